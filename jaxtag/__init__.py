@@ -1,0 +1,1 @@
+"""Tag shedding, mortality and movement from fish tagging data."""

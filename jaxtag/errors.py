@@ -1,0 +1,29 @@
+"""The exception and the warning that users catch, and the hint that messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The input cannot be used as it is. The message says where, and what to do."""
+
+
+class FitWarning(UserWarning):
+    """A result is doubtful. The message says why, and what to do."""
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence naming the nearest of `known` to a misspelt name, or else listing them."""
+    by_folded = {str(item).casefold(): str(item) for item in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    names = [repr(item) for item in by_folded.values()]
+    return f"Choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}." if names else ""
+
+
+def one_of(option: str, value: object, known: Iterable[str]) -> None:
+    """Refuse an option's value unless it is among `known`."""
+    choices = list(known)
+    if value not in choices:
+        raise DataError(f"{option} cannot be {value!r}. {suggest(value, choices)}")

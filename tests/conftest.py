@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import jax
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture
+def x64():
+    """For tests that call `core` directly. The front end enters float64 by itself."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """The folder of other people's data, which is not ours to ship."""
+    folder = SHARED / "data" / "outside"
+    if not folder.is_dir():
+        pytest.skip("the outside data sets are absent")
+    return folder
