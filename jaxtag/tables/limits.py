@@ -1,0 +1,23 @@
+"""The stated limits. Each is well above real use, and is checked before memory is allocated."""
+
+from jaxtag.errors import DataError
+
+MAX_FILE_BYTES = 250_000_000
+MAX_WORKBOOK_BYTES = 500_000_000  # once unzipped
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 2_500  # a release-by-period matrix has a column for each period
+MAX_TABLE_CELLS = 40_000_000  # rows times columns of one input table
+MAX_COUNT = 1e12  # fish in one row; float64 counts exactly far beyond this
+MAX_YEARS = 200.0  # at liberty
+MAX_AREAS = 100
+MAX_FISHERIES = 500
+MAX_PERIODS = 2_000
+MAX_COHORTS = 20_000
+MAX_CELLS = 20_000_000  # cohorts times periods times fisheries
+MAX_PARAMETERS = 2000
+
+
+def within(size: float, limit: float, what: str, where: str, cure: str) -> None:
+    """Refuse a size that is past its limit."""
+    if size > limit:
+        raise DataError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,.0f}. {cure}")

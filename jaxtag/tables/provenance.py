@@ -1,0 +1,72 @@
+"""Where a tidy table came from, how it was understood, and what was left out of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pandas as pd
+
+_KEY = "jaxtag"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The history of a tidy table, small enough to travel in its `attrs`.
+
+    `notes` say how the source was understood, and `set_aside` which rows were left out and why.
+    `columns` pairs a tidy column with the user's name for it, for messages.
+    """
+
+    source: str = "the table"
+    notes: tuple[str, ...] = ()
+    set_aside: tuple[str, ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()
+
+    def user_name(self, column: str) -> str:
+        """What the user's file calls a tidy column."""
+        return dict(self.columns).get(column, column)
+
+    def extended(self, notes: tuple[str, ...] = (), set_aside: tuple[str, ...] = ()) -> Self:
+        """A copy with more sentences. A note already made is not repeated."""
+        return replace(
+            self, notes=tuple(dict.fromkeys(self.notes + notes)), set_aside=self.set_aside + set_aside
+        )
+
+    def attach(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with this provenance. The argument is left as it was, and no data are copied."""
+        table = table.copy(deep=False)
+        table.attrs = {_KEY: self}
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, for JSON."""
+        return {
+            "source": self.source,
+            "notes": list(self.notes),
+            "set_aside": list(self.set_aside),
+            "columns": dict(self.columns),
+        }
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        return cls(
+            str(saved["source"]),
+            tuple(map(str, saved.get("notes", ()))),
+            tuple(map(str, saved.get("set_aside", ()))),
+            tuple((str(tidy), str(user)) for tidy, user in saved.get("columns", {}).items()),
+        )
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # pandas deep-copies `attrs` in nearly every operation, and this is immutable.
+        return self
+
+
+def provenance(table: pd.DataFrame, default: str = "the table") -> Provenance:
+    """A table's provenance. A frame that no reader made has an empty one, with `default` as its source."""
+    found = table.attrs.get(_KEY)
+    return found if isinstance(found, Provenance) else Provenance(default)
+
+
+def has_provenance(table: pd.DataFrame) -> bool:
+    """Whether the frame is, or was derived from, a table that a reader made."""
+    return isinstance(table.attrs.get(_KEY), Provenance)
