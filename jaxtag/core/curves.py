@@ -1,0 +1,105 @@
+"""Retention curves: one tag is still on after t years with chance Q = initial_retention × exp(−H(t)).
+
+A curve is its cumulative hazard H. `params` maps "rate" (per year), "initial_retention" and the curve's
+extra parameter to values that broadcast against `years`.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtag.core.safe import floating, floor_at_zero, log1p_mean
+
+Params = Mapping[str, ArrayLike]
+
+
+class Curve(NamedTuple):
+    """A cumulative hazard `cumulative(years, rate[, extra])`, and the range of its extra parameter.
+
+    At `neutral` the curve is the constant one. `kink(years, rate, extra)` is the time within 0..years at
+    which the hazard has a corner, if it can have one.
+    """
+
+    cumulative: Callable[..., Array]
+    extra: str | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    neutral: float = 0.0
+    kink: Callable[..., Array] | None = None
+
+
+def _constant(years: Array, rate: Array) -> Array:
+    """H = rate t."""
+    return floor_at_zero(rate) * years
+
+
+def _gamma(years: Array, rate: Array, heterogeneity: Array) -> Array:
+    """H = log(1 + rate h t)/h: rates vary among tags with squared CV h, Hampton & Kirkwood's 1/b."""
+    exposure = _constant(years, rate)
+    return exposure * log1p_mean(exposure * heterogeneity)
+
+
+def _linear(years: Array, rate: Array, slope: Array) -> Array:
+    """H = the integral of max(rate + slope t, 0), after Xiao et al."""
+    last = rate + slope * years
+    crosses = (rate < 0) != (last < 0)
+    triangle = jnp.where(rate < 0, last**2, -(rate**2)) / (2 * jnp.where(crosses, slope, 1.0))
+    return jnp.where(crosses, triangle, floor_at_zero(rate + last) * years / 2)
+
+
+def _linear_kink(years: Array, rate: Array, slope: Array) -> Array:
+    crosses = (rate < 0) != (rate + slope * years < 0)
+    return jnp.where(crosses, -rate / jnp.where(crosses, slope, 1.0), years)
+
+
+def _weibull(years: Array, rate: Array, shape: Array) -> Array:
+    """H = (rate t)^shape.
+
+    At rate t = 0 the slope in rate t is 1 for shape 1 and 0 above it. Below shape 1 it is infinite, and
+    1 stands in for it: finite, and of the sign that lets a fit leave rate 0.
+    """
+    exposure = _constant(years, rate)
+    zero = exposure == 0
+    power = jnp.exp(shape * jnp.log(jnp.where(zero, 1.0, exposure)))
+    at_zero = jnp.where(shape <= 1, exposure, jnp.where(shape == 2, exposure**2, 0.0))
+    return jnp.where(zero, at_zero, power)
+
+
+CURVES: dict[str, Curve] = {
+    "constant": Curve(_constant),
+    "gamma": Curve(_gamma, "heterogeneity", lower=0.0, neutral=0.0),
+    "linear": Curve(_linear, "slope", neutral=0.0, kink=_linear_kink),
+    "weibull": Curve(_weibull, "shape", lower=0.0, neutral=1.0),
+}
+
+
+def _arguments(curve: str, years: ArrayLike, params: Params) -> list[Array]:
+    extra = CURVES[curve].extra
+    return [floating(value) for value in (years, params["rate"], *([params[extra]] if extra else []))]
+
+
+def cumulative_hazard(curve: str, years: ArrayLike, params: Params) -> Array:
+    """H(t). A hazard that would be negative is floored at zero."""
+    return CURVES[curve].cumulative(*_arguments(curve, years, params))
+
+
+def hazard(curve: str, years: ArrayLike, params: Params) -> Array:
+    """dH/dt, per year. At t = 0 a Weibull hazard of shape below 1 is unbounded, and given as `rate`."""
+    years, *others = _arguments(curve, years, params)
+    return jax.jvp(lambda t: CURVES[curve].cumulative(t, *others), (years,), (jnp.ones_like(years),))[1]
+
+
+def retention(curve: str, years: ArrayLike, params: Params) -> Array:
+    """Q(t), the chance that one tag is still on."""
+    return params["initial_retention"] * jnp.exp(-cumulative_hazard(curve, years, params))
+
+
+def kinks(curve: str, years: ArrayLike, params: Params) -> list[Array]:
+    """The times within 0..years at which an integral over the hazard must be split."""
+    kink = CURVES[curve].kink
+    return [kink(*_arguments(curve, years, params))] if kink else []

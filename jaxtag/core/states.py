@@ -1,0 +1,148 @@
+"""The sixteen states of a double-tagged fish: eqs. 1-2 of Xiao, Brown, Walker & Punt (1999).
+
+A fish carries both tags, only A, only B or none, and is alive, caught and reported, caught and not
+reported, or dead of other causes. Unlike in the paper, its death rates may depend on the tags it carries.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtag.core.curves import Params, hazard
+from jaxtag.core.safe import decay_mean
+from jaxtag.core.scaled import Scaled, add
+from jaxtag.core.transitions import Tags, advance, at_release, broadcast_years, quadrature
+
+STATES = ("both", "a_only", "b_only", "none")
+
+
+class Mortality(NamedTuple):
+    """Known death rates, per year, that are constant within pieces of the time at liberty.
+
+    `starts`, of shape (..., pieces), is the years at liberty at which each piece begins. It ascends from 0,
+    and the last piece has no end. `fishing` (F) and `natural` (M) broadcast to (..., pieces, 4), with the
+    last axis in the order of `STATES`. Leading axes, if any, give each fish its own schedule.
+    """
+
+    starts: ArrayLike
+    fishing: ArrayLike
+    natural: ArrayLike
+
+
+class _Piece(NamedTuple):
+    """Arrays shaped like `years`. A piece is cut off at `years`, so it may be empty."""
+
+    start: Array
+    stop: Array
+    current: Array
+    fishing: dict[str, Array]
+    natural: dict[str, Array]
+
+    @property
+    def deaths(self) -> dict[str, Array]:
+        return {state: self.fishing[state] + self.natural[state] for state in STATES}
+
+
+def _pieces(tags: Tags, years: ArrayLike, mortality: Mortality) -> _Piece:
+    """All the pieces, along a new first axis."""
+    starts, fishing, natural = map(jnp.asarray, mortality)
+    starts, fishing, natural, _ = jnp.broadcast_arrays(starts[..., None], fishing, natural, jnp.zeros(4, int))
+    years = broadcast_years(tags, years, (starts + fishing + natural)[..., 0, 0])
+
+    def spread(values: Array, column: int) -> Array:
+        by_fish = jnp.broadcast_to(values[..., column], (*years.shape, values.shape[-2]))
+        return jnp.moveaxis(by_fish, -1, 0).astype(years.dtype)
+
+    start = spread(starts, 0)
+    stop = jnp.concatenate([start[1:], jnp.full_like(start[:1], jnp.inf)])
+    return _Piece(
+        start=jnp.where(years < start, years, start),
+        stop=jnp.where(years < stop, years, stop),
+        current=(start <= years) & (years < stop),
+        fishing={state: spread(fishing, column) for column, state in enumerate(STATES)},
+        natural={state: spread(natural, column) for column, state in enumerate(STATES)},
+    )
+
+
+def _cross(
+    tags: Tags, before: Mapping[str, Scaled], piece: _Piece
+) -> tuple[dict[str, Scaled], dict[str, Array]]:
+    """Each live state's chance at the end of a piece, and the expected years spent in it during the piece."""
+    deaths, span = piece.deaths, piece.stop - piece.start
+    times, weights = quadrature(tags, piece.start, piece.stop)
+    during = advance(tags, before, jnp.broadcast_to(piece.start, times.shape), times, deaths)
+    lived = {state: jnp.sum(weights * chance.value(), axis=0) for state, chance in during.items()}
+
+    last_tag_shed = [
+        during[state].times(weights * tags.alone * hazard(tags.curve, times, params))
+        for state, params in (("a_only", tags.a), ("b_only", tags.other))
+    ]
+    left = piece.stop - times
+    arrivals = sum(flow.value() for flow in last_tag_shed)
+    lived["none"] = before["none"].value() * span * decay_mean(deaths["none"] * span) + jnp.sum(
+        arrivals * left * decay_mean(deaths["none"] * left), axis=0
+    )
+    survivors = [_total(flow.times(log=-deaths["none"] * left)) for flow in last_tag_shed]
+    none = add(before["none"].times(log=-deaths["none"] * span), *survivors)
+    return advance(tags, before, piece.start, piece.stop, deaths) | {"none": none}, lived
+
+
+def _total(terms: Scaled) -> Scaled:
+    peak = jax.lax.stop_gradient(terms.log.max(axis=0))
+    return Scaled(peak, jnp.sum(terms.times(log=-peak).value(), axis=0))
+
+
+def catch_rates(tags: Tags, years: ArrayLike, mortality: Mortality, *, untagged: bool) -> dict[str, Scaled]:
+    """F × P by state: the rate at which fish are caught at `years`. "none" is there only if `untagged`."""
+    pieces = _pieces(tags, years, mortality)
+    released = at_release(tags, pieces.start[0])
+    if not untagged:
+        del released["none"]
+
+    def step(before: dict[str, Scaled], piece: _Piece) -> tuple[dict[str, Scaled], None]:
+        if untagged:
+            return _cross(tags, before, piece)[0], None
+        return advance(tags, before, piece.start, piece.stop, piece.deaths), None
+
+    alive, _ = jax.lax.scan(step, released, pieces)
+    fishing = {state: jnp.where(pieces.current, pieces.fishing[state], 0.0).sum(axis=0) for state in alive}
+    return {state: alive[state].times(fishing[state]) for state in STATES if state in alive}
+
+
+def state_probabilities(
+    curve: str,
+    years: ArrayLike,
+    a: Params,
+    b: Params | None = None,
+    *,
+    mortality: Mortality,
+    dependence: ArrayLike | None = None,
+    reporting: Mapping[str, ArrayLike] | None = None,
+    tagging_survival: ArrayLike = 1.0,
+) -> dict[str, dict[str, Array]]:
+    """The chance of each state at `years`, as `result[fate][tags]`. The sixteen sum to `tagging_survival`.
+
+    The fates are "alive", "reported", "unreported" and "dead": the paper's P, C, U and D. The tags are
+    `STATES`: those carried now, or at death. `reporting` (R) is the chance that a caught fish is reported,
+    by state; where it is not given, it is 1 for a fish with a tag and 0 for one with none.
+    """
+    tags = Tags(curve, a, b, dependence)
+    reported = {"both": 1.0, "a_only": 1.0, "b_only": 1.0, "none": 0.0, **(reporting or {})}
+    pieces = _pieces(tags, years, mortality)
+    released = at_release(tags, pieces.start[0])
+    alive, lived = jax.lax.scan(lambda before, piece: _cross(tags, before, piece), released, pieces)
+
+    def removed(rates: Mapping[str, Array]) -> dict[str, Array]:
+        return {state: tagging_survival * jnp.sum(rates[state] * lived[state], axis=0) for state in STATES}
+
+    caught = removed(pieces.fishing)
+    return {
+        "alive": {state: tagging_survival * alive[state].value() for state in STATES},
+        "reported": {state: caught[state] * reported[state] for state in STATES},
+        "unreported": {state: caught[state] * (1 - reported[state]) for state in STATES},
+        "dead": removed(pieces.natural),
+    }

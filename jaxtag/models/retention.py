@@ -1,0 +1,105 @@
+"""A retention curve whose parameters are known."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxtag.core.curves import CURVES, retention
+from jaxtag.core.shedding import carrying
+from jaxtag.errors import DataError, one_of
+
+
+@dataclass(frozen=True, repr=False)
+class Retention:
+    """A known retention curve, for like tags: `Retention("gamma", rate=0.78, heterogeneity=1 / 0.26)`.
+
+    One tag is still on after t years with chance initial_retention × exp(−H), where H is
+
+    - "constant": rate × t;
+    - "gamma": log(1 + rate × heterogeneity × t)/heterogeneity (Hampton & Kirkwood's b is 1/heterogeneity);
+    - "linear": the integral of rate + slope × t, floored at zero;
+    - "weibull": (rate × t)^shape.
+
+    `rate` is per year. `dependence` multiplies the hazard of a tag whose companion is gone.
+    """
+
+    curve: str = "constant"
+    _: KW_ONLY
+    rate: float | None = None
+    initial_retention: float = 1.0
+    heterogeneity: float | None = None
+    shape: float | None = None
+    slope: float | None = None
+    dependence: float = 1.0
+
+    def __post_init__(self) -> None:
+        one_of("curve", self.curve, CURVES)
+        for name, owner in CURVES.items():
+            if name != self.curve and owner.extra and getattr(self, owner.extra) is not None:
+                raise DataError(
+                    f"The {self.curve} curve has no {owner.extra}. Leave it out, or use curve={name!r}."
+                )
+        curve = CURVES[self.curve]
+        # A linear hazard may start below zero, where it is floored, and rise later.
+        rises = self.curve == "linear" and isinstance(self.slope, Real) and self.slope > 0
+        self._settle("rate", -math.inf if rises else 0.0, math.inf)
+        self._settle("initial_retention", 0.0, 1.0, above=True)
+        self._settle("dependence", 0.0, math.inf)
+        if curve.extra:
+            self._settle(curve.extra, curve.lower, curve.upper, above=curve.extra == "shape")
+
+    def _settle(self, name: str, lower: float, upper: float, above: bool = False) -> None:
+        """Check one parameter, and keep it as a plain float."""
+        value = getattr(self, name)
+        if value is None:
+            raise DataError(f"A {self.curve} Retention needs {name}. Give it as a number: {name}=...")
+        number = np.asarray(value) if np.isscalar(value) or hasattr(value, "dtype") else np.asarray(None)
+        if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
+            raise DataError(
+                f"{name} must be one finite number, not {value!r}. A Retention is a known curve: "
+                "to estimate one, use SheddingModel."
+            )
+        if not lower <= number <= upper or (above and number == lower):
+            least = f"above {lower:g}" if above else f"at least {lower:g}"
+            most = f" and at most {upper:g}" if upper < math.inf else ""
+            raise DataError(f"{name} must be {least}{most}, not {float(number):g}.")
+        object.__setattr__(self, name, float(number))
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters of one tag's curve, as `jaxtag.core` takes them."""
+        names = ("rate", "initial_retention", CURVES[self.curve].extra)
+        return {name: getattr(self, name) for name in names if name}
+
+    def carrying(self, years: ArrayLike, tags: int = 2) -> np.ndarray:
+        """The chance that a fish released with `tags` tags, 1 or 2, still carries one after `years`."""
+        if np.ndim(tags) or tags not in (1, 2):
+            raise DataError(f"tags must be 1 or 2, the number put on each fish, not {tags!r}.")
+        try:
+            if np.asarray(years).dtype.kind in "mM":
+                raise TypeError("dates and durations have units of their own")
+            times = np.asarray(years, dtype=float)
+        except (TypeError, ValueError):
+            raise DataError("years must be numbers: the times at liberty, in years.") from None
+        bad = times[~(np.isfinite(times) & (times >= 0))]
+        if bad.size:
+            raise DataError(f"years must be finite and not negative, but one is {bad[0]:g}.")
+        with jax.enable_x64(True):
+            if tags == 1:
+                return np.array(_one_tag(self.curve, times, self.params))
+            dependence = None if self.dependence == 1 else self.dependence
+            return np.array(_two_tags(self.curve, times, self.params, None, dependence))
+
+    def __repr__(self) -> str:
+        values = self.params | {"dependence": self.dependence}
+        defaults = {"initial_retention": 1.0, "dependence": 1.0}
+        shown = [f"{name}={value!r}" for name, value in values.items() if value != defaults.get(name)]
+        return f"Retention({self.curve!r}, {', '.join(shown)})"
+
+
+_one_tag = jax.jit(retention, static_argnums=0)
+_two_tags = jax.jit(carrying, static_argnums=0)
