@@ -11,11 +11,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxtag.core.safe import floating, floor_at_zero, log1p_mean
+from jaxtag.core.shapes import Rows, RowsLike
 
-Params = Mapping[str, ArrayLike]
+Params = Mapping[str, RowsLike]
 
 
 class Curve(NamedTuple):
@@ -41,7 +41,7 @@ def _constant(years: Array, rate: Array) -> Array:
 def _gamma(years: Array, rate: Array, heterogeneity: Array) -> Array:
     """H = log(1 + rate h t)/h: rates vary among tags with squared CV h, Hampton & Kirkwood's 1/b."""
     exposure = _constant(years, rate)
-    return exposure * log1p_mean(exposure * heterogeneity)
+    return exposure * log1p_mean(exposure * heterogeneity)[0]
 
 
 def _linear(years: Array, rate: Array, slope: Array) -> Array:
@@ -78,28 +78,28 @@ CURVES: dict[str, Curve] = {
 }
 
 
-def _arguments(curve: str, years: ArrayLike, params: Params) -> list[Array]:
+def _arguments(curve: str, years: RowsLike, params: Params) -> list[Rows]:
     extra = CURVES[curve].extra
     return [floating(value) for value in (years, params["rate"], *([params[extra]] if extra else []))]
 
 
-def cumulative_hazard(curve: str, years: ArrayLike, params: Params) -> Array:
+def cumulative_hazard(curve: str, years: RowsLike, params: Params) -> Rows:
     """H(t). A hazard that would be negative is floored at zero."""
     return CURVES[curve].cumulative(*_arguments(curve, years, params))
 
 
-def hazard(curve: str, years: ArrayLike, params: Params) -> Array:
+def hazard(curve: str, years: RowsLike, params: Params) -> Rows:
     """dH/dt, per year. At t = 0 a Weibull hazard of shape below 1 is unbounded, and given as `rate`."""
     years, *others = _arguments(curve, years, params)
     return jax.jvp(lambda t: CURVES[curve].cumulative(t, *others), (years,), (jnp.ones_like(years),))[1]
 
 
-def retention(curve: str, years: ArrayLike, params: Params) -> Array:
+def retention(curve: str, years: RowsLike, params: Params) -> Rows:
     """Q(t), the chance that one tag is still on."""
     return params["initial_retention"] * jnp.exp(-cumulative_hazard(curve, years, params))
 
 
-def kinks(curve: str, years: ArrayLike, params: Params) -> list[Array]:
+def kinks(curve: str, years: RowsLike, params: Params) -> list[Rows]:
     """The times within 0..years at which an integral over the hazard must be split."""
     kink = CURVES[curve].kink
     return [kink(*_arguments(curve, years, params))] if kink else []

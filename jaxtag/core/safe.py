@@ -63,15 +63,20 @@ def decay_mean_slope(x: Array, y: Array) -> Array:
     return jnp.where(small, -slope, far)
 
 
-def log1p_mean(x: ArrayLike) -> Array:
-    """log(1 + x)/x, the mean of 1/(1 + x u) over u in 0..1. Smooth through x = 0."""
+def log1p_mean(x: ArrayLike) -> tuple[Array, Array, Array]:
+    """log(1 + x)/x and its first two derivatives. Smooth through x = 0."""
     x = floating(x)
-    small = jnp.abs(x) < _SERIES_BELOW
-    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    # log(1 + x) = 2 atanh(x/(2 + x)), whose series is a third as long as that of log(1 + x).
-    scale = 1 / (2 + near)
-    series = 2 * scale * polynomial([1 / (2 * k + 1) for k in range(10)], (near * scale) ** 2)
-    return jnp.where(small, series, jnp.log(1 + far) / far)
+    small = jnp.abs(x) < float(jnp.finfo(x.dtype).eps) ** (1 / 10)
+    near, far, inverse = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x), 1 / (1 + x)
+
+    def derivative(order: int, times_x: Array) -> Array:
+        series = [(-1) ** k * math.perm(k, order) / (k + 1) for k in range(order, order + 10)]
+        # The division comes last because XLA stores its result, where it would repeat cheaper work.
+        return jnp.where(small, polynomial(series, near), times_x) / far
+
+    value = derivative(0, jnp.log(1 + x))
+    first = derivative(1, inverse - value)
+    return value, first, derivative(2, -(inverse**2) - 2 * first)
 
 
 def _in_order(x: Array, y: Array) -> tuple[Array, Array]:

@@ -36,8 +36,14 @@ class Scaled(NamedTuple):
 def on_one_scale(*terms: Scaled) -> tuple[Array, list[Array]]:
     """A shared `log`, and each term's factor on that scale. The largest factor is 1, unless all are 0."""
     fixed = jax.lax.stop_gradient(terms)
-    largest = functools.reduce(jnp.maximum, [term.log + jnp.log(term.factor) for term in fixed])
+    sizes = [term.log + jnp.log(term.factor) for term in fixed]
+    largest = functools.reduce(jnp.maximum, sizes)
     log = jnp.where(largest > -jnp.inf, largest, functools.reduce(jnp.maximum, [term.log for term in fixed]))
+    # The scale moves with the largest term, or the squares of its steep slopes would cancel in a Hessian.
+    moving = terms[0].log
+    for term, size in zip(terms[1:], sizes[1:], strict=True):
+        moving = jnp.where(size == largest, term.log, moving)
+    log += moving - jax.lax.stop_gradient(moving)
     # A term that is 0 may lie on a far larger scale: keep inf × 0 out of it and its second derivatives.
     cap = 0.45 * math.log(jnp.finfo(log.dtype).max)
     gaps = [jnp.where((term.factor == 0) & (term.log - log > cap), cap, term.log - log) for term in terms]

@@ -9,16 +9,16 @@ from collections.abc import Mapping
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxtag.core.curves import Params
 from jaxtag.core.like_tags import like_tags_loglik
 from jaxtag.core.scaled import Scaled, add, on_one_scale
+from jaxtag.core.shapes import Rows, RowsLike, Scalar
 from jaxtag.core.states import STATES, Mortality, catch_rates
 from jaxtag.core.transitions import Tags, advance, at_release, broadcast_years, lost_both
 
 
-def _carried(tags: Tags, years: ArrayLike, *, untagged: bool) -> dict[str, Scaled]:
+def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled]:
     """The chance of each set of tags, were there no deaths. "none" is there only if `untagged`."""
     years = broadcast_years(tags, years)
     zero = jnp.zeros_like(years)
@@ -43,9 +43,9 @@ def _carried(tags: Tags, years: ArrayLike, *, untagged: bool) -> dict[str, Scale
 
 def _seen(
     tags: Tags,
-    years: ArrayLike,
-    reporting_a: ArrayLike | None,
-    reporting_b: ArrayLike | None,
+    years: RowsLike,
+    reporting_a: RowsLike | None,
+    reporting_b: RowsLike | None,
     permanent_mark: bool,
     mortality: Mortality | None,
 ) -> dict[str, Scaled]:
@@ -61,20 +61,21 @@ def _seen(
 
 
 def tag_probabilities(
-    curve: str, years: ArrayLike, a: Params, b: Params | None = None, dependence: ArrayLike | None = None
-) -> dict[str, Array]:
+    curve: str, years: RowsLike, a: Params, b: Params | None = None, dependence: RowsLike | None = None
+) -> dict[str, Rows]:
     """The chances that a live fish carries "both", "a_only", "b_only" and "none".
 
     With `dependence` they are in closed form for like tags and for the constant curve. Otherwise they come
-    from tanh-sinh quadrature, ACCURACY
+    from tanh-sinh quadrature. Against the differential equations, in float64, its absolute error is under
+    1e-10 while each tag's cumulative hazard is under 30, and about 1e-6 for a steep Weibull curve at 300.
     """
     chances = _carried(Tags(curve, a, b, dependence), years, untagged=True)
     return {state: chance.value() for state, chance in chances.items()}
 
 
 def carrying(
-    curve: str, years: ArrayLike, a: Params, b: Params | None = None, dependence: ArrayLike | None = None
-) -> Array:
+    curve: str, years: RowsLike, a: Params, b: Params | None = None, dependence: RowsLike | None = None
+) -> Rows:
     """The chance of carrying at least one of two tags: Q(2 − Q) for like, independent ones."""
     both, a_only, b_only = _carried(Tags(curve, a, b, dependence), years, untagged=False).values()
     return both.value() + a_only.value() + b_only.value()
@@ -82,16 +83,16 @@ def carrying(
 
 def outcome_probabilities(
     curve: str,
-    years: ArrayLike,
+    years: RowsLike,
     a: Params,
     b: Params | None = None,
     *,
-    dependence: ArrayLike | None = None,
-    reporting_a: ArrayLike | None = None,
-    reporting_b: ArrayLike | None = None,
+    dependence: RowsLike | None = None,
+    reporting_a: RowsLike | None = None,
+    reporting_b: RowsLike | None = None,
     permanent_mark: bool = False,
     mortality: Mortality | None = None,
-) -> dict[str, Array]:
+) -> dict[str, Rows]:
     """The chances of "both", "a_only", "b_only", "one" and "none", given that the fish is seen.
 
     This is eq. 3 of Xiao et al. (1999). "one" is the sum of "a_only" and "b_only". `reporting_a` and
@@ -110,17 +111,17 @@ def outcome_probabilities(
 
 def shedding_loglik(
     curve: str,
-    years: ArrayLike,
-    counts: Mapping[str, ArrayLike],
+    years: RowsLike,
+    counts: Mapping[str, RowsLike],
     a: Params,
     b: Params | None = None,
     *,
-    dependence: ArrayLike | None = None,
-    reporting_a: ArrayLike | None = None,
-    reporting_b: ArrayLike | None = None,
+    dependence: RowsLike | None = None,
+    reporting_a: RowsLike | None = None,
+    reporting_b: RowsLike | None = None,
     permanent_mark: bool = False,
     mortality: Mortality | None = None,
-) -> Array:
+) -> Scalar:
     """The sum over fish of the logarithm of `outcome_probabilities`, with no binomial coefficient.
 
     `counts` maps the outcomes that occur to numbers of fish, shaped like `years`. A row with no fish adds
@@ -140,7 +141,7 @@ def shedding_loglik(
     beyond_larger = jnp.log1p(smaller / larger)
     log_larger = log + jnp.log(larger)
 
-    def rows(outcome: str, count: ArrayLike) -> Array:
+    def rows(outcome: str, count: RowsLike) -> Array:
         if outcome == "none" and not permanent_mark:
             return jnp.where(jnp.greater(count, 0), -jnp.inf, jnp.zeros_like(log))
         weight = add(weights["a_only"], weights["b_only"]) if outcome == "one" else weights[outcome]

@@ -5,7 +5,7 @@ reported, or dead of other causes. Unlike in the paper, its death rates may depe
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from jaxtag.core.curves import Params, hazard
 from jaxtag.core.safe import decay_mean
 from jaxtag.core.scaled import Scaled, add
+from jaxtag.core.shapes import Rows, RowsLike
 from jaxtag.core.transitions import Tags, advance, at_release, broadcast_years, quadrature
 
 STATES = ("both", "a_only", "b_only", "none")
@@ -28,9 +29,9 @@ class Mortality(NamedTuple):
     last axis in the order of `STATES`. Leading axes, if any, give each fish its own schedule.
     """
 
-    starts: ArrayLike
-    fishing: ArrayLike
-    natural: ArrayLike
+    starts: Annotated[ArrayLike, "#*rows pieces"]
+    fishing: Annotated[ArrayLike, "#*rows #pieces #4"]
+    natural: Annotated[ArrayLike, "#*rows #pieces #4"]
 
 
 class _Piece(NamedTuple):
@@ -47,7 +48,7 @@ class _Piece(NamedTuple):
         return {state: self.fishing[state] + self.natural[state] for state in STATES}
 
 
-def _pieces(tags: Tags, years: ArrayLike, mortality: Mortality) -> _Piece:
+def _pieces(tags: Tags, years: RowsLike, mortality: Mortality) -> _Piece:
     """All the pieces, along a new first axis."""
     starts, fishing, natural = map(jnp.asarray, mortality)
     starts, fishing, natural, _ = jnp.broadcast_arrays(starts[..., None], fishing, natural, jnp.zeros(4, int))
@@ -96,7 +97,7 @@ def _total(terms: Scaled) -> Scaled:
     return Scaled(peak, jnp.sum(terms.times(log=-peak).value(), axis=0))
 
 
-def catch_rates(tags: Tags, years: ArrayLike, mortality: Mortality, *, untagged: bool) -> dict[str, Scaled]:
+def catch_rates(tags: Tags, years: RowsLike, mortality: Mortality, *, untagged: bool) -> dict[str, Scaled]:
     """F × P by state: the rate at which fish are caught at `years`. "none" is there only if `untagged`."""
     pieces = _pieces(tags, years, mortality)
     released = at_release(tags, pieces.start[0])
@@ -115,15 +116,15 @@ def catch_rates(tags: Tags, years: ArrayLike, mortality: Mortality, *, untagged:
 
 def state_probabilities(
     curve: str,
-    years: ArrayLike,
+    years: RowsLike,
     a: Params,
     b: Params | None = None,
     *,
     mortality: Mortality,
-    dependence: ArrayLike | None = None,
-    reporting: Mapping[str, ArrayLike] | None = None,
-    tagging_survival: ArrayLike = 1.0,
-) -> dict[str, dict[str, Array]]:
+    dependence: RowsLike | None = None,
+    reporting: Mapping[str, RowsLike] | None = None,
+    tagging_survival: RowsLike = 1.0,
+) -> dict[str, dict[str, Rows]]:
     """The chance of each state at `years`, as `result[fate][tags]`. The sixteen sum to `tagging_survival`.
 
     The fates are "alive", "reported", "unreported" and "dead": the paper's P, C, U and D. The tags are

@@ -184,7 +184,8 @@ class Syntax:
                 return reads
             case ast.Call(func=ast.Name(id=function)) if function not in ("C", "poly", "bs"):
                 return self._call(node).reads
-        self.refuse(f"{self._shown(node)} is not allowed inside a function.")
+            case _:
+                return self.refuse(f"{self._shown(node)} is not allowed inside a function.")
 
     def _shown(self, node: ast.expr) -> str:
         return self.restore(ast.unparse(node).replace("@", ":"))

@@ -1,8 +1,8 @@
 """Design matrices from formulas such as "~ length + sex"."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -49,6 +49,7 @@ class Design:
         except FormulaicError:
             self._syntax.refuse("its terms cannot be read. Join them with +, as in '~ length + sex'.")
         self._check_size(self._count_columns(terms), len(frame))
+        self._check_polynomials()
         self._spec = self._evaluate(terms, self._frame).model_spec
         self.names: list[str] = [self._syntax.restore(name) for name in self._spec.column_names]
         if not self.names:
@@ -102,6 +103,8 @@ class Design:
             codes = [factor.expr for factor in term.factors if factor.expr != "1"]
             if len(codes) > MAX_INTERACTION:
                 self._syntax.refuse(f"an interaction may join at most {MAX_INTERACTION} columns.")
+            if not self._syntax.factors.keys() >= set(codes):
+                self._syntax.refuse("0 and 1 stand for the intercept, and cannot be part of an interaction.")
             factors = {code: self._syntax.factors[code] for code in codes}
             contrasts = {
                 code: len(self._levels[factor.reads[0]]) - 1
@@ -129,6 +132,13 @@ class Design:
                 "Use fewer terms, or fewer rows with counts."
             )
 
+    def _check_polynomials(self) -> None:
+        """Past the number of distinct values, an orthogonal polynomial is rounding error scaled up."""
+        for factor in self._syntax.factors.values():
+            columns = list(dict.fromkeys(map(self._syntax.column, factor.reads)))
+            if factor.function == "poly" and len(self._frame[columns].drop_duplicates()) <= factor.width:
+                self._syntax.refuse(f"{columns[0]!r} has too few distinct values. Use a lower degree.")
+
     def _read(self, stand_in: str, frame: pd.DataFrame) -> pd.Categorical | np.ndarray:
         column = self._syntax.column(stand_in)
         values = frame[column]
@@ -154,39 +164,36 @@ class Design:
 
         factors = self._syntax.factors.values()
         for factor in factors:
-            if factor.function not in (None, "C") and (text := self._levels.keys() & set(factor.reads)):
-                column = self._syntax.column(text.pop())
-                self._syntax.refuse(f"{column!r} holds labels, but {factor.function}() needs numbers.")
+            for name in factor.reads if factor.function not in (None, "C") else []:
+                column = self._syntax.column(name)
+                if name in self._levels or pd.to_numeric(frame[column], errors="coerce").isna().all():
+                    self._syntax.refuse(f"{column!r} holds labels, but {factor.function}() needs numbers.")
         stand_ins = dict.fromkeys(name for factor in factors for name in factor.reads)
         data = pd.DataFrame({name: self._read(name, frame) for name in stand_ins}, index=range(len(frame)))
         # Caught where it arises, a bad value cannot spread to every row through a mean.
-        invalid = np.zeros(len(frame), dtype=bool)
-
-        def watched(function: Callable) -> Callable:
-            def apply(values: Any) -> Any:
-                result = function(values)
-                invalid[:] |= ~np.isfinite(np.asarray(result))
-                return result
-
-            return apply
-
-        context = {"log": watched(np.log), "exp": watched(np.exp), "sqrt": watched(np.sqrt)}
+        context = {name: functools.partial(self._checked, name, frame) for name in ("log", "exp", "sqrt")}
         try:
             with np.errstate(all="ignore"):
                 matrix = terms.get_model_matrix(data, context=context, na_action="ignore", output="numpy")
         except (FormulaicError, ValueError, ArithmeticError) as error:
-            if not invalid.any():
-                self._refuse_failure(frame, error)
-        else:
-            bad = ~np.isfinite(np.asarray(matrix, dtype=np.float64))
-            if not bad.any():
-                return matrix
+            if isinstance(error.__cause__, DataError):
+                raise error.__cause__ from None
+            self._refuse_failure(frame, error)
+        bad = ~np.isfinite(np.asarray(matrix, dtype=np.float64))
+        if bad.any():
             name = self._syntax.restore(matrix.model_spec.column_names[int(bad.any(axis=0).argmax())])
-            cure = "Look for a logarithm of 0, a division by 0, or a column that does not vary."
-            rows = invalid if invalid.any() else bad.any(axis=1)
-            self._refuse_rows(frame, rows, f"{name} is not finite", cure)
-        what = f"a function of {', '.join(map(repr, self._syntax.columns))} is not finite"
-        self._refuse_rows(frame, invalid, what, "Look for a logarithm or a root of a value out of its range.")
+            cure = "Look for a division by 0, or a column that does not vary."
+            self._refuse_rows(frame, bad.any(axis=1), f"{name} is not finite", cure)
+        return matrix
+
+    def _checked(self, function: str, frame: pd.DataFrame, values: Any) -> Any:
+        result = getattr(np, function)(values)
+        bad = ~np.isfinite(np.asarray(result))
+        if bad.any():
+            column = self._syntax.restore(getattr(values, "name", None) or "its argument")
+            cure = f"Correct the values, or shift or rescale them inside {function}()."
+            self._refuse_rows(frame, bad, f"{function}() of {column} is not finite", cure)
+        return result
 
     def _refuse_failure(self, frame: pd.DataFrame, error: Exception) -> NoReturn:
         for factor in self._syntax.factors.values():
