@@ -1,6 +1,6 @@
 """Collects the bad rows of a table, so that the user hears of them all at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from jaxtag.tables.provenance import provenance
 
 Mask = NDArray[np.bool_]
 
-ROWS_LISTED = 200
+ROWS_LISTED = 500
 VALUES_LISTED = 10
 DROP_HINT = 'To go on without these rows, use on_bad="drop" (--on-bad drop).'
 
@@ -31,19 +31,21 @@ def quoted(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)[:40]
 
 
-def name_rows(index: pd.Index, mask: Mask, values: ArrayLike | None = None) -> str:
-    """'rows 2, 5-9': the masked rows by their labels, the first few with their values."""
+def name_rows(index: pd.Index, mask: Mask, values: ArrayLike | None = None, *, locate: bool = False) -> str:
+    """'rows 2, 5-9': the masked rows by their labels, the first few with their values.
+
+    With `locate`, labels that repeat in the index are given with their positions.
+    """
     positions = np.flatnonzero(mask)
-    if index.has_duplicates and index[positions].isin(index[~mask]).any():
-        # A label that good rows share does not find the row.
-        names = [f"{index[i]} (position {i})" for i in positions[:ROWS_LISTED]]
-    else:
-        names = [str(label) for label in index[positions[:ROWS_LISTED]]]
+    listed = positions[:ROWS_LISTED]
+    names = [str(label) for label in index[listed]]
+    if locate and index.has_duplicates:
+        names = [f"{name} at position {i}" for name, i in zip(names, listed, strict=True)]
     shown = []
     if values is not None:
         cells = pd.Series(values).iloc[positions[:VALUES_LISTED]]
         shown = [f"{name} ({quoted(cell)})" for name, cell in zip(names, cells, strict=False)]
-    text = ", ".join(shown + _ranges(names[len(shown) :]))
+    text = ", ".join(shown + _ranges(list(dict.fromkeys(names[len(shown) :]))))
     more = f" and {len(positions) - len(names):,} more" if len(positions) > len(names) else ""
     return f"row{'' if len(positions) == 1 else 's'} {text}{more}"
 
@@ -88,6 +90,12 @@ class Faults:
             self.bad = self.bad | rows
             self._faults.append(_Fault(rows, column, _clause(problem), _sentence(cure), values))
 
+    def excuse(self, mask: Mask) -> None:
+        """Forget the faults of rows that will not be used anyway."""
+        kept = (replace(fault, mask=fault.mask & ~mask) for fault in self._faults)
+        self._faults = [fault for fault in kept if fault.mask.any()]
+        self.bad = self.bad & ~mask
+
     def report(self) -> str:
         """Every fault, a line for each kind, under the name of the source. Empty if there is none."""
         if not self._faults:
@@ -96,7 +104,7 @@ class Faults:
         heading = f"{provenance(self.table).source}: {plural(self.bad.sum(), 'row')} cannot be used."
         return "\n".join([heading, *lines])
 
-    def sentences(self, verb: str = "dropped") -> tuple[str, ...]:
+    def sentences(self) -> tuple[str, ...]:
         """What `set_aside` says of these rows. A row with several faults counts under its first."""
         counted = np.zeros_like(self.bad)
         sentences = []
@@ -106,7 +114,7 @@ class Faults:
             if fresh.any():
                 source = provenance(self.table).source
                 sentences.append(
-                    f"{plural(fresh.sum(), 'row')} of {source} {verb}: {self._describe(fault, fresh)}"
+                    f"{plural(fresh.sum(), 'row')} of {source} dropped: {self._describe(fault, fresh)}"
                 )
         return tuple(sentences)
 
@@ -120,8 +128,10 @@ class Faults:
         return provenance(self.table).extended(set_aside=self.sentences()).attach(self.table[~self.bad])
 
     def _describe(self, fault: _Fault, mask: Mask | None = None) -> str:
-        rows = name_rows(self.table.index, fault.mask if mask is None else mask, fault.values)
-        column = f", column {provenance(self.table).user_name(fault.column)!r}" if fault.column else ""
+        origin = provenance(self.table)
+        mask = fault.mask if mask is None else mask
+        rows = name_rows(self.table.index, mask, fault.values, locate=not origin.from_file)
+        column = f", column {origin.user_name(fault.column)!r}" if fault.column else ""
         return f"{rows}{column}: {fault.problem}."
 
 

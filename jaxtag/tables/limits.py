@@ -5,13 +5,13 @@ from jaxtag.errors import DataError
 MAX_FILE_BYTES = 250_000_000
 MAX_WORKBOOK_BYTES = 500_000_000  # once unzipped
 MAX_ROWS = 2_000_000
-MAX_COLUMNS = 2_500  # a release-by-period matrix has a column for each period
+MAX_COLUMNS = 2_000  # a release-by-period matrix has a column for each period
 MAX_TABLE_CELLS = 40_000_000  # rows times columns of one input table
 MAX_COUNT = 1e12  # fish in one row; float64 counts exactly far beyond this
 MAX_YEARS = 200.0  # at liberty
 MAX_AREAS = 100
 MAX_FISHERIES = 500
-MAX_PERIODS = 2_000
+MAX_PERIODS = 1_500  # under 1900, so that calendar years cannot be mixed with periods counted from 0
 MAX_COHORTS = 20_000
 MAX_CELLS = 20_000_000  # cohorts times periods times fisheries
 MAX_PARAMETERS = 2000

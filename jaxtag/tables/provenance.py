@@ -13,13 +13,15 @@ class Provenance:
     """The history of a tidy table, small enough to travel in its `attrs`.
 
     `notes` say how the source was understood, and `set_aside` which rows were left out and why.
-    `columns` pairs a tidy column with the user's name for it, for messages.
+    `columns` pairs a tidy column with the user's name for it, for messages. With `from_file`, the
+    index holds row numbers, which repeat where one row of the file gave several tidy rows.
     """
 
     source: str = "the table"
     notes: tuple[str, ...] = ()
     set_aside: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
+    from_file: bool = False
 
     def user_name(self, column: str) -> str:
         """What the user's file calls a tidy column."""
@@ -44,6 +46,7 @@ class Provenance:
             "notes": list(self.notes),
             "set_aside": list(self.set_aside),
             "columns": dict(self.columns),
+            "from_file": self.from_file,
         }
 
     @classmethod
@@ -54,6 +57,7 @@ class Provenance:
             tuple(map(str, saved.get("notes", ()))),
             tuple(map(str, saved.get("set_aside", ()))),
             tuple((str(tidy), str(user)) for tidy, user in saved.get("columns", {}).items()),
+            bool(saved.get("from_file", False)),
         )
 
     def __deepcopy__(self, memo: object) -> Self:
