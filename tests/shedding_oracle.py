@@ -1,5 +1,6 @@
 """Tag shedding worked out without jaxtag: by mpmath from the formulas, and by SciPy from Xiao's eq. 1."""
 
+import functools
 import itertools
 
 import jax
@@ -60,7 +61,22 @@ def exact_derivatives(function, point):
         return float(function(point)), np.array([along(row) for row in unit]), hessian
 
 
-def with_derivatives(function):
+@functools.cache
+def _quick_options():
+    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(abs, compiler_options=options)(1)
+    except jax.errors.JaxRuntimeError:  # XLA renames its options now and then
+        return None
+    return options
+
+
+def quick_jit(function, **options):
+    """`jax.jit` for code that runs a few times on a few rows: it compiles in a third of the time."""
+    return jax.jit(function, compiler_options=_quick_options(), **options)
+
+
+def with_derivatives(function, jit=quick_jit):
     """A compiled function that gives the value, gradient and Hessian in its first argument."""
 
     def gradient(*args):
@@ -71,7 +87,7 @@ def with_derivatives(function):
         hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(*args)
         return value, slope, hessian
 
-    return jax.jit(all_three)
+    return jit(all_three)
 
 
 def solve_states(curve, t, a, b, dependence=1.0, mortality=None):

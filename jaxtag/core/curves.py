@@ -4,6 +4,7 @@ A curve is its cumulative hazard H. `params` maps "rate" (per year), "initial_re
 extra parameter to values that broadcast against `years`.
 """
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from jaxtag.core.safe import floating, floor_at_zero, log1p_mean
 from jaxtag.core.shapes import Rows, RowsLike
@@ -40,8 +42,24 @@ def _constant(years: Array, rate: Array) -> Array:
 
 def _gamma(years: Array, rate: Array, heterogeneity: Array) -> Array:
     """H = log(1 + rate h t)/h: rates vary among tags with squared CV h, Hampton & Kirkwood's 1/b."""
-    exposure = _constant(years, rate)
+    return _damped(_constant(years, rate), heterogeneity)
+
+
+@jax.custom_jvp
+def _damped(exposure: Array, heterogeneity: Array) -> Array:
     return exposure * log1p_mean(exposure * heterogeneity)[0]
+
+
+@functools.partial(_damped.defjvp, symbolic_zeros=True)
+def _damped_jvp(primals: tuple[Array, Array], steps: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Written out, because differentiating through the series makes a Hessian slow to compile."""
+    (exposure, heterogeneity), (by_exposure, by_heterogeneity) = primals, steps
+    changes = []
+    if not isinstance(by_exposure, SymbolicZero):
+        changes.append(by_exposure * (1 / (1 + exposure * heterogeneity)))
+    if not isinstance(by_heterogeneity, SymbolicZero):
+        changes.append(by_heterogeneity * (exposure**2 * log1p_mean(exposure * heterogeneity)[1]))
+    return _damped(exposure, heterogeneity), functools.reduce(jnp.add, changes)
 
 
 def _linear(years: Array, rate: Array, slope: Array) -> Array:
@@ -65,7 +83,8 @@ def _weibull(years: Array, rate: Array, shape: Array) -> Array:
     """
     exposure = _constant(years, rate)
     zero = exposure == 0
-    power = jnp.exp(shape * jnp.log(jnp.where(zero, 1.0, exposure)))
+    # Two logarithms, or derivatives in the rate would overflow at the tiny times of a quadrature.
+    power = jnp.exp(shape * (jnp.log(jnp.where(zero, 1.0, rate)) + jnp.log(jnp.where(zero, 1.0, years))))
     at_zero = jnp.where(shape <= 1, exposure, jnp.where(shape == 2, exposure**2, 0.0))
     return jnp.where(zero, at_zero, power)
 
@@ -96,7 +115,7 @@ def hazard(curve: str, years: RowsLike, params: Params) -> Rows:
 
 def retention(curve: str, years: RowsLike, params: Params) -> Rows:
     """Q(t), the chance that one tag is still on."""
-    return params["initial_retention"] * jnp.exp(-cumulative_hazard(curve, years, params))
+    return jnp.exp(-cumulative_hazard(curve, years, params)) * params["initial_retention"]
 
 
 def kinks(curve: str, years: RowsLike, params: Params) -> list[Rows]:

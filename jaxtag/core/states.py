@@ -138,11 +138,11 @@ def state_probabilities(
     alive, lived = jax.lax.scan(lambda before, piece: _cross(tags, before, piece), released, pieces)
 
     def removed(rates: Mapping[str, Array]) -> dict[str, Array]:
-        return {state: tagging_survival * jnp.sum(rates[state] * lived[state], axis=0) for state in STATES}
+        return {state: jnp.sum(rates[state] * lived[state], axis=0) * tagging_survival for state in STATES}
 
     caught = removed(pieces.fishing)
     return {
-        "alive": {state: tagging_survival * alive[state].value() for state in STATES},
+        "alive": {state: alive[state].value() * tagging_survival for state in STATES},
         "reported": {state: caught[state] * reported[state] for state in STATES},
         "unreported": {state: caught[state] * (1 - reported[state]) for state in STATES},
         "dead": removed(pieces.natural),

@@ -107,27 +107,33 @@ def advance(
     def dying(state: str, time: Array) -> ArrayLike:
         return 0.0 if deaths is None else deaths[state] * time
 
-    def only_a(tags: Tags, state: str) -> Scaled:
-        kept, lost = tags.exposures(start, stop)
-        leaving = tags.alone * kept + dying(state, span)
-        if tags.curve == "constant" or (tags.proportional and deaths is None):
-            arrived = Scaled(*decay_between(kept + lost + dying("both", span), leaving)).times(lost)
+    of_a, of_b = tags.exposures(start, stop)
+    with_both = of_a + of_b + dying("both", span)
+    closed_form = tags.curve == "constant" or (tags.proportional and deaths is None)
+    if not closed_form:
+        times, weights = quadrature(tags, start, stop)
+        a_until, b_until = tags.exposures(start, times)
+        both_until = a_until + b_until + dying("both", span - (stop - times))
+        a_shed = weights * hazard(tags.curve, times, tags.a)
+        b_shed = a_shed if tags.b is None else weights * hazard(tags.curve, times, tags.b)
+
+    def only(state: str) -> Scaled:
+        kept, lost = (of_a, of_b) if state == "a_only" else (of_b, of_a)
+        leaving = kept * tags.alone + dying(state, span)
+        if closed_form:
+            arrived = Scaled(*decay_between(with_both, leaving)).times(lost)
         else:
-            times, weights = quadrature(tags, start, stop)
-            kept_until, lost_until = tags.exposures(start, times)
-            with_both = kept_until + lost_until + dying("both", span - (stop - times))
-            log = -with_both - tags.alone * (kept - kept_until) - dying(state, stop - times)
+            kept_until, shed = (a_until, b_shed) if state == "a_only" else (b_until, a_shed)
+            log = (kept_until - kept) * tags.alone - both_until - dying(state, stop - times)
             peak = jax.lax.stop_gradient(log.max(axis=0))
-            shed = weights * hazard(tags.curve, times, tags.other)
             arrived = Scaled(peak, jnp.sum(shed * jnp.exp(log - peak), axis=0))
         return add(before[state].times(log=-leaving), before["both"].times(arrived.factor, arrived.log))
 
-    of_a, of_b = tags.exposures(start, stop)
-    a_only = only_a(tags, "a_only")
+    a_only = only("a_only")
     return {
-        "both": before["both"].times(log=-of_a - of_b - dying("both", span)),
+        "both": before["both"].times(log=-with_both),
         "a_only": a_only,
-        "b_only": a_only if tags.b is None and deaths is None else only_a(tags.swapped(), "b_only"),
+        "b_only": a_only if tags.b is None and deaths is None else only("b_only"),
     }
 
 
@@ -137,14 +143,15 @@ def lost_both(tags: Tags, years: Array) -> Array:
 
     def a_last(tags: Tags, state: str) -> Array:
         last, first = tags.exposures(None, years)
+        last_alone = last * tags.alone
         if tags.proportional:
-            in_turn = first * tags.alone * last * decay_mean_slope(first + last, tags.alone * last)
+            in_turn = first * last_alone * decay_mean_slope(first + last, last_alone)
         else:
             times, weights = quadrature(tags, None, years)
             last_until, first_until = tags.exposures(None, times)
             shed = weights * hazard(tags.curve, times, tags.other) * jnp.exp(-last_until - first_until)
-            in_turn = jnp.sum(shed * -jnp.expm1(-tags.alone * (last - last_until)), axis=0)
-        return released[state] * -jnp.expm1(-tags.alone * last) + released["both"] * in_turn
+            in_turn = jnp.sum(shed * -jnp.expm1((last_until - last) * tags.alone), axis=0)
+        return released[state] * -jnp.expm1(-last_alone) + released["both"] * in_turn
 
     by_a = a_last(tags, "a_only")
     return released["none"] + by_a + (by_a if tags.b is None else a_last(tags.swapped(), "b_only"))

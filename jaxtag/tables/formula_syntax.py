@@ -74,7 +74,8 @@ class Syntax:
         return _STAND_IN.sub(lambda match: self.column(match[0]), text)
 
     def _tokens(self, text: str) -> list[str]:
-        tokens, position = [], 0
+        tokens: list[str] = []
+        position = 0
         while position < len(text):
             match = _TOKEN.match(text, position)
             if match is None:

@@ -183,7 +183,7 @@ class Design:
         if bad.any():
             name = self._syntax.restore(matrix.model_spec.column_names[int(bad.any(axis=0).argmax())])
             cure = "Look for a division by 0, or a column that does not vary."
-            self._refuse_rows(frame, bad.any(axis=1), f"{name} is not finite", cure)
+            self._refuse_rows(frame, np.asarray(bad.any(axis=1)), f"{name} is not finite", cure)
         return matrix
 
     def _checked(self, function: str, frame: pd.DataFrame, values: Any) -> Any:

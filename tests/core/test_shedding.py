@@ -19,7 +19,7 @@ def like(x, years, both, one):
 
 
 LIKE_ROUTES = {
-    "written out": oracle.with_derivatives(like),
+    "written out": oracle.with_derivatives(like, jax.jit),
     "by row": oracle.with_derivatives(lambda x, t, *n: like(x[:, None] + 0 * t, t, *n)),
     "general": oracle.with_derivatives(
         lambda x, t, both, one: shedding_loglik(
@@ -75,20 +75,24 @@ def test_an_impossible_fish_gives_minus_infinity(route):
 
 
 def test_an_untagged_fish_is_impossible_without_a_permanent_mark():
-    function = jax.jit(lambda n: shedding_loglik("constant", YEARS, {"none": n}, named("constant", (0.3, 1))))
+    function = oracle.quick_jit(
+        lambda n: shedding_loglik("constant", YEARS, {"none": n}, named("constant", (0.3, 1)))
+    )
     assert (function(ONE), function(NO_FISH)) == (-np.inf, 0)
 
 
 def test_written_derivatives_serve_every_mode_and_argument():
     point, rows = np.array([0.3, 0.9, 2.0]), (YEARS, BOTH, ONE)
     for outer, inner in [(jax.jacrev, jax.jacrev), (jax.jacrev, jax.jacfwd), (jax.jacfwd, jax.jacfwd)]:
-        np.testing.assert_allclose(jax.jit(outer(inner(like)))(point, *rows), exact_like(tuple(point))[2])
+        np.testing.assert_allclose(
+            oracle.quick_jit(outer(inner(like)))(point, *rows), exact_like(tuple(point))[2]
+        )
 
     function, step = LIKE_ROUTES["written out"], 1e-6
-    third = jax.jit(jax.jacfwd(jax.hessian(lambda rate: like((rate, 0.9, 2.0), *rows))))(0.3)
+    third = oracle.quick_jit(jax.jacfwd(jax.hessian(lambda rate: like((rate, 0.9, 2.0), *rows))))(0.3)
     above, below = (function(point + np.array([change, 0, 0]), *rows)[2][0, 0] for change in (step, -step))
     np.testing.assert_allclose(third, (above - below) / (2 * step), rtol=1e-6)
-    by_time = jax.jit(jax.grad(like, 1))(point, *rows)
+    by_time = oracle.quick_jit(jax.grad(like, 1))(point, *rows)
     above, below = (function(point, YEARS * (1 + change), BOTH, ONE)[0] for change in (step, -step))
     np.testing.assert_allclose(by_time @ YEARS, (above - below) / (2 * step), rtol=1e-6)
 
@@ -137,7 +141,7 @@ def test_unlike_tags_with_reporting_and_mixed_outcomes_match_mpmath(permanent_ma
 
 
 def test_outcomes_are_conditional_on_being_seen_even_when_retention_underflows():
-    chances = jax.jit(lambda t: outcome_probabilities("constant", t, named("constant", (1.0, 0.9))))(
+    chances = oracle.quick_jit(lambda t: outcome_probabilities("constant", t, named("constant", (1.0, 0.9))))(
         np.array([0, 1, 1000.0])
     )
     q = 0.9 * np.array([1, np.exp(-1), 0])
@@ -148,11 +152,11 @@ def test_outcomes_are_conditional_on_being_seen_even_when_retention_underflows()
 
 
 def test_carrying_keeps_its_digits_when_tiny():
-    found = jax.jit(lambda t: carrying("constant", t, named("constant", (1.0, 0.9))))(100.0)
+    found = oracle.quick_jit(lambda t: carrying("constant", t, named("constant", (1.0, 0.9))))(100.0)
     np.testing.assert_allclose(found, 1.8 * np.exp(-100), rtol=1e-13)
 
 
-probabilities = jax.jit(tag_probabilities, static_argnums=0)
+probabilities = oracle.quick_jit(tag_probabilities, static_argnums=0)
 
 
 @pytest.mark.parametrize(

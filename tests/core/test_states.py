@@ -16,7 +16,7 @@ MORTALITY = Mortality(
 )
 REPORTING = {"both": 0.9, "a_only": 0.5, "b_only": 0.7, "none": 0.1}
 A, B = named("constant", (0.3, 0.9)), named("constant", (0.1, 0.8))
-outcomes = jax.jit(outcome_probabilities, static_argnames=("curve", "permanent_mark"))
+outcomes = oracle.quick_jit(outcome_probabilities, static_argnames=("curve", "permanent_mark"))
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ outcomes = jax.jit(outcome_probabilities, static_argnames=("curve", "permanent_m
 )
 def test_sixteen_states_solve_the_equations_and_sum_to_tagging_survival(curve, a, b):
     a, b = named(curve, a), b and named(curve, b)
-    states = jax.jit(state_probabilities, static_argnums=0)(
+    states = oracle.quick_jit(state_probabilities, static_argnums=0)(
         curve, YEARS, a, b, mortality=MORTALITY, dependence=1.6, reporting=REPORTING, tagging_survival=0.85
     )
     found = np.array(
@@ -85,3 +85,30 @@ def test_likelihood_with_mortality_has_right_derivatives_and_needs_fishing():
     closed = MORTALITY._replace(fishing=MORTALITY.fishing * [[1], [0], [1]])
     assert function(point, closed, rest[1])[0] == -np.inf
     assert all(np.isfinite(part).all() for part in function(point, closed, np.array([2.0, 3, 0, 0, 2])))
+
+
+@pytest.mark.parametrize(
+    ("curve", "extra", "mortality"),
+    [("weibull", 0.5, None), ("linear", -0.1, None), ("constant", 0, MORTALITY)],
+)
+def test_every_option_works_in_float32(curve, extra, mortality):
+    years, counts = YEARS[1:], {state: np.array([4.0, 0, 1, 2]) for state in STATES}
+
+    def tags(rate):
+        size = 2 + (curve != "constant")
+        return named(curve, (rate, 0.9, extra)[:size]), named(curve, (0.5, 0.8, extra)[:size])
+
+    def exact(rate):
+        seen = np.array([oracle.solve_states(curve, t, *tags(rate), 1.6, mortality)[0] for t in years])
+        seen *= np.array([1, 0.5, 1, 1]) * (MORTALITY.fishing[[0, 1, 1, 2]] if mortality else 1)
+        return counts["both"] @ np.log(seen / seen.sum(axis=1, keepdims=True)).sum(axis=1)
+
+    def loglik(rate, years, counts, mortality):
+        options = {"dependence": 1.6, "reporting_a": 0.5, "permanent_mark": True, "mortality": mortality}
+        return shedding_loglik(curve, years, counts, *tags(rate), **options)
+
+    found = oracle.quick_jit(jax.value_and_grad(loglik))(
+        *jax.tree.map(np.float32, (0.3, years, counts, mortality))
+    )
+    assert found[0].dtype == found[1].dtype == np.float32
+    np.testing.assert_allclose(found, [exact(0.3), (exact(0.30001) - exact(0.29999)) / 2e-5], rtol=1e-4)
