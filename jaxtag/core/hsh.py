@@ -9,12 +9,14 @@ count / (reporting × chance of still carrying a tag). Hampton (1991), eqs. 1-3.
 """
 
 import enum
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+
+from jaxtag.core.shapes import Scalar, ScalarLike
 
 # The slowest case, where returns at time zero all but use up the releases, takes about 40 steps.
 _MAX_STEPS = 100
@@ -30,17 +32,18 @@ class HSHStatus(enum.IntEnum):
 
 
 class HSHRoot(NamedTuple):
-    mortality: Array  # Per year; NaN unless the status is FOUND.
-    status: Array  # An `HSHStatus`, as an integer.
+    mortality: Scalar  # Per year; NaN unless the status is FOUND.
+    status: Scalar  # An `HSHStatus`, as an integer.
 
 
-def hsh_root(years: ArrayLike, weights: ArrayLike, released: ArrayLike) -> HSHRoot:
+def hsh_root(
+    years: Annotated[ArrayLike, "returns"], weights: Annotated[ArrayLike, "returns"], released: ScalarLike
+) -> HSHRoot:
     """The positive M with Σ weights · exp(M · years) = released.
 
-    `years` and `weights` have shape (returns,) and `released` is a scalar. To batch experiments of
-    unlike size under `vmap`, pad them with time zero and weight zero. Derivatives of any order come
-    from the implicit function theorem, and are zero where there is no root, so that one failure does
-    not spoil the gradient of a batch.
+    To batch experiments of unlike size under `vmap`, pad them with time zero and weight zero.
+    Derivatives of any order come from the implicit function theorem, and are zero where there is no
+    root, so that one failure does not spoil the gradient of a batch.
     """
     dtype = jnp.result_type(years, weights, released, float)
     times, sizes, total = (jnp.asarray(value, dtype) for value in (years, weights, released))

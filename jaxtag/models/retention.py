@@ -75,10 +75,13 @@ class Retention:
         names = ("rate", "initial_retention", CURVES[self.curve].extra)
         return {name: getattr(self, name) for name in names if name}
 
-    def carrying(self, years: ArrayLike, tags: int = 2) -> np.ndarray:
-        """The chance that a fish released with `tags` tags, 1 or 2, still carries one after `years`."""
-        if np.ndim(tags) or tags not in (1, 2):
-            raise DataError(f"tags must be 1 or 2, the number put on each fish, not {tags!r}.")
+    def carrying(self, years: ArrayLike, tags: int | str = 2) -> np.ndarray:
+        """The chance that a fish released with `tags` tags, 1 or 2, still carries one after `years`.
+
+        The tags are alike, so "A" and "B" mean 1.
+        """
+        if np.ndim(tags) or tags not in (1, 2, "1", "2", "A", "B"):
+            raise DataError(f"tags must be 1, 2, 'A' or 'B', what was put on each fish, not {tags!r}.")
         try:
             if np.asarray(years).dtype.kind in "mM":
                 raise TypeError("dates and durations have units of their own")
@@ -89,7 +92,7 @@ class Retention:
         if bad.size:
             raise DataError(f"years must be finite and not negative, but one is {bad[0]:g}.")
         with jax.enable_x64(True):
-            if tags == 1:
+            if tags not in (2, "2"):
                 return np.array(_one_tag(self.curve, times, self.params))
             dependence = None if self.dependence == 1 else self.dependence
             return np.array(_two_tags(self.curve, times, self.params, None, dependence))

@@ -21,7 +21,8 @@ def test_carrying_follows_hampton_and_kirkwood_in_float64():
 def test_dependence_acts_only_on_double_tags():
     known = Retention(rate=0.5, dependence=2)
     assert known.carrying(3) == pytest.approx(4 * np.exp(-3))  # two stages, each at rate 1
-    assert known.carrying(3, tags=1) == pytest.approx(np.exp(-1.5))
+    for tags in (1, "1", "A", "B"):
+        assert known.carrying(3, tags) == pytest.approx(np.exp(-1.5))
 
 
 def test_it_is_a_frozen_value_that_prints_as_it_is_made():

@@ -1,0 +1,146 @@
+"""Pearson's chi-square tests of whether groups are returned alike, with no continuity correction."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxtag.classic.inputs import Columns, PerGroup, Periods, per_group, positive, read_double_tags, refuse
+from jaxtag.errors import DataError, FitWarning
+from jaxtag.tables import Faults, Source, find_column, read_table
+
+_SPARSE = "expected counts are small, so the p-value is rough"
+_NOTHING_TO_COMPARE = "there is nothing to compare: one group, or one outcome, holds all the fish"
+
+
+@dataclass(frozen=True, eq=False)
+class ChiSquareTest:
+    """A test, with the `table` behind it. `flag` is empty unless the test is doubtful."""
+
+    statistic: float
+    df: int
+    p_value: float
+    flag: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        verdict = f"chi-square {self.statistic:.3f} on {self.df} df, p = {self.p_value:.3g}"
+        return f"{self.table.to_string()}\n{verdict}{f' ({self.flag})' if self.flag else ''}"
+
+
+def recovery_test(groups: Source, by: str, *, columns: Columns = None) -> ChiSquareTest:
+    """Compare the shares recovered after mixing: eq. 9 of Hearn, Leigh & Beverton (1991).
+
+        recovery_rate = recovered / (released − during_mixing)
+
+    `groups` has the columns `by`, `released`, `recovered` (after the mixing period) and, optionally,
+    `during_mixing`. Rows of one group are added up. A group that sheds more should be recovered less.
+    """
+    table = read_table(groups, columns=columns)
+    group = find_column(table, by)
+    counts = _read_counts(table, group).groupby(table[group].array, sort=False).sum().rename_axis(group)
+    at_large = counts["released"] - counts["during_mixing"]
+    test = _pearson(np.column_stack([counts["recovered"], at_large - counts["recovered"]]))
+    _warn([test["flag"]])
+    return ChiSquareTest(**test, table=counts.assign(recovery_rate=counts["recovered"] / at_large))
+
+
+def return_rate_tests(
+    recaptures: Source, released: PerGroup, by: str, *, period: Periods = None, columns: Columns = None
+) -> pd.DataFrame:
+    """Compare the groups' return rates in each period: Tables 2 and 3 of Baglin et al. (1980).
+
+    A return rate is the period's returns over the fish not returned before it, and periods are taken
+    in sorted order. `released` is a dict by level of the column `by`; `period` is as in `chapman`.
+    There is a row for each period, with `return_rate[group]`, `statistic`, `df`, `p_value` and `flag`.
+    """
+    counts, releases = _returns_by_group(recaptures, released, by, period, columns)
+    returns = counts["both"] + counts["one"]
+    at_large = releases - (returns.cumsum() - returns)
+    tests = [
+        _pearson(np.column_stack([returned, exposed - returned]))
+        for returned, exposed in zip(returns.to_numpy(), at_large.to_numpy(), strict=True)
+    ]
+    _warn([test["flag"] for test in tests])
+    rates = (returns / at_large).rename(columns=lambda group: f"return_rate[{group}]")
+    return rates.join(pd.DataFrame(tests, index=rates.index)).rename_axis(columns=None).reset_index()
+
+
+def return_pattern_test(
+    recaptures: Source, released: PerGroup, by: str, *, period: Periods = None, columns: Columns = None
+) -> ChiSquareTest:
+    """Compare the groups' whole patterns of return: Tables 6 and 8 of Baglin et al. (1980).
+
+    Each group's fish are classed as returned with both tags or with one in each period, or as not
+    returned. So the test responds to unlike fishing as well as to unlike shedding. The arguments are
+    those of `return_rate_tests`.
+    """
+    counts, releases = _returns_by_group(recaptures, released, by, period, columns)
+    cells = {f"{when}: {tags}": counts[tags].loc[when] for when in counts.index for tags in ("both", "one")}
+    table = pd.DataFrame(cells)
+    table["not returned"] = releases - table.sum(axis="columns")
+    test = _pearson(table.to_numpy(float))
+    _warn([test["flag"]])
+    return ChiSquareTest(**test, table=table)
+
+
+def _read_counts(table: pd.DataFrame, group: str) -> pd.DataFrame:
+    known = {"released", "recovered", "during_mixing"}
+    faults = Faults(table)
+    faults.add(table[group].isna(), group, "the group is blank", "Fill it in.")
+    counts = pd.DataFrame(index=table.index)
+    for name in ("released", "during_mixing", "recovered"):
+        try:
+            cells = table[find_column(table, name)]
+        except DataError:
+            # With no other column to be a misspelling of it, an absent mixing period is meant.
+            if name != "during_mixing" or len(table.columns) > len(known):
+                raise
+            cells = pd.Series(0, table.index)
+        counts[name] = numbers = pd.to_numeric(cells, errors="coerce").to_numpy()
+        bad = ~(np.isfinite(numbers) & (numbers >= 0))
+        faults.add(bad, name, "this is not a number of fish", "Give zero or more.", values=cells)
+    too_many = counts["recovered"] + counts["during_mixing"] > counts["released"]
+    faults.add(too_many, "recovered", "more fish were recovered than released", "Correct the counts.")
+    refuse(faults)
+    return counts
+
+
+def _returns_by_group(
+    recaptures: Source, released: PerGroup, by: str, period: Periods, columns: Columns
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Returns with a row per period and columns (both or one, group); and the releases of each group."""
+    table, (group,) = read_double_tags(recaptures, [by], period, columns)
+    per_group("released", released, table[group].unique())
+    # A group with no returns is known from `released` alone, and belongs in the test.
+    releases = pd.Series({str(key): positive(f"released[{key!r}]", n) for key, n in released.items()})
+    table = table[table["both"] + table["one"] > 0].astype({group: str})
+    counts = table.groupby(["period", group])[["both", "one"]].sum().unstack(group, fill_value=0)
+    layout = pd.MultiIndex.from_product([["both", "one"], releases.index], names=[None, group])
+    counts = counts.reindex(columns=layout, fill_value=0)
+    for name, returned in (counts["both"] + counts["one"]).sum().items():
+        if returned > releases[name]:
+            raise DataError(f"{name!r} has {returned} returns, but released is {releases[name]:g}.")
+    return counts, releases
+
+
+def _pearson(observed: NDArray) -> dict[str, Any]:
+    """The test of independence. An empty row or column holds no information, and takes no df."""
+    from scipy import stats
+
+    observed = observed[observed.sum(axis=1) > 0][:, observed.sum(axis=0) > 0]
+    if min(observed.shape) < 2:
+        return {"statistic": np.nan, "df": 0, "p_value": np.nan, "flag": _NOTHING_TO_COMPARE}
+    statistic, p_value, df, expected = stats.chi2_contingency(observed, correction=False)
+    sparse = expected.min() < 1 or np.mean(expected < 5) > 0.2  # Cochran's rule
+    flag = _SPARSE if sparse else ""
+    return {"statistic": float(statistic), "df": int(df), "p_value": float(p_value), "flag": flag}
+
+
+def _warn(flags: list[str]) -> None:
+    if raised := sorted(set(flags) - {""}):
+        message = f"Doubtful chi-square test: {'; '.join(raised)}. Wider periods or larger groups may help."
+        warnings.warn(message, FitWarning, stacklevel=3)

@@ -1,0 +1,118 @@
+"""What the classic estimators share: recaptures by group and period, and arguments given per group."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxtag.errors import DataError, suggest
+from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
+
+Columns = Mapping[str, str] | None
+Grouping = str | Sequence[str] | None
+Periods = str | Sequence[float] | None
+PerGroup = Mapping[Any, float] | pd.Series
+
+_RESULT_COLUMNS = {"period", "years", "both", "one", "retention", "initial_retention", "rate", "flag", "bias"}
+
+
+class Shedding(Protocol):
+    """A `Retention`, or a shedding fit."""
+
+    def carrying(self, years: Any, tags: Any = 2) -> Any: ...
+
+
+def read_double_tags(
+    recaptures: Source, by: Grouping, period: Periods, columns: Columns
+) -> tuple[pd.DataFrame, list[str]]:
+    """The grouping columns, `period`, `years`, `both` and `one`; and the names of the grouping columns."""
+    table = read_recaptures(recaptures, columns=columns)
+    groups = [find_column(table, name) for name in ([by] if isinstance(by, str) else by or [])]
+    if clash := _RESULT_COLUMNS.intersection(groups):
+        raise DataError(f"by cannot be {clash.pop()!r}, a column of the result. Rename that column.")
+    faults = recapture_faults(table, groups)
+    one = table["one"] + table["a_only"] + table["b_only"]
+    periods = _periods(table, period, one + table["both"] > 0, faults)
+    refuse(faults)
+    if not (one + table["both"]).any():
+        raise DataError(f"{provenance(table).source} holds no recaptured fish.")
+    return table[groups].assign(period=periods, years=table["years"], both=table["both"], one=one), groups
+
+
+def refuse(faults: Faults) -> None:
+    """Raise for any fault, with no offer to drop the rows: these estimators have no `on_bad`."""
+    if report := faults.report():
+        raise DataError(report)
+
+
+def recapture_faults(table: pd.DataFrame, groups: list[str]) -> Faults:
+    """The rows that belong to no group, or whose fish these estimators would count twice."""
+    faults = Faults(table)
+    for name in groups:
+        faults.add(table[name].isna(), name, "the group is blank", "Fill it in, or remove the row.")
+    faults.add(
+        table["none"] > 0,
+        None,
+        "a fish has no tag left, and this method estimates such fish from the others",
+        "Remove these fish.",
+    )
+    return faults
+
+
+def _periods(table: pd.DataFrame, period: Periods, has_fish: pd.Series, faults: Faults) -> pd.Series:
+    if period is None:
+        return np.floor(table["years"]).astype("Int64")
+    if isinstance(period, str):
+        name = find_column(table, period)
+        faults.add(table[name].isna() & has_fish, name, "the period is blank", "Fill it in.")
+        return table[name]
+    breaks = np.asarray(period)
+    if breaks.dtype.kind not in "iuf" or breaks.ndim != 1 or len(breaks) < 2 or not all(np.diff(breaks) > 0):
+        raise DataError(f"period must be a column, or rising breaks in years such as [0, 1, 3]: {period!r}.")
+    periods = pd.cut(table["years"], breaks.astype(float), right=False)
+    faults.add(
+        periods.isna() & has_fish,
+        "years",
+        "the time lies outside the breaks of period",
+        "Widen them; the last may be float('inf').",
+    )
+    return periods
+
+
+def per_group(argument: str, values: Any, groups: Iterable[Any]) -> list[Any]:
+    """The value for each group, from a dict or Series. Keys match by their text, so that 1 finds "1"."""
+    if not isinstance(values, Mapping | pd.Series):
+        raise DataError(f"{argument} must be a dict with an entry for each group, not {values!r}.")
+    by_text = {str(key): value for key, value in values.items()}
+    if len(by_text) < len(values):
+        raise DataError(f"{argument} names a group more than once. Give one value for each.")
+    found = []
+    for group in groups:
+        if str(group) not in by_text:
+            raise DataError(f"{argument} has no entry for {str(group)!r}. {suggest(group, by_text)}")
+        found.append(by_text[str(group)])
+    return found
+
+
+def positive(argument: str, value: Any, at_most: float = np.inf) -> float:
+    """A finite number above zero."""
+    if not (isinstance(value, Real) and np.isfinite(float(value)) and 0 < float(value) <= at_most):
+        limit = f" and at most {at_most:g}" if np.isfinite(at_most) else ""
+        raise DataError(f"{argument} must be a number above 0{limit}, not {value!r}.")
+    return float(value)
+
+
+def carrying(argument: str, shedding: Shedding, years: NDArray, tags: Any) -> NDArray:
+    """The chance that fish returned at these times still carried a tag, fit to divide by."""
+    if not hasattr(shedding, "carrying"):
+        raise DataError(f"{argument} must be a Retention or a shedding fit, not {shedding!r}.")
+    chance = np.asarray(shedding.carrying(years, tags), dtype=float).reshape(years.shape)
+    if not np.all(chance > 0):
+        raise DataError(
+            f"{argument} gives no chance of carrying a tag after {years[~(chance > 0)].min():g} years, "
+            "yet a fish was returned then. Check the curve, and the unit of the times."
+        )
+    return chance

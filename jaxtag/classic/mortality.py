@@ -1,0 +1,194 @@
+"""Natural mortality from a completed experiment (Hearn, Sandland & Hampton 1987; Hampton 1991)."""
+
+import textwrap
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxtag.classic.inputs import (
+    Columns,
+    PerGroup,
+    Shedding,
+    carrying,
+    per_group,
+    positive,
+    recapture_faults,
+    refuse,
+)
+from jaxtag.classic.jackknife import jackknife, padded
+from jaxtag.core.hsh import HSHStatus, hsh_root
+from jaxtag.errors import DataError, FitWarning
+from jaxtag.tables import COUNTS, Source, find_column, provenance, read_recaptures, read_table
+
+_CAUTION = (
+    "HSH assumes that no tagged fish outlived the experiment, and that all stayed exposed to fishing. "
+    "Where old fish are lightly fished it overestimates M, and the jackknife does not remove this bias: "
+    "in Hampton's (1991) simulation of southern bluefin, a true M of 0.23 came out as 0.42-0.43."
+)
+_hsh_root = jax.jit(hsh_root)
+
+
+@dataclass(frozen=True)
+class HSHEstimate:
+    """Natural mortality per year: the plain root, and the jackknife's estimate and standard error.
+
+    `largest_share` is the part of the releases that the most influential single return stands for.
+    `flag` is empty unless the result is doubtful; `caution` holds for every result.
+    """
+
+    mortality: float
+    bias_corrected: float
+    se: float
+    released: float
+    returns: int
+    largest_share: float
+    flag: str
+    caution: str = _CAUTION
+
+    def __repr__(self) -> str:
+        lines = [
+            f"HSH natural mortality per year, from {self.returns:,} returns of {self.released:,.0f} fish",
+            f"  plain root      {self.mortality:.4f}",
+            f"  bias-corrected  {self.bias_corrected:.4f}  (jackknife SE {self.se:.4f})",
+        ]
+        return "\n".join(lines + [textwrap.fill(text, 100) for text in (self.flag, self.caution) if text])
+
+
+def hsh(
+    returns: Source,
+    released: float | PerGroup,
+    *,
+    by: str | None = None,
+    shedding: Shedding | Mapping[Any, Shedding | None] | None = None,
+    tags: int | str | Mapping[Any, int | str] = 2,
+    reporting: float | PerGroup = 1.0,
+    tagging_survival: float | PerGroup = 1.0,
+    columns: Columns = None,
+) -> HSHEstimate:
+    """The M that solves released = Σ exp(M·years) / (reporting · tagging_survival · w(years)).
+
+    The sum is over the returns: a recapture table with exact times, which need not say what tags
+    were left. w is the chance that a fish released with `tags` tags still carries one, by `shedding`
+    (a `Retention` or a shedding fit; by default no tag is shed).
+
+    To pool cohorts, name their column in `by` and give `released` as a dict; the other options may
+    then be dicts too. The jackknife leaves out each released fish in turn, returned or not, and takes
+    shedding and reporting as known. Where there is no positive root the result is NaN, with a warning.
+    """
+    table = _read_returns(returns, by, columns)
+    options = {
+        "shedding": shedding,
+        "tags": tags,
+        "reporting": reporting,
+        "tagging_survival": tagging_survival,
+    }
+    cohorts = _cohorts(table, by, released, options)
+    parts = [_weighted(table[table["cohort"] == name], **cohort) for name, cohort in cohorts.items()]
+    years, weight, count = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    estimate = _estimate(years, weight, count, sum(cohort["released"] for cohort in cohorts.values()))
+    if estimate.flag:
+        warnings.warn(estimate.flag, FitWarning, stacklevel=2)
+    return estimate
+
+
+def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataFrame:
+    """`cohort`, `years` and `count` of the rows that hold fish."""
+    table = read_table(returns, columns=columns)
+    if _has(table, "returns"):
+        raise DataError(
+            f"{provenance(table).source} has a column 'returns', but HSH takes a row for each fish. "
+            "If it counts fish returned at that exact time, use columns={'count': 'returns'}."
+        )
+    # The reader wants an outcome, which HSH does not use.
+    if _has(table, "tags"):
+        name = find_column(table, "tags")
+        table = table.assign(**{name: table[name].astype(object).fillna("one")})
+    elif not any(_has(table, name) for name in ("tag_a", "tag_b", *COUNTS)):
+        table = table.assign(tags=1)
+    table = read_recaptures(table)
+    groups = [find_column(table, by)] if by is not None else []
+    refuse(recapture_faults(table, groups))
+    count = table[list(COUNTS)].sum(axis="columns")
+    cohort = table[groups[0]].astype(str) if groups else ""
+    return table[["years"]].assign(cohort=cohort, count=count)[count > 0]
+
+
+def _has(table: pd.DataFrame, name: str) -> bool:
+    try:
+        find_column(table, name)
+    except DataError:
+        return False
+    return True
+
+
+def _cohorts(
+    table: pd.DataFrame, by: str | None, released: Any, options: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """The releases and options of each cohort, including those from which nothing was returned."""
+    by_cohort = [name for name, value in options.items() if isinstance(value, Mapping | pd.Series)]
+    if by is None:
+        if by_cohort or isinstance(released, Mapping | pd.Series):
+            raise DataError("Values are given by cohort. Name the column of cohorts with by=.")
+        return {"": {"label": "", "released": positive("released", released), **options}}
+    per_group("released", released, table["cohort"].unique())
+    return {
+        str(name): {
+            "label": f"[{str(name)!r}]",
+            "released": positive(f"released[{name!r}]", size),
+            **options,
+            **{option: per_group(option, options[option], [name])[0] for option in by_cohort},
+        }
+        for name, size in released.items()
+    }
+
+
+def _weighted(
+    returns: pd.DataFrame,
+    label: str,
+    released: float,
+    shedding: Shedding | None,
+    tags: int | str,
+    reporting: float,
+    tagging_survival: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One cohort's distinct times, the caught fish that a return then stands for, and the returns."""
+    years, row = np.unique(returns["years"].to_numpy(float), return_inverse=True)
+    count = np.bincount(row, returns["count"].to_numpy(float))
+    if count.sum() > released:
+        raise DataError(f"released{label} is {released:g}, but there are {count.sum():,.0f} returns.")
+    seen = np.full_like(years, positive(f"reporting{label}", reporting, at_most=1))
+    seen *= positive(f"tagging_survival{label}", tagging_survival, at_most=1)
+    if shedding is not None and len(years):
+        seen *= carrying(f"shedding{label}", shedding, years, tags)
+    return years, 1 / seen, count
+
+
+def _estimate(years: np.ndarray, weight: np.ndarray, count: np.ndarray, released: float) -> HSHEstimate:
+    with jax.enable_x64(True):
+        solution = _hsh_root(padded(years), padded(weight * count), released)
+        root, status = float(solution.mortality), int(solution.status)
+    returns = int(count.sum())
+    if status != HSHStatus.FOUND:
+        flag = (
+            "There is no root: no fish was returned after time zero."
+            if status == HSHStatus.NO_LATER_RETURNS
+            else f"There is no positive root: corrected for shedding and reporting, the returns stand for "
+            f"{weight @ count:,.0f} fish, of {released:,.0f} released. Check reporting and shedding."
+        )
+        return HSHEstimate(np.nan, np.nan, np.nan, released, returns, np.nan, flag)
+    corrected, se = jackknife(root, years, weight, count, released)
+    largest_share = float(np.max(weight * np.exp(root * years)) / released)
+    flag = ""
+    if np.isnan(se):
+        flag = "There is no jackknife: without one of the fish the equation has no root."
+    elif corrected <= 0:
+        flag = (
+            "The bias-corrected estimate is not positive, so neither estimate can be trusted. "
+            f"One return stands for {largest_share:.0%} of the fish released."
+        )
+    return HSHEstimate(root, corrected, se, released, returns, largest_share, flag)
