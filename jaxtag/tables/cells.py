@@ -23,6 +23,7 @@ DASHES = frozenset({"-", "--", "–", "—"})
 EMPTY_WORDS = DASHES | {"", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "."}
 _ERRORS = {"#ref!", "#n/a", "#value!", "#div/0!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
 MISSING_WORDS = EMPTY_WORDS | _ERRORS | {"unk", "unknown", "?", "??"}
+TOTAL_WORDS = frozenset({"total", "totals", "subtotal", "sub-total", "grand total"})
 
 # Terminal colour codes, control characters other than white space, and zero-width marks.
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff]")
@@ -51,6 +52,15 @@ def clean(value: Any) -> Cell:
     return clean(str(value))
 
 
+def _are_clean(values: Sequence[Any]) -> bool:
+    """Whether all are text that `clean` would leave alone, tested in one go."""
+    try:
+        whole = "|".join(["", *values, ""])
+    except TypeError:
+        return False
+    return whole.isascii() and whole.isprintable() and not any(gap in whole for gap in ("  ", " |", "| "))
+
+
 def as_text(cell: Cell) -> str:
     """A cell as a label: the number 1.0 is "1"."""
     if isinstance(cell, str):
@@ -68,7 +78,8 @@ class Column:
 
     @classmethod
     def of_cells(cls, values: Sequence[Any], codes: NDArray[Any]) -> Self:
-        return cls(np.array([clean(value) for value in values], dtype=object), codes)
+        cells = values if _are_clean(values) else [clean(value) for value in values]
+        return cls(np.array(cells, dtype=object), codes)
 
     @classmethod
     def of_series(cls, series: pd.Series | pd.Index) -> Self:
@@ -88,7 +99,7 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         """The distinct values as text."""
-        return [as_text(value) for value in self.values.tolist()]
+        return [value if type(value) is str else as_text(value) for value in self.values.tolist()]
 
     @cached_property
     def blank(self) -> Mask:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtag.tables.cells import MISSING_WORDS, Column
+from jaxtag.tables.cells import MISSING_WORDS, TOTAL_WORDS, Column
 from jaxtag.tables.faults import plural
 from jaxtag.tables.labels import commonest_spellings
 from jaxtag.tables.numerals import distinct_numbers, readings
@@ -46,7 +46,7 @@ def _as_it_is(column: Column) -> np.ndarray:
         if column.blank.all():
             return np.full(len(column.codes), np.nan, dtype=object)
         return readings(column.values)[0][column.codes]
-    return column.map(lambda text: text or np.nan)
+    return np.where(column.blank, np.nan, np.array(column.texts, dtype=object)[column.codes])
 
 
 def _read(sheet: Sheet, name: str) -> np.ndarray:
@@ -55,9 +55,8 @@ def _read(sheet: Sheet, name: str) -> np.ndarray:
         values = column.cells()
         return values if values.dtype.kind == "i" else np.where(np.isfinite(values), values, np.nan)
     missing = np.array([text.casefold() in MISSING_WORDS for text in column.texts])
-    values = _as_numbers(sheet, name, missing)
-    if values is None:
-        values = _as_labels(sheet, name, missing)
+    numbers = _as_numbers(sheet, name, missing)
+    values = _as_labels(sheet, name, missing) if numbers is None else numbers
     absent = (values != values)[column.codes]
     if absent.any():
         sheet.note(f"Covariate {name!r} is missing in {plural(absent.sum(), 'row')}.")
@@ -86,11 +85,21 @@ def _as_numbers(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray | No
     return np.where(np.isfinite(point), point, np.nan)
 
 
+def _level_key(text: str) -> str:
+    return text.casefold().rstrip(".")
+
+
 def _as_labels(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray:
     column = sheet[name]
-    labels = np.array(commonest_spellings(column, str.casefold), dtype=object)
+    labels = np.array(commonest_spellings(column, _level_key), dtype=object)
+    changed = (labels != np.array(column.texts, dtype=object)) & ~missing
+    if changed.any():
+        examples = ", ".join(f"{column.texts[i]!r} as {labels[i]!r}" for i in np.flatnonzero(changed)[:3])
+        sheet.note(f"In column {name!r}, spellings of one label are read alike: {examples}.")
     if "NA" in column.texts and (_PLACE.search(name) or all(map(_INITIALS.fullmatch, labels[~missing]))):
         sheet.note(f"In column {name!r}, NA is a label. Leave a cell blank where it is missing.")
         missing = missing & np.array([text.casefold() != "na" for text in column.texts])
+    if 1 < len(labels) < 1000 and (totals := column.among(TOTAL_WORDS)).any():
+        sheet.warn(f"If column {name!r} marks totals of other rows, remove them: {sheet.rows(totals, name)}.")
     labels[missing] = np.nan
     return labels

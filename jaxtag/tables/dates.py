@@ -54,7 +54,7 @@ def _with_month_name(text: str) -> float:
 
 
 def _readings(text: str, from_1904: bool) -> tuple[float, float, float, bool]:
-    """A date read day first, month first and as yy-mm-dd; and whether it has a spelling that could be those."""
+    """A date read day first, month first and as yy-mm-dd; and whether its spelling allows those."""
     text = _WEEKDAY.sub("", text)
     if found := _YEAR_LAST.fullmatch(text):
         first, second, year = found.groups()
@@ -104,7 +104,7 @@ def _is_day_first(sheet: Sheet, role: str, day_first: Floats, month_first: Float
     given = sheet.options.dayfirst
     if given is not None:
         if only[not given].any() and not only[given].any():
-            problem = f"these dates contradict dayfirst={given}. Change or omit the option, or write year-month-day."
+            problem = f"these dates contradict dayfirst={given}. Change or omit the option."
             raise sheet.refuse(only[not given], role, problem)
         return bool(given)
     if only[True].any() and only[False].any():

@@ -47,6 +47,7 @@ class Effort:
         sheet, periods, good = self.sheet, self.data["period"], ~self.sheet.faults.bad
         cells = [periods, self.data["fishery"]]
         holes = ~good & (periods >= first) & (positions([cell[good] for cell in cells], cells) == -1)
+        holes |= ~good & (positions([cells[1][good]], cells[1:]) == -1)  # a fishery's only rows
         if (holes := holes & (self.data["fishery"] != "")).any():
             raise DataError(
                 f"{sheet.faults.report()}\nDropping {sheet.rows(holes)} would say that the fishery did not "
@@ -57,7 +58,7 @@ class Effort:
             listed = ", ".join(f"{period:.0f}" for period in absent[:10]) + ", ..." * (absent.size > 10)
             raise DataError(
                 f"{sheet.source} has no row at all for period {listed}. It needs every period from the "
-                f"first release, in period {first:.0f}, to its last, in {sheet.rows(self._last(), 'period')}. "
+                f"first release, in {first:.0f}, to its last, in {sheet.rows(self._last(), 'period')}. "
                 f"Add a row, with {self.measure} 0 if nobody fished."
             )
 

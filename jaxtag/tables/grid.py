@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
-from jaxtag.tables import limits
+from jaxtag.tables import bulk, limits
 from jaxtag.tables.cells import Column, ColumnBuilder, as_text, clean
 from jaxtag.tables.faults import Mask, name_rows, plural
 from jaxtag.tables.layout import HEAD_ROWS, Layout, Row
@@ -44,8 +44,10 @@ def check_size(rows: int, columns: int, source: str) -> None:
     limits.within(rows * columns, limits.MAX_TABLE_CELLS, "cells", source, "Keep only the columns you need.")
 
 
-def gather(rows: Iterator[Row], layout: Layout, source: str, separator: str | None) -> Grid:
-    """Find the header, and collect the rows below it. `separator` is None for a worksheet."""
+def gather(
+    rows: Iterator[Row], layout: Layout, source: str, separator: str | None, data: bytes = b""
+) -> Grid:
+    """Find the header, and collect the rows below it. A worksheet has no `separator` or `data`."""
     head = list(islice(rows, HEAD_ROWS))
     check_size(0, max(map(len, head), default=0), source)
     at = layout.find_header(head)
@@ -57,6 +59,12 @@ def gather(rows: Iterator[Row], layout: Layout, source: str, separator: str | No
     if separator in (" ", "\t") and _has_row_names(names, head[at + 1 :]):
         names.insert(0, "")
     width = len(names)
+    notes = [f"The header is row {at + 1}{'; the rows above it are skipped' if at else ''}."]
+    if separator and len(data) > bulk.MIN_BYTES:
+        check_size(data.count(b"\n") - at - 1, width, source)
+        if columns := bulk.read_even_rows(data, separator, at + 1, width):
+            size = len(columns[0].codes)
+            return Grid(names, columns, pd.RangeIndex(at + 2, at + 2 + size), np.zeros(size, bool), notes)
     named = max(position for position, name in enumerate(names) if name) + 1
     builders = [ColumnBuilder() for _ in names]
     uneven: list[bool] = []
@@ -70,7 +78,6 @@ def gather(rows: Iterator[Row], layout: Layout, source: str, separator: str | No
     index = pd.RangeIndex(at + 2, at + 2 + len(uneven))
     # A worksheet's cells cannot slip into the wrong column.
     slipped = np.array(uneven, dtype=bool) & (separator is not None)
-    notes = [f"The header is row {at + 1}{'; the rows above it are skipped' if at else ''}."]
     return Grid(names, [builder.finish() for builder in builders], index, slipped, notes)
 
 
@@ -94,6 +101,7 @@ def trim(grid: Grid, source: str) -> Grid:
         ("the header again", _headers),
         ("units", _units),
         ("totals", _totals),
+        ("totals", _sums),
     ]:
         found = find(grid, keep, filled) & keep
         if found.any() and (keep & ~found).any():
@@ -143,6 +151,10 @@ def _totals(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
     last = np.arange(len(keep)) == np.flatnonzero(keep)[-1]
     totals, leading = np.zeros_like(keep), keep.copy()
     for column in grid.columns:
+        text = "" if column.is_numeric else " ".join(column.texts).lower()
+        if not any(word in text for word in ("tota", "sum", "gesamt", "合")):  # far quicker than the pattern
+            leading &= column.blank
+            continue
         found = _matching(column, _TOTAL, leading)
         if found.sum() <= keep.sum() / 2:  # any more, and it is a label
             totals |= found
@@ -152,3 +164,22 @@ def _totals(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
             totals |= last & (" " not in word or filled < len(grid.columns) / 2)
         leading &= column.blank
     return totals
+
+
+def _sums(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
+    """A last row with no label, each of whose cells is the sum of those above it."""
+    last = np.flatnonzero(keep)[-1]
+    found = np.zeros_like(keep)
+    columns = [column for column in grid.columns if not column.blank[last]]
+    if keep.sum() < 3 or (len(columns) == len(grid.columns) and (len(columns) < 3 or keep.sum() < 5)):
+        return found
+    largest = 0.0
+    for column in sorted(columns, key=lambda column: len(column.values)):  # the quickest first
+        numbers = np.nan_to_num(pd.to_numeric(column.values, errors="coerce"), posinf=0, neginf=0)
+        cells = numbers[column.codes[keep]]
+        is_number = cells[-1] != 0 or column.texts[column.codes[last]] == "0"
+        if not is_number or not np.isclose(cells[:-1].sum(), cells[-1], rtol=1e-6):
+            return found
+        largest = max(largest, cells[-1] if np.count_nonzero(cells) > 2 else 0)
+    found[last] = largest >= 10
+    return found

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import suggest
-from jaxtag.tables.cells import MISSING_WORDS, Column, Integers, Texts
+from jaxtag.tables.cells import MISSING_WORDS, TOTAL_WORDS, Column, Integers, Texts
 from jaxtag.tables.faults import Mask
 from jaxtag.tables.sheet import Sheet
 
@@ -28,7 +28,7 @@ def label_key(text: str) -> str:
 
 
 def identity(text: str) -> str:
-    """A fish id or tag number for matching, "" if missing. Spreadsheets drop leading zeros, so they do not count."""
+    """An id or tag number for matching, "" if missing. Spreadsheets drop leading zeros, as this does."""
     if text.casefold() in MISSING_WORDS:
         return ""
     key = label_key(text)
@@ -73,6 +73,9 @@ class Vocabulary:
                 " If it is the label NA, pandas made it blank: give the file's path in place of the frame."
             )
         sheet.flag((labels == "") & needed, role, "the label is missing", cure)
+        if (totals := sheet[role].among(TOTAL_WORDS)).any() and not totals.all():
+            sheet.flag(totals, role, "this is a total, so other rows would count twice", "Remove the row.")
+            labels[totals] = ""
         if "NA" in sheet[role].texts:
             sheet.note(f"In column {sheet.name(role)!r}, NA is a label and not a missing value.")
         return labels

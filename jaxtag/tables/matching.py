@@ -51,7 +51,7 @@ def _shared_key(
     returns: Returns, releases: Releases, clock: Clock
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The parts of a cohort's key that the returns give: as the releases have them, and as the returns do."""
-    pairs = {
+    pairs: dict[str, tuple[np.ndarray, np.ndarray]] = {
         role: (releases.data[role], returns.labels[role]) for role in releases.key if role in returns.labels
     }
     role, times = returns.release_role, returns.release_times

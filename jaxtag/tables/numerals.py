@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jaxtag.tables.sheet import Sheet
 
 _WITH_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?")
 _WITH_COMMA = re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[. '’]\d{3})+|\d+|(?=,\d))(?:,\d+)?(?:[eE][+-]?\d+)?")
+_NEVER_THOUSANDS = ("years", "years_from", "years_to", "release_age", "reporting")
 _POINT_DIGITS = str.maketrans("", "", ", '’")
 _COMMA_DIGITS = str.maketrans(",", ".", ". '’")
 
@@ -35,8 +37,15 @@ def readings(values: np.ndarray) -> tuple[Floats, Floats]:
     """Each value with a decimal point, and with a decimal comma."""
     if values.dtype != object:
         return values.astype(float), values.astype(float)
-    both = np.fromiter(map(_both_ways, values), np.dtype((float, 2)), len(values))
-    return both[:, 0], both[:, 1]
+    point, comma = np.full((2, len(values)), np.nan)
+    rest = np.ones(len(values), dtype=bool)
+    with suppress(TypeError, ValueError):  # plain numbers, in one go
+        if "_" not in "".join(values):
+            point = np.array([float(text or "nan") for text in values])
+            comma = np.where(["." in text for text in values], np.nan, point)
+            rest = np.array([text[-4:-3] == "." for text in values], dtype=bool)
+    point[rest], comma[rest] = np.array([_both_ways(cell) for cell in values[rest]]).reshape(-1, 2).T
+    return point, comma
 
 
 def _votes(column: Column, point: Floats, comma: Floats) -> tuple[int, int]:
@@ -48,8 +57,9 @@ def _votes(column: Column, point: Floats, comma: Floats) -> tuple[int, int]:
 def _mark_of_other_columns(sheet: Sheet) -> str | None:
     marks = set()
     for column in sheet.columns.values():
-        point, comma = readings(column.values[:2000])
-        if np.mean(np.isnan(point) & np.isnan(comma)) < 0.5:
+        sample = [cell for cell in column.values[:2000].tolist() if str(cell).casefold() not in MISSING_WORDS]
+        point, comma = readings(np.array(sample, dtype=object))
+        if sample and np.mean(np.isnan(point) & np.isnan(comma)) < 0.5:
             marks |= {"."} if (np.isnan(comma) > np.isnan(point)).any() else set()
             marks |= {","} if (np.isnan(point) > np.isnan(comma)).any() else set()
     return marks.pop() if len(marks) == 1 else None
@@ -60,6 +70,8 @@ def _settle_mark(sheet: Sheet, role: str, point: Floats, comma: Floats, whole: b
     doubtful = np.isfinite(point) & (point != comma)
     has_point = bool((np.abs(point) < np.abs(comma)).any())
     has_comma = bool((np.abs(point) > np.abs(comma)).any())
+    if role in _NEVER_THOUSANDS and has_point != has_comma:
+        return "." if has_point else ","
     if not has_comma and sheet.separator in (",", None):
         return "."
     if mark := _mark_of_other_columns(sheet):
@@ -69,6 +81,11 @@ def _settle_mark(sheet: Sheet, role: str, point: Floats, comma: Floats, whole: b
     # 950 beside 1.234 is how thousands look.
     hundreds = bool(((point == comma) & (np.abs(point) >= 100)).any())
     if not has_comma and sheet.separator != ";" and not hundreds:
+        return "."
+    if role in ("effort", "catch") and not has_comma and not (point[point == comma] != 0).any():
+        sheet.note(
+            f"In column {sheet.name(role)!r} the point is read as decimal. If not, only the unit is off."
+        )
         return "."
     if has_point != has_comma:
         as_decimals = point if has_point else comma

@@ -29,7 +29,7 @@ _OUTCOME = {word: outcome for outcome, words in _SPELLINGS.items() for word in w
 _YES = "1 yes y true t present retained kept on attached intact x + ✓ ✔ oui ja si sí sim vrai wahr"
 _NO = "no n false f absent lost shed off gone missing none notag non nein não faux falsch"
 YES_WORDS, NO_WORDS = frozenset(_YES.split()), frozenset(_NO.split())
-_TAG_NUMBER = re.compile(r"(?!-)(?!\d+[.,]\d$).*\d.*")
+_TAG_NUMBER = re.compile(r"(?!-)(?!\d+[.,][1-9]$).*\d.*")
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,12 @@ def read_table(
 ) -> pd.DataFrame:
     """Any table, each column as numbers or as labels. `columns` renames those of them that it has."""
     mapping = checked_mapping(columns, columns if isinstance(columns, Mapping) else ())
+    mapping = {ours.rpartition(".")[2]: name for ours, name in mapping.items()}
     layout = Layout("data", tuple(mapping), (), (), mapping, (*kinds.RECAPTURE_NAMES, *kinds.PROGRAMME_NAMES))
     sheet = read_sheet(source, layout, Options(None, decimal, encoding))
-    # The names may be shared with other tables, so only one that no layout knows must be here.
-    check_mapping_used({k: v for k, v in mapping.items() if k not in kinds.PROGRAMME_NAMES}, [sheet])
+    # A programme's names are shared among its tables, so this one need not have them all.
+    shared = {role for kind in ("releases", "effort") for role in kinds.layout(kind, {}).roles}
+    check_mapping_used({ours: name for ours, name in mapping.items() if ours not in shared}, [sheet])
     sheet.check_roles_differ()
     sheet.faults.settle()
     names = sheet.roles | {name: name for name in sheet.spare()}

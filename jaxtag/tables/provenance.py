@@ -36,7 +36,7 @@ class Provenance:
     def attach(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with this provenance. The argument is left as it was, and no data are copied."""
         table = table.copy(deep=False)
-        table.attrs = {_KEY: self}
+        table.attrs = {_KEY: _Saved(self.to_dict())}
         return table
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,17 +60,20 @@ class Provenance:
             bool(saved.get("from_file", False)),
         )
 
+
+class _Saved(dict[str, Any]):
+    """Plain values, because pandas writes `attrs` to Parquet as JSON."""
+
     def __deepcopy__(self, memo: object) -> Self:
-        # pandas deep-copies `attrs` in nearly every operation, and this is immutable.
+        # pandas deep-copies `attrs` in nearly every operation, and this is never changed.
         return self
 
 
 def provenance(table: pd.DataFrame, default: str = "the table") -> Provenance:
     """A table's provenance. A frame that no reader made has an empty one, with `default` as its source."""
-    found = table.attrs.get(_KEY)
-    return found if isinstance(found, Provenance) else Provenance(default)
+    return Provenance.from_dict(table.attrs[_KEY]) if has_provenance(table) else Provenance(default)
 
 
 def has_provenance(table: pd.DataFrame) -> bool:
     """Whether the frame is, or was derived from, a table that a reader made."""
-    return isinstance(table.attrs.get(_KEY), Provenance)
+    return isinstance(table.attrs.get(_KEY), dict)

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from jaxtag.tables.layout import Layout, Options, Row
 from jaxtag.tables.provenance import Provenance, has_provenance, provenance
 from jaxtag.tables.sheet import Sheet
 
-Source = pd.DataFrame | str | os.PathLike
+Source: TypeAlias = pd.DataFrame | str | os.PathLike
 
 _ZIP = b"PK\x03\x04"
 
@@ -94,7 +95,7 @@ def _from_text(data: bytes, name: str, layout: Layout, options: Options) -> Shee
     if b'"' in data:
         rows = _with_closed_quotes(rows, separator, name)
     note = f"Read as text in {encoding}, separated by {text.SEPARATORS[separator]}."
-    grid = trim(gather(rows, layout, name, separator), name)
+    grid = trim(gather(rows, layout, name, separator, data), name)
     return Sheet(grid, Provenance(name, (note,), from_file=True), layout, options, separator=separator)
 
 

@@ -66,7 +66,7 @@ def tidy_recaptures(sheet: Sheet, release_sheet: Sheet | None, keys: list[str], 
     if release_sheet is not None:
         fish, counts, named_by = find_fish(sheet, release_sheet, keys, outcomes)
         covariates = _merge_covariates(sheet, covariates, release_sheet, fish, named_by)
-    years, time_column = read_years(sheet, counts.any(axis=1), release_sheet, fish)
+    years, time_column = read_years(sheet, counts.sum(axis=1) > 0, release_sheet, fish)
     single = _check_against_release(sheet, release_sheet, fish, counts, named_by)
     _flag_repeats(sheet, fish, years, single, named_by, outcomes)
     if release_sheet is None:
@@ -114,7 +114,7 @@ def _shown(sheet: Sheet, named_by: str | None) -> Texts | None:
 def _check_against_release(
     sheet: Sheet, releases: Sheet | None, fish: Integers, counts: Integers, named_by: str | None
 ) -> Mask:
-    """Flag fish with tags they were not given, and return the single-tagged, which say nothing of shedding."""
+    """Flag fish with tags they were not given. Returns the single-tagged, which show no shedding."""
     if releases is None or "released_a" in sheet or "released_b" in sheet:
         put_on = read_tags_put_on(sheet, joined=False)
     else:

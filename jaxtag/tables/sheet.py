@@ -49,7 +49,7 @@ class Sheet:
             grid.uneven,
             None,
             "the row has more or fewer cells than the header",
-            "Give it a cell for each column, and put quotation marks round any value that holds the separator.",
+            "Give it a cell for each column, and quote any value that holds the separator.",
         )
 
     def __len__(self) -> int:
@@ -117,9 +117,10 @@ class Sheet:
         pairs = [(_likeness(name, role), role, name) for role in roles for name in self.spare()]
         likeness, role, name = max(pairs, default=(0.0, "", ""))
         if likeness >= 0.6:
-            hint = f"Did you mean {name!r}? Rename it, or give columns={{{role!r}: {name!r}}} (--column {role}=NAME)."
+            hint = f"Did you mean {name!r}? Rename it, or give columns={{{role!r}: {name!r}}}"
         else:
-            hint = f"Name yours with columns={{{roles[0]!r}: ...}} (--column {roles[0]}=NAME)."
+            role, hint = roles[0], f"Name yours with columns={{{roles[0]!r}: ...}}"
+        hint += f" (--column {role}=NAME)."
         names = ", ".join(repr(name[:40]) for name in list(self.columns)[:30])
         return DataError(f"{self.source} has no column {what}. {hint} Its columns are {names}.")
 
@@ -140,12 +141,14 @@ class Sheet:
     def warn_near_miss(self, role: str, synonyms: Iterable[str] = ()) -> None:
         """An optional column that is misspelt would otherwise pass for a covariate."""
         if name := self.near_miss(role, synonyms):
-            message = (
-                f"Column {name!r} is read as a covariate. If it is {role!r}, rename it or give "
-                f"columns={{{role!r}: {name!r}}}."
-            )
-            self.note(message)
-            warnings.warn(f"{self.source}: {message}", FitWarning, stacklevel=2)
+            cure = f"rename it or give columns={{{role!r}: {name!r}}}"
+            self.warn(f"Column {name!r} is read as a covariate. If it is {role!r}, {cure}.")
+
+    def warn(self, sentence: str) -> None:
+        """A doubt that changes the result if it is founded. A tidy table's was voiced when it was made."""
+        if not self.tidy:
+            self.note(sentence)
+            warnings.warn(f"{self.source}: {sentence}", FitWarning, stacklevel=2)
 
     def story(self) -> list[str]:
         """How the table was understood."""
@@ -219,7 +222,7 @@ class Sheet:
             roles = [role for role in self.roles if self.roles[role] == name]
             if len(roles) > 1:
                 raise DataError(
-                    f"{self.source}: column {name!r} cannot be both {roles[0]} and {roles[1]}. Check columns=."
+                    f"{self.source}: column {name!r} cannot be both {roles[0]} and {roles[1]}. Check columns."
                 )
 
 
