@@ -1,6 +1,8 @@
 """The exception and the warning that users catch, and the hint that messages share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -10,6 +12,14 @@ class DataError(ValueError):
 
 class FitWarning(UserWarning):
     """A result is doubtful. The message says why, and what to do."""
+
+
+def warn(message: str) -> None:
+    """Give a `FitWarning` that points at the user's own line of code."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxtag":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, FitWarning, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -1,0 +1,30 @@
+"""A function's value, gradient and Hessian from one pass."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def second_order(
+    function: Callable[[Array], Array], point: Array, at_once: int | None = None
+) -> tuple[Array, Array, Array]:
+    """The value, gradient and Hessian at a vector. Taking `at_once` columns at a time bounds the memory."""
+
+    def columns(directions: Array) -> tuple:
+        def column(direction: Array) -> tuple:
+            both, (_, change) = jax.jvp(jax.value_and_grad(function), (point,), (direction,))
+            return both, change
+
+        return jax.vmap(column, out_axes=(None, 0))(directions)
+
+    size = len(point)
+    if at_once is None or at_once >= size:
+        (value, gradient), hessian = columns(jnp.eye(size, dtype=point.dtype))
+    else:
+        passes = -(-size // at_once)
+        directions = jnp.eye(passes * at_once, size, dtype=point.dtype).reshape(passes, at_once, size)
+        (values, gradients), hessian = jax.lax.map(columns, directions)
+        value, gradient, hessian = values[0], gradients[0], hessian.reshape(-1, size)[:size]
+    return value, gradient, (hessian + hessian.T) / 2

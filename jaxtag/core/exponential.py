@@ -1,0 +1,116 @@
+"""The matrix exponential and its integral, by a Taylor series and doubling.
+
+Inside, matrices have the shape (..., from, to, lane). A product of small matrices is then a few
+multiply-adds along the lanes, which a CPU vectorises and a `matmul` of that size does not.
+"""
+
+import math
+from typing import Annotated
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_batching import custom_vmap
+from jax.typing import ArrayLike
+
+from jaxtag.core.safe import floating
+
+Step = tuple[Array, Array]
+
+# (exp(X) − I)/X to degree 17, exact to rounding for a norm up to 1, in blocks of I, X and X².
+_SERIES = np.array([1 / math.factorial(k + 1) for k in range(18)]).reshape(6, 3)
+_MAX_DOUBLINGS = 40
+_UNROLLED_UP_TO = 12
+
+
+def propagate(
+    generator: Annotated[ArrayLike, "... area area"], dt: Annotated[ArrayLike, "..."]
+) -> tuple[Annotated[Array, "... area area"], Annotated[Array, "... area area"]]:
+    """exp(G dt), and its integral over 0..dt. Rows are "from", and leading axes broadcast.
+
+    A matrix whose norm times dt is past 1e12 gives NaN.
+    """
+    dt = jnp.asarray(dt)[..., None, None]
+    scaled = floating(generator) * dt
+    lanes = jnp.moveaxis(scaled.reshape(-1, *scaled.shape[-2:]), 0, -1)
+    step, mean = (jnp.moveaxis(part, -1, 0).reshape(scaled.shape) for part in exponential(lanes))
+    return step, mean * dt
+
+
+def product(left: Array, right: Array) -> Array:
+    """The matrix product in each lane: (..., i, j, lane) by (..., j, k, lane)."""
+    size = right.shape[-3]
+    if size > _UNROLLED_UP_TO:
+        return jnp.einsum("...ijl,...jkl->...ikl", left, right)
+    columns, rows = jnp.split(left, size, axis=-2), jnp.split(right, size, axis=-3)
+    terms = [column * row for column, row in zip(columns, rows, strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+@custom_vmap
+def largest(counts: Array) -> Array:
+    """The maximum, taken over a `vmap`'s members too, so that a loop or a branch on it stays one."""
+    return jnp.max(counts, initial=0)
+
+
+largest.def_vmap(lambda _size, _batched, counts: (largest(counts), False))
+
+
+def exponential(x: Array) -> Step:
+    """exp(X) and the mean of exp(X u) over u in 0..1. Differentiable in every mode, to any order."""
+    return _exponential(x, reversible=True)
+
+
+@jax.custom_vjp
+def quick_exponential(x: Array) -> Step:
+    """`exponential` with no idle doublings and nothing stored. Its first derivative must be a reverse one."""
+    return _exponential(x, reversible=False)
+
+
+def _quick_backward(x: Array, cotangents: Step) -> tuple[Array]:
+    # exp(X) = I + X mean(X). The adjoint of a matrix function's derivative is its derivative at Xᵀ.
+    of_step, of_mean = cotangents
+    flipped = jnp.swapaxes(x, -2, -3)
+    direction = of_mean + product(flipped, of_step)
+    (_, mean), (_, change) = jax.jvp(lambda at: _exponential(at, reversible=False), (flipped,), (direction,))
+    return (change + product(of_step, mean),)
+
+
+quick_exponential.defvjp(lambda x: (_exponential(x, reversible=False), x), _quick_backward)
+
+
+def _exponential(x: Array, reversible: bool) -> Step:
+    norm = jnp.abs(jax.lax.stop_gradient(x)).sum(-2, keepdims=True).max(-3, keepdims=True)
+    within = norm < 2.0**_MAX_DOUBLINGS
+    doublings = jnp.maximum(jnp.frexp(jnp.where(within, norm, 0.0))[1], 0)
+    shrink = (1 << doublings // 2).astype(x.dtype) * (1 << (doublings + 1) // 2).astype(x.dtype)
+    x = x * jnp.where(within, 1 / shrink, jnp.nan)
+
+    identity = jnp.eye(x.shape[-2], dtype=x.dtype)[..., None]
+    square = product(x, x)
+    cube = product(square, x)
+    series = jnp.asarray(_SERIES, x.dtype)
+
+    def block(terms: Array) -> Array:
+        return terms[0] * identity + terms[1] * x + terms[2] * square
+
+    def horner(total: Array, terms: Array) -> tuple[Array, None]:
+        return block(terms) + product(total, cube), None
+
+    mean, _ = jax.lax.scan(horner, block(series[-1]), series[-2::-1])
+    start = (identity + product(x, mean), mean)
+
+    def double(index: Array, parts: Step) -> Step:
+        step, mean = parts
+        due = index < doublings
+        return jnp.where(due, product(step, step), step), jnp.where(due, (mean + product(mean, step)) / 2, mean)
+
+    most = largest(doublings)
+    if not reversible:
+        return jax.lax.fori_loop(0, most, double, start)
+
+    def double_if_due(index: Array, parts: Step) -> Step:
+        return jax.lax.cond(index < most, double, lambda _, same: same, index, parts)
+
+    return jax.lax.fori_loop(0, _MAX_DOUBLINGS, jax.checkpoint(double_if_due, prevent_cse=False), start)

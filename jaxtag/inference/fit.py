@@ -1,0 +1,174 @@
+"""The result of one fit."""
+
+import functools
+from collections.abc import Callable
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.newton import Search, Status
+from jaxtag.errors import DataError
+from jaxtag.inference.curvature import Curvature, examine
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxtag.inference.fits import Fits
+    from jaxtag.inference.model import Model
+
+
+class Fit:
+    """Estimates, and what the data say about their precision. Made by `model.fit()` and `jaxtag.load`.
+
+    Standard errors come from the exact Hessian, on the natural scale, with the parameters in `at_bound` held
+    fixed. They are NaN where there is no honest value.
+    """
+
+    def __init__(self, model: "Model", search: Search) -> None:
+        self._model, self._search, self._point = model, search, search.point
+        table = model._parameters
+        self._estimated, self._names = table.estimated, table.estimated_names
+        at = (search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
+        self._curvature = Curvature(*(field[0] for field in examine(*at)))
+
+    @property
+    def model(self) -> "Model":
+        return self._model
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self._point[self._estimated], self._names, name="estimate")
+
+    @property
+    def se(self) -> pd.Series:
+        errors = self._curvature.se[self._estimated] if self.converged else np.nan
+        return pd.Series(errors, self._names, name="se", dtype=float)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        known = self.se.notna().to_numpy()
+        inverse = self._curvature.inverse[np.ix_(self._estimated, self._estimated)]
+        return pd.DataFrame(np.where(np.outer(known, known), inverse, np.nan), self._names, self._names)
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        return self.cov / np.outer(self.se, self.se)
+
+    @functools.cached_property
+    def loglik(self) -> float:
+        """The log-likelihood, with no prior in it."""
+        return float(self._model._reported(self._search.value, self._point))
+
+    @property
+    def aic(self) -> float:
+        """−2 loglik + 2 × the number of parameters that the data determine."""
+        return 2 * (self._rank - self.loglik)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._search.status == Status.CONVERGED)
+
+    @property
+    def at_bound(self) -> list[str]:
+        return self._model._parameters.named(self._curvature.at_bound)
+
+    @property
+    def unidentified(self) -> list[str]:
+        return self._model._parameters.named(self._curvature.unidentified) if self.converged else []
+
+    @functools.cached_property
+    def warnings(self) -> list[str]:
+        """Each reason to doubt this fit, with what to do about it."""
+        found = []
+        if not self.converged:
+            found.append(f"The fit did not converge: {Status(int(self._search.status)).message}.")
+        if self.unidentified:
+            found.append(f"The data do not determine {', '.join(self.unidentified)}. Fix one, or simplify.")
+        return found + self._model._cautions(self._point)
+
+    @property
+    def _rank(self) -> int:
+        return len(self._names) - (int(self._curvature.flat_count) if self.converged else 0)
+
+    def confint(self, method: str = "profile", level: float = 0.95) -> pd.DataFrame:
+        """Intervals, in the columns `lower` and `upper`, by "profile" likelihood or "wald"."""
+        from jaxtag.inference import intervals
+
+        return intervals.of_fit(self, method, level)
+
+    def derive(self, fn: Callable[[dict[str, Any]], Any], level: float = 0.95) -> pd.DataFrame:
+        """Any JAX function of the parameters, with its SE and interval by the delta method."""
+        from jaxtag.inference import derived
+
+        return derived.of_fit(self, fn, level)
+
+    def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """What a built-in model expects. See the fits of `SheddingModel` and `ReturnsModel`."""
+        raise DataError("Your own model has no built-in predictions. Use fit.derive(fn).")
+
+    def residuals(self, seed: int = 0) -> pd.DataFrame:
+        """Observed and expected counts, with Pearson, deviance and randomised quantile residuals."""
+        from jaxtag.inference import residuals
+
+        return residuals.table(self._model._observations(self._point), seed)
+
+    def bootstrap(
+        self,
+        n: int,
+        seed: int = 0,
+        method: str = "parametric",
+        *,
+        cluster: str | None = None,
+        se: bool = True,
+        executor: Any = None,
+        checkpoint: str | PathLike | None = None,
+    ) -> "Fits":
+        """Refit `n` data sets, drawn from the fit ("parametric") or from the data ("resample").
+
+        Replicate i depends only on `seed` and i. `cluster` names a column whose levels are resampled whole.
+        `se=False` skips the replicates' Hessians. `executor` is a Dask client or a `concurrent.futures`
+        executor; without one, every local core is used. `checkpoint` is a folder that keeps finished work.
+        """
+        from jaxtag.inference import studies
+
+        return studies.bootstrap(self, n, seed, method, cluster, se, executor, checkpoint)
+
+    def summary(self) -> str:
+        """The model, the data, the estimates and any doubts, as text."""
+        from jaxtag.inference import presenting
+
+        return presenting.summary(self)
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """A matplotlib figure: the model over its data, or "residuals", "profiles" or "correlations"."""
+        from jaxtag.inference import presenting
+
+        return presenting.plot(self, kind, **options)
+
+    def report(self, path: str | PathLike, bootstrap: "Fits | None" = None) -> None:
+        """Write one self-contained HTML page."""
+        from jaxtag.inference import presenting
+
+        presenting.report(self, path, bootstrap)
+
+    def to_csv(self, path: str | PathLike) -> None:
+        """Write the estimates, their SEs and their intervals."""
+        from jaxtag.inference import presenting
+
+        presenting.to_csv(self, path)
+
+    def save(self, path: str | PathLike) -> None:
+        """Write the data, the model and the estimates as JSON, for `jaxtag.load`."""
+        from jaxtag.inference import saving
+
+        saving.save(self, path)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        from jaxtag.inference import presenting
+
+        return presenting.html(self)

@@ -1,0 +1,131 @@
+"""The results of many fits."""
+
+from collections.abc import Callable, Hashable, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.newton import Search, Status
+from jaxtag.errors import DataError
+from jaxtag.inference.objectives import OneByOne
+from jaxtag.inference.replicates import Draws
+from jaxtag.inference.solve import Refits, solve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxtag.inference.fit import Fit
+
+
+class Fits:
+    """Many fits, a row each: of `fit_each`, `sweep`, `bootstrap` or `study`. Failed fits stay, flagged.
+
+    `fits[label]` is the whole `Fit` of one row.
+    """
+
+    params: pd.DataFrame
+    se: pd.DataFrame
+    loglik: pd.Series
+    converged: pd.Series
+    warnings: list[str]
+    _fits: Sequence["Fit"] = ()  # of `fit_each` and `sweep`
+    _draws: Draws | None = None  # of `bootstrap` and `study`, with `_refits`
+    _refits: Refits
+    _parent: "Fit | None" = None  # of `bootstrap`
+
+    @classmethod
+    def _of_fits(cls, fits: Sequence["Fit"], index: pd.Index) -> Self:
+        self = cls()
+        self._fits = fits
+        self.params = pd.DataFrame([fit.params for fit in fits]).set_axis(index)
+        self.se = pd.DataFrame([fit.se for fit in fits]).set_axis(index)
+        self.loglik = pd.Series([fit.loglik for fit in fits], index, name="loglik")
+        self.converged = pd.Series([fit.converged for fit in fits], index, name="converged")
+        self.warnings = [f"{at}: {text}" for at, fit in zip(index, fits, strict=True) for text in fit.warnings]
+        return self
+
+    @classmethod
+    def _of_replicates(cls, draws: Draws, refits: Refits, parent: "Fit | None") -> Self:
+        self = cls()
+        self._draws, self._refits, self._parent = draws, refits, parent
+        table, index = draws.model._parameters, pd.RangeIndex(len(refits.value), name="replicate")
+        self.params = pd.DataFrame(refits.point[:, table.estimated], index, table.estimated_names)
+        self.se = pd.DataFrame(refits.se[:, table.estimated], index, table.estimated_names)
+        self.loglik = pd.Series(refits.value, index, name="loglik")
+        self.converged = pd.Series(refits.status == Status.CONVERGED, index, name="converged")
+        failed = int((~self.converged).sum())
+        self.warnings = [f"{failed:,} of {len(index):,} replicates did not converge."] if failed else []
+        return self
+
+    def __len__(self) -> int:
+        return len(self.params)
+
+    def __getitem__(self, label: Hashable) -> "Fit":
+        position = self._position(label)
+        if self._draws is None:
+            return self._fits[position]
+        model = self._draws.member(position)
+        table, start = model._parameters, self._refits.point[position][None]
+        search = solve(OneByOne(model._likelihood, [model._data]), start, table.lower, table.upper)
+        return model._fit_type(model, Search(*(field[0] for field in search)))
+
+    def table(self, i: Hashable, name: str | None = None) -> Any:
+        """The data of the fit in row `i` of `params`, in the input layout. `name` picks a joint model's table."""
+        position = self._position(i)
+        model = self._fits[position]._model if self._draws is None else self._draws.member(position)
+        return model._table(name)
+
+    def confint(self, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Of a bootstrap, a row for each parameter, by "percentile" (the default) or "bca".
+
+        Otherwise a row for each fit and parameter, by "profile" (the default) or "wald".
+        """
+        from jaxtag.inference import intervals
+
+        return intervals.of_fits(self, method, level)
+
+    def derive(self, fn: Callable[[dict[str, Any]], Any]) -> pd.DataFrame:
+        """Any JAX function of the parameters, for each fit."""
+        from jaxtag.inference import derived
+
+        return derived.of_fits(self, fn)
+
+    def summary(self) -> str:
+        from jaxtag.inference import presenting
+
+        return presenting.summary(self)
+
+    def plot(self, **options: Any) -> "Figure":
+        """The distributions of replicates, or the estimates against the swept value or the level."""
+        from jaxtag.inference import presenting
+
+        return presenting.plot(self, None, **options)
+
+    def report(self, path: str | PathLike) -> None:
+        """Write one self-contained HTML page."""
+        from jaxtag.inference import presenting
+
+        presenting.report(self, path, None)
+
+    def to_csv(self, path: str | PathLike) -> None:
+        """Write a row for each fit."""
+        from jaxtag.inference import presenting
+
+        presenting.to_csv(self, path)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        from jaxtag.inference import presenting
+
+        return presenting.html(self)
+
+    def _position(self, label: Hashable) -> int:
+        found = np.flatnonzero(self.params.index.isin([label]))
+        if not len(found):
+            labels = self.params.index
+            raise DataError(f"No fit is labelled {label!r}. The labels run from {labels[0]} to {labels[-1]}.")
+        return int(found[0])

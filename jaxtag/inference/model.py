@@ -1,0 +1,238 @@
+"""A model: a table of parameters, a pure log-likelihood, and a way to draw new data."""
+
+import copy
+import itertools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxtag.errors import DataError, suggest
+from jaxtag.inference.fitting import fit_many, fit_one
+from jaxtag.inference.studies import study
+from jaxtag.inference.fit import Fit
+from jaxtag.inference.objectives import Data, Kernel, Likelihood
+from jaxtag.inference.own import OwnKernel, OwnSampler, own_parts
+from jaxtag.inference.parameters import Parameters
+from jaxtag.inference.priors import log_prior
+from jaxtag.inference.replicates import Sampler
+
+if TYPE_CHECKING:
+    from jaxtag.inference.fits import Fits
+    from jaxtag.inference.residuals import Observations
+
+
+class Model:
+    """Your own likelihood, with the standard errors, intervals and checks of the built-in ones.
+
+    `loglik(params, data)` is pure JAX. `start` is a dict of numbers or arrays; an array `beta` is reported as
+    `beta[0]`, `beta[1]`, .... `lower` and `upper` need name only the parameters that have a bound. `data` is
+    any pytree of arrays. For `bootstrap` and `study`, give `simulate(key, params, data)`, which draws new
+    `data` of the same shapes from a JAX random key.
+    """
+
+    _fit_type: ClassVar[type[Fit]] = Fit
+    _parameters: Parameters
+    _kernel: Kernel
+    _data: Data
+    _size: int  # about how many numbers the kernel's largest array holds
+    _options: dict[str, Any]  # the constructor's arguments, by name
+    _redrawn = False  # whether `_data` is a replicate's, and no longer that of the tables in `_options`
+
+    def __init__(
+        self,
+        loglik: Callable[[Any, Any], Array],
+        start: Any,
+        data: Any,
+        lower: Any = None,
+        upper: Any = None,
+        *,
+        simulate: Callable[[Array, Any, Any], Any] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        priors: Mapping[str, str] | None = None,
+    ) -> None:
+        self._options = {"loglik": loglik, "start": start, "data": data, "lower": lower, "upper": upper}
+        self._options |= {"simulate": simulate, "fixed": fixed, "priors": priors}
+        self._kernel, parameters, self._data, self._size = own_parts(loglik, start, data, lower, upper)
+        self._parameters = parameters.constrained(fixed, priors)
+
+    def loglik(self, params: Mapping[str, Any]) -> Array:
+        """The log-likelihood, in pure JAX and with no prior. `params` has the keys of `fit.params`."""
+        table = self._parameters
+        wanted, given = table.estimated_names, list(params.keys())
+        for name in (name for name in given if name not in wanted):
+            raise DataError(f"params has {name!r}, which is not estimated here. {suggest(name, wanted)}")
+        if len(given) < len(wanted):
+            raise DataError(f"params lacks {', '.join(name for name in wanted if name not in given)}.")
+        entries = zip(table.names, table.start.tolist(), strict=True)
+        point = jnp.stack([params[name] if name in given else known for name, known in entries]) * 1.0
+        return _call(self._open_kernel(), point, self._data) + float(self._constant(self._data))
+
+    def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> Fit:
+        """Maximise the likelihood.
+
+        Starting values come from the data; `start` replaces any of them. With `starts` above 1, and whenever
+        the first search fails, searches also begin from scattered points and the best is kept.
+        """
+        return fit_one(self, start, starts)
+
+    def fit_each(self, column: str | Sequence[str]) -> "Fits":
+        """One independent fit for each level of a column, or each combination of several."""
+        index, models = self._split([column] if isinstance(column, str) else list(column))
+        return fit_many(models, index)
+
+    def sweep(self, **values: Sequence[float]) -> "Fits":
+        """One fit for each known value of a parameter: `sweep(reporting=[1, 0.9])`. Several names are crossed."""
+        lists = {name: np.atleast_1d(each).tolist() for name, each in values.items()}
+        if not lists or not all(lists.values()):
+            raise DataError("sweep needs a parameter and its values, as in sweep(reporting=[1, 0.9]).")
+        combinations = list(itertools.product(*lists.values()))
+        models = [self._given(dict(zip(lists, known, strict=True))) for known in combinations]
+        index = pd.MultiIndex.from_tuples(combinations, names=list(lists))
+        return fit_many(models, index if len(lists) > 1 else index.get_level_values(0))
+
+    def study(
+        self,
+        truth: Mapping[str, float],
+        n: int,
+        seed: int = 0,
+        source: "Model | None" = None,
+        *,
+        se: bool = True,
+        executor: Any = None,
+        checkpoint: str | PathLike | None = None,
+    ) -> "Fits":
+        """Fit `n` data sets drawn at `truth` from this model, or from `source`. See `Fit.bootstrap`."""
+        return study(self, truth, n, seed, source, se, executor, checkpoint)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} estimating {', '.join(self._parameters.estimated_names) or 'nothing'}>"
+
+    # What the rest of `inference` builds on.
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self._kernel, self._parameters.prior, self._size)
+
+    def _reported(self, value: np.ndarray, point: np.ndarray, varying: Data | None = None) -> np.ndarray:
+        """The log-likelihood, from the value that the solver reached."""
+        prior = self._parameters.prior
+        with np.errstate(invalid="ignore"):
+            value = value - log_prior(prior, point)[0] if prior.any() else value
+            return value + self._constant({**self._data, **(varying or {})})
+
+    def _with_data(self, varying: Data) -> Self:
+        twin = copy.copy(self)
+        twin._data, twin._redrawn = {**self._data, **varying}, True
+        return twin
+
+    def _rebuilt(self, **changes: Any) -> Self:
+        return type(self)(**(self._arguments() | changes))
+
+    def _part(self, **tables: Any) -> Self:
+        """The model on some of its data. `fixed` and `priors` keep the entries that the part still has."""
+        if not (self._options["fixed"] or self._options["priors"]):
+            return self._rebuilt(**tables)
+        names = self._rebuilt(**tables, fixed=None, priors=None)._parameters.names
+        known = {*names, *(name.rpartition("[")[0] for name in names)}
+        kept = {
+            option: {key: value for key, value in dict(self._options[option] or {}).items() if key in known}
+            for option in ("fixed", "priors")
+        }
+        return self._rebuilt(**tables, **kept)
+
+    def _given(self, known: Mapping[str, float]) -> Self:
+        """The model with these keywords, or these entries of `fit.params`, taken as known."""
+        keywords = {name: value for name, value in known.items() if name in self._keywords()}
+
+        def others(option: str) -> dict[str, Any]:
+            given = dict(self._options[option] or {})
+            return {key: given[key] for key in given if key.split("[")[0].split(":")[0] not in keywords}
+
+        entries = {name: value for name, value in known.items() if name not in keywords}
+        for name in entries:
+            if not any(entry.startswith(name) for entry in self._parameters.names):
+                hint = suggest(name, [*self._keywords(), *self._parameters.names])
+                raise DataError(f"This model has no parameter {name!r}. {hint}")
+        changes = {option: others(option) for option in ("fixed", "priors", "link") if option in self._options}
+        changes["fixed"] |= entries
+        return self._rebuilt(**keywords, **changes)
+
+    # What a built-in model overrides.
+
+    def _arguments(self) -> dict[str, Any]:
+        """The keyword arguments that build this model again, with tables as tidy frames."""
+        return self._options | {"data": self._data["data"]}
+
+    def _keywords(self) -> Sequence[str]:
+        """The constructor's keywords that are parameters."""
+        return ()
+
+    def _open_kernel(self) -> Kernel:
+        """The kernel in a form that every JAX transformation accepts. `_kernel` need only have a Hessian."""
+        return self._kernel
+
+    def _constant(self, data: Data) -> Any:
+        """What the kernel leaves out of the log-likelihood. Entries of `data` may have a leading batch axis."""
+        return 0.0
+
+    def _sampler(self, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
+        """Draws data: "parametric" at `point`, or by "resample" of observations or whole clusters."""
+        if method != "parametric" or self._options["simulate"] is None:
+            raise DataError(
+                "Your own model can be redrawn only by its simulator. Give Model a "
+                "simulate(key, params, data), and use method='parametric'."
+            )
+        assert isinstance(self._kernel, OwnKernel)
+        return OwnSampler(self._kernel, self._options["simulate"], point, self._data)
+
+    def _aligned(self, source: "Model") -> tuple["Model", "Model"]:
+        """This model and `source`, laid out alike so that draws from that one are data for this."""
+        if type(source) is not type(self) or source._layout() != self._layout():
+            raise DataError("source must be the same kind of model, built on the same tables.")
+        return self, source
+
+    def _layout(self) -> Hashable:
+        """Equal for two models whose drawn data mean the same."""
+        return str(jax.tree.map(np.shape, self._data))
+
+    def _observed(self) -> Any:
+        """A pytree of arrays that is equal for two models exactly when their likelihoods are comparable."""
+        return self._data
+
+    def _sample_size(self) -> float:
+        """The n of AICc, or NaN."""
+        return float("nan")
+
+    def _split(self, columns: list[str]) -> tuple[pd.Index, list["Model"]]:
+        raise DataError("Your own model has no columns to split by. Build one Model for each data set.")
+
+    def _table(self, name: str | None = None) -> Any:
+        """The observations in `_data`, in the layout that the constructor takes."""
+        return self._data["data"]
+
+    def _observations(self, point: np.ndarray) -> "Observations":
+        """The counts and their fitted distributions, for residuals."""
+        raise DataError("Your own model has no residuals: jaxtag does not know what its data mean.")
+
+    def _description(self) -> list[str]:
+        """The model and its data, in sentences."""
+        return ["A likelihood supplied by the user."]
+
+    def _inputs(self) -> dict[str, pd.DataFrame]:
+        """The tidy tables as they were read, each with its provenance."""
+        return {}
+
+    def _cautions(self, point: np.ndarray) -> list[str]:
+        """Doubts about a fit that only the model can see, each with what to do."""
+        return []
+
+
+@jax.jit(static_argnums=0)
+def _call(kernel: Kernel, point: Array, data: Data) -> Array:
+    return kernel(point, data)

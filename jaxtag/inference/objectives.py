@@ -1,0 +1,150 @@
+"""What the solver climbs: a batch of log-likelihoods, with any prior, and their derivatives."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtag.core.derivatives import second_order
+from jaxtag.inference.compiling import compiled, float64
+from jaxtag.inference.priors import log_prior
+
+Data = Mapping[str, Any]
+# A hashable, pure log-likelihood of the parameter vector and the data. Equal kernels share their programs.
+Kernel = Callable[[Array, Data], Array]
+
+_IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
+_IN_MEMORY = 4_000_000
+
+
+class Likelihood(NamedTuple):
+    """A kernel, the weights of its prior, and `size`: about how many numbers its largest array holds."""
+
+    kernel: Kernel
+    prior: np.ndarray
+    size: int
+
+    @property
+    def columns(self) -> int:
+        """How many columns of the Hessian to take in one pass."""
+        parameters = len(self.prior)
+        passes = -(-parameters // max(1, _IN_MEMORY // self.size))
+        return -(-parameters // passes)
+
+    def width(self, order: int) -> int:
+        """How many members to take in one pass: a power of 2."""
+        each = self.size * (len(self.prior) if order == 2 else 1)
+        return 2 ** int(np.clip(np.log2(_IN_CACHE / each), 0, 6))
+
+
+class Evaluation(NamedTuple):
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray  # empty at order 1
+
+
+class Objective:
+    """`objective(order, points, members)` evaluates some members of a batch, each at its own point."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood = likelihood
+
+    def __call__(self, order: int, points: np.ndarray, members: np.ndarray) -> Evaluation:
+        count, size = points.shape
+        with float64():
+            packed = self._packed(order, points, members)
+        value, gradient = packed[:, 0], packed[:, 1 : size + 1]
+        hessian = packed[:, size + 1 :].reshape(count, size, size if order == 2 else 0)
+        if self.likelihood.prior.any():
+            density, slope, bend = log_prior(self.likelihood.prior, points)
+            with np.errstate(invalid="ignore"):
+                value, gradient = value + density, gradient + slope
+                hessian = hessian + bend[:, None] * np.eye(size) if order == 2 else hessian
+        return Evaluation(value, gradient, hessian)
+
+    def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+class OneByOne(Objective):
+    """Members with data of one shape, all evaluated by the program of a single fit.
+
+    Short batches are done sooner so than by compiling another. One data set serves any number of members.
+    """
+
+    def __init__(self, likelihood: Likelihood, data: Sequence[Data]) -> None:
+        super().__init__(likelihood)
+        with float64():
+            self._data = jax.device_put([dict(each) for each in data])
+        self._programs: dict[int, Callable] = {}
+
+    def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
+        if order not in self._programs:
+            static = (self.likelihood.kernel, order, self.likelihood.columns)
+            self._programs[order] = compiled(_derivatives, static, points[0], self._data[0])
+        data = [self._data[member if len(self._data) > 1 else 0] for member in members]
+        return np.array([np.asarray(self._programs[order](*pair)) for pair in zip(points, data, strict=True)])
+
+
+class Block(Objective):
+    """Members that differ in the `varying` entries of their data, evaluated many in a pass.
+
+    `varying` has a leading axis of members. It is padded to `capacity`, so one program serves every block.
+    """
+
+    def __init__(self, likelihood: Likelihood, data: Data, varying: Data, capacity: int) -> None:
+        super().__init__(likelihood)
+        self._capacity = capacity
+        shared = {name: value for name, value in data.items() if name not in varying}
+        with float64():
+            self._data = jax.device_put((shared, jax.tree.map(self._padded, dict(varying))))
+
+    def _padded(self, rows: np.ndarray) -> np.ndarray:
+        spare = -len(rows) % self._capacity
+        return np.concatenate([rows, np.broadcast_to(rows[0], (spare, *rows.shape[1:]))]) if spare else rows
+
+    def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
+        width = min(self.likelihood.width(order), self._capacity)
+        static = (self.likelihood.kernel, order, self.likelihood.columns, width)
+        parts = []
+        for first in range(0, len(points), self._capacity):
+            some, which = points[first : first + self._capacity], members[first : first + self._capacity]
+            passes = np.int32(-(-len(some) // width))
+            arguments = (self._padded(some), self._padded(which.astype(np.int32)), passes, *self._data)
+            parts.append(np.asarray(compiled(_in_passes, static, *arguments)(*arguments))[: len(some)])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _derivatives(kernel: Kernel, order: int, columns: int, point: Array, data: Data) -> Array:
+    def loglik(at: Array) -> Array:
+        return kernel(at, data)
+
+    parts = jax.value_and_grad(loglik)(point) if order == 1 else second_order(loglik, point, columns)
+    return jnp.concatenate([part.ravel() for part in parts])
+
+
+def _in_passes(
+    kernel: Kernel,
+    order: int,
+    columns: int,
+    width: int,
+    points: Array,
+    members: Array,
+    passes: Array,
+    shared: Data,
+    varying: Data,
+) -> Array:
+    def one(point: Array, member: Array) -> Array:
+        own = jax.tree.map(lambda rows: jax.lax.dynamic_index_in_dim(rows, member, keepdims=False), varying)
+        return _derivatives(kernel, order, columns, point, {**shared, **own})
+
+    def one_pass(index: Array, results: Array) -> Array:
+        some = (jax.lax.dynamic_slice_in_dim(rows, index * width, width) for rows in (points, members))
+        done = jax.vmap(one)(*some) if width > 1 else one(*(rows[0] for rows in some))[None]
+        return jax.lax.dynamic_update_slice_in_dim(results, done, index * width, 0)
+
+    count, size = points.shape
+    return jax.lax.fori_loop(0, passes, one_pass, jnp.zeros((count, 1 + size + (order - 1) * size**2)))

@@ -1,0 +1,113 @@
+"""The table of a model's named, bounded parameters."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxtag.errors import DataError, suggest
+from jaxtag.inference.priors import TERMS, parse_prior
+
+
+def is_number(value: object) -> bool:
+    """Whether a value is one real number, of Python, NumPy or JAX."""
+    if hasattr(value, "dtype") and getattr(value, "shape", None) == ():
+        return np.asarray(value).dtype.kind in "iuf"
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """One entry for each element of the vector that a likelihood takes.
+
+    A fixed entry stays in the vector, with equal bounds, so that fixing one compiles nothing.
+    """
+
+    names: tuple[str, ...]
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    prior: np.ndarray
+
+    @classmethod
+    def of(cls, names: Sequence[str], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
+        first, low, high = (np.broadcast_to(part, len(names)).astype(float) for part in (start, lower, upper))
+        return cls(tuple(names), np.clip(first, low, high), low, high, np.zeros((len(names), TERMS)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Parameters"]) -> Self:
+        fields = ("start", "lower", "upper", "prior")
+        arrays = (np.concatenate([getattr(part, field) for part in parts]) for field in fields)
+        return cls(tuple(name for part in parts for name in part.names), *arrays)
+
+    @property
+    def estimated(self) -> np.ndarray:
+        return self.lower < self.upper
+
+    @property
+    def estimated_names(self) -> list[str]:
+        return self.named(self.estimated)
+
+    @property
+    def has_prior(self) -> bool:
+        return bool(self.prior[self.estimated].any())
+
+    def named(self, mask: np.ndarray) -> list[str]:
+        return [name for name, chosen in zip(self.names, mask, strict=True) if chosen]
+
+    def prefixed(self, prefix: str) -> Self:
+        return replace(self, names=tuple(prefix + name for name in self.names))
+
+    def matching(self, key: str, option: str) -> list[int]:
+        """The entry of this name, or else all the levels of a keyword: "rate" finds "rate[A]" and "rate[B]"."""
+        if key in self.names:
+            return [self.names.index(key)]
+        levels = [i for i, name in enumerate(self.names) if re.fullmatch(rf"{re.escape(str(key))}\[.*\]", name)]
+        if not levels:
+            raise DataError(f"{option} names {key!r}, which is not estimated here. {suggest(key, self.names)}")
+        return levels
+
+    def constrained(self, fixed: Mapping[str, float] | None, priors: Mapping[str, str] | None) -> Self:
+        """The table with a model's `fixed` and `priors`. An entry's own name overrides its keyword's."""
+        start, lower, upper, prior = self.start.copy(), self.lower.copy(), self.upper.copy(), self.prior.copy()
+        for index, text in self._by_entry(priors, "priors").items():
+            prior[index], least, most = parse_prior(self.names[index], text)
+            lower[index], upper[index] = max(lower[index], least), min(upper[index], most)
+            if not least < start[index] < most:
+                start[index] = (lower[index] + min(upper[index], lower[index] + 1)) / 2
+        for index, value in self._by_entry(fixed, "fixed").items():
+            start[index] = lower[index] = upper[index] = self._checked(index, value, "fixed")
+            prior[index] = 0
+        return replace(self, start=start, lower=lower, upper=upper, prior=prior)
+
+    def vector(self, values: Mapping[str, Any], option: str, *, complete: bool = True) -> np.ndarray:
+        """The whole vector from values by name. Unless `complete`, the start supplies those left out."""
+        given = self._by_entry(values, option)
+        missing = [name for i, name in enumerate(self.names) if self.estimated[i] and i not in given]
+        if complete and missing:
+            raise DataError(f"{option} lacks {', '.join(missing)}. Give a value for every parameter.")
+        point = self.start.copy()
+        for index, value in given.items():
+            if self.estimated[index] or self.names[index] in values:
+                point[index] = self._checked(index, value, option)
+        return point
+
+    def _by_entry(self, values: Mapping[str, Any] | None, option: str) -> dict[int, Any]:
+        if values is not None and not hasattr(values, "keys"):
+            raise DataError(f"{option} must be a dict by parameter name, not {values!r}.")
+        given = {} if values is None else dict(values)
+        keys = sorted(given, key=lambda key: key in self.names)
+        return {index: given[key] for key in keys for index in self.matching(key, option)}
+
+    def _checked(self, index: int, value: Any, option: str) -> float:
+        lower, upper = self.lower[index], self.upper[index]
+        if not (is_number(value) and math.isfinite(value) and lower <= value <= upper):
+            raise DataError(
+                f"{option} gives {self.names[index]} as {value!r}. Give a number from {lower:g} to {upper:g}."
+            )
+        return float(value)

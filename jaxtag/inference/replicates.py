@@ -1,0 +1,78 @@
+"""Data sets drawn from a model, and their fits.
+
+Draws come in groups whose size depends on the model alone. Each group has a random stream of its own, so
+replicate i depends only on the seed and i, however the work is split.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+
+from jaxtag.inference.objectives import Block, Data
+from jaxtag.inference.solve import Refits, refit
+
+if TYPE_CHECKING:
+    from jaxtag.inference.model import Model
+
+# Draws n data sets: the entries of a model's data that vary, each with a leading axis of length n.
+Sampler = Callable[[np.random.Generator, int], Data]
+
+_BLOCK_NUMBERS = 2**19
+
+
+def capacity(model: "Model") -> int:
+    """How many data sets are fitted together: a power of 2, and fewer for a larger model."""
+    each = max(model._size, len(model._parameters.names) ** 2)
+    return 2 ** int(np.clip(np.log2(_BLOCK_NUMBERS / each), 0, 10))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """An endless series of data sets for `model`."""
+
+    model: "Model"
+    sampler: Sampler
+    seed: int
+
+    def data(self, first: int, stop: int) -> Data:
+        """Data sets `first` to `stop` − 1."""
+        size = min(capacity(self.model), 64)
+        streams = (np.random.default_rng([self.seed, g]) for g in range(first // size, -(-stop // size)))
+        groups = [self.sampler(stream, size) for stream in streams]
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[first % size :][: stop - first], *groups)
+
+    def block(self, varying: Data) -> Block:
+        return Block(self.model._likelihood, self.model._data, varying, capacity(self.model))
+
+    def member(self, index: int) -> "Model":
+        """The model with data set `index` in place of its own."""
+        return self.model._with_data(jax.tree.map(lambda rows: rows[0], self.data(index, index + 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Fits a range of draws from `start`, guided by `inverse`. The values are log-likelihoods, with no prior."""
+
+    draws: Draws
+    start: np.ndarray
+    inverse: np.ndarray
+    se: bool
+
+    def __call__(self, first: int, stop: int) -> Refits:
+        model, varying = self.draws.model, self.draws.data(first, stop)
+        table = model._parameters
+        start = np.broadcast_to(self.start, (stop - first, len(self.start)))
+        fits = refit(self.draws.block(varying), start, self.inverse, table.lower, table.upper, self.se)
+        return fits._replace(value=model._reported(fits.value, fits.point, varying))
+
+
+def ranges(job: Job, n: int) -> list[tuple[int, int]]:
+    size = capacity(job.draws.model)
+    return [(first, min(first + size, n)) for first in range(0, n, size)]
+
+
+def gathered(parts: Sequence[Refits]) -> Refits:
+    return Refits(*(np.concatenate(field) for field in zip(*parts, strict=True)))

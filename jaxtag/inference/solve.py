@@ -1,0 +1,88 @@
+"""Runs the Newton solver on a batch, dropping each member as it ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtag.core import newton
+from jaxtag.core.newton import Search, Status
+from jaxtag.inference.approach import approach
+from jaxtag.inference.curvature import examine
+from jaxtag.inference.objectives import Objective
+
+# Newton decrements: twice the log-likelihood still to gain, or the squared distance to go, in SEs.
+_NEAR = 1e-7  # estimated, before a step that typically cuts it a hundredfold
+_CONFIRMED = 2e-8  # exact, before a Newton step that squares it
+_UNCONFIRMED = 1e-9
+_FAR = 10.0  # SEs of the guiding fit, past which its curvature vouches for nothing
+
+
+class Refits(NamedTuple):
+    """What is kept of a batch of fits. Each array has the members first."""
+
+    point: np.ndarray
+    value: np.ndarray
+    status: np.ndarray
+    se: np.ndarray
+    unidentified: np.ndarray
+
+
+def solve(
+    objective: Objective,
+    start: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    members: np.ndarray | None = None,
+) -> Search:
+    """Maximise from each row of `start`. Row i has the data of `members[i]`; the bounds broadcast."""
+    members = np.arange(len(start)) if members is None else members
+    lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
+    search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
+    while len(rows := np.flatnonzero(search.running)):
+        active = Search(*(field[rows] for field in search))
+        evaluation = objective(2, active.trial, members[rows])
+        with np.errstate(all="ignore"):
+            advanced = newton.advance(np, active, *evaluation, lower[rows], upper[rows])
+        for field, new in zip(search, advanced, strict=True):
+            field[rows] = new
+    return search
+
+
+def refit(
+    objective: Objective, start: np.ndarray, inverse: np.ndarray, lower: np.ndarray, upper: np.ndarray, se: bool
+) -> Refits:
+    """Maximise from near the optimum, guided by the `inverse` curvature of a similar fit.
+
+    Gradients take each member most of the way, and its exact Hessian confirms the maximum. The few that
+    this fails go to `solve`. Without `se`, the gradients alone confirm it.
+    """
+    count = len(start)
+    lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
+    point, value, done = approach(objective, start, inverse, lower, upper, _NEAR if se else _UNCONFIRMED)
+    errors, unidentified = np.full(start.shape, np.nan), np.zeros(start.shape, bool)
+    if not se:
+        done &= (np.abs(point - start) <= _FAR * np.sqrt(np.diagonal(inverse, 0, -2, -1))).all(-1)
+    elif len(rows := np.flatnonzero(done)):
+        near, low, high = point[rows], lower[rows], upper[rows]
+        there, gradient, hessian = objective(2, near, rows)
+        with np.errstate(all="ignore"):
+            curvature = examine(near, gradient, hessian, low, high)
+            step = np.matvec(curvature.inverse, gradient)
+            decrement, final = np.vecdot(gradient, step), near + step
+            pinned = newton.held(near, gradient, low, high)
+            # A step that is small in SEs but not beside the value itself may be one of an endless series.
+            small = np.abs(step) <= 1e-3 * (np.abs(near) + np.sqrt(np.diagonal(inverse, 0, -2, -1)))
+            sound = pinned | (~curvature.at_bound & (low < final) & (final < high) & small)
+            finite = np.isfinite(there + hessian.sum((1, 2)))
+        done[rows] = confirmed = curvature.regular & (decrement < _CONFIRMED) & sound.all(-1) & finite
+        point[rows] = np.where(confirmed[:, None], final, near)
+        value[rows], errors[rows] = there + decrement / 2, curvature.se
+
+    status = np.full(count, Status.CONVERGED, np.int8)
+    if len(rows := np.flatnonzero(~done)):
+        search = solve(objective, point[rows], lower[rows], upper[rows], rows)
+        curvature = examine(search.point, search.gradient, search.hessian, lower[rows], upper[rows])
+        point[rows], value[rows], status[rows] = search.point, search.value, search.status
+        errors[rows] = np.where((search.status == Status.CONVERGED)[:, None] & se, curvature.se, np.nan)
+        unidentified[rows] = curvature.unidentified
+    return Refits(point, value, status, errors, unidentified)

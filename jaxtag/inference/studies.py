@@ -1,0 +1,93 @@
+"""Bootstraps and simulation studies: the same fit, on many drawn data sets."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxtag.core.newton import Status
+from jaxtag.errors import DataError, one_of, warn
+from jaxtag.inference.approach import guiding_inverse
+from jaxtag.inference.fits import Fits
+from jaxtag.inference.replicates import Draws, Job, capacity
+from jaxtag.inference.running import run_job
+from jaxtag.inference.solve import solve
+from jaxtag.report.progress import progress
+
+if TYPE_CHECKING:
+    from jaxtag.inference.fit import Fit
+    from jaxtag.inference.model import Model
+
+Checkpoint = str | PathLike | None
+_PILOTS = 8
+
+
+def bootstrap(
+    fit: "Fit", n: int, seed: int, method: str, cluster: str | None, se: bool, executor: Any, checkpoint: Checkpoint
+) -> Fits:
+    _check(n, seed)
+    one_of("method", method, ["parametric", "resample"])
+    if cluster is not None and method != "resample":
+        raise DataError("cluster= resamples whole clusters, so it needs method='resample'.")
+    model, point, table = fit._model, fit._point, fit._model._parameters
+    if not fit.converged:
+        if method == "parametric":
+            raise DataError("This fit did not converge, so there is no estimate to draw from. See its warnings.")
+        warn("This fit did not converge, and most of its replicates are unlikely to.")
+    if table.has_prior:
+        warn(
+            "Every replicate has the same prior, so their spread leaves out the doubt that the prior "
+            "expresses. For intervals that include it, use fit.confint()."
+        )
+    inverse = guiding_inverse(fit._search.hessian, (table.lower < point) & (point < table.upper))
+    job = Job(Draws(model, model._sampler(point, method, cluster), seed), point, inverse, se)
+    return _run(job, n, executor, checkpoint, "Bootstrap", fit)
+
+
+def study(
+    model: "Model",
+    truth: Mapping[str, float],
+    n: int,
+    seed: int,
+    source: "Model | None",
+    se: bool,
+    executor: Any,
+    checkpoint: Checkpoint,
+) -> Fits:
+    _check(n, seed)
+    return _run(study_job(model, truth, seed, source, se), n, executor, checkpoint, "Study", None)
+
+
+def study_job(model: "Model", truth: Mapping[str, float], seed: int, source: "Model | None", se: bool) -> Job:
+    """The job of a study. A few pilot draws give its start, where `truth` does not, and its curvature."""
+    fitted, drawn = (model, model) if source is None else model._aligned(source)
+    start = drawn._parameters.vector(truth, "truth")
+    draws = Draws(fitted, drawn._sampler(start, "parametric", None), seed)
+    table, pilots = fitted._parameters, np.arange(min(_PILOTS, capacity(fitted)))
+    objective = draws.block(draws.data(0, len(pilots)))
+    if source is not None:
+        found = solve(objective, np.tile(table.start, (len(pilots), 1)), table.lower, table.upper)
+        good = found.point[found.status == Status.CONVERGED]
+        start = good[np.abs(good - np.median(good, 0)).sum(1).argmin()] if len(good) else table.start
+    hessians = objective(2, np.tile(start, (len(pilots), 1)), pilots).hessian
+    information = np.where(np.isfinite(hessians), hessians, 0.0).mean(0)
+    return Job(draws, start, guiding_inverse(information, (table.lower < start) & (start < table.upper)), se)
+
+
+def _check(n: int, seed: int) -> None:
+    for name, value, least in (("n, the number of replicates,", n, 1), ("seed", seed, 0)):
+        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+            raise DataError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def _run(job: Job, n: int, executor: Any, checkpoint: Checkpoint, title: str, parent: "Fit | None") -> Fits:
+    if not job.draws.model._parameters.estimated.any():
+        raise DataError("This model estimates nothing, so there is nothing to refit.")
+    with progress(title, n) as advance:
+        refits = run_job(job, n, executor, checkpoint, advance)
+    fits = Fits._of_replicates(job.draws, refits, parent)
+    for caution in fits.warnings:
+        warn(caution)
+    return fits

@@ -1,0 +1,72 @@
+"""The cells over which a parameter may vary, and the covariates of each."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.errors import DataError, suggest
+from jaxtag.tables.names import fold
+
+
+class Column(NamedTuple):
+    """`values.iloc[place]` is the covariate in each cell. `place` broadcasts, and is −1 where none is known."""
+
+    values: pd.Series
+    place: np.ndarray
+    gap: str = ""  # what to tell the user if a cell that matters has no value
+
+
+def labels(names: Sequence[str], place: np.ndarray) -> Column:
+    """A built-in column, whose levels keep their order."""
+    return Column(pd.Series(pd.Categorical(names, list(dict.fromkeys(names)))), place)
+
+
+def along(axis: int, rank: int, values: np.ndarray) -> np.ndarray:
+    """A vector laid along one axis of a grid."""
+    return np.reshape(values, [-1 if each == axis else 1 for each in range(rank)])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`live` marks the cells that can affect the likelihood. Only those give a parameter its levels."""
+
+    columns: Mapping[str, Column]
+    live: np.ndarray
+
+    def find(self, name: str, keyword: str) -> str:
+        """A column's own spelling."""
+        matches = [name] if name in self.columns else [each for each in self.columns if fold(each) == fold(name)]
+        if len(matches) != 1:
+            hint = suggest(name, [*self.columns, "estimate"])
+            raise DataError(f"{keyword} cannot vary by {name!r}, which is not one of its columns. {hint}")
+        return matches[0]
+
+    def frame(self, names: Sequence[str], keyword: str) -> tuple[pd.DataFrame, np.ndarray]:
+        """The named covariates of the live cells, and each cell's row in that frame (0 if it is not live).
+
+        Axes along which none of the covariates varies keep the length 1.
+        """
+        columns = {name: self.columns[self.find(name, keyword)] for name in names}
+        shape = np.broadcast_shapes((1,) * self.live.ndim, *(column.place.shape for column in columns.values()))
+        live = np.broadcast_to(self.live.any(tuple(a for a, n in enumerate(shape) if n == 1), keepdims=True), shape)
+        count = int(live.sum())
+        frame = pd.DataFrame(index=pd.RangeIndex(count))
+        for name, column in columns.items():
+            place = np.broadcast_to(column.place, shape)[live]
+            values = column.values.iloc[np.maximum(place, 0)]
+            if (place < 0).any() or values.isna().any():
+                raise DataError(f"{keyword} varies by {name!r}, but {column.gap or 'some values are missing.'}")
+            frame[name] = values.array
+        rows = np.zeros(math.prod(shape), np.int32)
+        rows[live.ravel()] = np.arange(count)
+        return frame, rows.reshape(shape)
+
+
+def padded_size(size: int, small: Sequence[int]) -> int:
+    """The next of a few sizes, so that data of a similar size share a compiled program."""
+    step = 2 ** max(size.bit_length() - 3, 0)
+    return next((each for each in small if each >= size), -(-size // step) * step)
