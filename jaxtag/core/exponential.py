@@ -104,7 +104,9 @@ def _exponential(x: Array, reversible: bool) -> Step:
     def double(index: Array, parts: Step) -> Step:
         step, mean = parts
         due = index < doublings
-        return jnp.where(due, product(step, step), step), jnp.where(due, (mean + product(mean, step)) / 2, mean)
+        return jnp.where(due, product(step, step), step), jnp.where(
+            due, (mean + product(mean, step)) / 2, mean
+        )
 
     most = largest(doublings)
     if not reversible:

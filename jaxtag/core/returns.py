@@ -88,7 +88,9 @@ def fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
 def cohort_logliks(probabilities: Array, cohorts: Cohorts, family: str, dispersion: ArrayLike) -> Array:
     """Each cohort's log-likelihood, without the coefficient."""
     fitted, counts, at_risk = fitted_counts(cohorts)
-    counts, at_risk, spread = (jnp.asarray(part, probabilities.dtype) for part in (counts, at_risk, dispersion))
+    counts, at_risk, spread = (
+        jnp.asarray(part, probabilities.dtype) for part in (counts, at_risk, dispersion)
+    )
     return FAMILIES[family].loglik(counts, jnp.where(fitted, probabilities, 0.0), at_risk, spread)
 
 

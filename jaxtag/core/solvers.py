@@ -36,7 +36,9 @@ def _decoupled(x: Array, exponential: Exponential) -> Step:
 
 def _closed_form(x: Array) -> tuple[Step, Array]:
     """The two matrices, and where they hold: where the eigenvalues are apart, and away from zero."""
-    (a1, t12, t13), (t21, a2, t23), (_, _, a3) = (jnp.unstack(row, axis=-2) for row in jnp.unstack(x, axis=-3))
+    (a1, t12, t13), (t21, a2, t23), (_, _, a3) = (
+        jnp.unstack(row, axis=-2) for row in jnp.unstack(x, axis=-3)
+    )
     centre, half = (a1 + a2) / 2, (a1 - a2) / 2
     squared = half**2 + t12 * t21
     root = jnp.sqrt(jax.lax.stop_gradient(jnp.abs(squared)))

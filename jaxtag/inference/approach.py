@@ -59,7 +59,9 @@ def approach(
                 result.point[ended] = np.where(there[:, None], target[~going], point[~going])
                 result.value[ended], result.arrived[ended] = (value + decrement / 2)[~going], there
                 state = (members, point, value, gradient, inverse, reach, target, lower, upper)
-                members, point, value, gradient, inverse, reach, target, lower, upper = (a[going] for a in state)
+                members, point, value, gradient, inverse, reach, target, lower, upper = (
+                    a[going] for a in state
+                )
             if not len(members):
                 break
             trial = np.where(reach == 1, target, point + reach * (target - point))

@@ -43,7 +43,9 @@ class Fits:
         self.se = pd.DataFrame([fit.se for fit in fits]).set_axis(index)
         self.loglik = pd.Series([fit.loglik for fit in fits], index, name="loglik")
         self.converged = pd.Series([fit.converged for fit in fits], index, name="converged")
-        self.warnings = [f"{at}: {text}" for at, fit in zip(index, fits, strict=True) for text in fit.warnings]
+        self.warnings = [
+            f"{at}: {text}" for at, fit in zip(index, fits, strict=True) for text in fit.warnings
+        ]
         return self
 
     @classmethod

@@ -13,14 +13,14 @@ import pandas as pd
 from jax import Array
 
 from jaxtag.errors import DataError, suggest
-from jaxtag.inference.fitting import fit_many, fit_one
-from jaxtag.inference.studies import study
 from jaxtag.inference.fit import Fit
+from jaxtag.inference.fitting import fit_many, fit_one
 from jaxtag.inference.objectives import Data, Kernel, Likelihood
 from jaxtag.inference.own import OwnKernel, OwnSampler, own_parts
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.replicates import Sampler
+from jaxtag.inference.studies import study
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits
@@ -111,7 +111,9 @@ class Model:
         return study(self, truth, n, seed, source, se, executor, checkpoint)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} estimating {', '.join(self._parameters.estimated_names) or 'nothing'}>"
+        return (
+            f"<{type(self).__name__} estimating {', '.join(self._parameters.estimated_names) or 'nothing'}>"
+        )
 
     # What the rest of `inference` builds on.
 
@@ -159,7 +161,9 @@ class Model:
             if not any(entry.startswith(name) for entry in self._parameters.names):
                 hint = suggest(name, [*self._keywords(), *self._parameters.names])
                 raise DataError(f"This model has no parameter {name!r}. {hint}")
-        changes = {option: others(option) for option in ("fixed", "priors", "link") if option in self._options}
+        changes = {
+            option: others(option) for option in ("fixed", "priors", "link") if option in self._options
+        }
         changes["fixed"] |= entries
         return self._rebuilt(**keywords, **changes)
 

@@ -52,7 +52,9 @@ def own_parts(loglik: Callable, start: Any, data: Any, lower: Any, upper: Any) -
     start = {name: np.asarray(value, float) for name, value in start.items()}
     leaves, structure = jax.tree.flatten(start)
     keys = sorted(start)
-    names = [f"{k}{list(at) if at else ''}".replace(" ", "") for k in keys for at in np.ndindex(start[k].shape)]
+    names = [
+        f"{k}{list(at) if at else ''}".replace(" ", "") for k in keys for at in np.ndindex(start[k].shape)
+    ]
 
     def flat(bounds: Any, default: float) -> np.ndarray:
         for name in set(bounds or {}) - set(start):

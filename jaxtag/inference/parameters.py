@@ -67,14 +67,23 @@ class Parameters:
         """The entry of this name, or else all the levels of a keyword: "rate" finds "rate[A]" and "rate[B]"."""
         if key in self.names:
             return [self.names.index(key)]
-        levels = [i for i, name in enumerate(self.names) if re.fullmatch(rf"{re.escape(str(key))}\[.*\]", name)]
+        levels = [
+            i for i, name in enumerate(self.names) if re.fullmatch(rf"{re.escape(str(key))}\[.*\]", name)
+        ]
         if not levels:
-            raise DataError(f"{option} names {key!r}, which is not estimated here. {suggest(key, self.names)}")
+            raise DataError(
+                f"{option} names {key!r}, which is not estimated here. {suggest(key, self.names)}"
+            )
         return levels
 
     def constrained(self, fixed: Mapping[str, float] | None, priors: Mapping[str, str] | None) -> Self:
         """The table with a model's `fixed` and `priors`. An entry's own name overrides its keyword's."""
-        start, lower, upper, prior = self.start.copy(), self.lower.copy(), self.upper.copy(), self.prior.copy()
+        start, lower, upper, prior = (
+            self.start.copy(),
+            self.lower.copy(),
+            self.upper.copy(),
+            self.prior.copy(),
+        )
         for index, text in self._by_entry(priors, "priors").items():
             prior[index], least, most = parse_prior(self.names[index], text)
             lower[index], upper[index] = max(lower[index], least), min(upper[index], most)

@@ -39,7 +39,9 @@ def parse_prior(name: str, text: object) -> tuple[Weights, float, float]:
         needed = "the second" if located else "both"
         raise DataError(f"{refusal} {family}({arguments}) takes two numbers, {needed} above 0.")
     if not located and (first < 1 or (family == "beta" and second < 1)):
-        raise DataError(f"{refusal} Its density is infinite on a bound, so it has no mode. Use shapes of 1 up.")
+        raise DataError(
+            f"{refusal} Its density is infinite on a bound, so it has no mode. Use shapes of 1 up."
+        )
     return weights(first, second), lower, upper
 
 
@@ -47,9 +49,14 @@ def log_prior(weights: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.nd
     """The log density up to a constant, its gradient and its Hessian's diagonal, at (..., parameters)."""
     linear, square, log, log_square, log_rest = weights.T
     with np.errstate(all="ignore"):
-        x, rest = np.where((log != 0) | (log_square != 0), point, 1.0), np.where(log_rest != 0, 1 - point, 1.0)
+        x, rest = (
+            np.where((log != 0) | (log_square != 0), point, 1.0),
+            np.where(log_rest != 0, 1 - point, 1.0),
+        )
         log_x = np.log(x)
-        value = (linear + square * point) * point + (log + log_square * log_x) * log_x + log_rest * np.log(rest)
+        value = (
+            (linear + square * point) * point + (log + log_square * log_x) * log_x + log_rest * np.log(rest)
+        )
         pull = log + 2 * log_square * log_x
         slope = linear + 2 * square * point + pull / x - log_rest / rest
         return value.sum(-1), slope, 2 * square + (2 * log_square - pull) / x**2 - log_rest / rest**2

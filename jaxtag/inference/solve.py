@@ -49,7 +49,12 @@ def solve(
 
 
 def refit(
-    objective: Objective, start: np.ndarray, inverse: np.ndarray, lower: np.ndarray, upper: np.ndarray, se: bool
+    objective: Objective,
+    start: np.ndarray,
+    inverse: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    se: bool,
 ) -> Refits:
     """Maximise from near the optimum, guided by the `inverse` curvature of a similar fit.
 

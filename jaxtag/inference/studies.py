@@ -25,7 +25,14 @@ _PILOTS = 8
 
 
 def bootstrap(
-    fit: "Fit", n: int, seed: int, method: str, cluster: str | None, se: bool, executor: Any, checkpoint: Checkpoint
+    fit: "Fit",
+    n: int,
+    seed: int,
+    method: str,
+    cluster: str | None,
+    se: bool,
+    executor: Any,
+    checkpoint: Checkpoint,
 ) -> Fits:
     _check(n, seed)
     one_of("method", method, ["parametric", "resample"])
@@ -34,7 +41,9 @@ def bootstrap(
     model, point, table = fit._model, fit._point, fit._model._parameters
     if not fit.converged:
         if method == "parametric":
-            raise DataError("This fit did not converge, so there is no estimate to draw from. See its warnings.")
+            raise DataError(
+                "This fit did not converge, so there is no estimate to draw from. See its warnings."
+            )
         warn("This fit did not converge, and most of its replicates are unlikely to.")
     if table.has_prior:
         warn(

@@ -39,7 +39,9 @@ class Grid:
 
     def find(self, name: str, keyword: str) -> str:
         """A column's own spelling."""
-        matches = [name] if name in self.columns else [each for each in self.columns if fold(each) == fold(name)]
+        matches = (
+            [name] if name in self.columns else [each for each in self.columns if fold(each) == fold(name)]
+        )
         if len(matches) != 1:
             hint = suggest(name, [*self.columns, "estimate"])
             raise DataError(f"{keyword} cannot vary by {name!r}, which is not one of its columns. {hint}")
@@ -51,15 +53,21 @@ class Grid:
         Axes along which none of the covariates varies keep the length 1.
         """
         columns = {name: self.columns[self.find(name, keyword)] for name in names}
-        shape = np.broadcast_shapes((1,) * self.live.ndim, *(column.place.shape for column in columns.values()))
-        live = np.broadcast_to(self.live.any(tuple(a for a, n in enumerate(shape) if n == 1), keepdims=True), shape)
+        shape = np.broadcast_shapes(
+            (1,) * self.live.ndim, *(column.place.shape for column in columns.values())
+        )
+        live = np.broadcast_to(
+            self.live.any(tuple(a for a, n in enumerate(shape) if n == 1), keepdims=True), shape
+        )
         count = int(live.sum())
         frame = pd.DataFrame(index=pd.RangeIndex(count))
         for name, column in columns.items():
             place = np.broadcast_to(column.place, shape)[live]
             values = column.values.iloc[np.maximum(place, 0)]
             if (place < 0).any() or values.isna().any():
-                raise DataError(f"{keyword} varies by {name!r}, but {column.gap or 'some values are missing.'}")
+                raise DataError(
+                    f"{keyword} varies by {name!r}, but {column.gap or 'some values are missing.'}"
+                )
             frame[name] = values.array
         rows = np.zeros(math.prod(shape), np.int32)
         rows[live.ravel()] = np.arange(count)

@@ -73,15 +73,26 @@ class ReturnsModel(Model):
         one_of("solver", solver, SOLVERS)
         one_of("family", family, FAMILIES)
         if dispersion is not None and not FAMILIES[family].dispersed:
-            raise DataError(f"The {family} family has no dispersion. Leave it out, or use 'negative_binomial'.")
-        reading: dict[str, Any] = {"on_bad": on_bad, "dayfirst": dayfirst, "decimal": decimal, "encoding": encoding}
-        programme = read_programme(releases, returns, effort, columns=columns, period_length=period_length, **reading)
+            raise DataError(
+                f"The {family} family has no dispersion. Leave it out, or use 'negative_binomial'."
+            )
+        reading: dict[str, Any] = {
+            "on_bad": on_bad,
+            "dayfirst": dayfirst,
+            "decimal": decimal,
+            "encoding": encoding,
+        }
+        programme = read_programme(
+            releases, returns, effort, columns=columns, period_length=period_length, **reading
+        )
         timing = (mixing, max_periods, last_period, period_length)
         layout = Layout(programme, routes, solver, *timing)
         known = np.ones((1, 1))
         if programme.effort is not None and "reporting" in programme.effort:
             if not (is_number(reporting) and reporting == 1):
-                raise DataError("The effort table has a reporting column, and so has the model. Give only one.")
+                raise DataError(
+                    "The effort table has a reporting column, and so has the model. Give only one."
+                )
             known = programme.effort["reporting"].to_numpy(float)[layout.effort_row]
             known = np.where(layout.effort_row < 0, 1.0, known)
         stated = np.prod([float(value) for value in (reporting, tagging_survival) if is_number(value)])  # type: ignore[arg-type]
@@ -129,7 +140,11 @@ class ReturnsModel(Model):
             del specifications["movement"]
         if family.dispersed:
             dispersion = "estimate" if options["dispersion"] is None else options["dispersion"]
-            specifications["dispersion"] = (dispersion, RATE, grids.cohorts() if family.closed else grids.cells())
+            specifications["dispersion"] = (
+                dispersion,
+                RATE,
+                grids.cohorts() if family.closed else grids.cells(),
+            )
         self._rules = make_rules(specifications, options["link"])
         self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout)
 
@@ -146,11 +161,18 @@ class ReturnsModel(Model):
             data |= {f"{name}.{key}": value for key, value in model._data.items()}
             data |= {f"{name}@{key}": value for key, value in at_cohorts.items()}
         terms = tuple(rule.term for rule in self._rules.values())
-        self._kernel, self._data = ReturnsKernel(options["solver"], options["family"], terms, tuple(joint)), data
+        self._kernel, self._data = (
+            ReturnsKernel(options["solver"], options["family"], terms, tuple(joint)),
+            data,
+        )
         self._parameters = Parameters.joined(parts).constrained(options["fixed"], options["priors"])
         layers = (grids.layer.max() + 1) * (2 if options["mixing"] else 1)
-        matrices = len(layout.areas) ** 2 * layout.shape[2] * (1 if layers == 1 else max(layers, layout.shape[0]))
-        self._size = int(max(layout.returns.size, matrices, *(part.model._size for part in self._shedding.joint)))
+        matrices = (
+            len(layout.areas) ** 2 * layout.shape[2] * (1 if layers == 1 else max(layers, layout.shape[0]))
+        )
+        self._size = int(
+            max(layout.returns.size, matrices, *(part.model._size for part in self._shedding.joint))
+        )
 
     def _arrays(self, grids: Grids, known_reporting: np.ndarray) -> dict[str, Any]:
         layout = self._cells
@@ -185,7 +207,9 @@ class ReturnsModel(Model):
 
     def _constant(self, data: Data) -> Any:
         counts = data["returns"] * self._fitted
-        return (data["weight"] * coefficient(self._kernel.family, counts, self._at_risk(data), log_gamma)).sum(-1)
+        return (
+            data["weight"] * coefficient(self._kernel.family, counts, self._at_risk(data), log_gamma)
+        ).sum(-1)
 
     def _open_kernel(self) -> Kernel:
         return replace(self._kernel, quick=False)
@@ -235,7 +259,9 @@ class ReturnsModel(Model):
         return own, [self._joint_model(part.name)._observed() for part in self._kernel.joint]
 
     def _sample_size(self) -> float:
-        return float(self._at_risk(self._data).sum() + sum(part.model._sample_size() for part in self._shedding.joint))
+        return float(
+            self._at_risk(self._data).sum() + sum(part.model._sample_size() for part in self._shedding.joint)
+        )
 
     def _layout(self) -> Hashable:
         layout = self._cells
@@ -267,8 +293,13 @@ class ReturnsModel(Model):
             own = ReturnsSampler("multinomial", shares, np.zeros(()), self._fitted, data["released"], early)
         else:
             chances, dispersion = run(_expectations, (self._kernel,), point, data)
-            own = ReturnsSampler(self._kernel.family, chances, dispersion, self._fitted, data["released"], early)
-        parts = {f"{p.name}.": self._joint_model(p.name)._sampler(p.own(point), method, None) for p in self._kernel.joint}
+            own = ReturnsSampler(
+                self._kernel.family, chances, dispersion, self._fitted, data["released"], early
+            )
+        parts = {
+            f"{p.name}.": self._joint_model(p.name)._sampler(p.own(point), method, None)
+            for p in self._kernel.joint
+        }
         return JointSampler({"": own, **parts})
 
     def _description(self) -> list[str]:

@@ -32,11 +32,15 @@ class ReturnsSampler:
         for cohort in np.flatnonzero(self.released):
             cells = self.fitted[cohort] & (self.chances[cohort] > 0)
             if cells.any():
-                drawn = self._cohort(stream, at_risk[:, cohort], self.chances[cohort, cells], spread[cohort, cells])
+                drawn = self._cohort(
+                    stream, at_risk[:, cohort], self.chances[cohort, cells], spread[cohort, cells]
+                )
                 returns[:, cohort, cells] = drawn
         return {"returns": returns} | ({"released": released} if part.any() else {})
 
-    def _cohort(self, stream: np.random.Generator, fish: np.ndarray, chances: np.ndarray, d: np.ndarray) -> np.ndarray:
+    def _cohort(
+        self, stream: np.random.Generator, fish: np.ndarray, chances: np.ndarray, d: np.ndarray
+    ) -> np.ndarray:
         if self.family in ("poisson", "negative_binomial"):
             means, varies = fish[:, None] * chances, d > 0
             if self.family == "negative_binomial":
@@ -68,7 +72,9 @@ class JointSampler:
     parts: dict[str, Sampler]
 
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
-        return {prefix + key: rows for prefix, part in self.parts.items() for key, rows in part(stream, n).items()}
+        return {
+            prefix + key: rows for prefix, part in self.parts.items() for key, rows in part(stream, n).items()
+        }
 
 
 def log_gamma(values: np.ndarray) -> np.ndarray:

@@ -29,7 +29,9 @@ class Grids:
             name: column._replace(place=np.broadcast_to(column.place, shape).ravel()[cell])
             for name, column in layered.items()
         }
-        self._in_use, self._fished = (self._holds(mask) for mask in (layout.active, layout.active & ~layout.mixing))
+        self._in_use, self._fished = (
+            self._holds(mask) for mask in (layout.active, layout.active & ~layout.mixing)
+        )
         cells = len(cell) * shape[1] * len(layout.areas) ** 2
         cure = "Use columns with fewer levels, or longer periods."
         limits.within(cells, limits.MAX_CELLS, "matrix entries", f"Rates by {', '.join(used)}", cure)
@@ -58,7 +60,9 @@ class Grids:
         layout = self._layout
         columns = {name: each._replace(place=each.place[:, None]) for name, each in self._by_cohort.items()}
         open_ = (layout.effort > 0) | layout.mixing[:, None]
-        return Grid(self._merged(columns, self._fisheries()), layout.active[:, None] & layout.observed & open_)
+        return Grid(
+            self._merged(columns, self._fisheries()), layout.active[:, None] & layout.observed & open_
+        )
 
     def cohorts(self) -> Grid:
         """(cohort, 1, 1)"""
@@ -88,9 +92,14 @@ class Grids:
         periods = active.shape[1]
         if not columns or not active.any():
             return np.zeros(active.shape, np.int32), np.zeros((1, 1), int)
-        codes = [np.broadcast_to(pd.factorize(c.values)[0][c.place], active.shape)[active] for c in columns.values()]
+        codes = [
+            np.broadcast_to(pd.factorize(c.values)[0][c.place], active.shape)[active]
+            for c in columns.values()
+        ]
         cohort, period = np.nonzero(active)
-        kinds, first, kind = np.unique(np.stack([period, *codes], 1), axis=0, return_index=True, return_inverse=True)
+        kinds, first, kind = np.unique(
+            np.stack([period, *codes], 1), axis=0, return_index=True, return_inverse=True
+        )
         rank = np.arange(len(kinds)) - np.searchsorted(kinds[:, 0], kinds[:, 0])
         layer = np.zeros(active.shape, np.int32)
         layer[active] = rank[kind]
@@ -105,12 +114,18 @@ class Grids:
 
     def _layered(self, rank: int) -> dict[str, Column]:
         middle = tuple(range(1, rank - 1))
-        unused = {name: each._replace(place=np.zeros((1,) * rank, int)) for name, each in self._by_cohort.items()}
-        return unused | {n: c._replace(place=np.expand_dims(c.place, middle)) for n, c in self._by_layer.items()}
+        unused = {
+            name: each._replace(place=np.zeros((1,) * rank, int)) for name, each in self._by_cohort.items()
+        }
+        return unused | {
+            n: c._replace(place=np.expand_dims(c.place, middle)) for n, c in self._by_layer.items()
+        }
 
     def _period(self, rank: int) -> Column:
         layout = self._layout
-        return Column(pd.Series(np.arange(layout.first, layout.last + 1)), along(rank - 1, rank, layout.period_row))
+        return Column(
+            pd.Series(np.arange(layout.first, layout.last + 1)), along(rank - 1, rank, layout.period_row)
+        )
 
     def _fisheries(self) -> dict[str, Column]:
         layout = self._layout
@@ -153,9 +168,15 @@ class Grids:
         """A name that both the releases and the effort table have is refused where it is used."""
         gap = "both the releases and the effort table have such a column. Rename one."
         both = self._by_cohort.keys() & second.keys() - {"area", "period", "fishery", "recapture_area"}
-        return first | second | {name: Column(second[name].values, second[name].place * 0 - 1, gap) for name in both}
+        return (
+            first
+            | second
+            | {name: Column(second[name].values, second[name].place * 0 - 1, gap) for name in both}
+        )
 
 
 def _of_table(table: pd.DataFrame, name: str, place: np.ndarray) -> Column:
     blank = table.index[table[name].isna()].tolist()
-    return Column(table[name], place, f"it is blank in {provenance(table).source}, rows {blank[:20]}. Fill it in.")
+    return Column(
+        table[name], place, f"it is blank in {provenance(table).source}, rows {blank[:20]}. Fill it in."
+    )

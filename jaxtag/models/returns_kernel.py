@@ -54,7 +54,9 @@ class ReturnsKernel:
         return Rates(
             mortality=values["mortality"] * jnp.ones((len(data["routes"]), 1), point.dtype),
             fishing=values["catchability"] * jnp.asarray(data["effort"], point.dtype),
-            movement=jnp.where(data["routes"][..., None], values.get("movement", 0.0), 0.0).astype(point.dtype),
+            movement=jnp.where(data["routes"][..., None], values.get("movement", 0.0), 0.0).astype(
+                point.dtype
+            ),
             reporting=values["reporting"] * jnp.asarray(data["known_reporting"], point.dtype),
             tagging_survival=values["tagging_survival"].ravel(),
         )
@@ -70,7 +72,9 @@ class ReturnsKernel:
     def chances(self, point: Array, data: Data) -> Array:
         """The chance of a return in each (cohort, fishery, period)."""
         cohorts = cohorts_of(data)._replace(carrying=self.carrying(point, data))
-        return chances(self.rates(point, data), cohorts, self.solver, quick_exponential if self.quick else exponential)
+        return chances(
+            self.rates(point, data), cohorts, self.solver, quick_exponential if self.quick else exponential
+        )
 
 
 def cohorts_of(data: Data) -> Cohorts:

@@ -32,7 +32,9 @@ class Layout:
         self.programme, self.period_length = programme, float(period_length)
         releases = programme.releases
         self.routes = _routes(routes, programme)
-        self.areas = list(programme.areas) if solver == "expm" else _sink_last(programme.areas, self.routes, solver)
+        self.areas = (
+            list(programme.areas) if solver == "expm" else _sink_last(programme.areas, self.routes, solver)
+        )
         homes = dict(zip(programme.fisheries, map(self.areas.index, programme.fishery_area), strict=True))
         self.one_each = sorted(homes.values()) == list(range(len(self.areas)))
         self.fisheries = sorted(homes, key=homes.__getitem__) if self.one_each else list(homes)
@@ -43,7 +45,11 @@ class Layout:
             _whole("max_periods", max_periods, mixing + 1)
         self.first = int(releases["release_period"].min())
         ends = programme.returns if programme.effort is None else programme.effort
-        self.last = int(ends["period"].max()) if last_period is None else _whole("last_period", last_period, self.first)
+        self.last = (
+            int(ends["period"].max())
+            if last_period is None
+            else _whole("last_period", last_period, self.first)
+        )
         if programme.effort is not None and not self.first <= self.last <= ends["period"].max():
             raise DataError(
                 f"{provenance(ends).source} ends in period {ends['period'].max()}, but fish are followed from "
@@ -63,8 +69,12 @@ class Layout:
         self.period_row = np.minimum(np.arange(self.shape[2]), self.periods - 1)
         real = np.arange(self.shape[0]) < self.cohorts
         self.released = releases["released"].to_numpy(float)[self.cohort_row] * real
-        self.release_area = pd.Index(self.areas).get_indexer(releases["release_area"]).astype(np.int32)[self.cohort_row]
-        self.release_period = (releases["release_period"].to_numpy() - self.first).astype(np.int32)[self.cohort_row]
+        self.release_area = (
+            pd.Index(self.areas).get_indexer(releases["release_area"]).astype(np.int32)[self.cohort_row]
+        )
+        self.release_period = (releases["release_period"].to_numpy() - self.first).astype(np.int32)[
+            self.cohort_row
+        ]
         self.elapsed = np.arange(self.shape[2]) - self.release_period[:, None]
         self.followed = (self.elapsed >= 0) & (np.arange(self.shape[2]) < self.periods) & real[:, None]
         if max_periods is not None:
@@ -129,9 +139,13 @@ class Layout:
         cure = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
         faults.add(some & unfished, "returns", "the fishery has no effort in that period", cure)
         unreached = ~self.reachable()[self.release_area[cohort], self.fishery_area[fishery]]
-        faults.add(some & unreached, "returns", "no route leads there from the release area", "Add one to routes.")
+        faults.add(
+            some & unreached, "returns", "no route leads there from the release area", "Add one to routes."
+        )
         unreported = ~np.broadcast_to(reported, self.shape)[cohort, fishery, period]
-        faults.add(some & unreported, "returns", "reporting or tagging survival is 0 there", "Give one above 0.")
+        faults.add(
+            some & unreported, "returns", "reporting or tagging survival is 0 there", "Give one above 0."
+        )
         return faults
 
     def cells(self, mask: np.ndarray) -> tuple[pd.DataFrame, tuple[np.ndarray, ...]]:
@@ -158,8 +172,12 @@ def _routes(given: Any, programme: Programme) -> list[tuple[str, str]]:
         return [(start, end) for start in starts for end in areas if end != start]
     spelling = {fold(area): area for area in areas} | {area: area for area in areas}
     routes: list[tuple[str, str]] = []
-    for route in given.to_numpy() if isinstance(given, pd.DataFrame) else [given] if isinstance(given, str) else given:
-        ends = [str(end).strip() for end in (route.split(">") if isinstance(route, str) else np.atleast_1d(route))]
+    for route in (
+        given.to_numpy() if isinstance(given, pd.DataFrame) else [given] if isinstance(given, str) else given
+    ):
+        ends = [
+            str(end).strip() for end in (route.split(">") if isinstance(route, str) else np.atleast_1d(route))
+        ]
         for end in ends if len(ends) == 2 else ():
             if end not in spelling and fold(end) not in spelling:
                 raise DataError(
@@ -168,7 +186,9 @@ def _routes(given: Any, programme: Programme) -> list[tuple[str, str]]:
                 )
         pair = tuple(spelling.get(end, spelling.get(fold(end), end)) for end in ends)
         if len(pair) != 2 or pair[0] == pair[1] or pair in routes:
-            raise DataError(f"routes cannot hold {route!r}. Give each once, as a pair (from, to) of two areas.")
+            raise DataError(
+                f"routes cannot hold {route!r}. Give each once, as a pair (from, to) of two areas."
+            )
         routes.append((pair[0], pair[1]))
     return routes
 

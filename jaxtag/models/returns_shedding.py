@@ -53,11 +53,15 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
             words.append(f"Shedding{which} is estimated jointly. {' '.join(source._description())}")
         elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
             if not source.converged or source.unidentified:
-                warn(f"The shedding fit{which} is taken as known, but is in doubt: {' '.join(source.warnings)}")
+                warn(
+                    f"The shedding fit{which} is taken as known, but is in doubt: {' '.join(source.warnings)}"
+                )
             data = _at_cohorts(source._model, cohorts, put_on, layout)
             values = run(SheddingKernel.carrying, (source._model._kernel,), source._point, data)
             carrying[cohorts] = values.T[cohorts]
-            words.append(f"Shedding{which} is taken as known, from a fit of the {source._model._kernel.curve} curve.")
+            words.append(
+                f"Shedding{which} is taken as known, from a fit of the {source._model._kernel.curve} curve."
+            )
         elif isinstance(source, Retention):
             for count in (1, 2):
                 if (chosen := cohorts & ((put_on == "2") == (count == 2))).any():
@@ -84,14 +88,18 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
     known = [str(value) for name in columns for value in releases[name].unique()]
     for key, _ in given:
         if fold(key) not in map(fold, known):
-            raise DataError(f"shedding has an entry for {key!r}, which is no release area or cohort. {suggest(key, known)}")
+            raise DataError(
+                f"shedding has an entry for {key!r}, which is no release area or cohort. {suggest(key, known)}"
+            )
     for name in columns:
         for position, (key, _) in enumerate(given):
             exact = releases[name].to_numpy(str) == str(key)
             owner[exact if str(key) in known else releases[name].map(fold).to_numpy() == fold(key)] = position
     if (lacking := (owner < 0) & (releases["released"] > 0).to_numpy()).any():
         names = ", ".join(releases["release_area"][lacking].unique())
-        raise DataError(f"shedding has no entry for the releases in {names}. Give one, or None for no shedding.")
+        raise DataError(
+            f"shedding has no entry for the releases in {names}. Give one, or None for no shedding."
+        )
     # One experiment that serves several areas must enter the likelihood once.
     sources = {id(source): source for _, source in given}
     found = []
@@ -102,7 +110,9 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
     return found
 
 
-def _at_cohorts(model: SheddingModel, cohorts: np.ndarray, put_on: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
+def _at_cohorts(
+    model: SheddingModel, cohorts: np.ndarray, put_on: np.ndarray, layout: Layout
+) -> dict[str, np.ndarray]:
     releases = layout.programme.releases
     if model._unlike and (cohorts & (put_on == "1")).any():
         raise DataError(

@@ -100,7 +100,9 @@ class Rule:
         self._range, self._grid = allowed, grid
         frame, _ = grid.frame(self.columns, keyword)
         if self.columns and frame.empty:
-            raise DataError(f"{keyword} acts on no fish in these data, so it cannot vary. Give it as a number.")
+            raise DataError(
+                f"{keyword} acts on no fish in these data, so it cannot vary. Give it as a number."
+            )
         if is_formula(value):
             one_of(f"The link of {keyword}", link or allowed.links[0], allowed.links)
             self._design = Design(str(value), frame)
@@ -119,7 +121,9 @@ class Rule:
         else:
             number = float(value)  # type: ignore[arg-type]
             if not (math.isfinite(number) and allowed.lower <= number <= allowed.upper):
-                raise DataError(f"{keyword} must be from {allowed.lower:g} to {allowed.upper:g}, not {number:g}.")
+                raise DataError(
+                    f"{keyword} must be from {allowed.lower:g} to {allowed.upper:g}, not {number:g}."
+                )
             kind, self.names = "known", []
         self.term = Term(keyword, kind, first, len(self.names), link or allowed.links[0], allowed)
 
@@ -167,7 +171,9 @@ class Rule:
             return f"{self.keyword} {str(self.value).strip()} ({self.term.link} link)"
         if self.term.kind == "columns":
             return f"{self.keyword} estimated by {' and '.join(self.columns)}"
-        return f"{self.keyword} estimated" if self.names else f"{self.keyword} taken as {float(self.array()):g}"
+        return (
+            f"{self.keyword} estimated" if self.names else f"{self.keyword} taken as {float(self.array()):g}"
+        )
 
 
 def _as_labels(frame: pd.DataFrame) -> pd.DataFrame:

@@ -149,7 +149,9 @@ class SheddingModel(Model):
         grid = self._grid(rows)
         return {keyword: rule.array(grid) for keyword, rule in self._rules.items()}
 
-    def _relaid(self, covariates: Sequence[str], least_rows: int = 0, outcomes: Sequence[str] = ()) -> "SheddingModel":
+    def _relaid(
+        self, covariates: Sequence[str], least_rows: int = 0, outcomes: Sequence[str] = ()
+    ) -> "SheddingModel":
         twin = self._rebuilt() if self._redrawn else copy.copy(self)
         twin._lay_out(list(dict.fromkeys([*self._rows.columns, *covariates])), least_rows, outcomes)
         return twin
@@ -202,7 +204,9 @@ class SheddingModel(Model):
         index, groups = levels_of(fish, columns)
         parts = [self._part(recaptures=fish.iloc[rows]) for rows in groups]
         rows = max(len(part._rows) for part in parts)
-        if rows <= _ROW_SIZES[-1] or len(parts) < 50:  # Padding to one size costs less than compiling for each.
+        if (
+            rows <= _ROW_SIZES[-1] or len(parts) < 50
+        ):  # Padding to one size costs less than compiling for each.
             for part in parts:
                 if part._size < rows or part._kernel.outcomes != self._kernel.outcomes:
                     part._lay_out(part._rows.columns, rows, self._kernel.outcomes)
@@ -215,7 +219,9 @@ class SheddingModel(Model):
         chances = run(SheddingKernel.chances, (self._kernel,), point, self._data)
         # Whether the record says which tag was left does not depend on the tag.
         single = sum(counts[name].sum() for name in ("a_only", "b_only", "one") if name in counts)
-        unnamed = counts["one"].sum() / single if "one" in counts and single else float("a_only" not in counts)
+        unnamed = (
+            counts["one"].sum() / single if "one" in counts and single else float("a_only" not in counts)
+        )
         shares = {"a_only": 1 - unnamed, "b_only": 1 - unnamed, "one": unnamed}
         fish = np.sum(list(counts.values()), 0)
         return OutcomeSampler(fish, {name: chances[name] * shares.get(name, 1.0) for name in counts})
@@ -225,7 +231,9 @@ class SheddingModel(Model):
         if cluster is None:
             flat = np.concatenate(list(self._counts().values()))
             places = np.flatnonzero(flat)
-            return Resampler(outcomes, self._size, flat[places], np.arange(len(places)), places, np.ones(len(places)))
+            return Resampler(
+                outcomes, self._size, flat[places], np.arange(len(places)), places, np.ones(len(places))
+            )
         column = find_column(self._table() if self._redrawn else self._fish, cluster)
         require_values(self._fish, [column])
         codes, levels = pd.factorize(self._fish[column], sort=True)
@@ -234,11 +242,21 @@ class SheddingModel(Model):
         counts = self._fish[list(outcomes)].to_numpy(float)
         fish, outcome = np.nonzero(counts)
         places = outcome * self._size + self._row_of_fish[fish]
-        return Resampler(outcomes, self._size, np.ones(len(levels)), codes[fish], places, counts[fish, outcome])
+        return Resampler(
+            outcomes, self._size, np.ones(len(levels)), codes[fish], places, counts[fish, outcome]
+        )
 
     def _description(self) -> list[str]:
-        words = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
-        carried = ", ".join(f"{count.sum():,.0f} with {words[name]}" for name, count in self._counts().items())
+        words = {
+            "both": "both tags",
+            "a_only": "only A",
+            "b_only": "only B",
+            "one": "one tag",
+            "none": "no tag",
+        }
+        carried = ", ".join(
+            f"{count.sum():,.0f} with {words[name]}" for name, count in self._counts().items()
+        )
         seen = "every fish is recognised" if self._kernel.permanent_mark else "fish with no tag are not seen"
         return [
             f"Tag shedding, {self._kernel.curve} curve; {seen}.",

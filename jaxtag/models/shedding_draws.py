@@ -23,7 +23,9 @@ class OutcomeSampler:
             share = np.clip(self.chances[outcome] / np.where(rest > 0, rest, 1.0), 0, 1)
             drawn[outcome] = stream.binomial(left, share[:, None])
             left, rest = left - drawn[outcome], rest - self.chances[outcome]
-        return {outcome: counts.T.astype(float, order="C") for outcome, counts in (drawn | {last: left}).items()}
+        return {
+            outcome: counts.T.astype(float, order="C") for outcome, counts in (drawn | {last: left}).items()
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,5 +46,7 @@ class Resampler:
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
         drawn = stream.multinomial(int(self.units.sum()), self.units / self.units.sum(), n)
         size = len(self.outcomes) * self.rows
-        tables = np.array([np.bincount(self.places, times[self.kinds] * self.counts, size) for times in drawn])
+        tables = np.array(
+            [np.bincount(self.places, times[self.kinds] * self.counts, size) for times in drawn]
+        )
         return dict(zip(self.outcomes, np.split(tables, len(self.outcomes), axis=1), strict=True))

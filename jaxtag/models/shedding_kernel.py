@@ -36,19 +36,27 @@ class SheddingKernel:
         if b is None and not pair and "a_only" in counts:  # Either tag is as likely to be the one left.
             named = counts.pop("a_only") + counts.pop("b_only")
             counts["one"], which = counts.get("one", 0.0) + named, -math.log(2) * named.sum()
-        return which + shedding_loglik(self.curve, years, counts, a, b, permanent_mark=self.permanent_mark, **pair)
+        return which + shedding_loglik(
+            self.curve, years, counts, a, b, permanent_mark=self.permanent_mark, **pair
+        )
 
-    def values(self, point: Array, data: Data) -> tuple[dict[str, Array], dict[str, Array] | None, dict[str, Any]]:
+    def values(
+        self, point: Array, data: Data
+    ) -> tuple[dict[str, Array], dict[str, Array] | None, dict[str, Any]]:
         """The parameters in each row: of tag A, of tag B if it differs, and of the pair."""
         values = {term.keyword: term(point, data) for term in self.terms}
-        a, b = ({key: value[tag] if value.ndim else value for key, value in values.items()} for tag in (0, -1))
+        a, b = (
+            {key: value[tag] if value.ndim else value for key, value in values.items()} for tag in (0, -1)
+        )
         pair = {key: a.pop(key) for key in PAIR_KEYWORDS if key in a}
         return a, {key: b[key] for key in a} if self.unlike else None, pair
 
     def chances(self, point: Array, data: Data) -> dict[str, Array]:
         """The chance of each outcome in each row, given that the fish is seen."""
         a, b, pair = self.values(point, data)
-        return outcome_probabilities(self.curve, data["years"], a, b, permanent_mark=self.permanent_mark, **pair)
+        return outcome_probabilities(
+            self.curve, data["years"], a, b, permanent_mark=self.permanent_mark, **pair
+        )
 
     def carrying(self, point: Array, data: Data) -> Array:
         """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B."""

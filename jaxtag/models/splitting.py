@@ -26,6 +26,8 @@ def levels_of(table: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.Index, li
     names = [find_column(table, column) for column in columns]
     require_values(table, names)
     groups = table.groupby(names, sort=True, observed=True)
-    within(groups.ngroups, _MAX_FITS, "levels", ", ".join(names), "Choose a column that names groups of fish.")
+    within(
+        groups.ngroups, _MAX_FITS, "levels", ", ".join(names), "Choose a column that names groups of fish."
+    )
     codes = groups.ngroup().to_numpy()
     return groups.size().index, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
