@@ -1,0 +1,1 @@
+"""Frames and sentences to text, plots, CSV and HTML."""

@@ -1,0 +1,203 @@
+"""What a summary says. The terminal, a notebook and the report all show these sections."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.inference.fit import Fit
+from jaxtag.inference.fits import Fits
+from jaxtag.inference.model import Model
+from jaxtag.report.document import Block, Section
+from jaxtag.report.text import counted, listed, number
+from jaxtag.tables.provenance import provenance
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+_ROWS_SHOWN = 40
+_WARNINGS_SHOWN = 20
+
+
+def of_fit(fit: Fit, intervals: pd.DataFrame | None = None) -> list[Section]:
+    """`intervals` are more columns for the table of estimates."""
+    model = fit._model
+    title = "Estimates" if fit.converged else "Where the search stopped (not estimates)"
+    table = pd.DataFrame({"estimate" if fit.converged else "value": fit.params, "SE": fit.se})
+    table = table if intervals is None else table.join(intervals)
+    if (flags := notes(fit)).any():
+        table["note"] = flags
+    return [
+        Section("Model", [*model._description(), *_constraints(model)]),
+        Section("Data", _data(model._inputs())),
+        Section(title, [table.rename_axis("parameter"), *_caveats(fit), _outcome(fit)]),
+        Section("Warnings", [list(fit.warnings)], alarming=True),
+    ]
+
+
+def notes(fit: Fit) -> pd.Series:
+    """For each parameter, why it has no SE, or else an empty string."""
+    flags = pd.Series("", fit.params.index, name="note", dtype=object)
+    table = fit._model._parameters
+    for name in fit.at_bound:
+        at = table.names.index(name)
+        flags[name] = f"on its {'lower' if fit._point[at] <= table.lower[at] else 'upper'} bound"
+    flags[fit.unidentified] = "not identified"
+    return flags
+
+
+def _constraints(model: Model) -> list[str]:
+    table, sentences = model._parameters, []
+    fixed = zip(table.named(~table.estimated), table.start[~table.estimated], strict=True)
+    if entries := [f"{name} = {value:.6g}" for name, value in fixed]:
+        sentences.append(f"Fixed: {listed(entries, 30)}.")
+    if table.has_prior:
+        # The priors of a part of a joint model are not among the options of the whole.
+        stated = dict(model._options.get("priors") or {})
+        named = {at for key in stated for at in table.matching(key, "priors")}
+        others = [at for at in np.flatnonzero(table.prior.any(1)) if at not in named]
+        priors = [f"{key} ~ {text}" for key, text in stated.items()]
+        priors += [f"{table.names[at]} (as in its own model)" for at in others]
+        sentences.append(f"Priors: {'; '.join(priors)}.")
+    return sentences
+
+
+def _data(inputs: Mapping[str, pd.DataFrame], rows: bool = True) -> list[Block]:
+    blocks: list[Block] = []
+    origins = {name: provenance(table, "a data frame") for name, table in inputs.items()}
+    for name, origin in origins.items():
+        used = f"{counted(len(inputs[name]), 'row')} used, " if rows else ""
+        blocks += [f"{name[:1].upper()}{name[1:]}: {used}from {origin.source}.", list(origin.notes)]
+    left_out = list(dict.fromkeys(text for origin in origins.values() for text in origin.set_aside))
+    if left_out:
+        return [*blocks, "Dropped or set aside:", left_out]
+    return [*blocks, "No row was dropped or set aside."] if blocks else []
+
+
+def _caveats(fit: Fit) -> list[str]:
+    if not fit.converged:
+        return []
+    sentences = []
+    if fit._model._parameters.has_prior:
+        sentences.append(
+            "With priors, the estimates are the posterior mode and the SEs come from the posterior's "
+            "curvature. The log-likelihood leaves the priors out."
+        )
+    if held := [name for name in fit.at_bound if name not in fit.unidentified]:
+        sentences.append(
+            f"On a bound: {listed(held)}. Such a parameter has no SE, and is held fixed for the SEs of the "
+            "others, which may then be too small. Profile intervals allow for the bound."
+        )
+    if fit.unidentified:
+        sentences.append(
+            f"Not identified: {listed(fit.unidentified)}. Other values fit as well, so do not use these."
+        )
+    return sentences
+
+
+def _outcome(fit: Fit) -> str:
+    if not fit.converged:
+        return f"The fit did NOT converge. The log-likelihood had reached {number(fit.loglik)}."
+    size = counted(len(fit.params), "parameter")
+    if fit._rank < len(fit.params):
+        size += f", counted as {fit._rank}"
+    return f"Converged. Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, {size}."
+
+
+def of_fits(fits: Fits, whole: bool = False) -> list[Section]:
+    """Unless `whole`, long lists are cut short."""
+    body = _of_separate_fits(fits, whole) if fits._draws is None else _of_replicates(fits)
+    cautions = list(fits.warnings)
+    if not whole and len(cautions) > _WARNINGS_SHOWN:
+        cautions[_WARNINGS_SHOWN:] = [f"{len(cautions) - _WARNINGS_SHOWN:,} more are in fits.warnings."]
+    return [*body, Section("Warnings", [cautions], alarming=True)]
+
+
+def source_model(fits: Fits) -> Model | None:
+    """The model that was split, swept or redrawn."""
+    return getattr(fits, "_model", None) if fits._draws is None else fits._draws.model
+
+
+def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:
+    shown = len(fits) if whole else min(len(fits), _ROWS_SHOWN)
+    members, index = fits._fits[:shown], fits.params.index[:shown]
+    by = listed(name for name in index.names if name is not None) or "model"
+    model = source_model(fits)
+    words = [f"{counted(len(fits), 'separate fit')}, one for each {by}."]
+    if model is None:
+        model = members[0]._model
+        words.append(f"That of {listed(index[:1])}:")
+        data = _data(model._inputs(), rows=False)
+    else:
+        words.append("They are made from this model:")
+        data = _data(model._inputs())
+    estimates = pd.DataFrame([_with_errors(fit) for fit in members], index, fits.params.columns).fillna("")
+    estimates["loglik"] = fits.loglik.to_numpy()[:shown]
+    if not fits.converged.all():
+        estimates["converged"] = fits.converged.to_numpy()[:shown]
+    cut = f"The first {shown} of {len(fits):,} fits are shown; fits.params has all." * (shown < len(fits))
+    return [
+        Section("Model", [*words, *model._description(), *_constraints(model)]),
+        Section("Data", data),
+        Section("Estimates (SE)", [estimates, cut, *_legend(members), _converged(fits, "fit")]),
+    ]
+
+
+def _with_errors(fit: Fit) -> dict[str, str]:
+    if not fit.converged:
+        return dict.fromkeys(fit.params.index, "failed")
+    errors = {name: number(se) for name, se in fit.se.items()}
+    errors |= dict.fromkeys(fit.at_bound, "bound") | dict.fromkeys(fit.unidentified, "unidentified")
+    return {name: f"{number(value)} ({errors[name]})" for name, value in fit.params.items()}
+
+
+def _legend(members: "Sequence[Fit]") -> list[str]:
+    sentences = []
+    if any(fit._model._parameters.has_prior for fit in members):
+        sentences.append("With priors, each estimate is a posterior mode. loglik leaves the priors out.")
+    if any(fit.at_bound for fit in members if fit.converged):
+        sentences.append("(bound): on a bound, and held fixed there for the SEs of the other parameters.")
+    if any(fit.unidentified for fit in members):
+        sentences.append("(unidentified): other values fit as well, so do not use this one.")
+    return sentences
+
+
+def _converged(fits: Fits, noun: str) -> str:
+    failed = int((~fits.converged).sum())
+    if not failed:
+        return f"Every {noun} converged."
+    return f"{failed:,} of {counted(len(fits), noun)} did NOT converge."
+
+
+def _of_replicates(fits: Fits) -> list[Section]:
+    model = source_model(fits)
+    assert model is not None
+    return [
+        Section("Model", [*model._description(), *_constraints(model)]),
+        Section("Data" if fits._parent is not None else "Design", _data(model._inputs())),
+        replicates(fits),
+    ]
+
+
+def replicates(fits: Fits) -> Section:
+    """The spread of the refits of a bootstrap or a study."""
+    assert fits._draws is not None
+    parent, limits = fits._parent, fits._draws.model._parameters
+    good = fits.params[fits.converged.to_numpy()]
+    table = pd.DataFrame({} if parent is None else {"estimate": parent.params, "SE": parent.se}, good.columns)
+    table["mean"], table["SD"] = good.mean(), good.std()
+    table["2.5%"], table["median"], table["97.5%"] = good.quantile([0.025, 0.5, 0.975]).to_numpy()
+    on_bound = ((good <= limits.lower[limits.estimated]) | (good >= limits.upper[limits.estimated])).sum()
+    if on_bound.any():
+        table["on a bound"] = on_bound
+    loose = fits._refits.unidentified[fits.converged.to_numpy()][:, limits.estimated].sum(0)
+    if loose.any():
+        table["not identified"] = loose
+    words = [f"{counted(len(fits), 'replicate')}, seed {fits._draws.seed}.", _converged(fits, "replicate")]
+    if len(good) < len(fits):
+        words.append(f"The table is of the other {len(good):,}.")
+    if limits.has_prior:
+        words.append("Each is a posterior mode, under the same priors.")
+    title = "Simulation study" if parent is None else "Bootstrap"
+    return Section(title, [" ".join(words), table.rename_axis("parameter")])

@@ -1,0 +1,156 @@
+"""Numbers, tables and sections as plain text."""
+
+import math
+import textwrap
+import unicodedata
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.report.document import Code, Section
+
+WIDTH = 100
+MISSING = "-"
+# These reorder the text around them, so that a row could show its numbers under the wrong headings.
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+class Text(str):
+    """A string that shows as it prints, at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Column(NamedTuple):
+    heading: str
+    cells: list[str]
+    numeric: bool
+    is_label: bool
+
+
+def printable(value: object) -> str:
+    """The text as typed, but with control characters spelled out, so that none can command a terminal."""
+    text = str(value)
+    return text if text.isprintable() else "".join(map(_spelled, text))
+
+
+def _spelled(character: str) -> str:
+    control = unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+    return (
+        ascii(character)[1:-1]
+        if control or unicodedata.bidirectional(character) in _REORDERING
+        else character
+    )
+
+
+def number(value: float) -> str:
+    """Four significant figures, and at least two decimals, so that log-likelihoods can be compared."""
+    if math.isnan(value):
+        return MISSING
+    if value == 0 or math.isinf(value):
+        return f"{value + 0.0:g}"
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.3e}"
+    return f"{value:.2f}" if abs(value) >= 10 else f"{value:#.4g}"
+
+
+def label(value: object) -> str:
+    """A row's or a column's name. A number in one is a known value, so it is not padded with zeros."""
+    if isinstance(value, tuple):
+        return ", ".join(map(label, value))
+    return f"{value:.10g}" if isinstance(value, float | np.floating) else printable(value)
+
+
+def counted(count: float, noun: str) -> str:
+    """'1 fit', '1,200 fits'."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names with commas between, and a count in place of the end of a long list."""
+    every = [label(name) for name in names]
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return number(float(value))
+    return MISSING if value is None or value is pd.NA or value is pd.NaT else printable(value)
+
+
+def columns(frame: pd.DataFrame, index: bool | None = None) -> list[Column]:
+    """A frame's cells as text. By default the index is shown, unless it only numbers the rows."""
+    if index is None:
+        index = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    found = [
+        Column(
+            label(name or ""), [label(value) for value in frame.index.get_level_values(level)], False, True
+        )
+        for level, name in enumerate(frame.index.names if index else [])
+    ]
+    for name, values in frame.items():
+        found.append(
+            Column(label(name), [_cell(value) for value in values], values.dtype.kind in "iuf", False)
+        )
+    return found
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
+
+
+def table(frame: pd.DataFrame, index: bool | None = None, width: int = WIDTH) -> str:
+    """Aligned columns under their headings. A table wider than `width` continues below, with its labels."""
+    labels: list[list[str]] = []
+    parts: list[list[list[str]]] = [[]]
+    for column in columns(frame, index):
+        cells = [column.heading, *column.cells]
+        size = max(map(_width, cells))
+        padding = [" " * (size - _width(cell)) for cell in cells]
+        padded = [
+            pad + cell if column.numeric else cell + pad for cell, pad in zip(cells, padding, strict=True)
+        ]
+        if column.is_label:
+            labels.append(padded)
+            continue
+        if parts[-1] and sum(_width(other[0]) + 2 for other in labels + parts[-1]) + size > width:
+            parts.append([])
+        parts[-1].append(padded)
+    return "\n\n".join(
+        "\n".join("  ".join(row).rstrip() for row in zip(*labels, *part, strict=True)) for part in parts
+    )
+
+
+def _wrapped(sentence: str, bullet: str = "") -> str:
+    lines = textwrap.wrap(printable(sentence), WIDTH - 4, break_long_words=False, break_on_hyphens=False)
+    return bullet + f"\n{' ' * len(bullet)}".join(lines)
+
+
+def document(sections: Iterable[Section]) -> Text:
+    """Each section's title, with its blocks indented under it."""
+    shown = []
+    for section in sections:
+        lines = []
+        for block in section.filled:
+            if isinstance(block, str):
+                lines.append(_wrapped(block))
+            elif isinstance(block, list):
+                lines += [_wrapped(item, "- ") for item in block]
+            elif isinstance(block, Code):
+                lines += map(printable, block.text.split("\n"))
+            elif isinstance(block, pd.DataFrame):
+                lines.append(table(block) + "\n")
+        if lines:
+            title = printable(section.title.upper() if section.alarming else section.title)
+            shown.append(f"{title}\n" + textwrap.indent("\n".join(lines).rstrip(), "  "))
+    return Text("\n\n".join(shown))
