@@ -1,0 +1,34 @@
+"""The command line: arguments in, library calls, output out."""
+
+import sys
+from collections.abc import Sequence
+
+import click
+
+from jaxtag.cli.commands import jaxtag
+from jaxtag.cli.terminal import BAD_INPUT, INTERRUPTED, complain
+from jaxtag.errors import DataError
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Returns the exit status: 0 a result, 1 no converged result, 2 bad input."""
+    typed = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        return jaxtag.main(typed, "jaxtag", standalone_mode=False, obj=typed) or 0
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except DataError as error:
+        complain(f"Error: {error}")
+        return BAD_INPUT
+    except OSError as error:
+        complain(f"Error: {error.filename or 'the output'}: {error.strerror or error}.")
+        return BAD_INPUT
+    except MemoryError:
+        complain("Error: there is not enough memory. Use fewer parameters, periods or replicates.")
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        complain("Interrupted.")
+        return INTERRUPTED

@@ -9,6 +9,7 @@ from jaxtag.tables.programme import Programme, read_programme
 from jaxtag.tables.provenance import Provenance, provenance
 from jaxtag.tables.reader import Source
 from jaxtag.tables.recaptures import read_recaptures
+from jaxtag.tables.selecting import select_rows
 
 __all__ = [
     "COUNTS",
@@ -23,4 +24,5 @@ __all__ = [
     "read_programme",
     "read_recaptures",
     "read_table",
+    "select_rows",
 ]

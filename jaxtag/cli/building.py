@@ -1,0 +1,78 @@
+"""Builds a model from the flags."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+import jaxtag
+from jaxtag.cli import values
+from jaxtag.cli.shedding_sources import SheddingSources
+from jaxtag.cli.wording import RETURNS_PARAMETERS, SHEDDING_PARAMETERS
+from jaxtag.errors import DataError
+from jaxtag.tables import select_rows
+
+
+def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
+    settings = values.pairs("--set", given.set, "rate=tagger")
+    keywords = _keywords(settings, _links(given), SHEDDING_PARAMETERS, given)
+    return jaxtag.SheddingModel(
+        _recaptures(given), given.curve or "constant", **keywords, **_taken(given, "permanent_mark", "on_bad")
+    )
+
+
+def returns_model(given: SimpleNamespace) -> "jaxtag.ReturnsModel":
+    reading = values.reading(given) | {"on_bad": given.on_bad}
+    settings, links = values.pairs("--set", given.set, "reporting=0.8"), _links(given)
+    sources = SheddingSources(given, reading, settings, links)
+    keywords = _keywords(sources.others(settings), sources.others(links), RETURNS_PARAMETERS, given)
+    return jaxtag.ReturnsModel(
+        given.releases,
+        given.returns,
+        given.effort,
+        shedding=sources.build(),
+        routes=values.routes(given.route),
+        tags=int(given.tags) if given.tags in ("1", "2") else given.tags.upper(),
+        **_taken(given, "solver", "family", "mixing", "max_periods", "last_period", "period_length"),
+        **keywords,
+        **(reading | {"columns": sources.others(reading["columns"])}),
+    )
+
+
+def _recaptures(given: SimpleNamespace) -> pd.DataFrame:
+    table = jaxtag.read_recaptures(
+        values.in_sheet(given.file, given.sheet),
+        on=given.on or None,
+        **_taken(given, "releases", "on_bad"),
+        **values.reading(given),
+    )
+    for column, text in values.pairs("--where", given.where, "experiment=5").items():
+        table = select_rows(table, column, values.listed(text))
+    return table
+
+
+def _links(given: SimpleNamespace) -> dict[str, str]:
+    return values.pairs("--link", given.link, "rate=identity")
+
+
+def _keywords(
+    settings: dict[str, str], links: dict[str, str], known: Sequence[str], given: SimpleNamespace
+) -> dict[str, Any]:
+    """The parameters' keywords, with `fixed`, `priors` and `link`. To set one entry is to fix it."""
+    fixed = values.numbers("--fix", given.fix, "'rate[A]=0'")
+    keywords: dict[str, Any] = {}
+    for name, text in settings.items():
+        if not values.is_entry(name):
+            keywords[values.keyword("--set", name, known)] = values.parameter_value(name, text)
+        elif fixed.setdefault(name, value := values.number(f"--set {name}", text)) != value:
+            raise DataError(f"--set and --fix give {name} two values. Keep one.")
+    return keywords | {
+        "fixed": fixed or None,
+        "priors": values.pairs("--prior", given.prior, "'reporting=beta(30, 20)'") or None,
+        "link": {values.keyword("--link", name, known): link.lower() for name, link in links.items()} or None,
+    }
+
+
+def _taken(given: SimpleNamespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in names}

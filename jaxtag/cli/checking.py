@@ -1,0 +1,60 @@
+"""`jaxtag check`: how files are understood."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from jaxtag.cli.terminal import BAD_INPUT, RESULT, say, say_json
+from jaxtag.cli.values import in_sheet, reading
+from jaxtag.cli.wording import with_flags
+from jaxtag.report import text
+from jaxtag.report.document import Block, Section
+from jaxtag.tables import COUNTS, Checked, check_file
+
+_USED_BY = {
+    "recaptures": "recaptures of double-tagged fish, for jaxtag shedding",
+    "release sheet": "a release sheet, for jaxtag shedding --releases",
+    "releases": "cohorts released, for jaxtag returns --releases",
+    "returns": "returns, for jaxtag returns --returns",
+    "effort": "effort or catch, for jaxtag returns --effort",
+    None: "not understood",
+}
+
+
+def check_files(given: SimpleNamespace) -> int:
+    options = reading(given) | {"releases": given.releases, "on": given.on or None}
+    options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
+    tables = [table for file in given.files for table in check_file(in_sheet(file, given.sheet), **options)]
+    if given.json:
+        say_json([_plain(table, given.rows) for table in tables])
+    else:
+        say(text.document(_section(table, given.rows) for table in tables))
+    # A workbook may hold sheets of notes beside its tables.
+    known = [table for table in tables if table.kind or table.source in given.files] or tables
+    return BAD_INPUT if any(table.faults for table in known) else RESULT
+
+
+def _section(checked: Checked, rows: int) -> Section:
+    blocks: list[Block] = [[with_flags(note) for note in (*checked.notes, *checked.set_aside)]]
+    if (table := checked.table) is not None:
+        usable = f"{text.counted(len(table), 'row')} can be used"
+        if checked.kind == "recaptures":
+            table = table.drop(columns=[name for name in COUNTS[1:] if not table[name].any()])
+            usable += f", with {table.filter(COUNTS).to_numpy().sum():,.0f} fish"
+        blocks += [f"{usable}."] + ([table.head(rows).rename_axis("row")] if rows else [])
+    for line in with_flags(checked.faults).splitlines() or ["No fault was found."]:
+        blocks.append([line[2:]] if line.startswith("- ") else line)
+    return Section(f"{checked.source}: {_USED_BY[checked.kind]}", blocks)
+
+
+def _plain(checked: Checked, rows: int) -> dict[str, Any]:
+    table = checked.table
+    first = [] if table is None else table.head(rows).reset_index(names="row", allow_duplicates=True)
+    return {
+        "source": checked.source,
+        "kind": checked.kind,
+        "rows": 0 if table is None else len(table),
+        "notes": checked.notes,
+        "set_aside": checked.set_aside,
+        "faults": with_flags(checked.faults).splitlines(),
+        "first_rows": first,
+    }

@@ -1,0 +1,164 @@
+"""The commands and their flags. Each imports its work only when it runs, so that --help is instant."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import click
+
+from jaxtag import __version__
+from jaxtag.cli import options
+from jaxtag.cli.options import Command, count, flag, section
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, "--version", message="%(prog)s %(version)s")
+def jaxtag() -> None:
+    """Tag shedding, mortality and movement from fish tagging data.
+
+    Start with `jaxtag demo`. Tables are CSV, other text or .xlsx files. Rates are per year.
+
+    Exit status: 0 a result, 1 no converged result, 2 bad input.
+    """
+
+
+@jaxtag.command(cls=Command, short_help="Fit tag shedding to the recaptures of double-tagged fish.")
+@click.argument("file")
+@section(
+    "Data",
+    options.SHEET,
+    *options.JOIN,
+    flag("--where", takes="COLUMN=A,B,...", many=True, help="Use only the fish with these values."),
+)
+@options.reading
+@section(
+    "Model",
+    flag("--curve", takes=options.CURVES, help="The retention curve, by default the first of"),
+    flag("--permanent-mark", help="Fish that lost both tags are recognised too."),
+)
+@options.parameters
+@section("Several fits", *options.SEVERAL)
+@options.uncertainty
+@options.output
+def shedding(**given: Any) -> int:
+    """Fit tag shedding to FILE, the recaptures of double-tagged fish.
+
+    FILE has a time at liberty (years, days, or release_date and recapture_date) and what each fish still
+    carried (tags; tag_a and tag_b; or the counts both and one).
+
+    The parameters are rate and initial_retention; heterogeneity (gamma), slope (linear) or shape (weibull);
+    and dependence, reporting_a and reporting_b, which are 1 unless set.
+
+    \b
+    jaxtag shedding fish.csv --curve gamma --each experiment
+    jaxtag shedding back.csv --releases tagged.csv --on fish --set rate=tagger --report fit.html
+    """
+    from jaxtag.cli.analysis import analyse
+
+    return analyse("shedding", SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, short_help="Fit mortality, catchability and movement to tag returns.")
+@section(
+    "Data",
+    flag("--releases", takes="FILE", required=True, help="release_area and released, for each cohort."),
+    flag("--returns", takes="FILE", required=True, help="By cohort, period and area; a matrix; or by fish."),
+    flag("--effort", takes="FILE", help="period, area, and effort or catch."),
+    options.PERIOD_LENGTH,
+)
+@options.reading
+@section(
+    "Model",
+    flag(
+        "--shedding",
+        takes="[AREA=]SOURCE",
+        many=True,
+        help="A known curve, 'gamma(rate=0.78, heterogeneity=3.8)'; none; a saved fit, taken as known; "
+        "or a file of recaptures, estimated jointly.",
+    ),
+    flag("--shedding-curve", takes="[AREA=]NAME", many=True, help="The curve for a file of recaptures."),
+    flag("--joint", help="Estimate the models of saved shedding fits jointly too."),
+    flag("--tags", takes="2|1|A|B", default="2", help="The tags put on each fish. Default: 2."),
+    flag("--route", "--routes", takes="FROM:TO", many=True, help="Or none. Default: from each release area."),
+    flag(
+        "--family",
+        takes=["multinomial", "poisson", "negative_binomial", "dirichlet_multinomial"],
+        default="multinomial",
+        help="The returns are",
+    ),
+    flag("--solver", takes=["expm", "decoupled", "hampton1991"], default="expm", help="Solve movement by"),
+    flag("--mixing", takes="N", type=int, default=0, help="Periods after release that are not fitted."),
+    flag("--max-periods", takes="N", type=int, help="Follow each cohort for at most N periods."),
+    flag("--last-period", takes="PERIOD", type=int, help="End the follow-up here."),
+)
+@options.parameters
+@section("Several fits", *options.SEVERAL)
+@options.uncertainty
+@options.output
+def returns(**given: Any) -> int:
+    """Fit natural mortality, catchability and movement to the returns of tagged cohorts.
+
+    The parameters are mortality; catchability, by fishery unless set; movement, by route; reporting and
+    tagging_survival, which are 1 unless set; and dispersion, for the two overdispersed families. Those of
+    shedding that is estimated jointly are named as in shedding.rate or 'shedding[NSW].rate'.
+
+    \b
+    jaxtag returns --releases out.csv --returns back.csv --effort catch.csv --sweep reporting=1,0.8,0.6
+    jaxtag returns --releases out.csv --returns back.csv --set catchability=period --set reporting=0.18
+    """
+    from jaxtag.cli.analysis import analyse
+
+    return analyse("returns", SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, short_help="Print a saved fit, and bootstrap it or report on it.")
+@click.argument("file")
+@options.uncertainty
+@options.output
+def show(**given: Any) -> int:
+    """Print the fit that --save wrote to FILE, and go on from it."""
+    from jaxtag.cli.analysis import analyse
+
+    return analyse("show", SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, short_help="Show how a file is understood, and list its faults.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@section(
+    "Data",
+    options.SHEET,
+    flag(
+        "--kind",
+        takes=["recaptures", "release_sheet", "releases", "returns", "effort"],
+        help="Where the columns do not show it:",
+    ),
+    *options.JOIN,
+    options.PERIOD_LENGTH,
+)
+@section("Reading", *options.READING)
+@section(
+    "Output",
+    flag("--rows", takes="N", type=count(0), default=5, help="Show N rows as they were read. Default: 5."),
+    options.JSON,
+)
+def check(**given: Any) -> int:
+    """Show how each FILE, or each sheet of a workbook, is understood, and list its faults.
+
+    Nothing is fitted. The exit status is 2 if there is a fault.
+    """
+    from jaxtag.cli.checking import check_files
+
+    return check_files(SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, short_help="Fit the published southern bluefin tuna data. Needs no file.")
+@section(
+    "Options",
+    flag("--bootstrap", takes="N", type=count(0), default=2000, help="Replicates. Default: 2000."),
+    flag("--files", takes="FOLDER", help="Fit nothing: write the demo's tables there, to try the commands."),
+    options.NO_CACHE,
+)
+def demo(bootstrap: int, files: str | None, no_cache: bool) -> int:
+    """Fit the southern bluefin tuna data of two papers, and show their estimates beside ours."""
+    from jaxtag.cli import demo
+
+    return demo.run(bootstrap, no_cache) if files is None else demo.write_files(files)

@@ -1,0 +1,81 @@
+"""Refuses flags that contradict each other, and files that cannot be written, before any long work."""
+
+import os
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+from jaxtag.errors import DataError
+
+OUTPUTS = ("report", "save", "csv", "replicates", "predictions", "residuals", "plot")
+_INPUTS = ("file", "releases", "returns", "effort")
+_PICTURES = (".png", ".svg", ".pdf")
+_NEED_BOOTSTRAP = ("bootstrap_method", "cluster", "scheduler", "checkpoint", "replicates")
+_CONFLICTS = {
+    "each": ("sweep", "start", "starts", "save"),
+    "sweep": ("start", "starts", "save"),
+}
+
+
+def check_request(given: SimpleNamespace) -> None:
+    def has(name: str) -> bool:
+        return getattr(given, name, None) not in (None, False, ())
+
+    for first, others in _CONFLICTS.items():
+        for second in others:
+            if has(first) and has(second):
+                raise DataError(f"{_flag(first)} cannot be used with {_flag(second)}. Run them separately.")
+    if not has("bootstrap"):
+        for name in filter(has, _NEED_BOOTSTRAP):
+            raise DataError(f"{_flag(name)} is for a bootstrap. Add --bootstrap N.")
+        if given.intervals in ("percentile", "bca"):
+            raise DataError(f"--intervals {given.intervals} come from a bootstrap. Add --bootstrap N.")
+    if given.cluster and given.bootstrap_method == "parametric":
+        raise DataError("--cluster resamples the data, so it cannot be parametric. Omit --bootstrap-method.")
+    if given.level is not None and not 0 < given.level < 1:
+        raise DataError(f"--level must be between 0 and 1, as in 0.95, not {given.level:g}.")
+    if given.plot and Path(given.plot).suffix.lower() not in _PICTURES:
+        raise DataError(f"--plot {given.plot}: end the name with one of {', '.join(_PICTURES)}.")
+    _check_outputs(given)
+
+
+def _check_outputs(given: SimpleNamespace) -> None:
+    inputs = [name for name in (getattr(given, key, None) for key in _INPUTS) if name]
+    inputs += [name for text in getattr(given, "shedding", ()) for name in (text, text.partition("=")[2])]
+    taken = {_real(path): "an input" for name in inputs for path in (name, name.rpartition("#")[0]) if path}
+    for key in (*OUTPUTS, "checkpoint"):
+        if (name := getattr(given, key)) is None:
+            continue
+        path, where = _real(name), f"{_flag(key)} {name}"
+        if name in ("", "-"):
+            raise DataError(f"{_flag(key)} needs the name of a file. For a pipe, use --json.")
+        if path in taken:
+            raise DataError(f"{where} would overwrite {taken[path]}. Choose another name.")
+        taken[path] = f"the file of {_flag(key)}"
+        if key == "checkpoint":
+            check_writable(next(folder for folder in (path, *path.parents) if folder.exists()), where)
+        elif path.is_dir() or name.endswith(("/", os.sep)):
+            raise DataError(f"{where} is a folder. Give the name of a file.")
+        elif path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise DataError(f"{where} is read-only, or not an ordinary file. Choose another name.")
+        else:
+            check_writable(path.parent, where)
+        setattr(given, key, os.path.expanduser(name))
+
+
+def check_writable(folder: Path, where: str) -> None:
+    """Trying is the only sure test: permissions do not show a read-only disk."""
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except FileNotFoundError:
+        raise DataError(f"{where}: there is no folder {folder}. Make it, or choose another.") from None
+    except OSError as error:
+        raise DataError(f"{where}: cannot write in {folder} ({error.strerror}). Choose another.") from None
+
+
+def _real(name: str) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(name)))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

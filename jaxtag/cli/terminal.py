@@ -1,0 +1,123 @@
+"""Results go to standard output; errors and warnings go to standard error."""
+
+import contextlib
+import json
+import math
+import os
+import re
+import sys
+import unicodedata
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TextIO
+
+from jaxtag.cli.wording import section_with_flags, with_flags
+from jaxtag.errors import FitWarning
+
+if TYPE_CHECKING:
+    from jaxtag.report.document import Section
+
+RESULT, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "×": "x", "±": "+/-", "≥": ">=", "≤": "<=", "∞": "inf"})
+
+
+def say(text: str) -> None:
+    """Print a result."""
+    _write(sys.stdout, text)
+
+
+def say_json(value: Any) -> None:
+    """Print strict JSON: null stands for NaN and for infinity."""
+    say(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    import numpy as np
+    import pandas as pd
+
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
+        return None
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def complain(text: str) -> None:
+    """Print an error or a warning, with flags in place of Python's keywords."""
+    _write(sys.stderr, with_flags(text))
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        return
+    text = _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text)  # a label must not drive the terminal
+    encoding = stream.encoding or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        text = unicodedata.normalize("NFKC", text.translate(_PLAIN))
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:  # The reader has seen enough, but the files that were asked for are still due.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class Cautions:
+    """The library's warnings, held back so that those in a summary are not printed twice."""
+
+    def __init__(self) -> None:
+        self.all: list[str] = []
+        self._told: set[str] = set()
+        self._prefix = ""
+        self._started = False
+
+    def add(self, message: object, *_: Any, **__: Any) -> None:
+        if (text := f"{self._prefix}{message}") not in self.all:
+            self.all.append(text)
+
+    @contextlib.contextmanager
+    def prefixed(self, prefix: str) -> Iterator[None]:
+        """Say which of several fits the warnings of this block are about."""
+        self._prefix = prefix
+        try:
+            yield
+        finally:
+            self._prefix = ""
+
+    def show(self, sections: Sequence["Section"]) -> None:
+        """Print results, and then the warnings that they do not hold."""
+        from jaxtag.report.text import document
+
+        for section in sections:
+            self._told.update(text for block in section.blocks if isinstance(block, list) for text in block)
+        if shown := document(map(section_with_flags, sections)):
+            say("\n" * self._started + shown)
+            self._started = True
+        self.tell()
+
+    def tell(self) -> None:
+        for text in self.all:
+            if text not in self._told:
+                complain(f"Warning: {text}")
+        self._told.update(self.all)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[Cautions]:
+    """Every warning is printed by the end of the block, unless a summary had it."""
+    cautions = Cautions()
+    with warnings.catch_warnings(action="always", category=FitWarning):
+        warnings.showwarning = cautions.add
+        try:
+            yield cautions
+        finally:
+            cautions.tell()
