@@ -1,0 +1,35 @@
+"""The likelihoods and the solver in pure JAX, for use inside other programs.
+
+Everything here takes and gives arrays, and works under `jit`, `grad`, `hessian`, `vmap` and `scan`. It
+follows the precision of its inputs, changes no JAX setting, and reports failure as a status or a NaN.
+`model.arrays` turns checked tables into the arrays that the likelihoods take.
+"""
+
+from jaxtag.core.curves import retention
+from jaxtag.core.exponential import propagate
+from jaxtag.core.hsh import HSHRoot, HSHStatus, hsh_root
+from jaxtag.core.maximize import Maximum, maximize
+from jaxtag.core.newton import Status
+from jaxtag.core.returns import Cohorts, Rates, return_probabilities, returns_loglik
+from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik
+from jaxtag.core.states import Mortality, state_probabilities
+
+__all__ = [
+    "Cohorts",
+    "HSHRoot",
+    "HSHStatus",
+    "Maximum",
+    "Mortality",
+    "Rates",
+    "Status",
+    "carrying",
+    "hsh_root",
+    "maximize",
+    "outcome_probabilities",
+    "propagate",
+    "retention",
+    "return_probabilities",
+    "returns_loglik",
+    "shedding_loglik",
+    "state_probabilities",
+]

@@ -89,9 +89,19 @@ def held(point: Tensor, gradient: Tensor, lower: Tensor, upper: Tensor) -> Tenso
 
 
 def advance(
-    xp: Any, search: Search, value: Tensor, gradient: Tensor, hessian: Tensor, lower: Tensor, upper: Tensor
+    xp: Any,
+    search: Search,
+    value: Tensor,
+    gradient: Tensor,
+    hessian: Tensor,
+    lower: Tensor,
+    upper: Tensor,
+    enough: float = 0.0,
 ) -> Search:
-    """Take in the log-likelihood and its derivatives at `search.trial`, and choose the next trial."""
+    """Take in the log-likelihood and its derivatives at `search.trial`, and choose the next trial.
+
+    A caller that wants the height of the maximum more than its place can stop at a decrement of `enough`.
+    """
     fixed = lower >= upper
     gradient = xp.where(fixed & ~xp.isfinite(gradient), 0.0, gradient)
     hessian = xp.where((fixed[..., None] | fixed[..., None, :]) & ~xp.isfinite(hessian), 0.0, hessian)
@@ -116,7 +126,7 @@ def advance(
     creeps = xp.where(accepted[..., None], xp.where(creeping, search.creeps + 1, 0), search.creeps)
     settled = (plan.decrement < _SETTLED) & (search.decrement < _SETTLED) & ~creeping.any(-1)
     stuck = plan.radius < 1e-9
-    converged = (settled | (plan.decrement < _EXACT) | (stuck & (plan.decrement < 1e-7))) & ~plan.saddle
+    converged = (settled | (plan.decrement < max(_EXACT, enough)) | (stuck & (plan.decrement < 1e-7))) & ~plan.saddle
 
     status = xp.where(stuck, int(Status.STALLED), int(Status.ITERATION_LIMIT))
     status = xp.where(converged, int(Status.CONVERGED), status)

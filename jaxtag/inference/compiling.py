@@ -4,16 +4,24 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable, Hashable, Iterator
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+# Each was measured on the benchmarks. They change no result beyond rounding, and one that XLA no longer
+# knows is left out.
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+_HASTY = {"xla_backend_optimization_level": 0}
+_FEW_NUMBERS = 50_000
+_unknown_options: set[str] = set()
+_folder: Path | None = None
 _lock = threading.RLock()
 
 
@@ -31,23 +39,62 @@ def float64() -> Iterator[None]:
         yield
 
 
-def compiled(function: Callable, static: tuple[Hashable, ...], *arguments: Any) -> Callable:
-    """`function(*static, *arguments)`, compiled for arguments of these shapes. Call it inside `float64`."""
+def keep_programs(folder: str | PathLike | None) -> bool:
+    """Keep compiled programs in `folder` from now on, or nowhere. False if the folder cannot be trusted."""
+    from jaxtag.inference import program_cache
+
+    global _folder
+    _folder = Path(folder) if folder is not None and program_cache.private(Path(folder)) else None
+    return _folder is not None
+
+
+def compiled(
+    function: Callable, static: tuple[Hashable, ...], *arguments: Any, hasty: bool = False
+) -> Callable:
+    """`function(*static, *arguments)`, compiled for arguments of these shapes. Call it inside `float64`.
+
+    A `hasty` program compiles several times sooner and runs slower, which suits small work.
+    """
     leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple((np.shape(leaf), np.result_type(leaf).name) for leaf in leaves)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     with _lock:
-        return _compile(function, static, structure, shapes)
+        return _program(function, static, structure, shapes, hasty)
 
 
 def run(function: Callable, static: tuple[Hashable, ...], *arguments: Any) -> Any:
     """`function(*static, *arguments)` in float64, as NumPy arrays."""
     with float64():
         arguments = jax.tree.map(np.asarray, arguments)
-        return jax.tree.map(np.array, compiled(function, static, *arguments)(*arguments))
+        hasty = sum(leaf.size for leaf in jax.tree.leaves(arguments)) < _FEW_NUMBERS
+        return jax.tree.map(np.array, compiled(function, static, *arguments, hasty=hasty)(*arguments))
 
 
 @functools.lru_cache(maxsize=128)
-def _compile(function: Callable, static: tuple, structure: Any, shapes: tuple) -> Callable:
+def _program(function: Callable, static: tuple, structure: Any, shapes: tuple, hasty: bool) -> Callable:
+    description = repr((function.__module__, function.__qualname__, static, structure, shapes, hasty))
+    # A description with an address in it, or of a local function, does not tell one program from another.
+    if _folder is None or " at 0x" in description or "<locals>" in description or "<lambda>" in description:
+        return _compile(function, static, structure, shapes, hasty)
+    from jaxtag.inference import program_cache
+
+    path = program_cache.path_of(_folder, description)
+    program = program_cache.load(path)
+    if program is None:
+        program = _compile(function, static, structure, shapes, hasty)
+        program_cache.store(path, program)
+    return program
+
+
+def _compile(function: Callable, static: tuple, structure: Any, shapes: tuple, hasty: bool) -> Callable:
     arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
     lowered = jax.jit(functools.partial(function, *static)).lower(*arguments)
-    return lowered.compile(_OPTIONS)
+    wanted = (_OPTIONS | (_HASTY if hasty else {})) if jax.default_backend() == "cpu" else {}
+    while True:
+        options = {name: value for name, value in wanted.items() if name not in _unknown_options}
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            refused = {name for name in options if name in str(error)}
+            if not refused:
+                raise
+            _unknown_options.update(refused)

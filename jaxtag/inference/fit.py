@@ -1,7 +1,7 @@
 """The result of one fit."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,8 @@ class Fit:
 
     def __init__(self, model: "Model", search: Search) -> None:
         self._model, self._search, self._point = model, search, search.point
+        self._call: dict[str, Any] = {}  # the arguments of `model.fit`
+        self._limits: dict[float, Any] = {}  # profile limits, once found
         table = model._parameters
         self._estimated, self._names = table.estimated, table.estimated_names
         at = (search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
@@ -98,11 +100,28 @@ class Fit:
 
         return intervals.of_fit(self, method, level)
 
-    def derive(self, fn: Callable[[dict[str, Any]], Any], level: float = 0.95) -> pd.DataFrame:
-        """Any JAX function of the parameters, with its SE and interval by the delta method."""
+    def profile(self, names: str | Sequence[str] | None = None, points: int = 21) -> pd.DataFrame:
+        """Profile curves, in the columns `parameter`, `value` and `deviance`.
+
+        The deviance is twice the fall in the log-likelihood, with the other parameters fitted again. The 95%
+        interval is where it stays under 3.84.
+        """
+        from jaxtag.inference import intervals
+
+        return intervals.curves(self, names, points)
+
+    def derive(
+        self, fn: Callable[[dict[str, Any]], Any], level: float = 0.95, *, scale: str = "identity"
+    ) -> pd.DataFrame:
+        """Any JAX function of the parameters: `estimate`, `se`, `lower` and `upper`, by the delta method.
+
+        `fn` takes a dict with the keys of `params`, and gives a number, an array, or a dict of those. The
+        interval is symmetric on `scale`: "identity", "log" or "logit". The SE is NaN where the data do not
+        determine the quantity.
+        """
         from jaxtag.inference import derived
 
-        return derived.of_fit(self, fn, level)
+        return derived.of_fit(self, fn, level, scale)
 
     def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """What a built-in model expects. See the fits of `SheddingModel` and `ReturnsModel`."""

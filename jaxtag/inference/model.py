@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxtag.core.implicit import lenient
 from jaxtag.errors import DataError, suggest
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fitting import fit_many, fit_one
 from jaxtag.inference.objectives import Data, Kernel, Likelihood
-from jaxtag.inference.own import OwnKernel, OwnSampler, own_parts
+from jaxtag.inference.own import OwnKernel, OwnSampler, own_kernel, require_finite
+from jaxtag.inference.own_inputs import read_start
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.replicates import Sampler
@@ -30,10 +32,13 @@ if TYPE_CHECKING:
 class Model:
     """Your own likelihood, with the standard errors, intervals and checks of the built-in ones.
 
-    `loglik(params, data)` is pure JAX. `start` is a dict of numbers or arrays; an array `beta` is reported as
-    `beta[0]`, `beta[1]`, .... `lower` and `upper` need name only the parameters that have a bound. `data` is
-    any pytree of arrays. For `bootstrap` and `study`, give `simulate(key, params, data)`, which draws new
-    `data` of the same shapes from a JAX random key.
+    `loglik(params, data)` is pure JAX and returns one number. `start` is a dict, or any pytree, of numbers
+    and arrays; an array `beta` is reported as `beta[0]`, `beta[1]`, .... `lower` and `upper` need name only
+    the parameters that have a bound. `data` is any pytree: a DataFrame arrives as a dict of its columns, a
+    list of numbers as an array, and text or other objects as they are. For `bootstrap` and `study`, give
+    `simulate(key, params, data)`, which draws new `data` of the same shapes from a JAX random key.
+
+    The model keeps the data, and the values of the variables that the functions read, as they are now.
     """
 
     _fit_type: ClassVar[type[Fit]] = Fit
@@ -42,6 +47,7 @@ class Model:
     _data: Data
     _size: int  # about how many numbers the kernel's largest array holds
     _options: dict[str, Any]  # the constructor's arguments, by name
+    _unconstrained: Parameters  # of a user's own model: before `fixed` and `priors`
     _redrawn = False  # whether `_data` is a replicate's, and no longer that of the tables in `_options`
 
     def __init__(
@@ -56,22 +62,39 @@ class Model:
         fixed: Mapping[str, float] | None = None,
         priors: Mapping[str, str] | None = None,
     ) -> None:
-        self._options = {"loglik": loglik, "start": start, "data": data, "lower": lower, "upper": upper}
-        self._options |= {"simulate": simulate, "fixed": fixed, "priors": priors}
-        self._kernel, parameters, self._data, self._size = own_parts(loglik, start, data, lower, upper)
-        self._parameters = parameters.constrained(fixed, priors)
+        layout, self._unconstrained = read_start(start, lower, upper)
+        self._parameters = self._unconstrained.constrained(fixed, priors)
+        self._options = {"fixed": copy.copy(fixed), "priors": copy.copy(priors)}
+        kernel, self._data = own_kernel(loglik, simulate, layout, self._parameters.start, data)
+        self._kernel, self._size = kernel, kernel.loglik.size
+        require_finite(self._likelihood, self._parameters, self._data, kernel.layout)
+
+    @property
+    def arrays(self) -> Any:
+        """The prepared data, as a pytree. A built-in model's are what the likelihoods of `jaxtag.core` take."""
+        return self._table()
 
     def loglik(self, params: Mapping[str, Any]) -> Array:
-        """The log-likelihood, in pure JAX and with no prior. `params` has the keys of `fit.params`."""
+        """The log-likelihood, in pure JAX and with no prior. `params` has the keys of `fit.params`.
+
+        It is computed in the precision of `params`, as far as the caller's JAX settings allow.
+        """
         table = self._parameters
-        wanted, given = table.estimated_names, list(params.keys())
-        for name in (name for name in given if name not in wanted):
-            raise DataError(f"params has {name!r}, which is not estimated here. {suggest(name, wanted)}")
+        if not hasattr(params, "keys"):
+            raise DataError(f"params must be a dict with the keys {', '.join(table.estimated_names)}.")
+        wanted, given = dict.fromkeys(table.estimated_names), dict(params)
+        for name, value in given.items():
+            if name not in wanted:
+                raise DataError(f"params has {name!r}, which is not estimated here. {suggest(name, wanted)}")
+            if np.shape(value):
+                raise DataError(f"params gives {name} the shape {np.shape(value)}. For many, use jax.vmap.")
         if len(given) < len(wanted):
             raise DataError(f"params lacks {', '.join(name for name in wanted if name not in given)}.")
-        entries = zip(table.names, table.start.tolist(), strict=True)
-        point = jnp.stack([params[name] if name in given else known for name, known in entries]) * 1.0
-        return _call(self._open_kernel(), point, self._data) + float(self._constant(self._data))
+        entries = [given.get(*entry) for entry in zip(table.names, table.start.tolist(), strict=True)]
+        # While a caller's trace holds a NumPy array, JAX gives it that trace's precision everywhere, even
+        # in our float64 fits. It tells arrays apart by identity, so the caller gets views.
+        data = jax.tree.map(lambda array: np.asarray(array).view(), dict(self._data))
+        return _loglik(self._open_kernel(), entries, data, float(self._constant(self._data)))
 
     def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> Fit:
         """Maximise the likelihood.
@@ -134,7 +157,12 @@ class Model:
         return twin
 
     def _rebuilt(self, **changes: Any) -> Self:
-        return type(self)(**(self._arguments() | changes))
+        if not isinstance(self._kernel, OwnKernel):
+            return type(self)(**(self._arguments() | changes))
+        twin = copy.copy(self)  # The user's functions are not traced again: see `Frozen`.
+        twin._options = self._options | changes
+        twin._parameters = self._unconstrained.constrained(**twin._options)
+        return twin
 
     def _part(self, **tables: Any) -> Self:
         """The model on some of its data. `fixed` and `priors` keep the entries that the part still has."""
@@ -171,7 +199,7 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         """The keyword arguments that build this model again, with tables as tidy frames."""
-        return self._options | {"data": self._data["data"]}
+        raise DataError("Your own model is code, which jaxtag does not save. Keep the script, and use to_csv.")
 
     def _keywords(self) -> Sequence[str]:
         """The constructor's keywords that are parameters."""
@@ -187,13 +215,14 @@ class Model:
 
     def _sampler(self, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
         """Draws data: "parametric" at `point`, or by "resample" of observations or whole clusters."""
-        if method != "parametric" or self._options["simulate"] is None:
+        kernel = self._kernel
+        assert isinstance(kernel, OwnKernel)
+        if method != "parametric" or kernel.simulate is None:
             raise DataError(
                 "Your own model can be redrawn only by its simulator. Give Model a "
                 "simulate(key, params, data), and use method='parametric'."
             )
-        assert isinstance(self._kernel, OwnKernel)
-        return OwnSampler(self._kernel, self._options["simulate"], point, self._data)
+        return OwnSampler(kernel.simulate, kernel.layout.array_names, point, self._data["data"])
 
     def _aligned(self, source: "Model") -> tuple["Model", "Model"]:
         """This model and `source`, laid out alike so that draws from that one are data for this."""
@@ -203,7 +232,7 @@ class Model:
 
     def _layout(self) -> Hashable:
         """Equal for two models whose drawn data mean the same."""
-        return str(jax.tree.map(np.shape, self._data))
+        return str(jax.tree.map(lambda leaf: (np.shape(leaf), np.asarray(leaf).dtype.name), self._table()))
 
     def _observed(self) -> Any:
         """A pytree of arrays that is equal for two models exactly when their likelihoods are comparable."""
@@ -218,7 +247,8 @@ class Model:
 
     def _table(self, name: str | None = None) -> Any:
         """The observations in `_data`, in the layout that the constructor takes."""
-        return self._data["data"]
+        assert isinstance(self._kernel, OwnKernel)
+        return self._kernel.layout.data([np.array(array) for array in self._data["data"]])
 
     def _observations(self, point: np.ndarray) -> "Observations":
         """The counts and their fitted distributions, for residuals."""
@@ -227,6 +257,10 @@ class Model:
     def _description(self) -> list[str]:
         """The model and its data, in sentences."""
         return ["A likelihood supplied by the user."]
+
+    def _units(self) -> dict[str, str]:
+        """The units of each parameter that has any, by keyword."""
+        return {}
 
     def _inputs(self) -> dict[str, pd.DataFrame]:
         """The tidy tables as they were read, each with its provenance."""
@@ -238,5 +272,8 @@ class Model:
 
 
 @jax.jit(static_argnums=0)
-def _call(kernel: Kernel, point: Array, data: Data) -> Array:
-    return kernel(point, data)
+def _loglik(kernel: Kernel, entries: list[Any], data: Data, constant: Array) -> Array:
+    with lenient():
+        dtype = jnp.result_type(*entries, float)
+        point = jnp.array(entries, dtype)
+        return (kernel(point, data) + constant).astype(dtype)

@@ -18,6 +18,7 @@ Kernel = Callable[[Array, Data], Array]
 
 _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
 _IN_MEMORY = 4_000_000
+_SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
 
 
 class Likelihood(NamedTuple):
@@ -84,7 +85,8 @@ class OneByOne(Objective):
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         if order not in self._programs:
             static = (self.likelihood.kernel, order, self.likelihood.columns)
-            self._programs[order] = compiled(_derivatives, static, points[0], self._data[0])
+            hasty = self.likelihood.size * points.shape[1] < _SMALL
+            self._programs[order] = compiled(_derivatives, static, points[0], self._data[0], hasty=hasty)
         data = [self._data[member if len(self._data) > 1 else 0] for member in members]
         return np.array([np.asarray(self._programs[order](*pair)) for pair in zip(points, data, strict=True)])
 

@@ -1,69 +1,129 @@
-"""Turns a user's own likelihood, with parameters in a pytree, into a kernel of one named vector."""
+"""Turns a user's own likelihood and simulator into a kernel and a sampler of one named vector."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError
 from jaxtag.inference.compiling import run
-from jaxtag.inference.objectives import Data
+from jaxtag.inference.frozen import Frozen
+from jaxtag.inference.objectives import Data, Likelihood, OneByOne
+from jaxtag.inference.own_inputs import DataLayout, ParamsLayout, read_data
 from jaxtag.inference.parameters import Parameters
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OwnKernel:
-    loglik: Callable[[Any, Any], Array]
-    structure: Any
-    shapes: tuple[tuple[int, ...], ...]
+    """Its data are `{"data": arrays}`, which `layout` turns back into what the user gave."""
 
-    def params(self, point: Array) -> Any:
-        ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes])
-        pieces = zip([0, *ends], ends, self.shapes, strict=False)
-        return jax.tree.unflatten(self.structure, [point[a:b].reshape(shape) for a, b, shape in pieces])
+    loglik: Frozen
+    simulate: Frozen | None
+    layout: DataLayout
 
     def __call__(self, point: Array, data: Data) -> Array:
-        return self.loglik(self.params(point), data["data"])
+        return self.loglik(point, data["data"]).astype(point.dtype)
 
 
 @dataclass(frozen=True, eq=False)
 class OwnSampler:
-    kernel: OwnKernel
-    simulate: Callable[[Array, Any, Any], Any]
+    simulate: Frozen
+    names: list[str]
     point: np.ndarray
-    data: Data
+    arrays: list[np.ndarray]
 
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
-        seeds = stream.integers(2**63, size=n)
-        return {"data": run(_simulate, (self.kernel, self.simulate), seeds, self.point, self.data["data"])}
+        drawn = run(_each_seed, (self.simulate,), stream.integers(2**63, size=n), self.point, self.arrays)
+        with np.errstate(invalid="ignore"):
+            cast = [rows.astype(array.dtype) for rows, array in zip(drawn, self.arrays, strict=True)]
+        for name, rows, kept in zip(self.names, drawn, cast, strict=True):
+            if not np.array_equal(rows, kept, equal_nan=True):
+                raise DataError(f"simulate draws values that {name}, of {kept.dtype}, cannot hold. Make it float.")
+        return {"data": cast}
 
 
-def _simulate(kernel: OwnKernel, simulate: Callable, seeds: Array, point: Array, data: Any) -> Any:
-    return jax.vmap(lambda seed: simulate(jax.random.key(seed), kernel.params(point), data))(seeds)
+def own_kernel(
+    loglik: Callable, simulate: Callable | None, params: ParamsLayout, start: np.ndarray, data: Any
+) -> tuple[OwnKernel, Data]:
+    for name, function in (("loglik", loglik), ("simulate", simulate or loglik)):
+        if not callable(function):
+            raise DataError(f"{name} must be a function, not {type(function).__name__}. See help(jaxtag.Model).")
+
+    def traced(constant_integers: bool) -> tuple[OwnKernel, Data]:
+        layout, arrays = read_data(data, constant_integers=constant_integers)
+        value = Frozen("loglik", partial(_value, loglik, params, layout), start, arrays)
+        if simulate is None:
+            return OwnKernel(value, None, layout), {"data": arrays}
+        draw = Frozen("simulate", partial(_draw, simulate, params, layout), np.int64(0), start, arrays)
+        return OwnKernel(value, draw, layout), {"data": arrays}
+
+    try:
+        try:
+            return traced(constant_integers=False)
+        except (TypeError, IndexError):  # A Python integer may be a length or a switch, not an observation.
+            return traced(constant_integers=True)
+    except jax.errors.JAXTypeError as error:
+        raise DataError(
+            "JAX cannot trace this function. Use jax.numpy in place of numpy, scipy and math, and jnp.where "
+            f"in place of an `if` on a parameter or an array. JAX says: {str(error).splitlines()[0]}"
+        ) from error
 
 
-def own_parts(loglik: Callable, start: Any, data: Any, lower: Any, upper: Any) -> tuple:
-    """The kernel, the parameters, the data and their size."""
-    if not isinstance(start, Mapping):
-        raise DataError("start must be a dict of starting values, by parameter name.")
-    start = {name: np.asarray(value, float) for name, value in start.items()}
-    leaves, structure = jax.tree.flatten(start)
-    keys = sorted(start)
-    names = [
-        f"{k}{list(at) if at else ''}".replace(" ", "") for k in keys for at in np.ndindex(start[k].shape)
-    ]
+def require_finite(likelihood: Likelihood, table: Parameters, data: Data, layout: DataLayout) -> None:
+    """Refuse a start from which no search can begin. This compiles the program that `fit` then uses."""
+    evaluation = OneByOne(likelihood, [data])(2, table.start[None], np.zeros(1, int))
+    value, gradient, hessian = (part[0] for part in evaluation)
+    free = table.estimated
+    rough = free & ~np.isfinite(gradient)
+    rough = rough if rough.any() else free & ~np.isfinite(hessian[:, free]).all(1)
+    if np.isfinite(value) and not rough.any():
+        return
+    problem = f"loglik is {value} at the start."
+    cure = "Give a start at which the data are possible, inside the bounds and not on them."
+    if np.isfinite(value):
+        problem = f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
+        cure = "Start elsewhere, and see that neither branch of a jnp.where can be NaN or infinite."
+    arrays = zip(layout.array_names, data["data"], strict=True)
+    if holes := [name for name, array in arrays if np.isnan(array).any()]:
+        cure = f"There is NaN in {', '.join(holes)}: leave those observations out."
+    raise DataError(f"{problem} {cure}")
 
-    def flat(bounds: Any, default: float) -> np.ndarray:
-        for name in set(bounds or {}) - set(start):
-            raise DataError(f"There is a bound for {name!r}, but no start. {suggest(name, start)}")
-        return np.concatenate([np.full(start[k].shape, (bounds or {}).get(k, default)).ravel() for k in keys])
 
-    first = np.concatenate([leaf.ravel() for leaf in leaves])
-    parameters = Parameters.of(names, first, flat(lower, -np.inf), flat(upper, np.inf))
-    arrays = jax.tree.map(np.asarray, data)
-    size = max(1, sum(leaf.size for leaf in jax.tree.leaves(arrays)))
-    kernel = OwnKernel(loglik, structure, tuple(leaf.shape for leaf in leaves))
-    return kernel, parameters, {"data": arrays}, size
+def _value(loglik: Callable, params: ParamsLayout, layout: DataLayout, point: Array, arrays: list) -> Array:
+    value = loglik(params.params(point), layout.data(arrays))
+    if not isinstance(value, jax.Array | np.ndarray | float):
+        raise DataError(f"loglik must return one number, not {type(value).__name__}.")
+    if np.shape(value):
+        raise DataError(f"loglik must return one number, not the shape {np.shape(value)}. Return the sum.")
+    if (dtype := jnp.result_type(value)) != point.dtype:
+        raise DataError(f"loglik returns {dtype}, which is too coarse to fit. Leave out the cast to it.")
+    return jnp.asarray(value)
+
+
+def _draw(
+    simulate: Callable, params: ParamsLayout, layout: DataLayout, seed: Array, point: Array, arrays: list
+) -> list[Array]:
+    # Named in full, so that the draws do not depend on the settings of the process that makes them.
+    with jax.threefry_partitionable(True):
+        drawn = simulate(jax.random.key(seed, impl="threefry2x32"), params.params(point), layout.data(arrays))
+    leaves, structure = jax.tree.flatten(drawn)
+    if structure != layout.structure:
+        raise DataError(f"simulate must return all of data, laid out as {layout.structure}, not {structure}.")
+    for at, constant in layout.others.items():
+        if isinstance(leaves[at], jax.Array) or not np.array_equal(leaves[at], constant):
+            raise DataError(f"simulate changes {layout.names[at]}, which is a constant. Give it as an array.")
+    new = [jnp.asarray(leaf) for at, leaf in enumerate(leaves) if at not in layout.others]
+    for name, array, old in zip(layout.array_names, new, arrays, strict=True):
+        if array.shape != old.shape:
+            raise DataError(f"simulate gives {name} the shape {array.shape}. It must keep its {old.shape}.")
+    return new
+
+
+def _each_seed(simulate: Frozen, seeds: Array, point: Array, arrays: list) -> list[Array]:
+    with jax.threefry_partitionable(True):
+        return jax.vmap(simulate, (0, None, None))(seeds, point, arrays)

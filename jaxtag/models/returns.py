@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.core.families import FAMILIES, coefficient
+from jaxtag.core.families import FAMILIES, Family, coefficient
 from jaxtag.core.solvers import SOLVERS
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference.compiling import run
@@ -15,18 +15,22 @@ from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import Data, Kernel
 from jaxtag.inference.parameters import Parameters, is_number
 from jaxtag.inference.replicates import Sampler
-from jaxtag.models.returns_draws import CohortResampler, JointSampler, ReturnsSampler, log_gamma
+from jaxtag.models import returns_checks, returns_tables, returns_words
+from jaxtag.models.returns_draws import log_gamma, sampler
+from jaxtag.models.returns_fit import ReturnsFit
 from jaxtag.models.returns_grids import Grids
 from jaxtag.models.returns_kernel import JointKernel, ReturnsKernel
-from jaxtag.models.returns_layout import Layout
+from jaxtag.models.returns_layout import Cells, Layout
 from jaxtag.models.returns_shedding import lay_out_shedding
 from jaxtag.models.returns_starts import guesses
 from jaxtag.models.rules import CHANCE, RATE, Value, columns_of, make_rules
-from jaxtag.models.splitting import levels_of
 from jaxtag.tables import Source, read_programme
 
+if TYPE_CHECKING:
+    from jaxtag.inference.residuals import Observations
+
 _RATES = ("mortality", "catchability", "movement")
-_GUESSES = {"reporting": 0.7, "tagging_survival": 0.9}
+_CHANCES = ("reporting", "tagging_survival")
 
 
 class ReturnsModel(Model):
@@ -39,6 +43,7 @@ class ReturnsModel(Model):
     """
 
     _kernel: ReturnsKernel
+    _fit_type = ReturnsFit
 
     def __init__(
         self,
@@ -87,22 +92,9 @@ class ReturnsModel(Model):
         )
         timing = (mixing, max_periods, last_period, period_length)
         layout = Layout(programme, routes, solver, *timing)
-        known = np.ones((1, 1))
         if programme.effort is not None and "reporting" in programme.effort:
             if not (is_number(reporting) and reporting == 1):
-                raise DataError(
-                    "The effort table has a reporting column, and so has the model. Give only one."
-                )
-            known = programme.effort["reporting"].to_numpy(float)[layout.effort_row]
-            known = np.where(layout.effort_row < 0, 1.0, known)
-        stated = np.prod([float(value) for value in (reporting, tagging_survival) if is_number(value)])  # type: ignore[arg-type]
-        faults = layout.impossible_returns(known * stated != 0)
-        kept = faults.settle(on_bad)
-        if faults.bad.any():  # An absent row would mean that none came back, so the cell is left blank.
-            blanked = programme.returns.assign(returns=programme.returns["returns"].mask(faults.bad))
-            blanked.attrs = kept.attrs
-            layout = Layout(replace(programme, returns=blanked), routes, solver, *timing)
-        self._cells = layout
+                raise DataError("The effort table has a reporting column, and so has the model. Give only one.")
         self._options = {
             "mortality": mortality,
             "catchability": catchability,
@@ -123,11 +115,16 @@ class ReturnsModel(Model):
             "priors": priors,
             "link": link,
         }
-        self._build(known, known * stated)
+        self._build(layout)
+        faults = returns_checks.impossible_returns(self)
+        kept = faults.settle(on_bad)
+        if faults.bad.any():  # An absent row would mean that none came back, so the cell is left blank.
+            blanked = programme.returns.assign(returns=programme.returns["returns"].mask(faults.bad))
+            blanked.attrs = kept.attrs
+            self._build(Layout(replace(programme, returns=blanked), routes, solver, *timing))
 
-    def _build(self, known_reporting: np.ndarray, stated: np.ndarray) -> None:
-        layout, options = self._cells, self._options
-        family = FAMILIES[options["family"]]
+    def _build(self, layout: Layout) -> None:
+        self._cells, options, family = layout, self._options, self._family
         grids = Grids(layout, [name for key in _RATES for name in columns_of(key, options[key])])
         specifications = {
             "mortality": (options["mortality"], RATE, grids.mortality()),
@@ -146,13 +143,10 @@ class ReturnsModel(Model):
                 grids.cohorts() if family.closed else grids.cells(),
             )
         self._rules = make_rules(specifications, options["link"])
+        self._grids = {keyword: grid for keyword, (_, _, grid) in specifications.items()}
         self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout)
-
-        unknown = np.prod([guess for key, guess in _GUESSES.items() if self._rules[key].names])
-        start = guesses(layout, stated * unknown * self._shedding.carrying[:, None]) | _GUESSES
-        start["dispersion"] = 0.3 / max(layout.released.max(), 1) if family.closed else 0.05
-        parts = [rule.parameters(start[key]) for key, rule in self._rules.items()]
-        data = self._arrays(grids, known_reporting) | {key: rule.array() for key, rule in self._rules.items()}
+        self._data = data = self._arrays(grids) | {key: rule.array() for key, rule in self._rules.items()}
+        parts = self._own_parameters()
         joint = []
         for name, model, at_cohorts in self._shedding.joint:
             first, size = sum(len(part.names) for part in parts), len(model._parameters.names)
@@ -161,10 +155,7 @@ class ReturnsModel(Model):
             data |= {f"{name}.{key}": value for key, value in model._data.items()}
             data |= {f"{name}@{key}": value for key, value in at_cohorts.items()}
         terms = tuple(rule.term for rule in self._rules.values())
-        self._kernel, self._data = (
-            ReturnsKernel(options["solver"], options["family"], terms, tuple(joint)),
-            data,
-        )
+        self._kernel = ReturnsKernel(options["solver"], options["family"], terms, tuple(joint))
         self._parameters = Parameters.joined(parts).constrained(options["fixed"], options["priors"])
         layers = (grids.layer.max() + 1) * (2 if options["mixing"] else 1)
         matrices = (
@@ -174,11 +165,31 @@ class ReturnsModel(Model):
             max(layout.returns.size, matrices, *(part.model._size for part in self._shedding.joint))
         )
 
-    def _arrays(self, grids: Grids, known_reporting: np.ndarray) -> dict[str, Any]:
-        layout = self._cells
-        routes = np.zeros((len(layout.areas),) * 2, bool)
-        for start, end in layout.routes:
-            routes[layout.areas.index(start), layout.areas.index(end)] = True
+    def _own_parameters(self) -> list[Parameters]:
+        """Each rule's entries, started from the data. Reporting that `fixed` holds low counts as known."""
+        rules, layout = self._rules, self._cells
+        unstarted = Parameters.joined([rule.parameters(0.5) for rule in rules.values()])
+        fixed = self._options["fixed"]
+        if hasattr(fixed, "keys"):
+            own = {key: value for key, value in dict(fixed).items() if str(key).startswith(_CHANCES)}
+            unstarted = unstarted.constrained(own, None)
+        most = {key: returns_checks.ceiling(rules[key], unstarted.upper) for key in _CHANCES}
+        unknown = [key for key in _CHANCES if set(rules[key].names) & set(unstarted.estimated_names)]
+        start = guesses(layout, self._seen(most), unknown)
+        start["dispersion"] = 0.3 / max(layout.released.max(), 1) if self._family.closed else 0.05
+        return [rule.parameters(start[key]) for key, rule in rules.items()]
+
+    def _seen(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The chance that a caught fish is returned, at these values. Estimated shedding is left out."""
+        known = self._data["known_reporting"] * self._data["carrying"][:, None]
+        return known * values["reporting"] * values["tagging_survival"]
+
+    def _arrays(self, grids: Grids) -> dict[str, Any]:
+        layout, effort = self._cells, self._cells.programme.effort
+        known_reporting = np.ones((1, 1))
+        if effort is not None and "reporting" in effort:
+            stated = effort["reporting"].to_numpy(float)[layout.effort_row]
+            known_reporting = np.where(layout.effort_row < 0, 1.0, stated)
         data = {
             "released": layout.released,
             "release_area": layout.release_area,
@@ -189,7 +200,7 @@ class ReturnsModel(Model):
             "period_length": np.array(layout.period_length),
             "effort": layout.effort,
             "known_reporting": known_reporting,
-            "routes": routes,
+            "routes": layout.linked,
             "weight": np.ones(layout.shape[0]),
         }
         data |= {} if layout.one_each else {"fishery_area": layout.fishery_area}
@@ -197,9 +208,26 @@ class ReturnsModel(Model):
         return data | ({"mixing": layout.mixing} if self._options["mixing"] else {})
 
     @property
+    def _family(self) -> Family:
+        return FAMILIES[self._options["family"]]
+
+    @property
     def _fitted(self) -> np.ndarray:
         """The cells of the likelihood."""
-        return self._cells.observed & ~self._cells.mixing[:, None]
+        return self._cells.fitted
+
+    def _listed(self, mask: np.ndarray) -> Cells:
+        return self._cells.cells(mask, self._data["weight"])
+
+    def _expectations(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chance of a return and the dispersion, each by (cohort, fishery, period)."""
+        chances, dispersion = run(_expectations, (self._kernel,), point, self._data)
+        return chances, np.broadcast_to(dispersion, chances.shape)
+
+    def _means(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `_expectations`, but numbers of returns."""
+        chances, dispersion = self._expectations(point)
+        return chances * self._at_risk(self._data)[:, None, None], dispersion
 
     def _at_risk(self, data: Data) -> np.ndarray:
         """Each cohort's fish that were not returned while mixing."""
@@ -226,13 +254,7 @@ class ReturnsModel(Model):
     def _arguments(self) -> dict[str, Any]:
         arguments = self._inputs() | self._options
         if self._redrawn:
-            drawn = {id(part.model): self._joint_model(part.name) for part in self._shedding.joint}
-            given = arguments["shedding"]
-            if isinstance(given, Mapping):
-                arguments["shedding"] = {key: drawn.get(id(source), source) for key, source in given.items()}
-            else:
-                arguments["shedding"] = drawn.get(id(given), given)
-            arguments["last_period"] = self._cells.last
+            arguments |= {"shedding": returns_tables.redrawn_shedding(self), "last_period": self._cells.last}
         return arguments
 
     def _joint_model(self, name: str) -> Model:
@@ -243,73 +265,56 @@ class ReturnsModel(Model):
         return self._shedding.joint[at].model._with_data(self._kernel.joint[at].data(self._data))
 
     def _table(self, name: str | None = None) -> pd.DataFrame:
-        layout = self._cells
         if name == "releases":
-            return layout.programme.releases.assign(released=self._data["released"][: layout.cohorts])
-        if name not in (None, "returns"):
-            return self._joint_model(str(name))._table()
-        table, cells = layout.cells(layout.followed[:, None])
-        return table.assign(returns=np.where(layout.observed, self._data["returns"], np.nan)[cells])
+            return returns_tables.releases(self)
+        return returns_tables.returns(self) if name in (None, "returns") else self._joint_model(str(name))._table()
 
     def _observed(self) -> Any:
-        table, cells = self._cells.cells(self._fitted)
+        table, cells, _ = self._listed(self._fitted & self._cells.active[:, None])
         keys = pd.util.hash_pandas_object(table, index=False).to_numpy()
         order = np.argsort(keys)
         own = (keys[order], self._data["returns"][cells][order], self._at_risk(self._data)[cells[0]][order])
         return own, [self._joint_model(part.name)._observed() for part in self._kernel.joint]
 
     def _sample_size(self) -> float:
-        return float(
-            self._at_risk(self._data).sum() + sum(part.model._sample_size() for part in self._shedding.joint)
-        )
+        fish = self._data["weight"] @ (self._at_risk(self._data) * self._fitted.any((1, 2)))
+        return float(fish + sum(part.model._sample_size() for part in self._shedding.joint))
 
     def _layout(self) -> Hashable:
         layout = self._cells
         joint = tuple((part.name, part.model._layout()) for part in self._shedding.joint)
-        arrays = (layout.released, layout.release_area, layout.release_period, self._fitted)
+        homes = np.array(layout.areas)[layout.release_area]
+        arrays = (self._at_risk(self._data), homes, layout.release_period + layout.first, self._fitted)
         return tuple(layout.fisheries), tuple(array.tobytes() for array in arrays), joint
 
+    def _aligned(self, source: Model) -> tuple[Model, Model]:
+        pair: list[Model] = [self, source]
+        if isinstance(source, ReturnsModel) and source._cells.fisheries != self._cells.fisheries:
+            solvers = [model._options["solver"] for model in pair]
+            if solvers.count("expm") == 1:  # "decoupled" gives the same chances, with its areas in the other order.
+                at = solvers.index("expm")
+                pair[at] = pair[at]._rebuilt(solver="decoupled")
+        return Model._aligned(*pair)
+
     def _split(self, columns: list[str]) -> tuple[pd.Index, list[Model]]:
-        programme = self._cells.programme
-        index, groups = levels_of(programme.releases, columns)
-        parts: list[Model] = []
-        for rows in groups:
-            returns = programme.returns[np.isin(programme.cohort_of_return, rows)]
-            parts.append(self._part(releases=programme.releases.iloc[rows], returns=returns))
-        return index, parts
+        return returns_tables.split(self._rebuilt() if self._redrawn else self, columns)
 
     def _sampler(self, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
-        layout, data = self._cells, self._data
-        own: Sampler
-        early = data["returns"] * layout.mixing[:, None]
-        if cluster is not None:
-            _, groups = levels_of(layout.programme.releases, [cluster])
-            codes = np.full(layout.shape[0], -1)
-            for code, rows in enumerate(groups):
-                codes[rows] = code
-            own = CohortResampler(codes)
-        elif method == "resample":
-            shares = data["returns"] / np.maximum(self._at_risk(data), 1e-300)[:, None, None]
-            own = ReturnsSampler("multinomial", shares, np.zeros(()), self._fitted, data["released"], early)
-        else:
-            chances, dispersion = run(_expectations, (self._kernel,), point, data)
-            own = ReturnsSampler(
-                self._kernel.family, chances, dispersion, self._fitted, data["released"], early
-            )
-        parts = {
-            f"{p.name}.": self._joint_model(p.name)._sampler(p.own(point), method, None)
-            for p in self._kernel.joint
-        }
-        return JointSampler({"": own, **parts})
+        return sampler(self, point, method, cluster)
+
+    def _observations(self, point: np.ndarray) -> "Observations":
+        from jaxtag.models.returns_predictions import observations
+
+        return observations(self, point)
 
     def _description(self) -> list[str]:
-        layout = self._cells
-        return [
-            f"Tag returns, {self._kernel.family} family, {self._kernel.solver} solver.",
-            f"{layout.released.sum():,.0f} fish in {layout.cohorts} cohorts, followed to period {layout.last}.",
-            f"Rates are per year: {'; '.join(rule.in_words() for rule in self._rules.values())}.",
-            *self._shedding.words,
-        ]
+        return returns_words.description(self)
+
+    def _cautions(self, point: np.ndarray) -> list[str]:
+        found = returns_checks.cautions(self, point)
+        for part in self._kernel.joint:
+            found += [f"{part.name}: {text}" for text in self._joint_model(part.name)._cautions(part.own(point))]
+        return found
 
 
 def _expectations(kernel: ReturnsKernel, point: Any, data: Data) -> tuple:

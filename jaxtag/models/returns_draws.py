@@ -3,13 +3,64 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxtag.errors import DataError, warn
 from jaxtag.inference.objectives import Data
 from jaxtag.inference.replicates import Sampler
+from jaxtag.models.splitting import levels_of
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns import ReturnsModel
 
 _TABULATED = 4096
+_FEW_CLUSTERS = 5
+
+
+def sampler(model: "ReturnsModel", point: np.ndarray, method: str, cluster: str | None) -> Sampler:
+    """Draws the returns, and the recaptures of any shedding model that is estimated with them."""
+    data = model._data
+    if (data["weight"] != 1).any():
+        raise DataError(
+            "This fit is of resampled cohorts, which cannot be drawn again. Build a model on "
+            "fits.table(i, 'releases') and fits.table(i)."
+        )
+    kept = (model._fitted, data["released"], data["returns"] * model._cells.mixing[:, None])
+    own: Sampler
+    if cluster is not None:
+        own = _cohort_resampler(model, cluster)
+    elif method == "resample":
+        at_risk = model._at_risk(data)
+        shares = data["returns"] / np.where(at_risk > 0, at_risk, 1)[:, None, None]
+        own = ReturnsSampler("multinomial", shares, np.zeros(()), *kept)
+    else:
+        chances, dispersion = model._expectations(point)
+        if not (chances >= -1e-12).all():
+            raise DataError("These parameter values put a rate or a chance out of its range. Check them.")
+        own = ReturnsSampler(model._kernel.family, chances, dispersion, *kept)
+    parts = {
+        f"{part.name}.": model._joint_model(part.name)._sampler(part.own(point), method, None)
+        for part in model._kernel.joint
+    }
+    return JointSampler({"": own, **parts})
+
+
+def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
+    layout = model._cells
+    releases = layout.programme.releases
+    rows = np.flatnonzero((model._fitted & layout.active[:, None]).any((1, 2)))
+    named = releases if "cohort" in releases else releases.assign(cohort=layout.names)
+    _, groups = levels_of(named.iloc[rows], [cluster])
+    if len(groups) < 2:
+        raise DataError(f"{cluster!r} has one level, so there are no clusters to resample.")
+    if len(groups) < _FEW_CLUSTERS:
+        warn(f"{cluster!r} has only {len(groups)} levels, so resampling them gives intervals that are too narrow.")
+    codes = np.full(layout.shape[0], -1)
+    for code, members in enumerate(groups):
+        codes[rows[members]] = code
+    return CohortResampler(codes)
 
 
 @dataclass(frozen=True, eq=False)

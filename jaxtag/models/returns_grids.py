@@ -76,8 +76,7 @@ class Grids:
         releases = layout.programme.releases
         columns = {name: _of_table(releases, name, layout.cohort_row[:, None]) for name in releases}
         if "cohort" not in releases:
-            names = releases["release_area"] + " " + releases["release_period"].astype(str)
-            columns["cohort"] = labels(names.tolist(), layout.cohort_row[:, None])
+            columns["cohort"] = labels(layout.names.tolist(), layout.cohort_row[:, None])
         if "release_age" not in releases:
             gap = f"{provenance(releases).source} has no column 'release_age'. Add each cohort's age at release."
             return columns | {"age": Column(pd.Series([0]), np.full((1, 1), -1), gap)}

@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.grid import padded_size
-from jaxtag.tables import Faults, Programme, limits, provenance
+from jaxtag.tables import Programme, limits, provenance
 from jaxtag.tables.names import fold
 
 _PERIOD_SIZES = (6, 12, 20, 28, 40)
 _COHORT_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
+
+
+class Cells(NamedTuple):
+    """Some cells: their keys as in the returns table, their index in the arrays, and their row of releases."""
+
+    table: pd.DataFrame
+    at: tuple[np.ndarray, ...]
+    copy: np.ndarray
 
 
 class Layout:
@@ -82,6 +90,10 @@ class Layout:
         self.mixing = (self.elapsed >= 0) & (self.elapsed < mixing)
         self._place_effort()
         self._place_returns()
+        self.fitted = self.observed & ~self.mixing[:, None]
+        self.linked = np.zeros((len(self.areas),) * 2, bool)
+        for start, end in self.routes:
+            self.linked[self.areas.index(start), self.areas.index(end)] = True
 
     @property
     def years(self) -> np.ndarray:
@@ -121,42 +133,59 @@ class Layout:
         self.observed = self.followed[:, None] & ~np.isnan(returns)
         self.returns = np.nan_to_num(returns)
 
-    def reachable(self) -> np.ndarray:
-        """Whether a fish can get from each area to each, by the routes."""
-        reach = np.eye(len(self.areas), dtype=bool)
-        for start, end in self.routes:
-            reach[self.areas.index(start), self.areas.index(end)] = True
-        for _ in range(len(self.areas).bit_length()):
-            reach = reach @ reach
-        return reach
+    @property
+    def reached(self) -> np.ndarray:
+        """Whether each cohort can get to each fishery."""
+        return reachable(self.linked)[self.release_area][:, self.fishery_area]
 
-    def impossible_returns(self, reported: np.ndarray) -> Faults:
-        """Returns that no parameter values could explain. `reported` is false where reporting is known to be 0."""
-        table, (cohort, fishery, period) = self.programme.returns, self.cell_of_return
-        faults = Faults(table)
-        some = self.used_returns & (table["returns"].to_numpy() > 0)
-        unfished = (self.effort[fishery, period] == 0) & ~self.mixing[cohort, period]
-        cure = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
-        faults.add(some & unfished, "returns", "the fishery has no effort in that period", cure)
-        unreached = ~self.reachable()[self.release_area[cohort], self.fishery_area[fishery]]
-        faults.add(
-            some & unreached, "returns", "no route leads there from the release area", "Add one to routes."
-        )
-        unreported = ~np.broadcast_to(reported, self.shape)[cohort, fishery, period]
-        faults.add(
-            some & unreported, "returns", "reporting or tagging survival is 0 there", "Give one above 0."
-        )
-        return faults
+    @property
+    def names(self) -> np.ndarray:
+        """Each cohort's label: the user's, or else its area and period of release."""
+        releases = self.programme.releases
+        if "cohort" in releases:
+            return releases["cohort"].to_numpy(object)
+        return (releases["release_area"] + " " + releases["release_period"].astype(str)).to_numpy(object)
 
-    def cells(self, mask: np.ndarray) -> tuple[pd.DataFrame, tuple[np.ndarray, ...]]:
-        """The key columns of the returns table for the masked cells, and the index that picks those."""
-        cohort, period, fishery = np.nonzero(np.broadcast_to(mask, self.shape).swapaxes(1, 2))
-        table = self.programme.releases[self.programme.key].iloc[cohort].reset_index(drop=True)
+    def taken_early(self, seen: np.ndarray) -> np.ndarray:
+        """The share of each cohort that its returns while mixing stand for, if no fish died meanwhile."""
+        early = self.returns * self.mixing[:, None]
+        fish = np.divide(early, seen, out=np.zeros(self.shape), where=(early > 0) & (seen > 0)).sum((1, 2))
+        return fish / np.where(self.released > 0, self.released, 1)
+
+    def copies(self, weight: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+        """The releases with each cohort `weight` times, and the cohort of each row.
+
+        Copies are told apart in the column `cohort`. A cohort of weight 0 keeps a row, with nothing released.
+        """
+        releases, times = self.programme.releases, weight[: self.cohorts].astype(int)
+        if (times == 1).all():
+            return releases, np.arange(self.cohorts)
+        cohort = np.repeat(np.arange(self.cohorts), np.maximum(times, 1))
+        number = np.arange(len(cohort)) - np.searchsorted(cohort, cohort) + 1
+        names = [name if n == 1 else f"{name} ({n})" for name, n in zip(self.names[cohort], number, strict=True)]
+        table = releases.iloc[cohort].assign(cohort=names, released=(self.released * (weight > 0))[cohort])
+        return table.reset_index(drop=True), cohort
+
+    def cells(self, mask: np.ndarray, weight: np.ndarray) -> Cells:
+        """The masked cells of each of the `copies`, in order of cohort, period and fishery."""
+        releases, cohort = self.copies(weight)
+        chosen = np.broadcast_to(mask, self.shape) & (weight > 0)[:, None, None]
+        copy, period, fishery = np.nonzero(chosen[cohort].swapaxes(1, 2))
+        key = [*self.programme.key, *(["cohort"] if "cohort" in releases else [])]
+        table = releases[list(dict.fromkeys(key))].iloc[copy].reset_index(drop=True)
         table.attrs = {}
         table["period"] = period + self.first
         table["recapture_area"] = np.array(self.areas, object)[self.fishery_area[fishery]]
         table["fishery"] = np.array(self.fisheries, object)[fishery]
-        return table, (cohort, fishery, period)
+        return Cells(table, (cohort[copy], fishery, period), copy)
+
+
+def reachable(linked: np.ndarray) -> np.ndarray:
+    """Whether a fish can get from each area to each, given which are linked directly."""
+    reach = linked | np.eye(len(linked), dtype=bool)
+    for _ in range(len(linked).bit_length()):
+        reach = reach @ reach
+    return reach
 
 
 def _whole(option: str, value: Any, least: int) -> int:

@@ -106,7 +106,9 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
     for source in sources.values():
         positions = [position for position, (_, other) in enumerate(given) if other is source]
         label = ",".join(str(given[position][0]) for position in positions)
-        found.append((label, source, np.isin(owner, positions)[layout.cohort_row]))
+        cohorts = np.isin(owner, positions)[layout.cohort_row]
+        if layout.released[cohorts].any():
+            found.append((label, source, cohorts))
     return found
 
 

@@ -1,13 +1,33 @@
 """Starting values for a returns model, from the number of returns and their mean time at liberty."""
 
+from typing import Any
+
 import numpy as np
 
-from jaxtag.models.returns_layout import Layout
+from jaxtag.models.returns_layout import Layout, reachable
 
 
-def guesses(layout: Layout, seen: np.ndarray) -> dict[str, np.ndarray | float]:
-    """A value for each keyword. `seen` is the chance that a caught fish is returned, as far as it is known."""
-    cells = layout.observed & ~layout.mixing[:, None]
+def guesses(layout: Layout, most_seen: np.ndarray, unknown: list[str]) -> dict[str, np.ndarray | float]:
+    """A value for each keyword.
+
+    `most_seen` is the chance that a caught fish is returned, if the `unknown` chances are at their highest.
+    """
+    # However the returns were caught, the fish that they stand for cannot outnumber those released.
+    caught = np.divide(layout.returns, most_seen, out=np.zeros(layout.shape), where=most_seen > 0).sum((1, 2))
+    needed = min((caught / np.maximum(layout.released, 1)).max(), 0.98)
+    share = max(0.7, (1 + needed) / 2) if unknown else 1.0
+    seen = most_seen * share
+    rates = _rates(layout, seen)
+    taken = layout.taken_early(seen)[(layout.returns * layout.fitted).any((1, 2))].max(initial=0)
+    if 0 < taken < 1:  # Deaths while mixing must leave some fish for the later returns.
+        years = layout.mixing.sum(1).max() * layout.period_length
+        rates["mortality"] = min(rates["mortality"], -0.5 * np.log(taken) / years)
+    chance = share ** (1 / len(unknown)) if unknown else 1.0
+    return rates | {"reporting": chance, "tagging_survival": chance}
+
+
+def _rates(layout: Layout, seen: np.ndarray) -> dict[str, Any]:
+    cells = layout.fitted
     returns, years = layout.returns * cells, layout.years
     span = layout.periods * layout.period_length
     delay = np.where(cells, years[:, None], span).min((1, 2), keepdims=True) - layout.period_length / 2
@@ -18,7 +38,7 @@ def guesses(layout: Layout, seen: np.ndarray) -> dict[str, np.ndarray | float]:
     home = layout.release_area[:, None] == layout.fishery_area
     away = ((returns * ~home[..., None]).sum() + 0.5) / (returns.sum() + 1) if layout.routes else 0.0
     leaving = total * min(away / (1 - away), 1.0)
-    reach = layout.reachable()[layout.release_area]
+    reach = reachable(layout.linked)[layout.release_area]
     spread = (reach / reach.sum(1, keepdims=True))[:, layout.fishery_area, None]
     staying = np.exp(-leaving * years)[:, None]
     alive = layout.released[:, None, None] * np.exp(-total * years)[:, None]

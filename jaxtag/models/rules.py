@@ -166,6 +166,27 @@ class Rule:
         start = np.bincount(codes, total.ravel()) / np.bincount(codes, weight.ravel())
         return Parameters.of(self.names, start, self._range.lower, self._range.upper)
 
+    def span(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value in each cell, for parameter vectors between these. In NumPy."""
+        array, own = self.array(), slice(self.term.first, self.term.first + self.term.size)
+        if self.term.kind == "known":
+            return array, array
+        if self.term.kind != "formula":
+            return lower[own][array.astype(int)], upper[own][array.astype(int)]
+        with np.errstate(all="ignore"):
+            ends = np.where(array == 0, 0.0, [array * lower[own], array * upper[own]])
+            least, most = ends.min(0).sum(-1), ends.max(0).sum(-1)
+            if self.term.link == "logit":
+                return 1 / (1 + np.exp(-least)), 1 / (1 + np.exp(-most))
+            return (np.exp(least), np.exp(most)) if self.term.link == "log" else (least, most)
+
+    @property
+    def level_columns(self) -> list[str]:
+        """Those of `columns` that are read as levels, not as numbers."""
+        if self.term.kind != "formula":
+            return self.columns
+        return [self._design._syntax.column(stand_in) for stand_in in self._design._levels]
+
     def in_words(self) -> str:
         if self.term.kind == "formula":
             return f"{self.keyword} {str(self.value).strip()} ({self.term.link} link)"

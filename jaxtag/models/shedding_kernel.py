@@ -7,19 +7,22 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtag.core.curves import retention
-from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik
+from jaxtag.core.curves import cumulative_hazard, hazard, retention
+from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
+from jaxtag.core.states import Mortality
 from jaxtag.inference.objectives import Data
 from jaxtag.models.rules import Term
 
 PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
+TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
 
 
 @dataclass(frozen=True)
 class SheddingKernel:
     """Data are `years`, a count for each of `outcomes`, and each term's array, on a grid of (tag, row).
 
-    Options at their neutral value have no term, and so cost nothing.
+    Options at their neutral value have no term, and so cost nothing. With `mortality`, the data have
+    the fields of a `Mortality` too.
     """
 
     curve: str
@@ -27,9 +30,11 @@ class SheddingKernel:
     outcomes: tuple[str, ...]
     unlike: bool
     permanent_mark: bool
+    mortality: bool = False
 
     def __call__(self, point: Array, data: Data) -> Array:
         a, b, pair = self.values(point, data)
+        pair |= self._deaths(point, data)
         years = jnp.asarray(data["years"], point.dtype)
         counts = {outcome: jnp.asarray(data[outcome], point.dtype) for outcome in self.outcomes}
         which = jnp.zeros((), point.dtype)
@@ -54,6 +59,7 @@ class SheddingKernel:
     def chances(self, point: Array, data: Data) -> dict[str, Array]:
         """The chance of each outcome in each row, given that the fish is seen."""
         a, b, pair = self.values(point, data)
+        pair |= self._deaths(point, data)
         return outcome_probabilities(
             self.curve, data["years"], a, b, permanent_mark=self.permanent_mark, **pair
         )
@@ -66,3 +72,30 @@ class SheddingKernel:
         if b is not None:
             single = jnp.where(tags == 1, retention(self.curve, years, b), single)
         return jnp.where(tags == 2, carrying(self.curve, years, a, b, pair.get("dependence")), single)
+
+    def losses(self, point: Array, data: Data) -> Array:
+        """For the fish of `carrying`, three rows: −log of that chance, its slope, and its rise in a year."""
+        a, b, pair = self.values(point, data)
+        years, tags = data["years"] + jnp.array([[0.0], [1.0]]), data["tags"]
+        both_tags = (a, a if b is None else b)
+        exposures = [
+            cumulative_hazard(self.curve, years, own) - jnp.log(own["initial_retention"]) for own in both_tags
+        ]
+        hazards = [hazard(self.curve, years[0], own) for own in both_tags]
+        chances = tag_probabilities(self.curve, years, a, b, pair.get("dependence"))
+        tagged = chances["both"] + chances["a_only"] + chances["b_only"]
+        rare = chances["none"] < 0.5
+        lost = jnp.where(rare, -jnp.log1p(-jnp.where(rare, chances["none"], 0.0)), -jnp.log(tagged))
+        last_tag_shed = hazards[0] * chances["a_only"][0] + hazards[1] * chances["b_only"][0]
+        exposure = jnp.where(tags == 2, lost, jnp.where(tags == 1, *exposures[::-1]))
+        double_rate = pair.get("dependence", 1.0) * last_tag_shed / tagged[0]
+        rate = jnp.where(tags == 2, double_rate, jnp.where(tags == 1, *hazards[::-1]))
+        if self.curve == "weibull":  # Below shape 1, the hazard at release has no finite value.
+            steep = [(tags != 1 - code) & (own["shape"] < 1) for code, own in enumerate(both_tags)]
+            rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)
+        return jnp.stack([exposure[0], rate, exposure[1] - exposure[0]])
+
+    def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
+        if not self.mortality:
+            return {}
+        return {"mortality": Mortality(*(jnp.asarray(data[key], point.dtype) for key in Mortality._fields))}

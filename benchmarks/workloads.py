@@ -1,0 +1,89 @@
+"""The models that are timed. All data but analysis A's are simulated, from fixed seeds."""
+
+import numpy as np
+import pandas as pd
+import plain
+
+import jaxtag
+
+NAMES = ("shedding", "decoupled", "expm3", "expm8")
+BLUEFIN_SHEDDING = {
+    "NSW": jaxtag.Retention("constant", rate=0.17, initial_retention=0.98),
+    "SA": jaxtag.Retention("gamma", rate=0.78, heterogeneity=1 / 0.26),
+}
+
+
+def arguments(name):
+    """The keyword arguments of a workload's model."""
+    if name == "shedding":
+        return {"recaptures": recaptures(), "curve": "gamma"}
+    if name == "expm8":
+        return programme()
+    releases, returns, effort = (
+        jaxtag.datasets.load(f"sbt_analysis_a_{table}") for table in ("releases", "returns", "catch")
+    )
+    return {
+        "releases": releases,
+        "returns": returns,
+        "effort": effort.rename(columns={"catch": "effort"}),
+        "shedding": BLUEFIN_SHEDDING,
+        "routes": [("NSW", "SA"), ("NSW", "Japan"), ("SA", "NSW"), ("SA", "Japan")],
+        "solver": "expm" if name == "expm3" else "decoupled",
+    }
+
+
+def model(given):
+    return (jaxtag.SheddingModel if "recaptures" in given else jaxtag.ReturnsModel)(**given)
+
+
+def recaptures():
+    """4,061 recaptures on 1,002 distinct days."""
+    rng = np.random.default_rng(1)
+    days = np.ceil(rng.gamma(0.9, 330, 4061) + (rng.random(4061) < 0.02) * rng.exponential(1500, 4061))
+    days, fish = np.unique(days, return_counts=True)
+    both = rng.binomial(fish, plain.both_tags(days / 365.25, 0.6, 0.95, 2.0))
+    return pd.DataFrame({"days": days.astype(int), "both": both, "one": fish - both})
+
+
+def measured_fish(count):
+    """A row for each fish, with a time and a length of its own."""
+    rng = np.random.default_rng(2)
+    years, length = rng.gamma(0.9, 0.9, count), rng.normal(100, 15, count)
+    both = rng.random(count) < plain.both_tags(years, 0.6 * np.exp((length - 100) / 50), 0.95, 2.0)
+    return pd.DataFrame({"years": years, "tags": 1 + both, "length": length})
+
+
+def programme(areas=8, periods=40, cohorts=8, fisheries=None, period_length=1.0, reach=1, spread=False):
+    """Areas in a row, with routes to those up to `reach` away. `spread` releases over the periods."""
+    rng = np.random.default_rng(3)
+    names = np.array([f"a{area:02}" for area in range(areas)])
+    fishery_area = np.sort(np.arange(fisheries or areas) % areas)
+    fleets = names if fisheries is None else [f"f{fishery:02}" for fishery in range(fisheries)]
+    distance = np.abs(np.arange(areas) - np.arange(areas)[:, None])
+    movement = rng.uniform(0.05, 0.3, distance.shape) * ((distance > 0) & (distance <= reach))
+    catchability = rng.uniform(0.03, 0.08, len(fleets)) * areas / len(fleets)
+    effort = rng.uniform(0.5, 1.5, (periods, len(fleets))) * period_length
+    release_area = np.arange(cohorts) % areas
+    release_period = np.arange(cohorts) * int(0.9 * periods) // cohorts * spread
+    rates = (0.08 * period_length, catchability * effort, movement * period_length)
+    chances = 0.9 * plain.return_chances(*rates, fishery_area, release_area, release_period)
+    cells = chances.reshape(cohorts, -1).clip(0)
+    counts = rng.multinomial(5000, np.c_[cells, 1 - cells.sum(1)])[:, :-1].reshape(chances.shape)
+
+    cohort, period, fishery = np.nonzero(counts)
+    releases = {"cohort": np.arange(cohorts), "release_area": names[release_area], "released": 5000}
+    returns = {"cohort": cohort, "period": period, "fishery": np.take(fleets, fishery)}
+    grid = pd.MultiIndex.from_product([range(periods), fleets], names=["period", "fishery"]).to_frame(False)
+    return {
+        "releases": pd.DataFrame(releases).assign(release_period=release_period),
+        "returns": pd.DataFrame(returns).assign(returns=counts[cohort, period, fishery]),
+        "effort": grid.assign(area=np.tile(names[fishery_area], periods), effort=effort.ravel()),
+        "routes": list(zip(*(names[ends].tolist() for ends in np.nonzero(movement)), strict=True)),
+        "reporting": 0.9,
+        "period_length": period_length,
+    }
+
+
+def large_programme():
+    """330 cohorts, 8 areas, 30 fisheries and 170 quarters, with 81 parameters."""
+    return programme(8, 170, 330, fisheries=30, period_length=0.25, reach=5, spread=True)

@@ -1,0 +1,120 @@
+"""Intervals and profile curves of fits, as frames."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.newton import Search
+from jaxtag.errors import DataError, one_of, warn
+from jaxtag.inference.levels import normal_limit
+from jaxtag.inference.objectives import OneByOne
+from jaxtag.inference.parameters import Parameters
+from jaxtag.inference.profiles import Profiler
+from jaxtag.inference.replicates import capacity
+from jaxtag.inference.solve import solve
+
+if TYPE_CHECKING:
+    from jaxtag.inference.fit import Fit
+    from jaxtag.inference.fits import Fits
+
+METHODS = ("profile", "wald")
+COLUMNS = ["lower", "upper"]
+_HIGHER = 1e-3  # a profile that rises by this much has found a better maximum than the fit's
+_DRAWN_TO = 2.7  # the root of the deviance, a little past the 99% limit
+
+
+def of_fit(fit: "Fit", method: str, level: float) -> pd.DataFrame:
+    one_of("method", method, METHODS)
+    reach, table = normal_limit(level), fit._model._parameters
+    if method == "wald":
+        ends = _wald(fit.params.to_numpy(), fit.se.to_numpy(), table, reach)
+    else:
+        ends = _profile_ends(fit, reach)
+    return pd.DataFrame(ends, fit._names, COLUMNS, copy=True)
+
+
+def of_fits(fits: "Fits", method: str | None, level: float) -> pd.DataFrame:
+    if fits._parent is not None:
+        from jaxtag.inference import percentiles
+
+        return percentiles.of_bootstrap(fits, method or "percentile", level)
+    method = method or "profile"
+    one_of("method", method, METHODS)
+    names = [*fits.params.index.names, "parameter"]
+    if fits._draws is None:
+        return pd.concat([of_fit(fit, method, level) for fit in fits._fits], keys=fits.params.index, names=names)
+    reach, table = normal_limit(level), fits._draws.model._parameters
+    if method == "wald":
+        ends = _wald(fits.params.to_numpy(), fits.se.to_numpy(), table, reach)
+    else:
+        ends = replicate_limits(fits, np.flatnonzero(table.estimated), reach)
+    index = pd.MultiIndex.from_product([fits.params.index, fits.params.columns], names=names)
+    return pd.DataFrame(ends.reshape(-1, 2), index, COLUMNS)
+
+
+def replicate_limits(fits: "Fits", entries: np.ndarray, reach: float) -> np.ndarray:
+    """The profile limits of some entries in every replicate: (replicates, entries, 2)."""
+    draws, points = fits._draws, fits._refits.point
+    assert draws is not None
+    table, size, parts = draws.model._parameters, capacity(draws.model), []
+    for first in range(0, len(points), size):
+        start = points[first : first + size]
+        objective = draws.block(draws.data(first, first + len(start)))
+        peaks = solve(objective, start, table.lower, table.upper)
+        parts.append(Profiler(objective, table, peaks).limits(entries, reach).ends)
+    return np.concatenate(parts)
+
+
+def curves(fit: "Fit", names: str | Sequence[str] | None, points: int) -> pd.DataFrame:
+    """Profiles out to a little past the 99% limits, or some way toward a limit that is infinite."""
+    if not (isinstance(points, int) and points >= 3):
+        raise DataError(f"points must be a whole number from 3 up, not {points!r}.")
+    table, profiler = fit._model._parameters, _profiler(fit)
+    wanted = fit._names if names is None else [names] if isinstance(names, str) else names
+    found = (entry for name in wanted for entry in table.matching(name, "profile"))
+    entries = np.array([entry for entry in dict.fromkeys(found) if table.estimated[entry]], int)
+    estimate = fit._point[entries, None]
+    spans = profiler.limits(entries, _DRAWN_TO).ends[0] - estimate
+    known = np.where(np.isfinite(spans), np.abs(spans), 0.0).max(1, keepdims=True, initial=0.0)
+    width = np.maximum(known, np.abs(estimate))
+    spans = np.where(np.isfinite(spans), spans, 4 * np.where(width > 0, width, 1.0) * [-1, 1])
+
+    each, members = np.repeat(entries, 2), np.zeros(2 * len(entries), int)
+    here = profiler.at_peak(members, each)
+    values, heights = [fit._point[each]], [here.value]
+    for share in np.linspace(0, 1, points // 2 + 1)[1:]:
+        values.append(np.clip((estimate + share * spans).ravel(), table.lower[each], table.upper[each]))
+        here = profiler.moved(here, members, each, values[-1])
+        here = profiler.checked(here, np.full(len(each), share == 1), members, each)
+        heights.append(here.value)
+    frame = pd.DataFrame({"entry": np.tile(each, len(values)), "value": np.concatenate(values)})
+    frame["deviance"] = 2 * (fit._search.value - np.concatenate(heights))
+    frame = frame[np.isfinite(frame["deviance"])].drop_duplicates(["entry", "value"])
+    frame = frame.sort_values(["entry", "value"], ignore_index=True)
+    frame.insert(0, "parameter", np.array(table.names)[frame.pop("entry")])
+    return frame
+
+
+def _wald(estimate: np.ndarray, se: np.ndarray, table: Parameters, reach: float) -> np.ndarray:
+    lower, upper = table.lower[table.estimated, None], table.upper[table.estimated, None]
+    return np.clip(estimate[..., None] + reach * se[..., None] * [-1, 1], lower, upper)
+
+
+def _profiler(fit: "Fit") -> Profiler:
+    model = fit._model
+    peak = Search(*(np.asarray(field)[None] for field in fit._search))
+    return Profiler(OneByOne(model._likelihood, [model._data]), model._parameters, peak)
+
+
+def _profile_ends(fit: "Fit", reach: float) -> np.ndarray:
+    if reach not in fit._limits:
+        fit._limits[reach] = _profiler(fit).limits(np.flatnonzero(fit._estimated), reach)
+    ends, highest = fit._limits[reach]
+    if highest[0] > fit._search.value + _HIGHER:
+        warn(
+            f"The profiles met a log-likelihood {highest[0] - fit._search.value:.3g} above the fit's, so the "
+            "fit is not the highest maximum and these intervals are wrong. Use model.fit(starts=50)."
+        )
+    return ends[0]

@@ -1,0 +1,91 @@
+"""A returns model and its data, in sentences."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxtag.tables.faults import plural
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns import ReturnsModel
+
+_FAMILIES = {
+    "multinomial": "multinomial: every fish is independent",
+    "poisson": "Poisson: variance = mean",
+    "negative_binomial": "negative binomial: variance = mean + dispersion × mean²",
+    "dirichlet_multinomial": "Dirichlet-multinomial: weights = chances / dispersion",
+}
+_APPROXIMATION = (
+    "The hampton1991 solver is an approximation: the paper's equations as printed, which feed the third area "
+    "as if no fish moved between the first two within a period. For new work use solver='expm'."
+)
+
+
+def description(model: "ReturnsModel") -> list[str]:
+    layout, options, data = model._cells, model._options, model._data
+    weight = data["weight"]
+    fish, cohorts = weight @ data["released"], weight @ (layout.released > 0)
+    returns = weight @ (data["returns"] * layout.fitted).sum((1, 2))
+    fisheries = len(layout.fisheries)
+    words = [
+        f"Tag returns, {options['solver']} solver. Counts are {_FAMILIES[options['family']]}.",
+        f"{fish:,.0f} fish in {plural(cohorts, 'cohort')}; {plural(returns, 'return')} fitted, from "
+        f"{fisheries} {'fishery' if fisheries == 1 else 'fisheries'} in {plural(len(layout.areas), 'area')}.",
+        *_follow_up(model),
+        *_fishing(model),
+        f"Rates are per year: {'; '.join(_rules(model))}.",
+        *model._shedding.words,
+    ]
+    return words + ([_APPROXIMATION] if options["solver"] == "hampton1991" else [])
+
+
+def _rules(model: "ReturnsModel") -> list[str]:
+    words = {keyword: rule.in_words() for keyword, rule in model._rules.items()}
+    effort = model._cells.programme.effort
+    if effort is not None and "reporting" in effort:
+        words["reporting"] = "reporting taken from the effort table"
+    return list(words.values())
+
+
+def _follow_up(model: "ReturnsModel") -> list[str]:
+    layout, options = model._cells, model._options
+    length = "1 year" if layout.period_length == 1 else f"{layout.period_length:.4g} years"
+    limit = options["max_periods"]
+    words = [
+        f"Fish are followed from period {layout.first} to last_period = {layout.last}"
+        + (f", each cohort for at most {plural(limit, 'period')}" if limit else "")
+        + f". A period is {length}."
+    ]
+    if late := np.count_nonzero((layout.released > 0) & ~layout.followed.any(1)):
+        words.append(f"Left out, as released after last_period: {plural(late, 'cohort')}.")
+    unused = [plural(layout.later_returns, "later return")] if layout.later_returns else []
+    if blank := np.count_nonzero(layout.active[:, None] & ~layout.observed):
+        unused.append(f"any returns in {plural(blank, 'blank cell')}")
+    if unused:
+        words.append(f"Counted as never returned: {' and '.join(unused)}.")
+    if options["mixing"]:
+        early = model._data["weight"] @ (model._data["returns"] * layout.mixing[:, None]).sum((1, 2))
+        words.append(
+            f"Each cohort mixes for {plural(options['mixing'], 'period')}, in which effort does not act on it. "
+            f"The fit is conditional on the {plural(early, 'return')} of that time: each takes from its cohort "
+            "1/(reporting × tagging survival × chance of carrying a tag × mean survival) released fish."
+        )
+    return words
+
+
+def _fishing(model: "ReturnsModel") -> list[str]:
+    layout = model._cells
+    if layout.programme.effort is None:
+        return ["There is no effort table, so catchability is the fishing mortality."]
+    measure = "catch" if layout.programme.uses_catch else "effort"
+    words = [f"Fishing mortality is catchability × {measure} per year."]
+    gaps = ((layout.effort_row < 0) & layout.active.any(0)).sum(1)
+    if gaps.any():
+        counts = [f"{name} {count}" for name, count in zip(layout.fisheries, gaps, strict=True) if count]
+        words.append(
+            f"The effort table has {plural(gaps.sum(), 'gap')}, taken as periods without fishing: "
+            f"{', '.join(counts[:10])}{', ...' if len(counts) > 10 else ''}."
+        )
+    if unfished := [area for at, area in enumerate(layout.areas) if at not in layout.fishery_area]:
+        words.append(f"Nobody fishes in {', '.join(unfished)}.")
+    return words

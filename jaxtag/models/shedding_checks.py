@@ -1,0 +1,161 @@
+"""Fish that a shedding model makes impossible, and doubts about a fit. NumPy only: these run on every fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.states import STATES
+from jaxtag.tables import COUNTS, Faults
+
+if TYPE_CHECKING:
+    from jaxtag.models.shedding import SheddingModel
+
+_NEUTRAL = {"slope": 0.0, "dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0}
+_CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
+# A rise in retention is looked for among these shares of the fish, the last to be recaptured. Where retention
+# is level, the four tests together pass _RISING_Z in under 1 data set in 100.
+_TAILS = (1.0, 0.5, 0.2, 0.05)
+_RISING_Z = 3.0
+
+
+def carried_in_words(outcome: str) -> str:
+    return _CARRIED[outcome]
+
+
+def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: bool) -> Faults:
+    """The rows that cannot be laid out."""
+    faults = Faults(table)
+    has_fish = table[list(COUNTS)].to_numpy().any(1)
+    for name in covariates:
+        cure = "Fill it in, or use a model without this column."
+        faults.add(table[name].isna() & has_fish, name, "the covariate is missing", cure)
+    if not permanent_mark:
+        cure = "If such fish can be recognised, use permanent_mark=True (--permanent-mark)."
+        faults.add(table["none"] > 0, "none", "the fish came back with no tag", cure)
+    return faults
+
+
+def impossible_fish(model: "SheddingModel") -> Faults:
+    """The rows whose fish have no chance, whatever values the estimated parameters take."""
+    least, most = _spans(model, model._parameters.lower, model._parameters.upper)
+    years = model._data["years"]
+    with np.errstate(invalid="ignore"):
+        later = (years > 0) & ((most["rate"] > 0) | (most["rate"] + most["slope"] * years > 0))
+    at_once, keeps = least["initial_retention"] < 1, most["initial_retention"] > 0
+    loses, alone = at_once | later, most["dependence"][0] > 0
+    # With no companion from the start, or once it is shed, a tag is lost only if `dependence` allows.
+    second = at_once | (later & alone)
+    carried = {
+        "both": keeps.all(0),
+        "a_only": keeps[0] & loses[1],
+        "b_only": keeps[1] & loses[0],
+        "none": at_once.all(0) | (loses & second[::-1] & alone).any(0),
+    }
+    reported = {"a_only": most["reporting_a"][0] > 0, "b_only": most["reporting_b"][0] > 0}
+    reported = {state: carried[state] & reported.get(state, True) for state in STATES}
+    caught = reported
+    if model._kernel.mortality:
+        piece = np.searchsorted(model._data["starts"], years, "right") - 1
+        fishing = model._data["fishing"][np.arange(len(years)), piece]
+        caught = {state: reported[state] & (fishing[:, at] > 0) for at, state in enumerate(STATES)}
+
+    table = model._recaptures
+    row = np.zeros(len(table), int)
+    row[table[list(COUNTS)].to_numpy().any(1)] = model._row_of_fish
+    faults = Faults(table)
+    for outcome in model._kernel.outcomes:
+        states = ["a_only", "b_only"] if outcome == "one" else [outcome]
+        can_carry, can_report, can_catch = (
+            np.any([stage[state] for state in states], 0)[row] for stage in (carried, reported, caught)
+        )
+        if not (found := (table[outcome] > 0).to_numpy() & ~can_catch).any():
+            continue
+        instant = found & ~can_carry & (years[row] == 0) & keeps.all(0)[row]
+        problem = "a tag was lost in no time at liberty, but initial_retention is 1"
+        cure = "Estimate initial_retention, or give the part of a day for which the fish was free."
+        faults.add(instant, "years", problem, cure)
+        came = f"the fish came back with {_CARRIED[outcome]}"
+        problem = f"{came}, which the known and fixed parameters do not allow"
+        cure = "Correct the record, or estimate the rate and initial_retention of each tag."
+        faults.add(found & ~can_carry & ~instant, outcome, problem, cure)
+        problem = f"{came}, but the reporting of such fish is 0"
+        faults.add(found & can_carry & ~can_report, outcome, problem, "Give a reporting above 0.")
+        problem = f"{came}, but the mortality table has no fishing of such fish then"
+        faults.add(found & can_report, outcome, problem, "Correct the record or the table.")
+    return faults
+
+
+def cautions(model: "SheddingModel", point: np.ndarray) -> list[str]:
+    values, _ = _spans(model, point, point)
+    fish, years = np.sum(list(model._counts().values()), 0), model._data["years"]
+    found = []
+    floored = np.minimum(values["rate"], values["rate"] + values["slope"] * years).min(0) < 0
+    if count := fish[floored].sum():
+        found.append(
+            f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at some "
+            "time, and is floored at zero there. Do not read the coefficients as a straight line, or "
+            "extrapolate them. The gamma and Weibull curves, and the log link, need no floor."
+        )
+    shaping = {"gamma": "heterogeneity", "weibull": "shape"}.get(model._kernel.curve)
+    if shaping and _estimates(model, shaping) and not (values["rate"] > 0).any():
+        found.append(f"The rate is 0, so {shaping} has no effect on these data. Use curve='constant'.")
+    if _interchangeable(model):
+        found.append(
+            "No record says which tag was lost, so the estimates for A and B could be swapped. Record which "
+            "tag is left, or give both tags the same parameters."
+        )
+    if (since := rising_since(model)) is not None:
+        found.append(
+            f"Retention appears to rise with time{f' from {since:.3g} years on' if since else ''}: later "
+            "recaptures carry both tags more often, which no curve allows. Pooling groups that shed "
+            "differently does this (Hearn et al. 1991): try compare_groups on taggers or releases."
+        )
+    return found
+
+
+def rising_since(model: "SheddingModel") -> float | None:
+    """The time from which the share of fish with both tags rises, by a stratified test of trend, or None."""
+    if model._kernel.mortality:  # Fishing that favours double-tagged fish late in life could explain it.
+        return None
+    rows, size = model._rows, len(model._rows)
+    fish, both = np.sum(list(model._counts().values()), 0)[:size], model._data["both"][:size]
+    levels = model._level_columns()
+    stratum = rows.groupby(levels, observed=True).ngroup().to_numpy() if levels else np.zeros(size, int)
+    times, time_of = np.unique(rows["years"], return_inverse=True)
+    at_time = np.bincount(time_of, fish)
+    from_then = np.cumsum(at_time[::-1])[::-1]
+    rank = (at_time / 2 - from_then)[time_of] / fish.sum()
+    for share in _TAILS:
+        first = np.flatnonzero(from_then >= share * from_then[0])[-1]
+        used = np.where(time_of >= first, fish, 0.0)
+        total = np.maximum(np.bincount(stratum, used), 1.0)[stratum]
+        centred = rank - np.bincount(stratum, used * rank)[stratum] / total
+        kept = np.bincount(stratum, both * (used > 0))[stratum] / total
+        variance = (used * centred**2 * kept * (1 - kept)).sum()
+        if variance > 1e-12 and (both * (used > 0)) @ centred > _RISING_Z * np.sqrt(variance):
+            return float(times[first]) if share < 1 else 0.0
+    return None
+
+
+def _spans(model: "SheddingModel", lower: np.ndarray, upper: np.ndarray) -> list[dict[str, np.ndarray]]:
+    """The least and the greatest value of each keyword, by (tag, row)."""
+    spans: dict[str, tuple] = {key: (value, value) for key, value in _NEUTRAL.items()}
+    spans |= {key: rule.span(lower, upper) for key, rule in model._rules.items()}
+    shape = (2, len(model._data["years"]))
+    return [{key: np.broadcast_to(span[end], shape) for key, span in spans.items()} for end in (0, 1)]
+
+
+def _estimates(model: "SheddingModel", keyword: str) -> bool:
+    term = model._rules[keyword].term
+    return bool(model._parameters.estimated[term.first : term.first + term.size].any())
+
+
+def _interchangeable(model: "SheddingModel") -> bool:
+    """Whether the tags are given their own parameters with nothing to tell one from the other."""
+    named = any(model._data[name].any() for name in ("a_only", "b_only") if name in model._data)
+    if not model._unlike or named or model._kernel.mortality or model._parameters.has_prior:
+        return False
+    spans = _spans(model, model._parameters.lower, model._parameters.upper)
+    alike = all((values[0] == values[1]).all() for span in spans for values in span.values())
+    return alike and all((span["reporting_a"] == span["reporting_b"]).all() for span in spans)

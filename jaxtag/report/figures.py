@@ -1,0 +1,133 @@
+"""What every plot shares: a figure that needs no pyplot, pages of panels, and text that stays text."""
+
+import contextlib
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
+
+import matplotlib.figure
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from jaxtag.errors import DataError
+from jaxtag.report.text import label
+
+PANELS = 24  # on one page
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # or $x$ would be read as mathematics
+Item = TypeVar("Item")
+
+
+class Style(NamedTuple):
+    color: str
+    marker: str
+    line: Any
+
+
+# Series differ in marker and dash as well as colour, so that they can be told apart in grey.
+STYLES = (
+    Style("#0b5394", "o", "-"),
+    Style("#c25400", "s", "--"),
+    Style("#00785a", "^", "-."),
+    Style("#8e4585", "D", ":"),
+    Style("#555555", "v", (0, (6, 1, 1, 1, 1, 1))),
+    Style("#8a6d00", "P", (0, (8, 3))),
+)
+GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.9, "linestyle": "--"}
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that pyplot does not hold. A notebook shows it, whichever backend is in use."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+
+def wrapped(text: object, width: int, lines: int = 3) -> str:
+    """A label over a few lines. One too long for them loses its middle, since names differ at their ends."""
+    text, most = label(text), width * lines
+    if len(text) > most:
+        text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False))
+
+
+def paged(items: Sequence[Item], page: int, size: int = PANELS) -> tuple[Sequence[Item], str]:
+    """The items of one page, and a sentence that says so if there are other pages."""
+    pages = max(1, math.ceil(len(items) / size))
+    if not (isinstance(page, Integral) and 1 <= page <= pages):
+        raise DataError(f"page must be a whole number from 1 to {pages}, not {page!r}.")
+    first = (page - 1) * size
+    shown = items[first : first + size]
+    others = f"Panels {first + 1} to {first + len(shown)} of {len(items):,}: plot(page=...) draws the others."
+    return shown, others if pages > 1 else ""
+
+
+def panels(
+    titles: Sequence[object], across: int | None = None, height: float | None = None, **sharing: bool
+) -> tuple[Figure, list[Axes]]:
+    """A figure with an axes under each title."""
+    count = len(titles)
+    across = across or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
+    down = math.ceil(count / across)
+    width = {1: 6.6, 2: 4.4, 3: 3.2}.get(across, 2.5)
+    height = height or {1: 3.8 if down == 1 else 2.4, 2: 3.0, 3: 2.5}.get(across, 2.0)
+    figure = Figure(figsize=(width * across, height * down + 0.8), layout="constrained")
+    grid = list(figure.subplots(down, across, squeeze=False, **sharing).ravel())
+    for spare in grid[count:]:
+        spare.remove()
+    for axes, title in zip(grid, titles, strict=False):
+        axes.set_title(wrapped(title, int(width * 11)), fontsize=9.5, **LITERAL)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8.5, labelbottom=True)
+        axes.xaxis.set_major_locator(MaxNLocator(4 if across > 2 else 7, steps=[1, 2, 5, 10]))
+        axes.ticklabel_format(useOffset=False, scilimits=(-3, 6))
+    return figure, grid[:count]
+
+
+def finish(figure: Figure, x: str = "", y: str = "", notes: Sequence[str] = ()) -> Figure:
+    """Label the axes, and give the figure one legend and any notes."""
+    width = int(figure.get_figwidth() * 13)
+    for axes in figure.axes:
+        place = axes.get_subplotspec()
+        if x and place is not None and place.num1 + place.get_geometry()[1] >= len(figure.axes):
+            axes.set_xlabel(wrapped(x, width // place.get_geometry()[1]), fontsize=9.5, **LITERAL)
+    if y and len(figure.axes) == 1:
+        figure.axes[0].set_ylabel(y, fontsize=9.5, **LITERAL)
+    elif y:
+        figure.supylabel(y, fontsize=9.5, **LITERAL)
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        names = [wrapped(name, 60, 1) for name in entries]
+        across = max(1, width // (max(map(len, names)) + 7))
+        legend = figure.legend(
+            entries.values(), names, loc="outside upper center", ncols=across, frameon=False, fontsize=9
+        )
+        for text in legend.get_texts():
+            text.set(**LITERAL)
+    if note := " ".join(filter(None, notes)):
+        figure.supxlabel(wrapped(note, width, 5), fontsize=9, style="italic", **LITERAL)
+    return figure
+
+
+@contextlib.contextmanager
+def page_style() -> Iterator[None]:
+    """Settings for a page's figures, whatever the user's own are. Text is left for the browser's fonts."""
+    with matplotlib.style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "jaxtag"}]):
+        yield
+
+
+def as_svg(figure: matplotlib.figure.Figure) -> bytes:
+    buffer = io.BytesIO()
+    with page_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
