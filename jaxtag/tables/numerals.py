@@ -72,7 +72,8 @@ def _settle_mark(sheet: Sheet, role: str, point: Floats, comma: Floats, whole: b
     has_comma = bool((np.abs(point) > np.abs(comma)).any())
     if role in _NEVER_THOUSANDS and has_point != has_comma:
         return "." if has_point else ","
-    if not has_comma and sheet.separator in (",", None):
+    # A workbook holds its decimals as numbers, so text such as 1.234 there is as doubtful as any.
+    if not has_comma and (sheet.separator == "," or not sheet.origin.from_file):
         return "."
     if mark := _mark_of_other_columns(sheet):
         return mark

@@ -16,6 +16,7 @@ from jaxtag.tables.sheet import Sheet
 
 BOTH, A_ONLY, B_ONLY, ONE, NONE = range(5)
 UNKNOWN = -1
+_ENOUGH_TO_DOUBT = 5  # rows, of which none has the tag
 TAGS_CARRIED = np.array([2, 1, 1, 1, 0])
 
 _SPELLINGS = {
@@ -91,7 +92,12 @@ def _read_pair(sheet: Sheet, needed: Mask | bool) -> tuple[Integers, tuple[Texts
             missing &= ~sheet[role].among(DASHES)
         elif any_no and not (blank.all() and any(k is not kind and (k == "number").any() for k in kinds)):
             missing |= blank
-        if (blank & ~missing).any():
+        if (blank & ~missing).all() and len(sheet) >= _ENOUGH_TO_DOUBT:
+            sheet.warn(
+                f"Column {sheet.name(role)!r} is blank throughout, so every fish counts as having lost that "
+                "tag. If only one tag of each fish was noted, the table cannot show shedding."
+            )
+        elif (blank & ~missing).any():
             sheet.note(f"In column {sheet.name(role)!r} a blank is a tag that was lost.")
         unreadable = (kind == "other") | (number & (not numbered[-1]))
         cure = (
@@ -152,6 +158,7 @@ def read_outcomes(sheet: Sheet) -> Outcomes:
     found = [name for name in found if any(map(sheet.chosen, layouts[name]))] or found
     if not found:
         begun = [roles for roles in layouts.values() if any(role in sheet for role in roles)]
+        begun = [("both", "one") if roles == COUNTS and "both" in sheet else roles for roles in begun]
         what = "for the outcome: 'tags'; or 'tag_a' and 'tag_b'; or the counts 'both' and 'one'"
         raise sheet.lacks(what, begun[0] if begun else ("tags", "tag_a", "tag_b", *COUNTS))
     if "counts" in found and len(found) > 1:

@@ -22,6 +22,8 @@ from jaxtag.tables.releases import Releases
 from jaxtag.tables.returns import Returns
 from jaxtag.tables.sheet import Sheet, check_mapping_used
 
+_LONG_GAP = 20  # periods
+
 
 @dataclass(frozen=True, eq=False)
 class Programme:
@@ -222,6 +224,15 @@ def _warn_of_slips(programme: Programme, cohorts: Releases) -> None:
             "with no release_period, fish are released in period 0, but the returns have no row for it. "
             "If your periods start at 1, add a column release_period."
         )
+    periods = np.union1d(programme.releases["release_period"], programme.returns["period"])
+    if programme.effort is None and len(periods) > 2:
+        gaps = np.diff(periods)
+        at = gaps.argmax()
+        if gaps[at] > max(_LONG_GAP, 2 * (gaps.sum() - gaps[at])):
+            doubts.append(
+                f"nothing is released or returned between periods {periods[at]} and {periods[at + 1]}, and "
+                "all those between count as fished, with no returns. Check that neither is mistyped."
+            )
     for area in programme.areas if programme.effort is not None else ():
         if area not in programme.fishery_area and (hint := suggest(area, programme.fishery_area)).startswith(
             "Did"

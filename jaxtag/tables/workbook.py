@@ -76,7 +76,11 @@ def _heads(sheets: dict[str, Any], source: str) -> dict[str, list[Row]]:
 def _choose(sheets: dict[str, Any], layout: Layout, source: str) -> str:
     """The one sheet that has the needed columns or, failing that, is named for the table."""
     headers = {title: head[layout.find_header(head) or 0] for title, head in _heads(sheets, source).items()}
-    candidates = [title for title, header in headers.items() if layout.fits(header)] or list(headers)
+    candidates = (
+        [title for title, header in headers.items() if layout.fits(header)]
+        or [title for title, header in headers.items() if sum(cell != "" for cell in header) > 2]  # not notes
+        or list(headers)
+    )
     # Whole names only: "Recaptures 2019" beside "2020" is not all of the recaptures.
     named = [title for title in candidates if fold(title).removesuffix("s") in layout.sheet_names]
     for titles in (candidates, named):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, FitWarning
 from jaxtag.tables import read_programme
 
 RELEASES = "release_area,release_period,released\nlake,1990,500\nlake,1991,400\n"
@@ -143,3 +143,15 @@ def test_a_count_beside_dates_adds_up_and_a_misnamed_one_is_not_ignored(write):
     assert cells(read_programme(write(RELEASES), write(text))) == {(1990, 1990): 7}
     with pytest.raises(DataError, match="Did you mean 'Recoveries'"):
         read_programme(write(RELEASES), write(text.replace("count", "Recoveries")))
+
+
+def test_a_matrix_is_found_beside_a_sheet_of_notes(write, workbook):
+    matrix = [["Year", 1990, 1991, 1992], [1990, 30, 20, 0], [1991, None, 25, 9]]
+    path = workbook(Notes=[["Lake programme"], ["Contact", "the office"]], Sheet1=matrix)
+    assert cells(read_programme(write(RELEASES), path)) == CELLS
+
+
+def test_a_period_far_from_all_others_is_queried(write):
+    returns = "release_period,period,recapture_area,returns\n1990,1990,lake,30\n1991,2992,lake,9\n"
+    with pytest.warns(FitWarning, match="between periods 1991 and 2992"):
+        read_programme(write(RELEASES), write(returns))

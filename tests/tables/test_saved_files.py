@@ -10,7 +10,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import jaxtag
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, FitWarning
 from jaxtag.tables import bulk, limits, provenance, read_recaptures, read_table
 
 CLEAN = "years,both,one,tagger\n0.5,1200,30,José\n1.25,40,12,Ann Lee\n2.5,3,4,José\n"
@@ -200,3 +200,16 @@ def test_reading_text_imports_no_heavy_library(write):
         "print(*{'jax', 'scipy', 'openpyxl', 'formulaic', 'rich'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+def test_text_with_thousands_points_in_a_workbook_is_not_taken_for_decimals(workbook):
+    path = workbook(Data=[["days", "tags"], [950, 2], ["2.439", 1]])
+    with pytest.raises(DataError, match="decimals or for thousands"):
+        read_recaptures(path)
+    np.testing.assert_allclose(read_recaptures(path, decimal=",")["years"] * 365.25, [950, 2439])
+
+
+def test_a_tag_column_that_is_blank_throughout_is_queried(write):
+    rows = "".join(f"{100 + i},{500 + i},\n" for i in range(6))
+    with pytest.warns(FitWarning, match="'tag_b' is blank throughout"):
+        assert read_recaptures(write(f"days,tag_a,tag_b\n{rows}"))["a_only"].sum() == 6
