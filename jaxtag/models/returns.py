@@ -1,7 +1,9 @@
 """The model of tag returns: natural mortality, catchability and movement."""
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,20 +11,20 @@ import pandas as pd
 
 from jaxtag.core.families import FAMILIES, Family, coefficient
 from jaxtag.core.solvers import SOLVERS
-from jaxtag.errors import DataError, one_of
+from jaxtag.errors import one_of
 from jaxtag.inference.compiling import run
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import Data, Kernel
-from jaxtag.inference.parameters import Parameters, is_number
+from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.replicates import Sampler
-from jaxtag.models import returns_checks, returns_tables, returns_words
+from jaxtag.models import returns_checks, returns_starts, returns_tables, returns_words
+from jaxtag.models.arrays import ReturnsArrays, returns_arrays
 from jaxtag.models.returns_draws import log_gamma, sampler
 from jaxtag.models.returns_fit import ReturnsFit
 from jaxtag.models.returns_grids import Grids
 from jaxtag.models.returns_kernel import JointKernel, ReturnsKernel
 from jaxtag.models.returns_layout import Cells, Layout
 from jaxtag.models.returns_shedding import lay_out_shedding
-from jaxtag.models.returns_starts import guesses
 from jaxtag.models.rules import CHANCE, RATE, Value, columns_of, make_rules
 from jaxtag.tables import Source, read_programme
 
@@ -30,7 +32,6 @@ if TYPE_CHECKING:
     from jaxtag.inference.residuals import Observations
 
 _RATES = ("mortality", "catchability", "movement")
-_CHANCES = ("reporting", "tagging_survival")
 
 
 class ReturnsModel(Model):
@@ -77,25 +78,20 @@ class ReturnsModel(Model):
     ) -> None:
         one_of("solver", solver, SOLVERS)
         one_of("family", family, FAMILIES)
-        if dispersion is not None and not FAMILIES[family].dispersed:
-            raise DataError(
-                f"The {family} family has no dispersion. Leave it out, or use 'negative_binomial'."
-            )
         reading: dict[str, Any] = {
+            "columns": columns,
             "on_bad": on_bad,
             "dayfirst": dayfirst,
             "decimal": decimal,
             "encoding": encoding,
         }
-        programme = read_programme(
-            releases, returns, effort, columns=columns, period_length=period_length, **reading
-        )
+        programme = read_programme(releases, returns, effort, period_length=period_length, **reading)
+        tables = {"releases": releases, "returns": returns, "effort": effort}
+        paths = {name: table for name, table in tables.items() if isinstance(table, str | PathLike)}
+        self._reading = paths | reading | {"columns": copy.copy(columns)}
         timing = (mixing, max_periods, last_period, period_length)
         layout = Layout(programme, routes, solver, *timing)
-        if programme.effort is not None and "reporting" in programme.effort:
-            if not (is_number(reporting) and reporting == 1):
-                raise DataError("The effort table has a reporting column, and so has the model. Give only one.")
-        self._options = {
+        options = {
             "mortality": mortality,
             "catchability": catchability,
             "movement": movement,
@@ -115,6 +111,11 @@ class ReturnsModel(Model):
             "priors": priors,
             "link": link,
         }
+        self._options = {
+            name: copy.copy(value) if isinstance(value, dict | list | pd.Series) else value
+            for name, value in options.items()
+        }
+        returns_checks.require_consistent(self._options, programme)
         self._build(layout)
         faults = returns_checks.impossible_returns(self)
         kept = faults.settle(on_bad)
@@ -123,6 +124,11 @@ class ReturnsModel(Model):
             blanked.attrs = kept.attrs
             self._build(Layout(replace(programme, returns=blanked), routes, solver, *timing))
 
+    @property
+    def arrays(self) -> ReturnsArrays:
+        """The checked data, as a pytree for `jaxtag.core.returns_loglik`."""
+        return returns_arrays(self)
+
     def _build(self, layout: Layout) -> None:
         self._cells, options, family = layout, self._options, self._family
         grids = Grids(layout, [name for key in _RATES for name in columns_of(key, options[key])])
@@ -130,23 +136,23 @@ class ReturnsModel(Model):
             "mortality": (options["mortality"], RATE, grids.mortality()),
             "catchability": (options["catchability"], RATE, grids.catchability()),
             "movement": (options["movement"], RATE, grids.movement()),
-            "reporting": (options["reporting"], CHANCE, grids.cells()),
+            "reporting": (options["reporting"], CHANCE, grids.cells(early=True)),
             "tagging_survival": (options["tagging_survival"], CHANCE, grids.cohorts()),
         }
-        if not layout.routes:
+        if not specifications["movement"][2].live.any():
             del specifications["movement"]
         if family.dispersed:
             dispersion = "estimate" if options["dispersion"] is None else options["dispersion"]
             specifications["dispersion"] = (
                 dispersion,
                 RATE,
-                grids.cohorts() if family.closed else grids.cells(),
+                grids.cohorts() if family.closed else grids.cells(early=False),
             )
         self._rules = make_rules(specifications, options["link"])
         self._grids = {keyword: grid for keyword, (_, _, grid) in specifications.items()}
         self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout)
         self._data = data = self._arrays(grids) | {key: rule.array() for key, rule in self._rules.items()}
-        parts = self._own_parameters()
+        parts = returns_starts.started(self)
         joint = []
         for name, model, at_cohorts in self._shedding.joint:
             first, size = sum(len(part.names) for part in parts), len(model._parameters.names)
@@ -164,20 +170,6 @@ class ReturnsModel(Model):
         self._size = int(
             max(layout.returns.size, matrices, *(part.model._size for part in self._shedding.joint))
         )
-
-    def _own_parameters(self) -> list[Parameters]:
-        """Each rule's entries, started from the data. Reporting that `fixed` holds low counts as known."""
-        rules, layout = self._rules, self._cells
-        unstarted = Parameters.joined([rule.parameters(0.5) for rule in rules.values()])
-        fixed = self._options["fixed"]
-        if hasattr(fixed, "keys"):
-            own = {key: value for key, value in dict(fixed).items() if str(key).startswith(_CHANCES)}
-            unstarted = unstarted.constrained(own, None)
-        most = {key: returns_checks.ceiling(rules[key], unstarted.upper) for key in _CHANCES}
-        unknown = [key for key in _CHANCES if set(rules[key].names) & set(unstarted.estimated_names)]
-        start = guesses(layout, self._seen(most), unknown)
-        start["dispersion"] = 0.3 / max(layout.released.max(), 1) if self._family.closed else 0.05
-        return [rule.parameters(start[key]) for key, rule in rules.items()]
 
     def _seen(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """The chance that a caught fish is returned, at these values. Estimated shedding is left out."""
@@ -267,7 +259,11 @@ class ReturnsModel(Model):
     def _table(self, name: str | None = None) -> pd.DataFrame:
         if name == "releases":
             return returns_tables.releases(self)
-        return returns_tables.returns(self) if name in (None, "returns") else self._joint_model(str(name))._table()
+        return (
+            returns_tables.returns(self)
+            if name in (None, "returns")
+            else self._joint_model(str(name))._table()
+        )
 
     def _observed(self) -> Any:
         table, cells, _ = self._listed(self._fitted & self._cells.active[:, None])
@@ -291,7 +287,9 @@ class ReturnsModel(Model):
         pair: list[Model] = [self, source]
         if isinstance(source, ReturnsModel) and source._cells.fisheries != self._cells.fisheries:
             solvers = [model._options["solver"] for model in pair]
-            if solvers.count("expm") == 1:  # "decoupled" gives the same chances, with its areas in the other order.
+            if (
+                solvers.count("expm") == 1
+            ):  # "decoupled" gives the same chances, with its areas in the other order.
                 at = solvers.index("expm")
                 pair[at] = pair[at]._rebuilt(solver="decoupled")
         return Model._aligned(*pair)
@@ -310,10 +308,15 @@ class ReturnsModel(Model):
     def _description(self) -> list[str]:
         return returns_words.description(self)
 
+    def _units(self) -> dict[str, str]:
+        return returns_words.units(self)
+
     def _cautions(self, point: np.ndarray) -> list[str]:
         found = returns_checks.cautions(self, point)
         for part in self._kernel.joint:
-            found += [f"{part.name}: {text}" for text in self._joint_model(part.name)._cautions(part.own(point))]
+            found += [
+                f"{part.name}: {text}" for text in self._joint_model(part.name)._cautions(part.own(point))
+            ]
         return found
 
 

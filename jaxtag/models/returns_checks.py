@@ -1,34 +1,61 @@
 """Returns that a model calls impossible, and doubts about its fit that only the model can see."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxtag.core.families import FAMILIES
+from jaxtag.errors import DataError
+from jaxtag.inference.parameters import Parameters, is_number
 from jaxtag.models.returns_layout import Layout, reachable
 from jaxtag.models.rules import Rule
-from jaxtag.tables import Faults, provenance
+from jaxtag.tables import Faults, Programme, provenance
 from jaxtag.tables.faults import plural
 
 if TYPE_CHECKING:
     from jaxtag.models.returns import ReturnsModel
 
+CHANCES = ("reporting", "tagging_survival")
 _ABRUPT = 10  # so many returns in one period are not followed by none at all
 
 
-def ceiling(rule: Rule, upper: np.ndarray) -> np.ndarray:
-    """The largest value that a keyword can take in each cell of its grid, given its entries' upper bounds."""
-    term = rule.term
-    if term.kind == "formula":
-        return np.array(term.range.upper)
-    if term.kind == "known":
-        return rule.array()
-    return np.asarray(upper[term.first + rule.array().astype(int)])
+def require_consistent(options: Mapping[str, Any], programme: Programme) -> None:
+    """Refuse options that contradict each other or the tables, where one would have to be ignored."""
+    family, reporting, tags = options["family"], options["reporting"], str(options["tags"]).upper()
+    if options["dispersion"] is not None and not FAMILIES[family].dispersed:
+        raise DataError(
+            f"The {family} family has no dispersion. Leave it out, or use family='negative_binomial'."
+        )
+    effort, releases = programme.effort, programme.releases
+    if effort is not None and "reporting" in effort and not (is_number(reporting) and reporting == 1):
+        raise DataError(
+            f"{provenance(effort).source} has a column of reporting rates, so the model cannot set reporting "
+            "too. Remove the column, or leave the option out."
+        )
+    if "tags" in releases and tags != "2" and (releases["tags"] != tags).any():
+        raise DataError(
+            f"tags={options['tags']!r} disagrees with the column of tags in {provenance(releases).source}. "
+            "Remove the column, or leave the option out."
+        )
+    for keyword in CHANCES:
+        priors = options["priors"] if hasattr(options["priors"], "keys") else ()
+        if keyword in priors and is_number(options[keyword]):
+            raise DataError(
+                f"priors names {keyword!r}, which is taken as {options[keyword]:g}. To estimate it under that "
+                f"prior, add {keyword}='estimate'."
+            )
+
+
+def ceiling(rule: Rule, table: Parameters) -> np.ndarray:
+    """The largest value that a keyword can take in each cell of its grid."""
+    return np.asarray(np.minimum(rule.span(table.lower, table.upper)[1], rule.term.range.upper))
 
 
 def impossible_returns(model: "ReturnsModel") -> Faults:
     """The rows of the returns that no parameter values could explain."""
     layout, data = model._cells, model._data
-    most = {keyword: ceiling(rule, model._parameters.upper) for keyword, rule in model._rules.items()}
+    most = {keyword: ceiling(rule, model._parameters) for keyword, rule in model._rules.items()}
     table, cell = layout.programme.returns, layout.cell_of_return
     cohort, fishery, period = cell
     faults = Faults(table)
@@ -39,15 +66,20 @@ def impossible_returns(model: "ReturnsModel") -> Faults:
 
     cure = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
     add(~early & (layout.effort[fishery, period] == 0), "the fishery has no effort in that period", cure)
+    if layout.programme.effort is not None and "reporting" in layout.programme.effort:
+        problem = "the effort table has no row, and so no reporting rate, for that fishery and period"
+        add(layout.effort_row[fishery, period] < 0, problem, "Add the row.")
+
+    ends = (layout.release_area[cohort], layout.fishery_area[fishery])
+    add(~reachable(data["routes"])[ends], "no route leads there from the release area", "Add one to routes.")
+    if "movement" in most:
+        moving = (model._grids["movement"].live & (most["movement"] > 0)).any((0, 3))
+        add(~reachable(moving)[ends], "movement is fixed at 0 on every way there", "Estimate it on one.")
+
     layer = data.get("layer", np.zeros(layout.active.shape, int))
     unfished = np.broadcast_to(most["catchability"] == 0, (layer.max() + 1, *layout.shape[1:]))
     unfished = unfished[layer[cohort, period], fishery, period]
     add(~early & unfished, "catchability is fixed at 0 there", "Estimate it, or give a value above 0.")
-
-    ends = (layout.release_area[cohort], layout.fishery_area[fishery])
-    add(~reachable(data["routes"])[ends], "no route leads there from the release area", "Add one to routes.")
-    moving = (data["routes"][None, ..., None] & (most.get("movement", 0.0) > 0)).any((0, 3))
-    add(~reachable(moving)[ends], "movement is fixed at 0 on every way there", "Estimate it on one of them.")
 
     seen = np.broadcast_to(model._seen(most), layout.shape)
     cure = "Give reporting, tagging survival and tag retention above 0."
@@ -65,6 +97,11 @@ def impossible_returns(model: "ReturnsModel") -> Faults:
 def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
     layout = model._cells
     found = [_shared(model, "catchability", "fishery"), _shared(model, "movement", "route")]
+    found += model._shedding.doubts
+    if not (model._data["returns"] * model._fitted).any():
+        found.append(
+            "No return lies in a fitted cell. Check the periods, mixing, max_periods and last_period."
+        )
     if model._options["last_period"] is None:
         found.append(_outlasting(layout))
     unseen = layout.active[:, None] & layout.mixing[:, None] & ~layout.observed

@@ -56,7 +56,9 @@ def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
     if len(groups) < 2:
         raise DataError(f"{cluster!r} has one level, so there are no clusters to resample.")
     if len(groups) < _FEW_CLUSTERS:
-        warn(f"{cluster!r} has only {len(groups)} levels, so resampling them gives intervals that are too narrow.")
+        warn(
+            f"{cluster!r} has only {len(groups)} levels, so resampling them gives intervals that are too narrow."
+        )
     codes = np.full(layout.shape[0], -1)
     for code, members in enumerate(groups):
         codes[rows[members]] = code

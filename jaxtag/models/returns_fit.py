@@ -9,8 +9,7 @@ from jaxtag.errors import DataError, one_of
 from jaxtag.inference.fit import Fit
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+    from jaxtag.inference.presenting_display import Display
     from jaxtag.models.returns import ReturnsModel
     from jaxtag.models.returns_goodness import GoodnessOfFit
 
@@ -44,6 +43,8 @@ class ReturnsFit(Fit):
             return predictions.fishing(self, level)
         if kind == "population":
             return predictions.population(self, level)
+        if kind == "reporting":
+            return predictions.reporting(self, level)
         return predictions.parameter(self, kind, level)
 
     def goodness_of_fit(
@@ -58,7 +59,7 @@ class ReturnsFit(Fit):
 
         return goodness_of_fit(self, min_expected, replicates, seed)
 
-    def _figure(self, **options: Any) -> "Figure":
-        from jaxtag.models.pictures import returns_figure
+    def _display(self) -> "Display":
+        from jaxtag.models.pictures_returns import ReturnsDisplay
 
-        return returns_figure(self, **options)
+        return ReturnsDisplay(self)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.models.grid import Column, Grid, along, labels
-from jaxtag.models.returns_layout import Layout
+from jaxtag.models.returns_layout import Layout, reachable
 from jaxtag.tables import limits, provenance
 from jaxtag.tables.names import fold
 
@@ -39,11 +39,12 @@ class Grids:
     def mortality(self) -> Grid:
         """(layer, area, period)"""
         columns = self._layered(3) | self._places(1, 3)
-        return Grid(columns, self._in_use[:, None])
+        return Grid(columns, self._in_use)
 
     def catchability(self) -> Grid:
         """(layer, fishery, period)"""
-        return Grid(self._layered(3) | self._fisheries(), self._fished[:, None] & (self._layout.effort > 0))
+        live = self._fished[:, self._layout.fishery_area] & (self._layout.effort > 0)
+        return Grid(self._layered(3) | self._fisheries(), live)
 
     def movement(self) -> Grid:
         """(layer, from, to, period). Covariates of the effort table are those of the area left."""
@@ -53,16 +54,16 @@ class Grids:
             route[0, layout.areas.index(start), layout.areas.index(end)] = number
         names = [">".join(pair) for pair in layout.routes]
         columns = self._layered(4) | self._places(1, 4) | {"route": labels(names, route - 1)}
-        return Grid(columns, self._in_use[:, None, None] & (route > 0))
+        return Grid(columns, self._in_use[:, :, None] & (route > 0))
 
-    def cells(self) -> Grid:
-        """(cohort, fishery, period)"""
+    def cells(self, early: bool) -> Grid:
+        """(cohort, fishery, period): the fitted cells, and if `early` those with returns while mixing."""
         layout = self._layout
         columns = {name: each._replace(place=each.place[:, None]) for name, each in self._by_cohort.items()}
-        open_ = (layout.effort > 0) | layout.mixing[:, None]
-        return Grid(
-            self._merged(columns, self._fisheries()), layout.active[:, None] & layout.observed & open_
-        )
+        live = layout.fitted & (layout.effort > 0) & layout.reached[..., None]
+        if early:
+            live |= layout.mixing[:, None] & (layout.returns > 0)
+        return Grid(self._merged(columns, self._fisheries()), layout.active[:, None] & live)
 
     def cohorts(self) -> Grid:
         """(cohort, 1, 1)"""
@@ -107,9 +108,12 @@ class Grids:
         return layer, cell
 
     def _holds(self, mask: np.ndarray) -> np.ndarray:
-        held = np.zeros((self.layer.max() + 1, mask.shape[1]), bool)
-        held[self.layer[mask], np.nonzero(mask)[1]] = True
-        return held
+        """Whether the masked cohorts can have fish in each (layer, area, period)."""
+        layout = self._layout
+        cohort, period = np.nonzero(mask)
+        homes = np.zeros((self.layer.max() + 1, mask.shape[1], len(layout.areas)), bool)
+        homes[self.layer[mask], period, layout.release_area[cohort]] = True
+        return (homes @ reachable(layout.linked)).swapaxes(1, 2)
 
     def _layered(self, rank: int) -> dict[str, Column]:
         middle = tuple(range(1, rank - 1))
@@ -149,18 +153,24 @@ class Grids:
         fishery, period = np.nonzero(rows >= 0)
         row, columns = rows[fishery, period], {}
         for name in table.columns.difference(["period", "area", "fishery"], sort=False):
-            codes = pd.factorize(table[name])[0][row]
+            codes = pd.factorize(table[name])[0]
+            choices = []
             for by_group, by_period in ((0, 1), (1, 0), (1, 1)):
                 place = np.full((groups if by_group else 1, rows.shape[1] if by_period else 1), -1)
                 at = (group[fishery] * by_group, period * by_period)
                 place[at] = row
-                clash = pd.factorize(table[name])[0][place[at]] != codes
-                if not clash.any():
-                    break
-            place[at[0][clash], at[1][clash]] = -1
+                clash = codes[place[at]] != codes[row]
+                place[at[0][clash], at[1][clash]] = -1
+                choices.append((place, not clash.any()))
+            fitting = [place for place, fits in choices[:2] if fits]
+            # Where both readings hold, they would fill the table's gaps differently, so neither is guessed.
+            if fitting and (len(fitting) == 1 or len(set(codes[row])) == 1):
+                place = fitting[0]
             gap = f"{provenance(table).source} does not give it one value for every {noun} and period. Fill it in."
             shape = (1, len(place), *(1,) * (rank - 3), -1)
             columns[name] = Column(table[name], place.reshape(shape), gap)
+        if self._layout.programme.uses_catch:
+            columns["catch"] = columns.pop("effort")
         return self._merged({}, columns)
 
     def _merged(self, first: dict[str, Column], second: dict[str, Column]) -> dict[str, Column]:

@@ -162,7 +162,9 @@ class Layout:
             return releases, np.arange(self.cohorts)
         cohort = np.repeat(np.arange(self.cohorts), np.maximum(times, 1))
         number = np.arange(len(cohort)) - np.searchsorted(cohort, cohort) + 1
-        names = [name if n == 1 else f"{name} ({n})" for name, n in zip(self.names[cohort], number, strict=True)]
+        names = [
+            name if n == 1 else f"{name} ({n})" for name, n in zip(self.names[cohort], number, strict=True)
+        ]
         table = releases.iloc[cohort].assign(cohort=names, released=(self.released * (weight > 0))[cohort])
         return table.reset_index(drop=True), cohort
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
-from jaxtag.inference.derived import delta
+from jaxtag.inference.derived import delta, frame
 from jaxtag.inference.residuals import Observations
 from jaxtag.models.grid import Column, Grid
 from jaxtag.models.rules import CHANCE
@@ -77,6 +77,15 @@ def parameter(fit: "ReturnsFit", keyword: str, level: float, also: Sequence[str]
     plain = {name: rows[name].to_numpy() for name in names}
     # A covariate may have the name of one of our columns.
     return pd.DataFrame(plain, place).join(values, lsuffix="_")
+
+
+def reporting(fit: "ReturnsFit", level: float) -> pd.DataFrame:
+    """The effort table may state the rates in place of the model."""
+    effort = fit._model._cells.programme.effort
+    if effort is None or "reporting" not in effort:
+        return parameter(fit, "reporting", level)
+    known = frame(effort["reporting"].to_numpy(float), np.zeros(len(effort)), level=level)
+    return pd.DataFrame({name: effort[name].to_numpy() for name in ("period", "area", "fishery")}).join(known)
 
 
 def fishing(fit: "ReturnsFit", level: float) -> pd.DataFrame:

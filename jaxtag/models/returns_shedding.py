@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, suggest, warn
+from jaxtag.errors import DataError, suggest
 from jaxtag.inference.compiling import run
 from jaxtag.inference.fit import Fit
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns_layout import Layout
 from jaxtag.models.shedding import SheddingModel
-from jaxtag.models.shedding_kernel import SheddingKernel
+from jaxtag.models.shedding_kernel import TAG_CODES, SheddingKernel
 from jaxtag.tables import find_column, provenance
 from jaxtag.tables.names import fold
-
-_TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
 
 
 class Joint(NamedTuple):
@@ -35,15 +33,16 @@ class Shedding:
     carrying: np.ndarray
     joint: list[Joint]
     words: list[str]
+    doubts: list[str]
 
 
 def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
     releases = layout.programme.releases
-    if str(tags).upper() not in _TAG_CODES:
+    if str(tags).upper() not in TAG_CODES:
         raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")
     put_on = releases["tags"] if "tags" in releases else pd.Series(str(tags).upper(), releases.index)
     put_on = put_on.to_numpy(str)[layout.cohort_row]
-    carrying, joint = np.ones(layout.years.shape), []
+    carrying, joint, doubts = np.ones(layout.years.shape), [], []
     words = [f"Fish were released with tags = {', '.join(sorted(set(put_on)))}."]
     for label, source, cohorts in _sources(shedding, layout):
         which = f" for {label}" if label else ""
@@ -53,7 +52,7 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
             words.append(f"Shedding{which} is estimated jointly. {' '.join(source._description())}")
         elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
             if not source.converged or source.unidentified:
-                warn(
+                doubts.append(
                     f"The shedding fit{which} is taken as known, but is in doubt: {' '.join(source.warnings)}"
                 )
             data = _at_cohorts(source._model, cohorts, put_on, layout)
@@ -66,7 +65,7 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
             for count in (1, 2):
                 if (chosen := cohorts & ((put_on == "2") == (count == 2))).any():
                     carrying[chosen] = source.carrying(layout.years, count)[chosen]
-            words.append(f"Shedding{which} is taken as known: {source!r}.")
+            words.append(f"Shedding{which} is taken as known: {source.curve} curve, {_values(source)}.")
         elif source is None:
             words.append(f"No tag is shed{which}.")
         else:
@@ -74,7 +73,12 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
                 f"shedding{which} cannot be a {type(source).__name__}. Give a Retention, the Fit of a "
                 "SheddingModel, a SheddingModel to estimate jointly, or a dict of those by release area or cohort."
             )
-    return Shedding(carrying, joint, words)
+    return Shedding(carrying, joint, words, doubts)
+
+
+def _values(curve: Retention) -> str:
+    values = curve.params | ({} if curve.dependence == 1 else {"dependence": curve.dependence})
+    return ", ".join(f"{name} {value:.4g}" for name, value in values.items())
 
 
 def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]:
@@ -125,5 +129,5 @@ def _at_cohorts(
     rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
     needed = {name for rule in model._rules.values() for name in rule.columns if fold(name) != "tag"}
     covariates = rows[[find_column(releases, name) for name in sorted(needed)]]
-    codes = np.array([_TAG_CODES[tags] for tags in put_on], np.int32)
+    codes = np.array([TAG_CODES[tags] for tags in put_on], np.int32)
     return {"years": layout.years.T, "tags": codes, "cohorts": cohorts, **model._data_at(covariates)}

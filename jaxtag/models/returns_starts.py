@@ -1,13 +1,32 @@
 """Starting values for a returns model, from the number of returns and their mean time at liberty."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxtag.inference.parameters import Parameters
+from jaxtag.models.returns_checks import CHANCES, ceiling
 from jaxtag.models.returns_layout import Layout, reachable
 
+if TYPE_CHECKING:
+    from jaxtag.models.returns import ReturnsModel
 
-def guesses(layout: Layout, most_seen: np.ndarray, unknown: list[str]) -> dict[str, np.ndarray | float]:
+
+def started(model: "ReturnsModel") -> list[Parameters]:
+    """Each rule's entries, started from the data. Reporting that `fixed` holds low counts as known."""
+    rules, layout, fixed = model._rules, model._cells, model._options["fixed"]
+    table = Parameters.joined([rule.parameters(0.5) for rule in rules.values()])
+    if hasattr(fixed, "keys"):
+        chances = {key: value for key, value in dict(fixed).items() if str(key).startswith(CHANCES)}
+        table = table.constrained(chances, None)
+    most = {key: ceiling(rules[key], table) for key in CHANCES}
+    unknown = [key for key in CHANCES if set(rules[key].names) & set(table.estimated_names)]
+    start = _guesses(layout, model._seen(most), unknown)
+    start["dispersion"] = 0.3 / max(layout.released.max(), 1) if model._family.closed else 0.05
+    return [rule.parameters(start[key]) for key, rule in rules.items()]
+
+
+def _guesses(layout: Layout, most_seen: np.ndarray, unknown: list[str]) -> dict[str, np.ndarray | float]:
     """A value for each keyword.
 
     `most_seen` is the chance that a caught fish is returned, if the `unknown` chances are at their highest.

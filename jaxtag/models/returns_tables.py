@@ -65,7 +65,9 @@ def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Mod
         caught.attrs = stated.attrs
         shedding = model._options["shedding"]
         if isinstance(shedding, Mapping):
-            known = {fold(name) for column in ("release_area", "cohort") if column in own for name in own[column]}
+            known = {
+                fold(name) for column in ("release_area", "cohort") if column in own for name in own[column]
+            }
             shedding = {key: source for key, source in shedding.items() if fold(key) in known}
         parts.append(
             model._part(

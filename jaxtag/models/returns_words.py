@@ -39,6 +39,16 @@ def description(model: "ReturnsModel") -> list[str]:
     return words + ([_APPROXIMATION] if options["solver"] == "hampton1991" else [])
 
 
+def units(model: "ReturnsModel") -> dict[str, str]:
+    programme = model._cells.programme
+    measure = "per unit of catch" if programme.uses_catch else "per unit of effort"
+    found = dict.fromkeys(["mortality", "movement"], "per year")
+    found["catchability"] = "per year" if programme.effort is None else measure
+    for part in model._shedding.joint:
+        found |= {f"{part.name}.{keyword}": unit for keyword, unit in part.model._units().items()}
+    return found
+
+
 def _rules(model: "ReturnsModel") -> list[str]:
     words = {keyword: rule.in_words() for keyword, rule in model._rules.items()}
     effort = model._cells.programme.effort
