@@ -7,7 +7,6 @@ follows the precision of its inputs, changes no JAX setting, and reports failure
 
 from jaxtag.core.curves import retention
 from jaxtag.core.exponential import propagate
-from jaxtag.core.hsh import HSHRoot, HSHStatus, hsh_root
 from jaxtag.core.maximize import Maximum, maximize
 from jaxtag.core.newton import Status
 from jaxtag.core.returns import Cohorts, Rates, return_probabilities, returns_loglik
@@ -16,14 +15,11 @@ from jaxtag.core.states import Mortality, state_probabilities
 
 __all__ = [
     "Cohorts",
-    "HSHRoot",
-    "HSHStatus",
     "Maximum",
     "Mortality",
     "Rates",
     "Status",
     "carrying",
-    "hsh_root",
     "maximize",
     "outcome_probabilities",
     "propagate",

@@ -1,9 +1,8 @@
-"""A folder that keeps the finished ranges of a job: `checkpoint.json`, and a file of arrays for each range."""
+"""A folder that keeps a job's finished ranges: `checkpoint.json`, and a file of arrays for each range."""
 
-import bisect
 import json
 import re
-import zipfile
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from jaxtag.errors import DataError
 from jaxtag.files import replacing, write_whole
 from jaxtag.inference.checkpoint_identity import DIFFERENCES, identity
-from jaxtag.inference.replicates import Job, gathered
+from jaxtag.inference.replicates import Job
 from jaxtag.inference.solve import Refits
 
 _RANGE = re.compile(r"replicates-(\d+)-(\d+)\.npz")
@@ -21,6 +20,8 @@ _CURE = "Give another folder, or delete this one to start again."
 
 
 class Checkpoint:
+    """Every file says which job it is from, and is written whole or not at all."""
+
     def __init__(self, folder: str | PathLike, job: Job) -> None:
         if not isinstance(folder, str | PathLike) or folder == "":
             raise DataError(f"checkpoint must be the path of a folder, not {folder!r}.")
@@ -29,31 +30,22 @@ class Checkpoint:
             raise DataError(f"The checkpoint {self._folder} is a file. Give a folder, or a new name for one.")
         self._folder.mkdir(parents=True, exist_ok=True)
         self._text = json.dumps(self._identity, indent=1)
-        manifest = self._folder / "checkpoint.json"
-        if manifest.exists():
-            self._require_same(manifest.read_bytes(), manifest)
-        names = (_RANGE.fullmatch(path.name) for path in self._folder.iterdir())
-        self._kept = sorted((int(name[1]), int(name[2])) for name in names if name)
-        if not manifest.exists():
-            for span in self._kept:
-                self._load(*span)
-            write_whole(manifest, self._text)
+        self._manifest = self._folder / "checkpoint.json"
+        if self._manifest.exists():
+            self._require_same(self._manifest.read_bytes(), self._manifest)
 
-    def read(self, first: int, stop: int) -> Refits | None:
-        """Replicates `first` to `stop` − 1, if all are here. They may have been kept in other ranges."""
-        parts = []
-        while first < stop:
-            at = bisect.bisect_left(self._kept, (first + 1,)) - 1
-            if at < 0 or self._kept[at][1] <= first or (kept := self._load(*self._kept[at])) is None:
-                return None
-            begins, ends = self._kept[at]
-            parts.append(Refits(*(field[first - begins : stop - begins] for field in kept)))
-            first = ends
-        return gathered(parts)
+    def kept(self, n: int) -> Iterator[tuple[int, Refits]]:
+        """Each sound range that starts below `n`, with its start. Runs of any size can have left them."""
+        names = [name for path in self._folder.iterdir() if (name := _RANGE.fullmatch(path.name))]
+        for first, stop in sorted((int(name[1]), int(name[2])) for name in names):
+            if (refits := self._load(first, stop)) is not None and first < n:
+                yield first, refits
+        if not self._manifest.exists():  # A folder that cannot be written to fails here, before any work.
+            write_whole(self._manifest, self._text)
 
-    def write(self, first: int, stop: int, refits: Refits) -> None:
-        arrays: dict[str, Any] = {"identity": np.frombuffer(self._text.encode(), np.uint8), **refits._asdict()}
-        with replacing(self._path(first, stop)) as stream:
+    def write(self, first: int, refits: Refits) -> None:
+        arrays: dict[str, Any] = refits._asdict() | {"identity": np.frombuffer(self._text.encode(), np.uint8)}
+        with replacing(self._path(first, first + len(refits.value))) as stream:
             np.savez(stream, **arrays)
 
     def _path(self, first: int, stop: int) -> Path:
@@ -65,7 +57,7 @@ class Checkpoint:
         try:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
                 text, refits = arrays["identity"].tobytes(), Refits(*(arrays[key] for key in Refits._fields))
-        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        except Exception:  # Damage shows as any of a dozen errors.
             return None
         self._require_same(text, path)
         return refits if all(field.shape[:1] == (stop - first,) for field in refits) else None

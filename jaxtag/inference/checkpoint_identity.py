@@ -34,7 +34,7 @@ def identity(job: Job) -> dict[str, Any]:
         "model": _digest([model._kernel, table.names, table.lower, table.upper, table.prior], np.float64),
         "data": _digest(model._data, np.float64),
         # Estimates differ in their last digits between processors. A first draw shows a change in NumPy's.
-        "draws": _digest([draws.sampler, draws.data(0, 1)], np.float32),
+        "draws": _digest([draws.sampler, job.start, draws.data(0, 1)], np.float32),
     }
 
 
@@ -51,6 +51,8 @@ def _pieces(thing: Any, precision: type) -> Iterator[bytes]:
         with np.errstate(over="ignore"):
             numbers = thing.astype(precision if thing.dtype.kind == "f" else np.int64)
         yield from (str(thing.shape).encode(), numbers.tobytes())
+    elif isinstance(thing, np.ndarray | np.generic):
+        yield repr(thing.tolist()).encode()
     elif isinstance(thing, str | int | float | None):
         yield repr(thing).encode()
     elif isinstance(thing, Frozen):

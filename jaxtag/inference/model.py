@@ -67,7 +67,7 @@ class Model:
         self._options = {"fixed": copy.copy(fixed), "priors": copy.copy(priors)}
         kernel, self._data = own_kernel(loglik, simulate, layout, self._parameters.start, data)
         self._kernel, self._size = kernel, kernel.loglik.size
-        require_finite(self._likelihood, self._parameters, self._data, kernel.layout)
+        require_finite(self._likelihood, self._parameters, self._data, kernel)
 
     @property
     def arrays(self) -> Any:

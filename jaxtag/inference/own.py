@@ -1,7 +1,7 @@
 """Turns a user's own likelihood and simulator into a kernel and a sampler of one named vector."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -18,13 +18,13 @@ from jaxtag.inference.own_inputs import DataLayout, ParamsLayout, read_data
 from jaxtag.inference.parameters import Parameters
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class OwnKernel:
     """Its data are `{"data": arrays}`, which `layout` turns back into what the user gave."""
 
     loglik: Frozen
-    simulate: Frozen | None
-    layout: DataLayout
+    simulate: Frozen | None = field(compare=False)
+    layout: DataLayout = field(compare=False)
 
     def __call__(self, point: Array, data: Data) -> Array:
         return self.loglik(point, data["data"]).astype(point.dtype)
@@ -56,10 +56,10 @@ def own_kernel(
 
     def traced(constant_integers: bool) -> tuple[OwnKernel, Data]:
         layout, arrays = read_data(data, constant_integers=constant_integers)
-        value = Frozen("loglik", partial(_value, loglik, params, layout), start, arrays)
+        value = Frozen("loglik", loglik, partial(_value, params, layout), start, arrays)
         if simulate is None:
             return OwnKernel(value, None, layout), {"data": arrays}
-        draw = Frozen("simulate", partial(_draw, simulate, params, layout), np.int64(0), start, arrays)
+        draw = Frozen("simulate", simulate, partial(_draw, params, layout), np.int64(0), start, arrays)
         return OwnKernel(value, draw, layout), {"data": arrays}
 
     try:
@@ -74,9 +74,16 @@ def own_kernel(
         ) from error
 
 
-def require_finite(likelihood: Likelihood, table: Parameters, data: Data, layout: DataLayout) -> None:
+def require_finite(likelihood: Likelihood, table: Parameters, data: Data, kernel: OwnKernel) -> None:
     """Refuse a start from which no search can begin. This compiles the program that `fit` then uses."""
-    evaluation = OneByOne(likelihood, [data])(2, table.start[None], np.zeros(1, int))
+    try:
+        evaluation = OneByOne(likelihood, [data])(2, table.start[None], np.zeros(1, int))
+    except (TypeError, ValueError, NotImplementedError) as error:
+        cure = "Use lax.scan for a loop, and no callback."
+        if kernel.loglik.reads_float32:  # JAX 0.10 remembers how a live jit converted a NumPy array.
+            cure = "Pass the arrays that it reads in data, above all any that float32 code has used."
+        said = str(error).partition("\n")[0]
+        raise DataError(f"JAX cannot differentiate loglik twice. {cure} JAX says: {said}") from error
     value, gradient, hessian = (part[0] for part in evaluation)
     free = table.estimated
     rough = free & ~np.isfinite(gradient)
@@ -88,13 +95,13 @@ def require_finite(likelihood: Likelihood, table: Parameters, data: Data, layout
     if np.isfinite(value):
         problem = f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
         cure = "Start elsewhere, and see that neither branch of a jnp.where can be NaN or infinite."
-    arrays = zip(layout.array_names, data["data"], strict=True)
+    arrays = zip(kernel.layout.array_names, data["data"], strict=True)
     if holes := [name for name, array in arrays if np.isnan(array).any()]:
         cure = f"There is NaN in {', '.join(holes)}: leave those observations out."
     raise DataError(f"{problem} {cure}")
 
 
-def _value(loglik: Callable, params: ParamsLayout, layout: DataLayout, point: Array, arrays: list) -> Array:
+def _value(params: ParamsLayout, layout: DataLayout, loglik: Callable, point: Array, arrays: list) -> Array:
     value = loglik(params.params(point), layout.data(arrays))
     if not isinstance(value, jax.Array | np.ndarray | float):
         raise DataError(f"loglik must return one number, not {type(value).__name__}.")
@@ -106,7 +113,7 @@ def _value(loglik: Callable, params: ParamsLayout, layout: DataLayout, point: Ar
 
 
 def _draw(
-    simulate: Callable, params: ParamsLayout, layout: DataLayout, seed: Array, point: Array, arrays: list
+    params: ParamsLayout, layout: DataLayout, simulate: Callable, seed: Array, point: Array, arrays: list
 ) -> list[Array]:
     # Named in full, so that the draws do not depend on the settings of the process that makes them.
     with jax.threefry_partitionable(True):

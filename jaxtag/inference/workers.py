@@ -15,14 +15,20 @@ from jaxtag.inference.replicates import Job
 from jaxtag.inference.solve import Refits
 
 _LEAST_IN_FLIGHT = 256  # Enough for a cluster that is still growing. A range that waits is only two numbers.
+_UNKNOWN_COUNT = 16
 _unpacking = threading.Lock()
 
 
 class Workers(NamedTuple):
-    """`submit(first, stop)` gives a future. `in_flight` of them keep every worker busy."""
+    """`submit(first, stop)` gives a future, and `in_flight` of them keep all `size` workers busy.
+
+    Each should get `rounds` ranges: more than one where they may differ in speed.
+    """
 
     submit: Callable[[int, int], Any]
+    size: int
     in_flight: int
+    rounds: int = 1
 
 
 def version() -> str:
@@ -30,34 +36,38 @@ def version() -> str:
 
 
 def workers_for(job: Job, executor: Any) -> Workers:
-    if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
+    unusable = isinstance(executor, type) or getattr(executor, "asynchronous", False)
+    if unusable or not callable(getattr(executor, "submit", None)):
         raise DataError(
-            f"executor cannot be {executor!r}. Give a concurrent.futures executor, or a Dask client such as "
-            "distributed.Client(address_or_cluster)."
+            f"executor cannot be {executor!r}. Give a concurrent.futures executor, or a blocking Dask client "
+            "such as distributed.Client(address_or_cluster)."
         )
-    size = getattr(executor, "_max_workers", None)
-    in_flight = 2 * size if isinstance(size, int) else _LEAST_IN_FLIGHT
-    if isinstance(executor, ThreadPoolExecutor):
-        return Workers(functools.partial(executor.submit, job), in_flight)
-    context = getattr(executor, "_mp_context", None)
-    if context is not None and context.get_start_method() == "fork":
-        raise DataError(
-            "This pool forks its workers, and JAX hangs in a forked process. Make it with "
-            "mp_context=multiprocessing.get_context('spawn'), under `if __name__ == '__main__':`."
-        )
+    # The standard pools show their size and their start method by no public name.
+    count, context = getattr(executor, "_max_workers", None), getattr(executor, "_mp_context", None)
+    if isinstance(executor, ThreadPoolExecutor) and count:
+        return Workers(functools.partial(executor.submit, job), count, 2 * count)
     parcel = _packed(job)
     if isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ())):
         # As a task's result, the job goes to each worker once. Unlike scattered data, it outlives them all.
         shared = executor.submit(bytes, parcel, key=f"jaxtag-job-{uuid.uuid4().hex}")
         submit = functools.partial(executor.submit, refit_range, version(), shared, pure=False)
-        return Workers(submit, max(_LEAST_IN_FLIGHT, 4 * sum(executor.nthreads().values())))
-    return Workers(functools.partial(executor.submit, refit_range, version(), parcel), in_flight)
+        count = sum(executor.nthreads().values()) or _UNKNOWN_COUNT
+        return Workers(submit, count, max(_LEAST_IN_FLIGHT, 4 * count), rounds=4)
+    task: Callable = refit_range
+    if context is not None and context.get_start_method() == "fork":
+        from jaxtag.inference.workers_forked import relayed
+
+        task = functools.partial(relayed, refit_range)
+    submit = functools.partial(executor.submit, task, version(), parcel)
+    if isinstance(count, int):
+        return Workers(submit, count, 2 * count)
+    return Workers(submit, _UNKNOWN_COUNT, _LEAST_IN_FLIGHT, rounds=4)
 
 
 def refit_range(wanted: str, parcel: bytes, first: int, stop: int) -> Refits:
     """What a worker runs."""
     if wanted != version():
-        raise DataError(f"A worker has jaxtag {version()}, but the client has {wanted}. Install the same on all.")
+        raise DataError(f"A worker has jaxtag {version()}, but the client has {wanted}. Install one on all.")
     with _unpacking:
         job = _unpacked(parcel)
     return job(first, stop)
@@ -66,7 +76,13 @@ def refit_range(wanted: str, parcel: bytes, first: int, stop: int) -> Refits:
 @functools.lru_cache(maxsize=2)
 def _unpacked(parcel: bytes) -> Job:
     """One object for all the ranges of a job, so that they share its compiled programs."""
-    return pickle.loads(parcel)
+    try:
+        return pickle.loads(parcel)
+    except (AttributeError, ImportError) as error:
+        raise DataError(
+            f"A worker cannot load this model: {error}. Give every worker the client's packages and your "
+            "own modules. Functions of a script or a notebook need cloudpickle installed."
+        ) from error
 
 
 def _packed(job: Job) -> bytes:
