@@ -1,52 +1,52 @@
-"""The steps that `shedding`, `returns` and `show` share: fit, intervals, bootstrap, print, write."""
+"""The steps that `shedding` and `returns` share: fit, intervals, bootstrap, print, write."""
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
-import jaxtag
-from jaxtag.cli import building, values, writing
+from jaxtag.cli import values, writing
 from jaxtag.cli.cache import use_cache
-from jaxtag.cli.requests import check_request
 from jaxtag.cli.results import Results, Row
-from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, complain, say_json
+from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say_json
 from jaxtag.errors import DataError
+from jaxtag.inference.fit import Fit
+from jaxtag.inference.fits import Fits
+from jaxtag.inference.model import Model
 
 _CONNECT_SECONDS = 10
 
 
-def analyse(command: str, given: SimpleNamespace) -> int:
-    check_request(given)
+def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -> int:
+    """Do what the flags ask with the model that `build` makes of them. Returns the exit status."""
     use_cache(given.no_cache)
-    with collected_warnings() as cautions, _executor(given.scheduler) as executor:
-        if command == "show":
-            result = jaxtag.load(given.file)
-        else:
-            build = building.shedding_model if command == "shedding" else building.returns_model
-            result = _fitted(build(given), given)
-        results = Results(result, 0.95 if given.level is None else given.level, cautions)
-        method = given.intervals or (given.level and ("percentile" if given.bootstrap else "profile"))
-        if method in ("profile", "wald"):
-            results.add_intervals(method)
-        if not given.json:
-            cautions.show(results.of_fits())
-        writing.save(results, given)
-        if given.bootstrap:
-            for position, row in enumerate(results.rows):
-                _bootstrap(row, position, given, executor, cautions)
-            if drawn := method in ("percentile", "bca"):
+    with collected_warnings() as cautions:
+        model = build(given)
+        with _executor(given.scheduler) as executor:
+            results = Results(_fitted(model, given), given.level or 0.95, cautions)
+            method = given.intervals or (given.level and ("percentile" if given.bootstrap else "profile"))
+            if method in ("profile", "wald"):
                 results.add_intervals(method)
+            for name, file in values.tables(given.show):
+                results.add_table(name, printed=file is None)
+            # The fit is shown and kept first, so that an interrupted bootstrap does not lose it.
             if not given.json:
-                cautions.show(results.of_bootstraps() + (results.of_intervals() if drawn else []))
+                cautions.show(results.of_fits())
+            writing.save(results, given)
+            for position, row in enumerate(results.rows if given.bootstrap else []):
+                _bootstrap(row, position, given, executor, cautions)
+        if drawn := method in ("percentile", "bca"):
+            results.add_intervals(method)
         if given.json:
             say_json(results.plain())
+        else:
+            cautions.show(results.of_bootstraps() + (results.of_intervals() if drawn else []))
         writing.write_files(results, given)
     return RESULT if results.converged else NOT_CONVERGED
 
 
-def _fitted(model: "jaxtag.Model", given: SimpleNamespace) -> "jaxtag.Fit | jaxtag.Fits":
+def _fitted(model: Model, given: SimpleNamespace) -> Fit | Fits:
     if given.each:
         return model.fit_each(values.columns(given.each))
     if given.sweep:
@@ -56,21 +56,19 @@ def _fitted(model: "jaxtag.Model", given: SimpleNamespace) -> "jaxtag.Fit | jaxt
             for name, text in lists.items()
         }
         return model.sweep(**known)
-    return model.fit(
-        start=values.numbers("--start", given.start, "rate=0.2") or None, starts=given.starts or 1
-    )
+    return model.fit(starts=given.starts or 1)
 
 
 def _bootstrap(row: Row, position: int, given: SimpleNamespace, executor: Any, cautions: Cautions) -> None:
     if not row.fit.converged:
         cautions.add(f"{row.prefix}The fit did not converge, so it is not bootstrapped.")
         return
-    checkpoint = given.checkpoint
+    checkpoint = given.checkpoint and os.path.expanduser(given.checkpoint)
     if checkpoint and row.levels:
         checkpoint = os.path.join(checkpoint, f"fit-{position + 1}")
     # The levels of --each are independent data, so they must not share random numbers.
-    row.seed = (given.seed or 0) + (position if getattr(given, "each", None) else 0)
-    row.drawn_by = given.bootstrap_method or ("resample" if given.cluster else "parametric")
+    row.seed = given.seed + (position if given.each else 0)
+    row.drawn_by = "resample" if given.resample or given.cluster else "parametric"
     try:
         with cautions.prefixed(row.prefix):
             row.replicates = row.fit.bootstrap(
@@ -83,7 +81,7 @@ def _bootstrap(row: Row, position: int, given: SimpleNamespace, executor: Any, c
             )
     except KeyboardInterrupt:
         if checkpoint:
-            complain(f"\nFinished replicates are kept in {given.checkpoint}. Run this again to resume.")
+            mention(f"\nFinished replicates are kept in {given.checkpoint}. Run this again to resume.")
         raise
 
 

@@ -10,7 +10,6 @@ import jaxtag
 from jaxtag.cli import values
 from jaxtag.cli.shedding_sources import SheddingSources
 from jaxtag.cli.wording import RETURNS_PARAMETERS, SHEDDING_PARAMETERS
-from jaxtag.errors import DataError
 from jaxtag.tables import select_rows
 
 
@@ -18,7 +17,7 @@ def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
     settings = values.pairs("--set", given.set, "rate=tagger")
     keywords = _keywords(settings, _links(given), SHEDDING_PARAMETERS, given)
     return jaxtag.SheddingModel(
-        _recaptures(given), given.curve or "constant", **keywords, **_taken(given, "permanent_mark", "on_bad")
+        _recaptures(given), given.curve, **keywords, **_taken(given, "permanent_mark", "on_bad")
     )
 
 
@@ -60,13 +59,13 @@ def _keywords(
     settings: dict[str, str], links: dict[str, str], known: Sequence[str], given: SimpleNamespace
 ) -> dict[str, Any]:
     """The parameters' keywords, with `fixed`, `priors` and `link`. To set one entry is to fix it."""
-    fixed = values.numbers("--fix", given.fix, "'rate[A]=0'")
+    fixed: dict[str, float] = {}
     keywords: dict[str, Any] = {}
     for name, text in settings.items():
-        if not values.is_entry(name):
+        if values.is_entry(name):
+            fixed[name] = values.number(f"--set {name}", text)
+        else:
             keywords[values.keyword("--set", name, known)] = values.parameter_value(name, text)
-        elif fixed.setdefault(name, value := values.number(f"--set {name}", text)) != value:
-            raise DataError(f"--set and --fix give {name} two values. Keep one.")
     return keywords | {
         "fixed": fixed or None,
         "priors": values.pairs("--prior", given.prior, "'reporting=beta(30, 20)'") or None,

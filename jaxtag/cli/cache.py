@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from jaxtag.cli.terminal import mention
+
 
 def cache_folder() -> Path | None:
     """This user's folder, by the platform's habit. None if the cache is turned off, or there is no home."""
@@ -20,6 +22,16 @@ def cache_folder() -> Path | None:
 
 def use_cache(no_cache: bool) -> None:
     """Call before the first fit. A cache that cannot be used only makes the run slower."""
+    import jax
+
     from jaxtag.inference.compiling import keep_programs
 
-    keep_programs(None if no_cache else cache_folder())
+    folder = None if no_cache else cache_folder()
+    if keep_programs(folder):
+        # A program that came from JAX's own cache would be kept without its machine code.
+        jax.config.update("jax_enable_compilation_cache", False)
+    elif folder is not None and (os.path.exists(folder) or os.environ.get("JAXTAG_CACHE_DIR")):
+        mention(
+            f"Note: compiled programs are not kept in {folder}, since it is not a folder that you alone can "
+            "write to. Make it private (chmod 700), choose another with JAXTAG_CACHE_DIR, or use --no-cache."
+        )

@@ -3,6 +3,8 @@
 from types import SimpleNamespace
 from typing import Any
 
+import pandas as pd
+
 from jaxtag.cli.terminal import BAD_INPUT, RESULT, say, say_json
 from jaxtag.cli.values import in_sheet, reading
 from jaxtag.cli.wording import with_flags
@@ -10,6 +12,7 @@ from jaxtag.report import text
 from jaxtag.report.document import Block, Section
 from jaxtag.tables import COUNTS, Checked, check_file
 
+_ROWS_SHOWN = 5
 _USED_BY = {
     "recaptures": "recaptures of double-tagged fish, for jaxtag shedding",
     "release sheet": "a release sheet, for jaxtag shedding --releases",
@@ -25,30 +28,35 @@ def check_files(given: SimpleNamespace) -> int:
     options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
     tables = [table for file in given.files for table in check_file(in_sheet(file, given.sheet), **options)]
     if given.json:
-        say_json([_plain(table, given.rows) for table in tables])
+        say_json([_plain(table) for table in tables])
     else:
-        say(text.document(_section(table, given.rows) for table in tables))
+        say(text.document(_section(table) for table in tables))
     # A workbook may hold sheets of notes beside its tables.
     known = [table for table in tables if table.kind or table.source in given.files] or tables
     return BAD_INPUT if any(table.faults for table in known) else RESULT
 
 
-def _section(checked: Checked, rows: int) -> Section:
+def _section(checked: Checked) -> Section:
     blocks: list[Block] = [[with_flags(note) for note in (*checked.notes, *checked.set_aside)]]
     if (table := checked.table) is not None:
         usable = f"{text.counted(len(table), 'row')} can be used"
         if checked.kind == "recaptures":
             table = table.drop(columns=[name for name in COUNTS[1:] if not table[name].any()])
             usable += f", with {table.filter(COUNTS).to_numpy().sum():,.0f} fish"
-        blocks += [f"{usable}."] + ([table.head(rows).rename_axis("row")] if rows else [])
+        blocks += [f"{usable}.", _first_rows(table).rename_axis("row")]
     for line in with_flags(checked.faults).splitlines() or ["No fault was found."]:
         blocks.append([line[2:]] if line.startswith("- ") else line)
     return Section(f"{checked.source}: {_USED_BY[checked.kind]}", blocks)
 
 
-def _plain(checked: Checked, rows: int) -> dict[str, Any]:
+def _first_rows(table: pd.DataFrame) -> pd.DataFrame:
+    first = table.head(_ROWS_SHOWN)
+    return first.assign(**{name: days.dt.date for name, days in first.select_dtypes("datetime").items()})
+
+
+def _plain(checked: Checked) -> dict[str, Any]:
     table = checked.table
-    first = [] if table is None else table.head(rows).reset_index(names="row", allow_duplicates=True)
+    first = [] if table is None else _first_rows(table).reset_index(names="row", allow_duplicates=True)
     return {
         "source": checked.source,
         "kind": checked.kind,

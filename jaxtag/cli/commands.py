@@ -8,6 +8,7 @@ import click
 from jaxtag import __version__
 from jaxtag.cli import options
 from jaxtag.cli.options import Command, count, flag, section
+from jaxtag.cli.requests import check_request
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -32,7 +33,7 @@ def jaxtag() -> None:
 @options.reading
 @section(
     "Model",
-    flag("--curve", takes=options.CURVES, help="The retention curve, by default the first of"),
+    flag("--curve", takes=options.CURVES, default="constant", help="The retention curve:"),
     flag("--permanent-mark", help="Fish that lost both tags are recognised too."),
 )
 @options.parameters
@@ -52,9 +53,11 @@ def shedding(**given: Any) -> int:
     jaxtag shedding fish.csv --curve gamma --each experiment
     jaxtag shedding back.csv --releases tagged.csv --on fish --set rate=tagger --report fit.html
     """
+    check_request(request := SimpleNamespace(**given))
     from jaxtag.cli.analysis import analyse
+    from jaxtag.cli.building import shedding_model
 
-    return analyse("shedding", SimpleNamespace(**given))
+    return analyse(shedding_model, request)
 
 
 @jaxtag.command(cls=Command, short_help="Fit mortality, catchability and movement to tag returns.")
@@ -76,9 +79,8 @@ def shedding(**given: Any) -> int:
         "or a file of recaptures, estimated jointly.",
     ),
     flag("--shedding-curve", takes="[AREA=]NAME", many=True, help="The curve for a file of recaptures."),
-    flag("--joint", help="Estimate the models of saved shedding fits jointly too."),
     flag("--tags", takes="2|1|A|B", default="2", help="The tags put on each fish. Default: 2."),
-    flag("--route", "--routes", takes="FROM:TO", many=True, help="Or none. Default: from each release area."),
+    flag("--route", takes="FROM:TO", many=True, help="Or none. Default: from each release area."),
     flag(
         "--family",
         takes=["multinomial", "poisson", "negative_binomial", "dirichlet_multinomial"],
@@ -101,24 +103,17 @@ def returns(**given: Any) -> int:
     tagging_survival, which are 1 unless set; and dispersion, for the two overdispersed families. Those of
     shedding that is estimated jointly are named as in shedding.rate or 'shedding[NSW].rate'.
 
+    The tables for --show are returns (observed and expected), fishing, population, and each parameter.
+
     \b
-    jaxtag returns --releases out.csv --returns back.csv --effort catch.csv --sweep reporting=1,0.8,0.6
+    jaxtag returns --releases out.csv --returns back.csv --effort catch.csv --sweep reporting=1,0.8
     jaxtag returns --releases out.csv --returns back.csv --set catchability=period --set reporting=0.18
     """
+    check_request(request := SimpleNamespace(**given))
     from jaxtag.cli.analysis import analyse
+    from jaxtag.cli.building import returns_model
 
-    return analyse("returns", SimpleNamespace(**given))
-
-
-@jaxtag.command(cls=Command, short_help="Print a saved fit, and bootstrap it or report on it.")
-@click.argument("file")
-@options.uncertainty
-@options.output
-def show(**given: Any) -> int:
-    """Print the fit that --save wrote to FILE, and go on from it."""
-    from jaxtag.cli.analysis import analyse
-
-    return analyse("show", SimpleNamespace(**given))
+    return analyse(returns_model, request)
 
 
 @jaxtag.command(cls=Command, short_help="Show how a file is understood, and list its faults.")
@@ -135,11 +130,7 @@ def show(**given: Any) -> int:
     options.PERIOD_LENGTH,
 )
 @section("Reading", *options.READING)
-@section(
-    "Output",
-    flag("--rows", takes="N", type=count(0), default=5, help="Show N rows as they were read. Default: 5."),
-    options.JSON,
-)
+@section("Output", options.JSON)
 def check(**given: Any) -> int:
     """Show how each FILE, or each sheet of a workbook, is understood, and list its faults.
 
@@ -154,7 +145,7 @@ def check(**given: Any) -> int:
 @section(
     "Options",
     flag("--bootstrap", takes="N", type=count(0), default=2000, help="Replicates. Default: 2000."),
-    flag("--files", takes="FOLDER", help="Fit nothing: write the demo's tables there, to try the commands."),
+    flag("--files", takes="FOLDER", help="Fit nothing: write the demo's tables and a workbook to try."),
     options.NO_CACHE,
 )
 def demo(bootstrap: int, files: str | None, no_cache: bool) -> int:

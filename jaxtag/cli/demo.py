@@ -10,7 +10,7 @@ import jaxtag
 from jaxtag import datasets
 from jaxtag.cli.cache import use_cache
 from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, collected_warnings, say
-from jaxtag.errors import DataError
+from jaxtag.datasets import practice
 from jaxtag.files import write_whole
 from jaxtag.inference.fitting import fit_quietly
 from jaxtag.report.document import Code, Section
@@ -49,17 +49,19 @@ def run(replicates: int, no_cache: bool) -> int:
 
 
 def write_files(folder: str) -> int:
-    texts = {
-        Path(folder).expanduser() / file: datasets.load(name).to_csv(index=False, lineterminator="\n")
+    """The demo's tables and the tutorial's workbook. A file that is there already is left alone."""
+    files: dict[str, tuple[str | bytes, str]] = {
+        file: (datasets.load(name).to_csv(index=False, lineterminator="\n"), datasets.source(name))
         for file, name in _FILES.items()
     }
-    for path, text in texts.items():
-        if path.exists() and path.read_bytes() != text.encode():
-            raise DataError(f"{path} is there already, and differs. Give --files another folder.")
-    for (path, text), name in zip(texts.items(), _FILES.values(), strict=True):
-        os.makedirs(path.parent, exist_ok=True)
-        write_whole(path, text)
-        say(f"{path}: {datasets.source(name)}")
+    files["trial.xlsx"] = (practice.workbook(), "Simulated releases and recaptures, for the tutorial.")
+    os.makedirs(os.path.expanduser(folder), exist_ok=True)
+    for file, (content, credit) in files.items():
+        if (path := Path(folder).expanduser() / file).exists():
+            say(f"{path} is there already, and is left as it is.")
+        else:
+            write_whole(path, content)
+            say(f"{path}: {credit}")
     return RESULT
 
 

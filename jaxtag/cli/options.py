@@ -18,6 +18,10 @@ class Flag(click.Option):
         super().__init__(*args, **kwargs)
         self.section = section
 
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return record and (record[0], self.help or "")  # without click's [1<=x<=1000000000]
+
 
 class Command(click.Command):
     """A command whose help has sections."""
@@ -25,7 +29,7 @@ class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "section", "Other"), []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
@@ -100,12 +104,11 @@ parameters = section(
         "--set",
         takes="NAME=VALUE",
         many=True,
-        help="A parameter is 'estimate', a known number, columns (sex,area) or a formula ('~ length').",
+        help="A parameter is 'estimate', a known number, columns (sex,area) or a formula ('~ length'). "
+        "One entry can be known too: 'rate[A]=0'.",
     ),
-    flag("--fix", takes="NAME=NUMBER", many=True, help="Take one entry as known, as in 'rate[A]=0'."),
     flag("--prior", takes="NAME=PRIOR", many=True, help="As in 'reporting=beta(30, 20)'."),
     flag("--link", takes="NAME=LINK", many=True, help="The scale of a formula: log, logit or identity."),
-    flag("--start", takes="NAME=NUMBER", many=True, help="A starting value. None is needed."),
     flag("--starts", takes="N", type=count(1), help="Search from N scattered points, and keep the best."),
 )
 SEVERAL = (
@@ -117,8 +120,8 @@ uncertainty = section(
     flag("--intervals", takes=["profile", "wald", "percentile", "bca"], help="Add intervals, by"),
     flag("--level", takes="P", callback=_fraction, help="Of the intervals. Default: 0.95."),
     flag("--bootstrap", takes="N", type=count(1), help="Refit N redrawn data sets."),
-    flag("--seed", takes="S", type=click.IntRange(0, 2**63 - 1), help="Of the bootstrap. Default: 0."),
-    flag("--bootstrap-method", takes=["parametric", "resample"], help="Draw from the fit, or the data:"),
+    flag("--seed", takes="S", type=click.IntRange(0, 2**62), default=0, help="Of the bootstrap. Default: 0."),
+    flag("--resample", help="Redraw the fish themselves, and not from the fitted model."),
     flag("--cluster", takes="COLUMN", help="Resample this column's levels whole."),
     flag("--scheduler", takes="ADDRESS", help="Run the bootstrap on this Dask scheduler's workers."),
     flag("--checkpoint", takes="FOLDER", help="Keep finished replicates here, and resume from them."),
@@ -126,12 +129,17 @@ uncertainty = section(
 output = section(
     "Output",
     JSON,
+    flag(
+        "--show",
+        takes="TABLE[=FILE]",
+        many=True,
+        help="Print a further table, or write it as CSV: correlations, residuals, goodness_of_fit, or one of "
+        "the model's own, named above.",
+    ),
     flag("--report", takes="FILE.html", help="Write one self-contained page."),
-    flag("--save", takes="FILE.json", help="Write the fit, for `jaxtag show`, --shedding and jaxtag.load."),
+    flag("--plot", takes="FILE", help="Draw the fit, as .png, .svg or .pdf."),
     flag("--csv", takes="FILE", help="Write the estimates."),
     flag("--replicates", takes="FILE", help="Write the bootstrap's replicates, as CSV."),
-    flag("--predictions", takes="FILE", help="Write retention by year, or expected returns, as CSV."),
-    flag("--residuals", takes="FILE", help="Write the residuals, as CSV."),
-    flag("--plot", takes="FILE", help="Draw the fit, as .png, .svg or .pdf."),
+    flag("--save", takes="FILE.json", help="Write the fit, for `returns --shedding` and for jaxtag.load."),
     NO_CACHE,
 )

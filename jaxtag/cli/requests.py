@@ -5,15 +5,18 @@ import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
+from jaxtag.cli import values
 from jaxtag.errors import DataError
 
-OUTPUTS = ("report", "save", "csv", "replicates", "predictions", "residuals", "plot")
+_OUTPUTS = ("report", "save", "csv", "replicates", "plot", "checkpoint")
 _INPUTS = ("file", "releases", "returns", "effort")
 _PICTURES = (".png", ".svg", ".pdf")
-_NEED_BOOTSTRAP = ("bootstrap_method", "cluster", "scheduler", "checkpoint", "replicates")
+_NEED_BOOTSTRAP = ("resample", "cluster", "scheduler", "checkpoint", "replicates")
 _CONFLICTS = {
-    "each": ("sweep", "start", "starts", "save"),
-    "sweep": ("start", "starts", "save"),
+    "each": ("sweep", "starts", "save"),
+    "sweep": ("starts", "save", "select", "compare"),
+    "select": ("compare", "starts"),
+    "compare": ("each", "starts"),
 }
 
 
@@ -30,8 +33,6 @@ def check_request(given: SimpleNamespace) -> None:
             raise DataError(f"{_flag(name)} is for a bootstrap. Add --bootstrap N.")
         if given.intervals in ("percentile", "bca"):
             raise DataError(f"--intervals {given.intervals} come from a bootstrap. Add --bootstrap N.")
-    if given.cluster and given.bootstrap_method == "parametric":
-        raise DataError("--cluster resamples the data, so it cannot be parametric. Omit --bootstrap-method.")
     if given.level is not None and not 0 < given.level < 1:
         raise DataError(f"--level must be between 0 and 1, as in 0.95, not {given.level:g}.")
     if given.plot and Path(given.plot).suffix.lower() not in _PICTURES:
@@ -43,27 +44,27 @@ def _check_outputs(given: SimpleNamespace) -> None:
     inputs = [name for name in (getattr(given, key, None) for key in _INPUTS) if name]
     inputs += [name for text in getattr(given, "shedding", ()) for name in (text, text.partition("=")[2])]
     taken = {_real(path): "an input" for name in inputs for path in (name, name.rpartition("#")[0]) if path}
-    for key in (*OUTPUTS, "checkpoint"):
-        if (name := getattr(given, key)) is None:
+    outputs = [(_flag(key), getattr(given, key)) for key in _OUTPUTS]
+    for flag, name in (*outputs, *(("--show", file) for _, file in values.tables(given.show))):
+        if name is None:
             continue
-        path, where = _real(name), f"{_flag(key)} {name}"
+        path, where = _real(name), f"{flag} {name}"
         if name in ("", "-"):
-            raise DataError(f"{_flag(key)} needs the name of a file. For a pipe, use --json.")
+            raise DataError(f"{flag} needs the name of a file. For a pipe, use --json.")
         if path in taken:
             raise DataError(f"{where} would overwrite {taken[path]}. Choose another name.")
-        taken[path] = f"the file of {_flag(key)}"
-        if key == "checkpoint":
-            check_writable(next(folder for folder in (path, *path.parents) if folder.exists()), where)
+        taken[path] = f"the file of {flag}"
+        if flag == "--checkpoint":
+            _check_writable(next(folder for folder in (path, *path.parents) if folder.exists()), where)
         elif path.is_dir() or name.endswith(("/", os.sep)):
             raise DataError(f"{where} is a folder. Give the name of a file.")
         elif path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise DataError(f"{where} is read-only, or not an ordinary file. Choose another name.")
         else:
-            check_writable(path.parent, where)
-        setattr(given, key, os.path.expanduser(name))
+            _check_writable(path.parent, where)
 
 
-def check_writable(folder: Path, where: str) -> None:
+def _check_writable(folder: Path, where: str) -> None:
     """Trying is the only sure test: permissions do not show a read-only disk."""
     try:
         tempfile.TemporaryFile(dir=folder).close()

@@ -1,11 +1,12 @@
 """What a command has found, as sections for the terminal and as plain values for JSON."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
+from jaxtag.cli.showing import further_table
 from jaxtag.cli.terminal import Cautions
 from jaxtag.inference import presenting_summary
 from jaxtag.inference.fit import Fit
@@ -27,6 +28,7 @@ class Row:
     replicates: Fits | None = None
     seed: int = 0
     drawn_by: str = ""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # of --show
 
     @property
     def name(self) -> str:
@@ -43,6 +45,7 @@ class Results:
     def __init__(self, result: Fit | Fits, level: float, cautions: Cautions) -> None:
         self.result, self.level, self._cautions = result, level, cautions
         self.method: str | None = None
+        self._printed: list[str] = []
         if isinstance(result, Fit):
             self.rows = [Row({}, result)]
         else:
@@ -62,6 +65,16 @@ class Results:
                 with self._cautions.prefixed(row.prefix):
                     row.intervals = source.confint(method, self.level)
 
+    def add_table(self, name: str, printed: bool) -> None:
+        self._printed += [name] * printed
+        for row in self.rows:
+            if row.fit.converged:
+                with self._cautions.prefixed(row.prefix):
+                    row.tables[name] = further_table(row.fit, name, self.level)
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        return self.stacked(lambda row: row.tables.get(name))
+
     def stacked(self, table_of: Callable[[Row], pd.DataFrame | None]) -> pd.DataFrame | None:
         """A table of each fit that has one, one below the other, indexed first by the fit's levels."""
         found = [(tuple(row.levels.values()), table_of(row)) for row in self.rows]
@@ -80,12 +93,18 @@ class Results:
             return []
         return [Section(f"{100 * self.level:g}% intervals ({_METHODS[self.method]})", [table])]
 
+    def of_extras(self) -> list[Section]:
+        """What was asked for beside the summary."""
+        tables = {name: table for name in self._printed if (table := self.table(name)) is not None}
+        titled = [Section(name.replace("_", " ").capitalize(), [flat(table)]) for name, table in tables.items()]
+        return [*self.of_intervals(), *titled]
+
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
             sections = presenting_summary.of_fit(self.result)
         else:
             sections = presenting_summary.of_fits(self.result, whole=True)
-        return sorted([*sections, *self.of_intervals()], key=lambda section: section.alarming)
+        return sorted([*sections, *self.of_extras()], key=lambda section: section.alarming)
 
     def of_bootstraps(self) -> list[Section]:
         sections = []
@@ -109,6 +128,8 @@ class Results:
         found["set_aside"] = list(dict.fromkeys(text for origin in origins for text in origin.set_aside))
         if row.intervals is not None:
             found["intervals"] = {"method": self.method, "level": self.level, **_limits(row.intervals)}
+        if tables := {name: flat(table) for name, table in row.tables.items() if name in self._printed}:
+            found["tables"] = tables
         if (replicates := row.replicates) is not None:
             with self._cautions.prefixed(row.prefix):
                 limits = _limits(replicates.confint("percentile", self.level))
@@ -124,6 +145,12 @@ class Results:
         others = tuple(other.prefix for other in self.rows if other is not row)
         given = [text.removeprefix(row.prefix) for text in self._cautions.all if not text.startswith(others)]
         return found | {"warnings": list(dict.fromkeys([*fit.warnings, *given]))}
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the levels of its index that have names as its first columns, and no other index."""
+    named = [name for name in table.index.names if name is not None and name not in table]
+    return (table.reset_index(named) if named else table).reset_index(drop=True)
 
 
 def _limits(intervals: pd.DataFrame) -> dict[str, pd.Series]:

@@ -8,6 +8,7 @@ from typing import Any
 import jaxtag
 from jaxtag.cli import values
 from jaxtag.cli.wording import SHEDDING_PARAMETERS
+from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError
 
 _CURVE = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
@@ -22,11 +23,7 @@ class SheddingSources:
     def __init__(
         self, given: SimpleNamespace, reading: dict[str, Any], settings: dict[str, str], links: dict[str, str]
     ) -> None:
-        self._sources, self._joint, self._reading = (
-            _by_area("--shedding", given.shedding),
-            given.joint,
-            reading,
-        )
+        self._sources, self._reading = _by_area("--shedding", given.shedding), reading
         curves = _by_area("--shedding-curve", given.shedding_curve)
         self._options = {
             "--shedding-curve": {(area, "curve"): curve.lower() for area, curve in curves.items()},
@@ -48,11 +45,11 @@ class SheddingSources:
             raise DataError("Give --shedding once for all areas, or once for each, as in --shedding NSW=...")
         sharing: dict[str, list[str]] = {}
         for area, text in self._sources.items():
-            sharing.setdefault(os.path.realpath(text), []).append(area)
+            sharing.setdefault(os.path.realpath(os.path.expanduser(text)), []).append(area)
         built = {}
         for areas in sharing.values():
             built |= dict.fromkeys(areas, self._source(self._sources[areas[0]], areas))
-        self._refuse_unused(list(built.values()))
+        self._refuse_unused()
         return built.get(_EVERYWHERE, built or None)
 
     def _source(self, text: str, areas: list[str]) -> Any:
@@ -61,13 +58,18 @@ class SheddingSources:
                 return None
             if match := _CURVE.fullmatch(text):
                 return _known_curve(match[1].lower(), match[2])
+            if text.lower() in CURVES:
+                raise DataError(
+                    f"--shedding {text} needs the curve's values, as in --shedding 'gamma(rate=0.78, "
+                    "heterogeneity=3.8)'. To estimate them, give a file of recaptures, and --shedding-curve."
+                )
             if values.as_number(text) is not None:
                 raise DataError(f"--shedding takes a curve, as in --shedding 'constant(rate={text})'.")
         if text.lower().endswith(".json"):
-            fit = jaxtag.load(text)
+            fit = jaxtag.load(os.path.expanduser(text))
             if not isinstance(fit.model, jaxtag.SheddingModel):
                 raise DataError(f"{text} is not a fit of shedding. Save one with jaxtag shedding --save.")
-            return fit.model if self._joint else fit
+            return fit
         reading = self._reading | {"columns": self._for("--column", areas)}
         settings = self._for("--set", areas)
         keywords = {
@@ -97,16 +99,15 @@ class SheddingSources:
             self._used.add((flag, label))
         return general | own
 
-    def _refuse_unused(self, sources: list[Any]) -> None:
+    def _refuse_unused(self) -> None:
         for flag, entries in self._options.items():
             for label, name in entries:
                 if (flag, label) not in self._used:
+                    which, area = (f" for {label}", f"{label}=") if label else ("", "")
                     raise DataError(
-                        f"{flag} gives a shedding {name}{f' for {label}' if label else ''}, which needs a file "
-                        f"of recaptures: --shedding {f'{label}=' if label else ''}FILE."
+                        f"{flag} gives a shedding {name}{which}, which needs a file of recaptures: "
+                        f"--shedding {area}FILE."
                     )
-        if self._joint and not any(isinstance(source, jaxtag.SheddingModel) for source in sources):
-            raise DataError("--joint needs records to estimate shedding from: --shedding FIT.json.")
 
 
 def _by_area(flag: str, texts: tuple[str, ...]) -> dict[str, str]:

@@ -54,6 +54,11 @@ def complain(text: str) -> None:
     _write(sys.stderr, with_flags(text))
 
 
+def mention(text: str) -> None:
+    """Print a remark that is no part of the result."""
+    _write(sys.stderr, text)
+
+
 def _write(stream: TextIO | None, text: str) -> None:
     if stream is None:
         return

@@ -107,6 +107,12 @@ def columns(texts: Sequence[str]) -> str | list[str]:
     return names[0] if len(names) == 1 else names
 
 
+def tables(texts: Sequence[str]) -> list[tuple[str, str | None]]:
+    """The tables of --show, each with its file if it has one."""
+    parts = (text.partition("=") for text in texts)
+    return [(name.strip().lower().replace("-", "_"), file if equals else None) for name, equals, file in parts]
+
+
 def reading(given: SimpleNamespace) -> dict[str, Any]:
     """The keywords that every reader takes."""
     options = {name: getattr(given, name) for name in ("dayfirst", "decimal", "encoding")}

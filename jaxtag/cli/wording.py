@@ -14,13 +14,13 @@ _FLAGS = {
         for keyword in (
             *("checkpoint", "cluster", "curve", "decimal", "encoding", "family", "kind", "last_period"),
             *("link", "max_periods", "mixing", "on", "on_bad", "period_length", "permanent_mark"),
-            *("releases", "seed", "shedding", "solver", "start", "starts", "tags", "dayfirst"),
+            *("releases", "seed", "shedding", "solver", "starts", "tags", "dayfirst"),
         )
     },
     "columns": "--column",
     "executor": "--scheduler",
-    "fixed": "--fix",
-    "method": "--bootstrap-method",
+    "fixed": "--set",
+    "method": "--intervals",
     "priors": "--prior",
     "routes": "--route",
 }
@@ -33,32 +33,37 @@ RETURNS_PARAMETERS = ("mortality", "catchability", "movement", "reporting", "tag
 _QUOTED = r"""(?:'[^'\n]*'|"[^"\n]*")"""
 _VALUE = rf"\{{[^{{}}\n]*\}}|\[[^\[\]\n]*\]|{_QUOTED}|True|False|None|-?\d+(?:[./]\d+)?|\.\.\."
 # Advice follows a space. Where the library has already added the flag in brackets, that is dropped.
-_KEYWORD = re.compile(
-    rf"(?<![^\s])(?<!--set )({'|'.join([*_FLAGS, *SHEDDING_PARAMETERS, *RETURNS_PARAMETERS])})="
+_KEYWORD = (
+    rf"(?<!\S)(?<!--set )({'|'.join([*_FLAGS, *SHEDDING_PARAMETERS, *RETURNS_PARAMETERS])})="
     rf"({_VALUE})?(?![\w=])(?: \(--[^()]*\))?"
 )
-_CURVE = re.compile(r"(\b(?:Retention|constant|gamma|linear|weibull)\([^()]*\))")
-_CALLS = {
+_REWRITES = {
+    rf"(?<!\w){_QUOTED}(?!\w)": r"\g<0>",  # the user's own text
+    r"\b(?:Retention|constant|gamma|linear|weibull)\([^()]*\)": r"\g<0>",  # typed with keywords, here too
     r"fit\.confint\((?:method=)?['\"]wald['\"]\)": "--intervals wald",
     r"fit\.confint\((?:(?:method=)?['\"]profile['\"])?\)": "--intervals profile",
     r"(?:model\.)?fit\(starts=(\d+)\)": r"--starts \1",
-    r"(?:model\.)?fit\(start=[^()]*\)": "--start NAME=VALUE",
+    r"(?:model\.)?fit\(start=[^()]*\)": "--starts 20",
     r"fit\.bootstrap\((\d+)\)": r"--bootstrap \1",
     r"fit\.bootstrap\((?:n|\.\.\.)?\)": "--bootstrap N",
+    r"fit\.(residuals|goodness_of_fit)\(\)": r"--show \1",
     r"(?<!\S)(?:model\.)?sweep\((\w+)=\[?([^()\[\]]*)\]?\)": r"--sweep '\1=\2'",
-    r"(?<![\w'\"-])(max|last)_(periods?)\b(?![='\"])": r"--\1-\2",
-    r"(?<![\w'\"-])period_length\b(?![='\"])": "--period-length",
-    r"(?m)^(Error: )?columns: ": r"\1--column: ",
+    r"(?<!\S)(max|last)_(periods?)(?=[.,:]?(?:\s|$))": r"--\1-\2",
+    r"(?<!\S)period_length(?=[.,:]?(?:\s|$))": "--period-length",
+    r"^(Error: )?columns: ": r"\1--column: ",
 }
 
 
 def with_flags(text: str) -> str:
-    """The message, for someone who is not writing Python."""
-    for call, flag in _CALLS.items():
-        text = re.sub(call, flag, text)
-    pieces = _CURVE.split(text)  # a known curve is typed with its keywords, here too
-    pieces[::2] = [_KEYWORD.sub(_as_flag, piece) for piece in pieces[::2]]
-    return "".join(pieces)
+    """The message, for someone who is not writing Python. What is in quotation marks stays as it is."""
+
+    def rewritten(found: re.Match) -> str:
+        for pattern, flag in _REWRITES.items():
+            if match := re.compile(pattern).match(text, found.start()):
+                return match.expand(flag)
+        return _as_flag(*re.compile(_KEYWORD).findall(text, found.start())[0])
+
+    return re.sub("|".join([*_REWRITES, _KEYWORD]), rewritten, text)
 
 
 def section_with_flags(section: "Section") -> "Section":
@@ -70,15 +75,14 @@ def section_with_flags(section: "Section") -> "Section":
     return replace(section, blocks=[reworded(block) for block in section.blocks])
 
 
-def _as_flag(match: re.Match) -> str:
-    keyword, value = match[1], match[2] or ""
+def _as_flag(keyword: str, value: str) -> str:
     if keyword not in _FLAGS:
         return f"--set {_typed(f'{keyword}={_bare(value)}')}"
     flag = _FLAGS[keyword]
     if keyword == "dayfirst" and value == "False":
         return "--monthfirst"
-    if keyword == "method" and _bare(value) not in ("parametric", "resample"):
-        flag = "--intervals"
+    if keyword == "method" and _bare(value) in ("parametric", "resample"):
+        return "--resample" if _bare(value) == "resample" else "the bootstrap without --resample"
     if value.startswith("{"):
         entries = re.findall(rf"({_QUOTED}): *({_QUOTED}|[^,}}]+)", value)
         return " ".join(f"{flag} {_typed(f'{_bare(key)}={_bare(item)}')}" for key, item in entries) or flag

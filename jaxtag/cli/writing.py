@@ -1,78 +1,73 @@
 """Writes the files that the flags ask for."""
 
-import io
 import shlex
-from pathlib import Path
 from types import SimpleNamespace
 
 import click
 import pandas as pd
 
-from jaxtag.cli.results import Results, Row
-from jaxtag.cli.terminal import complain
-from jaxtag.files import write_whole
+from jaxtag.cli import values
+from jaxtag.cli.results import Results, Row, flat
+from jaxtag.cli.terminal import mention
+from jaxtag.cli.wording import section_with_flags
 from jaxtag.inference import presenting
 from jaxtag.inference.fit import Fit
 
 
-def typed_command() -> str:
-    return shlex.join(["jaxtag", *click.get_current_context().obj])
-
-
 def save(results: Results, given: SimpleNamespace) -> None:
-    """Before any bootstrap, so that an interrupted one does not lose the fit."""
     if given.save:
         assert isinstance(results.result, Fit)
         results.result.save(given.save)
-        wrote(given.save)
+        _wrote(given.save)
 
 
 def write_files(results: Results, given: SimpleNamespace) -> None:
-    result = results.result
     if given.csv:
-        write_table(results.stacked(_estimates), given.csv)
+        _write_table(results.stacked(_estimates), given.csv)
     if given.replicates:
-        write_table(results.stacked(_replicates), given.replicates)
-    if given.predictions:
-        write_table(
-            results.stacked(lambda row: row.fit.predict() if row.fit.converged else None), given.predictions
-        )
-    if given.residuals:
-        write_table(
-            results.stacked(lambda row: row.fit.residuals() if row.fit.converged else None), given.residuals
-        )
+        _write_table(results.stacked(_replicates), given.replicates)
+    for name, file in values.tables(given.show):
+        if file is not None:
+            _write_table(results.table(name), file)
     if given.plot and not results.converged:
         _not_written(given.plot)
     elif given.plot:
-        picture = io.BytesIO()
-        result.plot().savefig(picture, format=Path(given.plot).suffix[1:].lower(), dpi=150)
-        write_whole(given.plot, picture.getvalue())
-        wrote(given.plot)
+        presenting.save_plot(results.result, given.plot)
+        _wrote(given.plot)
     if given.report:
-        replicates = results.rows[0].replicates if isinstance(result, Fit) else None
-        extra = results.of_intervals() + ([] if isinstance(result, Fit) else results.of_bootstraps())
-        presenting.report(result, given.report, replicates, command=typed_command(), extra=extra)
-        wrote(given.report)
+        _write_report(results, given.report)
 
 
-def write_table(table: pd.DataFrame | None, path: str) -> None:
-    """As CSV, with the levels of its index that have names."""
+def _write_report(results: Results, path: str) -> None:
+    single = isinstance(results.result, Fit)
+    presenting.report(
+        results.result,
+        path,
+        results.rows[0].replicates if single else None,
+        command=shlex.join(["jaxtag", *click.get_current_context().obj]),
+        extra=results.of_extras() + ([] if single else results.of_bootstraps()),
+        level=results.level,
+        reword=section_with_flags,
+    )
+    _wrote(path)
+
+
+def _write_table(table: pd.DataFrame | None, path: str) -> None:
     from jaxtag.report.spreadsheet import write_csv
 
     if table is None:
         _not_written(path)
-        return
-    named = [name for name in table.index.names if name is not None and name not in table]
-    write_csv(table.reset_index(named) if named else table, path, index=False)
-    wrote(path)
+    else:
+        write_csv(flat(table), path, index=False)
+        _wrote(path)
 
 
-def wrote(path: str) -> None:
-    complain(f"Wrote {path}")
+def _wrote(path: str) -> None:
+    mention(f"Wrote {path}")
 
 
 def _not_written(path: str) -> None:
-    complain(f"{path} is not written, since no fit converged.")
+    mention(f"{path} is not written, since no fit converged.")
 
 
 def _estimates(row: Row) -> pd.DataFrame:

@@ -57,8 +57,9 @@ def _numbers(sheet: Sheet, role: str) -> Texts:
 def _id_column(sheet: Sheet, releases: Sheet, on: Sequence[str]) -> str:
     if len(on) != 1:
         shared = [name for name in sheet.columns if releases.find(name)]
+        example = repr(shared[0]) if len(shared) == 1 else "..."
         raise DataError(
-            f"Say which column names the fish in both {sheet.source} and {releases.source}, with on= (--on). "
+            f"Say which column names the fish in both {sheet.source} and {releases.source}, as in on={example}. "
             f"They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the recaptures "
             "need them in tag_a and tag_b, and the releases in released_a and released_b."
         )

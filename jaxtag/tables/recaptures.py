@@ -172,7 +172,7 @@ def _settle_releases(sheet: Sheet, releases: Sheet, fish: Integers, single: Mask
             f"{plural(never, 'row')} of {releases.source} set aside, as fish never recaptured."
         )
     sheet.set_aside += [*releases.origin.set_aside, *releases.set_aside, *releases.faults.sentences()]
-    sheet.notes += [f"{releases.source}: {note}" for note in releases.story()]
+    sheet.notes += [f"Release sheet: {note}" for note in releases.story()]
 
 
 def _merge_covariates(
