@@ -1,7 +1,7 @@
 """What a summary says. The terminal, a notebook and the report all show these sections."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,27 +13,35 @@ from jaxtag.report.document import Block, Section
 from jaxtag.report.text import counted, listed, number
 from jaxtag.tables.provenance import provenance
 
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
 _ROWS_SHOWN = 40
 _WARNINGS_SHOWN = 20
 
 
-def of_fit(fit: Fit, intervals: pd.DataFrame | None = None) -> list[Section]:
-    """`intervals` are more columns for the table of estimates."""
+def of_fit(fit: Fit, intervals: pd.DataFrame | None = None, legend: str = "") -> list[Section]:
+    """`intervals` are more columns for the table of estimates, and `legend` says what they are."""
     model = fit._model
     title = "Estimates" if fit.converged else "Where the search stopped (not estimates)"
     table = pd.DataFrame({"estimate" if fit.converged else "value": fit.params, "SE": fit.se})
     table = table if intervals is None else table.join(intervals)
+    if any((measures := units(model, table.index)).values()):
+        table["units"] = measures
     if (flags := notes(fit)).any():
         table["note"] = flags
     return [
         Section("Model", [*model._description(), *_constraints(model)]),
         Section("Data", _data(model._inputs())),
-        Section(title, [table.rename_axis("parameter"), *_caveats(fit), _outcome(fit)]),
+        Section(title, [table.rename_axis("parameter"), legend, *_caveats(fit), _outcome(fit)]),
         Section("Warnings", [list(fit.warnings)], alarming=True),
     ]
+
+
+def units(model: Model, names: Iterable[str]) -> dict[str, str]:
+    """Each parameter's units, or an empty string. A formula's coefficients have none."""
+    known = model._units().items()
+    return {
+        name: next((unit for key, unit in known if name == key or name.startswith(f"{key}[")), "")
+        for name in names
+    }
 
 
 def notes(fit: Fit) -> pd.Series:
@@ -119,6 +127,11 @@ def source_model(fits: Fits) -> Model | None:
     return getattr(fits, "_model", None) if fits._draws is None else fits._draws.model
 
 
+def call_of(fits: Fits) -> tuple[str, dict[str, Any]]:
+    """The method that made these fits, and its arguments."""
+    return getattr(fits, "_call", ("", {}))
+
+
 def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:
     shown = len(fits) if whole else min(len(fits), _ROWS_SHOWN)
     members, index = fits._fits[:shown], fits.params.index[:shown]
@@ -152,7 +165,7 @@ def _with_errors(fit: Fit) -> dict[str, str]:
     return {name: f"{number(value)} ({errors[name]})" for name, value in fit.params.items()}
 
 
-def _legend(members: "Sequence[Fit]") -> list[str]:
+def _legend(members: Sequence[Fit]) -> list[str]:
     sentences = []
     if any(fit._model._parameters.has_prior for fit in members):
         sentences.append("With priors, each estimate is a posterior mode. loglik leaves the priors out.")
@@ -186,6 +199,9 @@ def replicates(fits: Fits) -> Section:
     parent, limits = fits._parent, fits._draws.model._parameters
     good = fits.params[fits.converged.to_numpy()]
     table = pd.DataFrame({} if parent is None else {"estimate": parent.params, "SE": parent.se}, good.columns)
+    arguments = call_of(fits)[1]
+    if parent is None and arguments.get("source") is None and "truth" in arguments:
+        table["truth"] = limits.vector(arguments["truth"], "truth")[limits.estimated]
     table["mean"], table["SD"] = good.mean(), good.std()
     table["2.5%"], table["median"], table["97.5%"] = good.quantile([0.025, 0.5, 0.975]).to_numpy()
     on_bound = ((good <= limits.lower[limits.estimated]) | (good >= limits.upper[limits.estimated])).sum()
@@ -194,10 +210,20 @@ def replicates(fits: Fits) -> Section:
     loose = fits._refits.unidentified[fits.converged.to_numpy()][:, limits.estimated].sum(0)
     if loose.any():
         table["not identified"] = loose
-    words = [f"{counted(len(fits), 'replicate')}, seed {fits._draws.seed}.", _converged(fits, "replicate")]
+    words = [f"{counted(len(fits), 'replicate')}, {_drawn(fits)}, seed {fits._draws.seed}."]
+    words.append(_converged(fits, "replicate"))
     if len(good) < len(fits):
         words.append(f"The table is of the other {len(good):,}.")
     if limits.has_prior:
         words.append("Each is a posterior mode, under the same priors.")
     title = "Simulation study" if parent is None else "Bootstrap"
     return Section(title, [" ".join(words), table.rename_axis("parameter")])
+
+
+def _drawn(fits: Fits) -> str:
+    arguments = call_of(fits)[1]
+    if fits._parent is None:
+        return "drawn from this model" if arguments.get("source") is None else "drawn from another model"
+    if arguments.get("cluster") is not None:
+        return f"resampled by whole levels of {arguments['cluster']}"
+    return "resampled from the data" if arguments.get("method") == "resample" else "drawn from the fit"

@@ -17,7 +17,8 @@ from jaxtag.errors import DataError, FitWarning
 from jaxtag.files import write_whole
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
-from jaxtag.inference.saving_estimates import decode_estimates, encode_estimates
+from jaxtag.inference.saving_estimates import encode_estimates
+from jaxtag.inference.saving_reading import read_fit
 from jaxtag.inference.saving_values import encode, encode_table
 from jaxtag.tables import limits
 
@@ -28,18 +29,19 @@ VERSION = 1
 def save(fit: Fit, path: str | PathLike) -> None:
     objects = _Objects()
     objects.reference(fit)
-    _check_it_would_load(fit)
     head = {"format": FORMAT, "version": VERSION, "jaxtag": jaxtag.__version__}
     lines = [json.dumps(entry, allow_nan=False, separators=(",", ":")) for entry in objects.entries]
     text = json.dumps(head).removesuffix("}") + ', "objects": [\n' + ",\n".join(lines) + "\n]}\n"
     cure = "Fit a table with only the columns that the model uses."
     limits.within(len(text), limits.MAX_FILE_BYTES, "bytes", "The saved fit", cure)
+    _check_it_would_load(text, objects.constructors)
     write_whole(path, text)
 
 
 def arguments_of(thing: Any) -> dict[str, Any] | None:
     """The keywords that build one of jaxtag's own models or known curves again. None for anything else."""
-    if type(thing) is Model or not type(thing).__module__.startswith("jaxtag."):
+    name = type(thing).__name__
+    if type(thing) is Model or name not in jaxtag.__all__ or getattr(jaxtag, name) is not type(thing):
         return None
     if isinstance(thing, Model):
         return thing._arguments()
@@ -53,6 +55,7 @@ class _Objects:
 
     def __init__(self) -> None:
         self.entries: list[dict[str, Any]] = []
+        self.constructors: dict[str, type] = {}
         self._seen: dict[int, tuple[int, Any]] = {}  # Holding each object keeps its id from being reused.
 
     def reference(self, thing: Any) -> dict[str, int]:
@@ -69,6 +72,7 @@ class _Objects:
             return {"type": "Fit", "model": self.reference(thing._model), **encode_estimates(thing)}
         if (arguments := arguments_of(thing)) is not None:
             encoded = {name: encode(value, self.reference) for name, value in arguments.items()}
+            self.constructors[type(thing).__name__] = type(thing)
             return {"type": type(thing).__name__, "arguments": encoded}
         if isinstance(thing, Model):
             raise DataError(
@@ -81,12 +85,10 @@ class _Objects:
         )
 
 
-def _check_it_would_load(fit: Fit) -> None:
+def _check_it_would_load(text: str, constructors: dict[str, type]) -> None:
     """The time to learn that a file is of no use is while the fit is still at hand."""
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        _, disagreement = decode_estimates(fit._model._rebuilt(), encode_estimates(fit))
-    if disagreement:
-        raise DataError(
-            f"This fit cannot be saved, because its tables and options do not give it again: {disagreement}. "
-            "Build the model anew, fit it, and save that."
-        )
+    try:
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            read_fit(json.loads(text), constructors)
+    except DataError as error:
+        raise DataError(f"This fit is not saved, because the file would not load: {error}") from None

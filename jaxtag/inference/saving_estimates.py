@@ -1,5 +1,6 @@
 """A fit's estimates and curvature by parameter name, and the check that they belong to a model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,14 @@ def encode_estimates(fit: Fit) -> dict[str, Any]:
         "loglik": encode(fit.loglik, str),
         "parameters": list(fit._names),
         "estimates": encode_numbers(search.point[free]),
+        "se": encode_numbers(fit.se.to_numpy()),
         "gradient": encode_numbers(search.gradient[free]),
         "hessian": [encode_numbers(row[free]) for row in search.hessian[free]],
+        "warnings": list(fit.warnings),
     }
 
 
-def decode_estimates(model: Model, saved: dict[str, Any]) -> tuple[Search, str]:
+def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Search, str]:
     """The search as it ended, and how it disagrees with the model's likelihood: "" if it does not."""
     table, status, loglik = model._parameters, _STATUSES[saved["status"]], float(decode(saved["loglik"], []))
     at = _positions(model, saved["parameters"])
@@ -54,7 +57,9 @@ def decode_estimates(model: Model, saved: dict[str, Any]) -> tuple[Search, str]:
         value = np.array(-np.inf)
     elif not abs(here - loglik) <= 1e-6 + 1e-11 * abs(value):
         disagreement = f"the log-likelihood at the estimates is {here:.6f}, but was saved as {loglik:.6f}"
-    elif status == Status.CONVERGED and not _alike(point, gradient, hessian, *(part[0] for part in found[1:])):
+    elif status == Status.CONVERGED and not _alike(
+        point, gradient, hessian, *(part[0] for part in found[1:])
+    ):
         disagreement = "the slope or the curvature at the estimates is not the one that was saved"
     else:
         value = value + (loglik - here)

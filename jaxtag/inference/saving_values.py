@@ -91,7 +91,7 @@ def _encode_column(values: pd.Series | pd.Index) -> dict[str, Any]:
     return {"dtype": dtype if dtype in {"str", "interval", *_TIMES} else "object", "values": cells}
 
 
-def _decode_column(saved: dict[str, Any]) -> pd.Index:
+def _decode_column(saved: Mapping[str, Any]) -> pd.Index:
     dtype, cells = saved["dtype"], saved["values"]
     if not isinstance(cells, list):
         raise DataError("a column's values are not a list.")
@@ -115,7 +115,7 @@ def encode_table(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def decode_table(saved: dict[str, Any]) -> pd.DataFrame:
+def decode_table(saved: Mapping[str, Any]) -> pd.DataFrame:
     limits.within(len(saved["columns"]), limits.MAX_COLUMNS, "columns", "a table", "")
     index = _decode_column(saved["index"])
     columns = {str(column["name"]): _decode_column(column) for column in saved["columns"]}

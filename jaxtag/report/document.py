@@ -31,7 +31,7 @@ Block: TypeAlias = str | list[str] | pd.DataFrame | Code | Picture
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what is under it. With no blocks it is left out. An `alarming` one is made to stand out."""
+    """A heading and what is under it. With no blocks it is left out. An `alarming` one stands out."""
 
     title: str
     blocks: Sequence[Block]

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import os
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,8 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxtag.errors import DataError
+from jaxtag.files import replacing
 from jaxtag.report.text import label
 
+FORMATS = ("png", "svg", "pdf")
 PANELS = 24  # on one page
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # or $x$ would be read as mathematics
 Item = TypeVar("Item")
@@ -116,6 +119,27 @@ def finish(figure: Figure, x: str = "", y: str = "", notes: Sequence[str] = ()) 
     if note := " ".join(filter(None, notes)):
         figure.supxlabel(wrapped(note, width, 5), fontsize=9, style="italic", **LITERAL)
     return figure
+
+
+def stamp(figure: Figure, text: str) -> Figure:
+    """Write a warning across the figure, so that it travels with every copy."""
+    figure.text(0.5, 0.5, text, ha="center", va="center", size=28, color="#c25400", alpha=0.45, rotation=20)
+    return figure
+
+
+def format_of(path: str | os.PathLike) -> str:
+    suffix = os.path.splitext(path)[1][1:].lower()
+    if suffix not in FORMATS:
+        endings = ", ".join(f".{ending}" for ending in FORMATS)
+        raise DataError(f"A plot cannot be written to {os.fspath(path)}. End the name with one of {endings}.")
+    return suffix
+
+
+def write_figure(figure: matplotlib.figure.Figure, path: str | os.PathLike) -> None:
+    """In the format that the name ends with, whole or not at all."""
+    suffix = format_of(path)
+    with replacing(path) as stream:
+        figure.savefig(stream, format=suffix, dpi=150)
 
 
 @contextlib.contextmanager

@@ -90,7 +90,9 @@ def fragment(sections: Iterable[Section]) -> str:
 def page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     """One self-contained page."""
     shown = {f"part-{at}": section for at, section in enumerate(sections) if section.filled}
-    links = " ".join(f'<a href="#{anchor}">{_escaped(section.title)}</a>' for anchor, section in shown.items())
+    links = " ".join(
+        f'<a href="#{anchor}">{_escaped(section.title)}</a>' for anchor, section in shown.items()
+    )
     body = "\n".join(_section(section, "h2", anchor) for anchor, section in shown.items())
     return f"""<!DOCTYPE html>
 <html lang="en">

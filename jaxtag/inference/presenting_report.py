@@ -1,0 +1,144 @@
+"""What a report holds, and in what order."""
+
+import contextlib
+import datetime
+import functools
+import platform
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from importlib import metadata
+
+import pandas as pd
+
+import jaxtag
+from jaxtag.errors import DataError, FitWarning, warn
+from jaxtag.inference import presenting_summary
+from jaxtag.inference.fit import Fit
+from jaxtag.inference.fits import Fits
+from jaxtag.inference.presenting_call import script
+from jaxtag.inference.presenting_display import Plots
+from jaxtag.inference.presenting_fits import METHOD_WORDS, FitsDisplay, interval_method
+from jaxtag.report.document import Block, Code, Picture, Section
+from jaxtag.report.figures import page_style
+from jaxtag.report.page import page
+from jaxtag.report.progress import progress
+from jaxtag.report.text import label
+from jaxtag.tables import provenance
+
+_LIBRARIES = ("jax", "jaxlib", "numpy", "pandas", "scipy", "formulaic", "matplotlib")
+
+
+class Report:
+    def __init__(
+        self, result: Fit | Fits, bootstrap: Fits | None, level: float, cautions: Sequence[str]
+    ) -> None:
+        if bootstrap is not None and not _is_bootstrap_of(bootstrap, result):
+            raise DataError("bootstrap must be what this fit's own bootstrap(n) returned.")
+        self._result, self._bootstrap, self._level = result, bootstrap, level
+        self._cautions = [*result.warnings, *(bootstrap.warnings if bootstrap else []), *cautions]
+
+    def page(self, command: str, extra: Sequence[Section], reword: Callable[[Section], Section]) -> str:
+        result, bootstrap = self._result, self._bootstrap
+        display = result._display() if isinstance(result, Fit) else FitsDisplay(result)
+        pictures = self._pictures(display) + (self._pictures(FitsDisplay(bootstrap)) if bootstrap else [])
+        with self._noting_warnings(), page_style(), progress("Report", len(pictures) + 1) as advance:
+            body = self._of_fit(result) if isinstance(result, Fit) else self._of_fits(result)
+            plots = []
+            for picture in pictures:
+                advance(1)
+                plots.append(picture())
+        cautions = list(dict.fromkeys(self._cautions))
+        sections = [
+            Section("Warnings", [cautions or "None."], alarming=bool(cautions)),
+            *(section for section in body if not section.alarming),
+            *extra,
+            Section("Plots", plots),
+            Section("To reproduce this", _calls(result, bootstrap, command)),
+            Section("Versions", [_versions()]),
+        ]
+        return page(*self._headings(), [reword(section) for section in sections])
+
+    def _of_fit(self, fit: Fit) -> list[Section]:
+        if not fit.converged:
+            return presenting_summary.of_fit(fit)
+        intervals, words = self._intervals(fit, interval_method(len(fit.params)))
+        sections = presenting_summary.of_fit(fit, intervals, words) + fit._display().sections(self._level)
+        return sections + ([presenting_summary.replicates(self._bootstrap)] if self._bootstrap else [])
+
+    def _of_fits(self, fits: Fits) -> list[Section]:
+        sections = presenting_summary.of_fits(fits, whole=True)
+        method, index = interval_method(fits.params.size), fits.params.index
+        found = {
+            at: self._intervals(fits._fits[row], method)
+            for row, at in enumerate(index[: len(fits._fits)])
+            if fits._fits[row].converged
+        }
+        if not found:
+            return sections
+        tables = {
+            at: pd.concat([fits[at].params, table, presenting_summary.notes(fits[at])], axis=1)
+            for at, (table, _) in found.items()
+        }
+        table = pd.concat(tables, names=[*index.names, "parameter"])
+        table = table if table["note"].any() else table.drop(columns="note")
+        return [*sections, Section("Intervals", [next(iter(found.values()))[1], table])]
+
+    def _intervals(self, fit: Fit, method: str) -> tuple[pd.DataFrame, str]:
+        table = fit.confint(method, self._level)[["lower", "upper"]]
+        words = (
+            f"lower and upper are the limits of {label(100 * self._level)}% {METHOD_WORDS[method]} intervals."
+        )
+        return table, words + " There are too many parameters to profile here." * (method != "profile")
+
+    def _pictures(self, display: Plots) -> list[Callable[[], Block]]:
+        def picture(kind: str, caption: str) -> Block:
+            try:
+                return Picture(display.plot(kind, {}), caption)
+            except DataError as error:
+                return f"There is no {kind!r} plot. {error}"
+
+        captions = {name: kind.caption for name, kind in display.kinds().items() if kind.caption}
+        return [functools.partial(picture, *entry) for entry in captions.items()]
+
+    @contextlib.contextmanager
+    def _noting_warnings(self) -> Iterator[None]:
+        """A doubt that only the profiles or the tests bring to light belongs on the page too."""
+        with warnings.catch_warnings(record=True, action="always", category=FitWarning) as caught:
+            yield
+        for each in caught or []:
+            if not issubclass(each.category, FitWarning):
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+            elif str(each.message) not in self._cautions:
+                self._cautions.append(str(each.message))
+                warn(str(each.message))
+
+    def _headings(self) -> tuple[str, str]:
+        result = self._result
+        if isinstance(result, Fit):
+            fit, model = result, result._model
+        else:
+            fit = result._parent or result[result.params.index[0]]
+            model = presenting_summary.source_model(result) or fit._model
+        origins = [provenance(table) for table in model._inputs().values()]
+        files = ", ".join(dict.fromkeys(origin.source for origin in origins if origin.from_file))
+        today = datetime.date.today().isoformat()
+        return fit._display().title, f"{f'From {files}. ' if files else ''}Written by jaxtag on {today}."
+
+
+def _is_bootstrap_of(bootstrap: object, result: Fit | Fits) -> bool:
+    if not (isinstance(bootstrap, Fits) and isinstance(result, Fit)) or bootstrap._parent is None:
+        return False
+    return bootstrap._parent.params.equals(result.params) and bootstrap._parent.loglik == result.loglik
+
+
+def _calls(result: Fit | Fits, bootstrap: Fits | None, command: str) -> list[Block]:
+    return [Code(command)] if command else [Code(script(result, bootstrap))]
+
+
+def _versions() -> str:
+    found = {"jaxtag": jaxtag.__version__, "Python": platform.python_version()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    listing = ", ".join(f"{name} {version}" for name, version in found.items())
+    return f"{listing}, on {platform.system()} {platform.machine()}."

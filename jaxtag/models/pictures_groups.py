@@ -1,0 +1,69 @@
+"""Recaptured fish in groups and in classes of time, for plotting."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.inference.levels import normal_limit
+from jaxtag.report.text import label
+from jaxtag.tables import COUNTS, find_column
+
+if TYPE_CHECKING:
+    from jaxtag.models.shedding import SheddingModel
+
+_MOST_VALUES = 8  # a number with more is cut into thirds
+_MOST_TIMES = 20  # with more, the times are put in classes
+
+
+class Group(NamedTuple):
+    """For each record, its row of the model's data, and its counts in the order of `COUNTS`."""
+
+    title: str
+    rows: np.ndarray
+    counts: np.ndarray
+
+
+def groups(model: "SheddingModel", by: list[str] | None) -> list[Group]:
+    """By the columns of `by`, or else by those that the parameters depend on."""
+    fish = model._table() if model._redrawn else model._fish
+    rows = np.arange(len(fish)) if model._redrawn else model._row_of_fish
+    counts = fish.reindex(columns=list(COUNTS), fill_value=0).to_numpy(float)
+    names = list(model._rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
+    levels = {name for rule in model._rules.values() for name in rule.level_columns}
+    keys = [_classes(fish[name], counts.sum(1), name in levels) for name in dict.fromkeys(names)]
+    found = []
+    for at, members in pd.Series(rows).groupby(keys, observed=True) if keys else [((), pd.Series(rows))]:
+        if counts[members.index].any():
+            found.append(Group(", ".join(at), members.to_numpy(), counts[members.index]))
+    return found
+
+
+def _classes(column: pd.Series, fish: np.ndarray, as_levels: bool) -> pd.Categorical:
+    codes, values = pd.factorize(column, sort=True)
+    words = [label(value) for value in values]
+    if column.dtype.kind in "iuf" and len(values) > _MOST_VALUES and not as_levels:
+        weights = np.bincount(codes[codes >= 0], fish[codes >= 0])
+        third = (3 * (weights.cumsum() - weights / 2) / weights.sum()).astype(int).clip(0, 2)
+        spans = {part: (values[third == part].min(), values[third == part].max()) for part in set(third)}
+        words = ["{:.6g} to {:.6g}".format(*spans[part]) for part in third]
+    titles = [f"{column.name} {word}" for word in [*words, "missing"]]
+    return pd.Categorical(np.array(titles, object)[codes], list(dict.fromkeys(titles)))
+
+
+def time_classes(years: np.ndarray, fish: np.ndarray) -> np.ndarray:
+    """Each record's class. Classes are halfway between equal in width and equal in fish."""
+    times, codes = np.unique(years, return_inverse=True)
+    weights = np.bincount(codes, fish)
+    if len(times) <= _MOST_TIMES and weights.mean() >= 5:
+        return codes
+    place = (weights.cumsum() - weights / 2) / weights.sum() + (times - times[0]) / (np.ptp(times) or 1.0)
+    count = np.clip(weights.sum() // 12, 3, 12)
+    return np.unique((place * count / 2).astype(int), return_inverse=True)[1][codes]
+
+
+def wilson(successes: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    """Wilson's 95% limits for a binomial chance, as two rows."""
+    square = normal_limit(0.95) ** 2
+    reach = np.sqrt(square * (successes * (trials - successes) / trials + square / 4))
+    return (successes + square / 2 + reach * np.array([[-1], [1]])) / (trials + square)

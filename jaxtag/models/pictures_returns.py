@@ -1,0 +1,95 @@
+"""The plots of a returns fit, and its own parts of a report."""
+
+import functools
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from jaxtag.errors import one_of
+from jaxtag.inference.presenting_display import Display, Kind, Names, as_list
+from jaxtag.report.document import Section
+from jaxtag.report.overlays import Overlay, Panel, Series
+from jaxtag.report.text import label
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns_fit import ReturnsFit
+
+_MOST_ACROSS = 4
+_MOST_TOTALS = 60
+
+
+class ReturnsDisplay(Display):
+    fit: "ReturnsFit"
+    title = "Mortality, catchability and movement from tag returns"
+
+    def residual_axes(self) -> dict[str, str]:
+        return {
+            "years": "Time at liberty (years)",
+            "period": self._period,
+            "expected": "Expected returns (fish)",
+            "release_area": "Release area",
+            "fishery": "Fishery",
+        }
+
+    @property
+    def _period(self) -> str:
+        length = self.fit._model._options["period_length"]
+        return "Period (years)" if length == 1 else f"Period (of {length:.3g} years)"
+
+    def overlays(self) -> dict[str, Kind]:
+        return {
+            "fit": Kind(
+                self._returns, "Observed and expected returns, summed over the cohorts of each panel."
+            ),
+            "fishing": Kind(self._fishing, "Fishing mortality, with its band by the delta method."),
+        }
+
+    def sections(self, level: float) -> list[Section]:
+        totals = self.fit.predict(by=["release_area", "fishery"])
+        totals = totals if len(totals) <= _MOST_TOTALS else self.fit.predict(by="fishery")
+        totals = totals.astype({"observed": "int64"})
+        return [Section("Goodness of fit", [str(self.fit.goodness_of_fit()), "Returns in all:", totals])]
+
+    def _returns(self, by: Names = None, against: str = "period") -> Overlay:
+        one_of("against", against, ["period", "years"])
+        table = self.fit.predict(by=[*(["release_area", "fishery"] if by is None else as_list(by)), against])
+        keys = [name for name in table.columns[:-2] if name != against]
+        panels = []
+        for levels, rows in table.groupby(keys, dropna=False, observed=True) if keys else [((), table)]:
+            if rows[["observed", "expected"]].to_numpy().any():
+                title = self._title(dict(zip(keys, levels, strict=True)))
+                panels.append(Panel(title, functools.partial(self._counts, rows, against)))
+        across = table[keys[-1]].nunique() if len(keys) == 2 else 0
+        whole_rows = 1 < across <= _MOST_ACROSS and len(panels) == across * table[keys[0]].nunique()
+        x = self.residual_axes()[against]
+        return Overlay(panels, x, "Returns (fish)", across=across if whole_rows else None, line="expected")
+
+    def _title(self, levels: dict[str, object]) -> str:
+        words = {"release_area": "released in", "recapture_area": "caught in"}
+        words["fishery"] = "caught in" if self.fit._model._cells.one_each else "caught by"
+        return ", ".join(f"{words.get(name, name)} {label(level)}" for name, level in levels.items())
+
+    def _counts(self, rows: pd.DataFrame, against: str) -> list[Series]:
+        if against == "period":
+            rows = _with_gaps(rows)
+        frames = (pd.DataFrame({"x": rows[against], "y": rows[name]}) for name in ("expected", "observed"))
+        return [Series("", *frames)]
+
+    def _fishing(self) -> Overlay:
+        panels = []
+        for fishery, rows in self.fit.predict("fishing").groupby("fishery", observed=True):
+            unknown = rows["se"].isna().any() and self.fit.unidentified
+            panels.append(
+                Panel(label(fishery) + " (not identified)" * bool(unknown), functools.partial(_rates, rows))
+            )
+        return Overlay(panels, self._period, "Fishing mortality (per year)")
+
+
+def _rates(rows: pd.DataFrame) -> list[Series]:
+    return [Series("", _with_gaps(rows).rename(columns={"period": "x", "estimate": "y"}))]
+
+
+def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for every period, so that no line crosses one that was not observed or not fished."""
+    periods = pd.RangeIndex(rows["period"].min(), rows["period"].max() + 1, name="period")
+    return rows.set_index("period").reindex(periods).reset_index()
