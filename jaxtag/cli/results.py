@@ -43,7 +43,7 @@ class Results:
     """One `Fit`, or the `Fits` of --each or --sweep, with what has been added to them."""
 
     def __init__(self, result: Fit | Fits, level: float, cautions: Cautions) -> None:
-        self.result, self.level, self._cautions = result, level, cautions
+        self.result, self.level, self.cautions = result, level, cautions
         self.method: str | None = None
         self._printed: list[str] = []
         if isinstance(result, Fit):
@@ -62,14 +62,14 @@ class Results:
         for row in self.rows:
             source = row.fit if method in ("profile", "wald") else row.replicates
             if source is not None and row.fit.converged:
-                with self._cautions.prefixed(row.prefix):
+                with self.cautions.prefixed(row.prefix):
                     row.intervals = source.confint(method, self.level)
 
     def add_table(self, name: str, printed: bool) -> None:
         self._printed += [name] * printed
         for row in self.rows:
             if row.fit.converged:
-                with self._cautions.prefixed(row.prefix):
+                with self.cautions.prefixed(row.prefix):
                     row.tables[name] = further_table(row.fit, name, self.level)
 
     def table(self, name: str) -> pd.DataFrame | None:
@@ -96,7 +96,9 @@ class Results:
     def of_extras(self) -> list[Section]:
         """What was asked for beside the summary."""
         tables = {name: table for name in self._printed if (table := self.table(name)) is not None}
-        titled = [Section(name.replace("_", " ").capitalize(), [flat(table)]) for name, table in tables.items()]
+        titled = [
+            Section(name.replace("_", " ").capitalize(), [flat(table)]) for name, table in tables.items()
+        ]
         return [*self.of_intervals(), *titled]
 
     def of_fits(self) -> list[Section]:
@@ -131,7 +133,7 @@ class Results:
         if tables := {name: flat(table) for name, table in row.tables.items() if name in self._printed}:
             found["tables"] = tables
         if (replicates := row.replicates) is not None:
-            with self._cautions.prefixed(row.prefix):
+            with self.cautions.prefixed(row.prefix):
                 limits = _limits(replicates.confint("percentile", self.level))
             found["bootstrap"] = {
                 "n": len(replicates),
@@ -143,7 +145,7 @@ class Results:
                 **limits,
             }
         others = tuple(other.prefix for other in self.rows if other is not row)
-        given = [text.removeprefix(row.prefix) for text in self._cautions.all if not text.startswith(others)]
+        given = [text.removeprefix(row.prefix) for text in self.cautions.all if not text.startswith(others)]
         return found | {"warnings": list(dict.fromkeys([*fit.warnings, *given]))}
 
 

@@ -4,9 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtag.errors import DataError
-from jaxtag.inference.fit import Fit
-
 
 def further_table(fit: Any, name: str, level: float) -> pd.DataFrame:
     if name == "correlations":

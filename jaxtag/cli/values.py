@@ -110,7 +110,9 @@ def columns(texts: Sequence[str]) -> str | list[str]:
 def tables(texts: Sequence[str]) -> list[tuple[str, str | None]]:
     """The tables of --show, each with its file if it has one."""
     parts = (text.partition("=") for text in texts)
-    return [(name.strip().lower().replace("-", "_"), file if equals else None) for name, equals, file in parts]
+    return [
+        (name.strip().lower().replace("-", "_"), file if equals else None) for name, equals, file in parts
+    ]
 
 
 def reading(given: SimpleNamespace) -> dict[str, Any]:

@@ -48,6 +48,7 @@ def _write_report(results: Results, path: str) -> None:
         extra=results.of_extras() + ([] if single else results.of_bootstraps()),
         level=results.level,
         reword=section_with_flags,
+        cautions=results.cautions.all,
     )
     _wrote(path)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxtag.errors import DataError, suggest
 from jaxtag.tables.cells import Integers, Texts
-from jaxtag.tables.faults import Mask
+from jaxtag.tables.faults import Mask, plural
 from jaxtag.tables.labels import identity, positions
 from jaxtag.tables.names import fold
 from jaxtag.tables.outcomes import A_ONLY, B_ONLY, NO_WORDS, Outcomes, tag_columns
@@ -40,7 +40,9 @@ def find_fish(
     counts = outcomes.counts.copy()
     counts[crossed, A_ONLY], counts[crossed, B_ONLY] = counts[crossed, B_ONLY], counts[crossed, A_ONLY]
     if crossed.any():
-        sheet.note(f"Tags came back in the other column, and are matched by number: {sheet.rows(crossed)}.")
+        sheet.note(
+            f"In {plural(crossed.sum(), 'row')} a tag came back in the other column: its number counts."
+        )
     return fish, counts, named_by
 
 

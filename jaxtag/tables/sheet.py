@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, FitWarning, suggest
 from jaxtag.tables.cells import Column
-from jaxtag.tables.faults import Faults, Mask, name_rows, plural
+from jaxtag.tables.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.grid import Grid
 from jaxtag.tables.layout import Layout, Options
 from jaxtag.tables.names import fold
@@ -107,8 +107,10 @@ class Sheet:
     def leave_out(self, mask: Mask, reason: str) -> None:
         """Report rows that are sound but of no use."""
         if mask.any():
+            first = self.rows(mask & (np.cumsum(mask) <= VALUES_LISTED))
+            more = ", ..." if mask.sum() > VALUES_LISTED else "."
             self.set_aside.append(
-                f"{plural(mask.sum(), 'row')} of {self.source} set aside, {reason}: {self.rows(mask)}."
+                f"{plural(mask.sum(), 'row')} of {self.source} set aside, {reason}: {first}{more}"
             )
 
     def lacks(self, what: str, roles: Iterable[str]) -> DataError:

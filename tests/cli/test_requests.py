@@ -1,0 +1,106 @@
+"""What the command line does before, and without, any fit."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from jaxtag.cli.terminal import say
+from jaxtag.cli.wording import with_flags
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--each a --sweep rate=1,2", "--each cannot be used with --sweep"),
+        ("--each a --save fit.json", "--each cannot be used with --save"),
+        ("--checkpoint kept", "Add --bootstrap N"),
+        ("--intervals bca", "Add --bootstrap N"),
+        ("--level 95", "as in 0.95"),
+        ("--bootstrap 0", "--bootstrap"),
+        ("--plot fit.doc", ".png"),
+        ("--csv fish.csv", "would overwrite an input"),
+        ("--show residuals=./fish.csv", "would overwrite an input"),
+        ("--csv out --report out", "would overwrite the file of --report"),
+        ("--report absent/fit.html", "there is no folder"),
+        ("--report .", "is a folder"),
+        ("--set rate", "takes NAME=VALUE"),
+        ("--set rate=1 --set rate=2", "twice"),
+        ("--set rate=taggr", "Did you mean 'tagger'?"),
+        ("--set 'rate=~ open(tagger)'", "open"),
+        ("--where tagger=c", "no row where 'tagger' is 'c'"),
+        ("--column day=DAL", "Did you mean 'days'?"),
+        ("--curve gama", "Did you mean 'gamma'?"),
+        ("--bootstap 5", "--bootstrap"),
+    ],
+)
+def test_a_bad_request_has_status_two_and_touches_no_file(run, flags, message):
+    Path("fish.csv").write_text(content := "days,tags,tagger\n100,2,a\n200,1,b\n")
+    ran = run(f"shedding fish.csv {flags}")
+    assert (ran.status, ran.out) == (2, "")
+    assert message in ran.err
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {"fish.csv": content}
+
+
+def test_an_ambiguous_file_names_the_flag_that_settles_it(run):
+    Path("fish.csv").write_text("Release Date;Recapture Date;Tags\n01/02/2010;03/03/2011;2\n")
+    refused = run("check fish.csv")
+    assert refused.status == 2
+    assert "Give --dayfirst for day/month/year, or --monthfirst for" in refused.words
+    for flag, days in [("--dayfirst", 395), ("--monthfirst", 425)]:
+        (table,) = run(f"check fish.csv {flag} --json").json
+        assert (table["kind"], table["faults"]) == ("recaptures", [])
+        assert table["first_rows"][0]["years"] == pytest.approx(days / 365.25)
+        assert any(f"{flag[2:-5]} first" in note for note in table["notes"])
+
+
+@pytest.mark.usefixtures("bluefin")
+def test_check_tells_the_kinds_of_table_apart(run):
+    ran = run("check sbt.csv releases.csv returns.csv catch.csv --json")
+    assert ran.status == 0
+    assert [table["kind"] for table in ran.json] == ["recaptures", "releases", "returns", "effort"]
+
+
+def test_a_missing_file_suggests_its_neighbour(run):
+    Path("fish.csv").touch()
+    ran = run("shedding fsh.csv")
+    assert (ran.status, ran.err) == (2, "Error: fsh.csv: no such file. Did you mean 'fish.csv'?\n")
+
+
+def test_the_demos_files_never_replace_a_users(run):
+    Path("returns.csv").write_text("mine")
+    assert run("demo --files .").status == 0
+    assert Path("returns.csv").read_text() == "mine"
+    assert Path("catch.csv").read_text().startswith("period,area,catch\n")
+
+
+@pytest.mark.parametrize(
+    ("python", "shell"),
+    [
+        ('Use on_bad="drop" (--on-bad drop).', "Use --on-bad drop."),
+        ("Give columns={'days': 'Days out'}.", "Give --column 'days=Days out'."),
+        ('Try fixed={"rate[A]": 0}, or rate=["a", "b"].', "Try --set 'rate[A]=0', or --set rate=a,b."),
+        ("Use fit.confint(), or lower max_periods.", "Use --intervals profile, or lower --max-periods."),
+        ("Known: Retention('gamma', rate=0.78).", None),
+        ("row 3 ('slow rate=2 max_periods'), in last_period.csv", None),
+    ],
+)
+def test_advice_names_flags_and_leaves_the_users_text_alone(python, shell):
+    assert with_flags(python) == (shell or python)
+
+
+def test_no_text_can_command_the_terminal(capsys):
+    say("[red]\x1b]0;title\x07")
+    assert capsys.readouterr().out == "[red]\\x1b]0;title\\x07\n"
+
+
+def test_help_imports_neither_jax_nor_pandas():
+    code = (
+        "import sys; from jaxtag.cli import main\n"
+        "assert not any(main([*command, '--help']) for command in ([], ['shedding'], ['returns'], ['check']))\n"
+        "sys.exit(' '.join({'jax', 'numpy', 'pandas'} & set(sys.modules)) or None)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "--scheduler ADDRESS" in done.stdout
