@@ -1,0 +1,150 @@
+"""What a returns model refuses, doubts and says of itself."""
+
+import pandas as pd
+import pytest
+from returns_programmes import DESIGN, ROUTES, one_area, programme
+
+from jaxtag import DataError, FitWarning, Retention, ReturnsModel, SheddingModel
+
+RECORDS = pd.DataFrame(
+    {"years": [1, 2], "both": [30, 10], "a_only": [8, 9], "b_only": [4, 5], "boat": [1, 2]}
+)
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return dict(zip(["releases", "returns", "effort"], programme(), strict=True)) | DESIGN
+
+
+def doubts(model):
+    return " ".join(model._cautions(model._parameters.start))
+
+
+def with_row(tables, **changes):
+    row = {"cohort": "a", "release_area": "north", "release_period": 10, "period": 16, "fishery": "line"}
+    return pd.concat([pd.DataFrame([row | {"returns": 2} | changes], index=[777]), tables["returns"]])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({}, "no effort in that period"),
+        ({"period": 12, "fishery": "pole"}, "no effort in that period"),
+        ({"period": 9}, "before"),
+        ({"fishery": "gillnet"}, "gillnet"),
+        ({"returns": -1}, "negative"),
+        ({"returns": 1.5}, "whole"),
+    ],
+)
+def test_an_impossible_return_is_refused_by_its_row(tables, changes, message):
+    with pytest.raises(DataError, match=message) as error:
+        ReturnsModel(**tables | {"returns": with_row(tables, **changes)})
+    assert "row 777" in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"routes": ROUTES[:2]}, "rows .* no route leads there"),
+        ({"fixed": {"movement[south>east]": 0}}, "rows .* movement is fixed at 0"),
+        ({"movement": 0}, "rows .* movement is fixed at 0"),
+        ({"fixed": {"catchability[pole]": 0}}, "rows .* catchability is fixed at 0"),
+        ({"reporting": "fishery", "fixed": {"reporting[line]": 0}}, "rows .* could be returned"),
+        ({"reporting": 0.02, "mixing": 2}, "rows .* stand for the whole cohort"),
+        ({"routes": [("north", "sooth")]}, "Did you mean 'south'"),
+        ({"routes": [*ROUTES, ROUTES[0]]}, "Give each once"),
+        ({"routes": [*ROUTES, ("east", "south")], "solver": "decoupled"}, "solver='expm'"),
+        ({"family": "poison"}, "Did you mean 'poisson'"),
+        ({"dispersion": 0.1}, "has no dispersion"),
+        ({"mixing": 0.5}, "whole number"),
+        ({"mixing": 2, "max_periods": 2}, "from 3 up"),
+        ({"last_period": 25}, "ends in period 19"),
+        ({"reporting": 80}, "from 0 to 1"),
+        ({"priors": {"reporting": "beta(3, 2)"}}, "reporting='estimate'"),
+        ({"tags": 1}, "disagrees with the column"),
+        ({"mortality": "fishery"}, "cannot vary by 'fishery'"),
+        ({"mortality": "effort"}, "one value for every area and period"),
+        ({"shedding": 0.1}, "Give a Retention"),
+        ({"shedding": {"north": Retention(rate=0.1)}}, "no entry for the releases in south"),
+        ({"shedding": {"nort": None, "south": None}}, "Did you mean 'north'"),
+        ({"shedding": SheddingModel(RECORDS, rate="tag")}, "'A' or 'B'"),
+        ({"shedding": SheddingModel(RECORDS, rate="boat")}, "boat"),
+    ],
+)
+def test_options_that_cannot_hold_are_refused(tables, options, message):
+    with pytest.raises(DataError, match=message):
+        ReturnsModel(**tables | options)
+
+
+def test_age_needs_the_age_at_release(tables):
+    with pytest.raises(DataError, match="release_age"):
+        ReturnsModel(**tables | {"releases": tables["releases"].drop(columns="release_age")}, mortality="age")
+
+
+def test_a_reporting_column_must_cover_the_early_returns_and_excludes_the_option(tables):
+    tables = tables | {"effort": tables["effort"].assign(reporting=0.5)}
+    with pytest.raises(DataError, match="Remove the column"):
+        ReturnsModel(**tables, reporting=0.8)
+    with pytest.raises(DataError, match=r"row 777.*no reporting rate"):
+        ReturnsModel(**tables | {"returns": with_row(tables, period=12, fishery="pole")}, mixing=3)
+
+
+def test_a_dropped_return_leaves_its_cell_unobserved(tables):
+    model = ReturnsModel(**tables | {"returns": with_row(tables)}, on_bad="drop")
+    for each in (model, model._rebuilt()):
+        assert (
+            each._table().query("cohort == 'a' and period == 16 and fishery == 'line'").returns.isna().all()
+        )
+    assert "777" in str(model._inputs()["returns"].attrs)
+
+
+@pytest.mark.parametrize(
+    ("options", "doubt"),
+    [
+        ({"catchability": "period"}, "Several fisheries share one catchability"),
+        ({"catchability": "area"}, "share one catchability: seine, pole."),
+        ({"catchability": "~ length"}, "add the term fishery"),
+        ({"movement": "season"}, "movement=['route', 'season']"),
+        ({"mixing": 3}, "1 cell of the mixing period had no count"),
+    ],
+)
+def test_doubtful_options_are_named(tables, options, doubt):
+    assert doubt in doubts(ReturnsModel(**tables | options))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"catchability": ["fishery", "period"]}, {"catchability": "~ area"}, {"movement": "estimate"}],
+)
+def test_deliberate_options_are_not_doubted(tables, options):
+    assert not doubts(ReturnsModel(**tables | options))
+
+
+def test_effort_that_outlasts_the_returns_draws_a_warning_unless_last_period_is_given():
+    releases, returns, effort = one_area()
+    tables = (releases[:8], returns[returns.period < 8], effort)
+    with pytest.warns(FitWarning, match="give last_period=7"):
+        wrong = ReturnsModel(*tables).fit()
+    assert not doubts(ReturnsModel(*tables, last_period=11))
+    assert wrong.params["mortality"] > 0.3
+
+
+def test_the_description_states_what_was_assumed(tables):
+    later = tables["returns"].query("period > 18 or period - release_period >= 5").returns.sum()
+    words = " ".join(ReturnsModel(**tables, last_period=18, max_periods=5)._description())
+    for part in (
+        "last_period = 18",
+        "tags = 1, 2",
+        "1 gap",
+        "pole 1",
+        f"{later:.0f} later returns",
+        "1 blank cell",
+    ):
+        assert part in words
+
+
+def test_changing_a_dict_afterwards_leaves_the_model_as_it_was(tables):
+    fixed = {"mortality": 0.3}
+    model = ReturnsModel(**tables, fixed=fixed)
+    fixed.clear()
+    assert "mortality" not in repr(model._rebuilt())
