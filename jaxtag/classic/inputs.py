@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
 
 Columns = Mapping[str, str] | None
 Grouping = str | Sequence[str] | None
-Periods = str | Sequence[float] | None
 PerGroup = Mapping[Any, float] | pd.Series
 
 _RESULT_COLUMNS = {"period", "years", "both", "one", "retention", "initial_retention", "rate", "flag", "bias"}
@@ -35,7 +35,7 @@ def read_double_tags(
         raise DataError(f"by cannot be {clash.pop()!r}, a column of the result. Rename that column.")
     faults = recapture_faults(table, groups)
     one = table["one"] + table["a_only"] + table["b_only"]
-    periods = _periods(table, period, one + table["both"] > 0, faults)
+    periods = periods_of(table, period, one + table["both"] > 0, faults)
     refuse(faults)
     if not (one + table["both"]).any():
         raise DataError(f"{provenance(table).source} holds no recaptured fish.")
@@ -60,26 +60,6 @@ def recapture_faults(table: pd.DataFrame, groups: list[str]) -> Faults:
         "Remove these fish.",
     )
     return faults
-
-
-def _periods(table: pd.DataFrame, period: Periods, has_fish: pd.Series, faults: Faults) -> pd.Series:
-    if period is None:
-        return np.floor(table["years"]).astype("Int64")
-    if isinstance(period, str):
-        name = find_column(table, period)
-        faults.add(table[name].isna() & has_fish, name, "the period is blank", "Fill it in.")
-        return table[name]
-    breaks = np.asarray(period)
-    if breaks.dtype.kind not in "iuf" or breaks.ndim != 1 or len(breaks) < 2 or not all(np.diff(breaks) > 0):
-        raise DataError(f"period must be a column, or rising breaks in years such as [0, 1, 3]: {period!r}.")
-    periods = pd.cut(table["years"], breaks.astype(float), right=False)
-    faults.add(
-        periods.isna() & has_fish,
-        "years",
-        "the time lies outside the breaks of period",
-        "Widen them; the last may be float('inf').",
-    )
-    return periods
 
 
 def per_group(argument: str, values: Any, groups: Iterable[Any]) -> list[Any]:

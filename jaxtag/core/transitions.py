@@ -20,6 +20,7 @@ _STEP = 1 / 10
 _GRID = np.arange(-45, 32) * _STEP
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))
 _WEIGHTS = _STEP * np.pi / 4 * np.cosh(_GRID) / np.cosh(np.pi / 2 * np.sinh(_GRID)) ** 2
+QUADRATURE_NODES = len(_NODES)
 
 
 class Tags(NamedTuple):

@@ -82,15 +82,7 @@ class Retention:
         """
         if np.ndim(tags) or tags not in (1, 2, "1", "2", "A", "B"):
             raise DataError(f"tags must be 1, 2, 'A' or 'B', what was put on each fish, not {tags!r}.")
-        try:
-            if np.asarray(years).dtype.kind in "mM":
-                raise TypeError("dates and durations have units of their own")
-            times = np.asarray(years, dtype=float)
-        except (TypeError, ValueError):
-            raise DataError("years must be numbers: the times at liberty, in years.") from None
-        bad = times[~(np.isfinite(times) & (times >= 0))]
-        if bad.size:
-            raise DataError(f"years must be finite and not negative, but one is {bad[0]:g}.")
+        times = checked_years(years)
         with jax.enable_x64(True):
             if tags not in (2, "2"):
                 return np.array(_one_tag(self.curve, times, self.params))
@@ -102,6 +94,20 @@ class Retention:
         defaults = {"initial_retention": 1.0, "dependence": 1.0}
         shown = [f"{name}={value!r}" for name, value in values.items() if value != defaults.get(name)]
         return f"Retention({self.curve!r}, {', '.join(shown)})"
+
+
+def checked_years(years: ArrayLike) -> np.ndarray:
+    """Times at liberty, as an array of floats."""
+    try:
+        if np.asarray(years).dtype.kind in "mM":
+            raise TypeError("dates and durations have units of their own")
+        times = np.asarray(years, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError("years must be numbers: the times at liberty, in years.") from None
+    bad = times[~(np.isfinite(times) & (times >= 0))]
+    if bad.size:
+        raise DataError(f"years must be finite and not negative, but one is {bad[0]:g}.")
+    return times
 
 
 _one_tag = jax.jit(retention, static_argnums=0)

@@ -166,9 +166,16 @@ class Rule:
         start = np.bincount(codes, total.ravel()) / np.bincount(codes, weight.ravel())
         return Parameters.of(self.names, start, self._range.lower, self._range.upper)
 
-    def span(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def own(self) -> slice:
+        """The rule's part of the parameter vector."""
+        return slice(self.term.first, self.term.first + self.term.size)
+
+    def span(
+        self, lower: np.ndarray, upper: np.ndarray, array: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value in each cell, for parameter vectors between these. In NumPy."""
-        array, own = self.array(), slice(self.term.first, self.term.first + self.term.size)
+        array, own = self.array() if array is None else array, self.own
         if self.term.kind == "known":
             return array, array
         if self.term.kind != "formula":

@@ -6,21 +6,19 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.core.states import STATES
+from jaxtag.inference.objectives import Data
+from jaxtag.models.shedding_starts import can_be_floored
 from jaxtag.tables import COUNTS, Faults
 
 if TYPE_CHECKING:
-    from jaxtag.models.shedding import SheddingModel
+    from jaxtag.models.shedding_layout import LaidOut
 
 _NEUTRAL = {"slope": 0.0, "dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0}
-_CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
+CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
 # A rise in retention is looked for among these shares of the fish, the last to be recaptured. Where retention
 # is level, the four tests together pass _RISING_Z in under 1 data set in 100.
 _TAILS = (1.0, 0.5, 0.2, 0.05)
 _RISING_Z = 3.0
-
-
-def carried_in_words(outcome: str) -> str:
-    return _CARRIED[outcome]
 
 
 def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: bool) -> Faults:
@@ -36,7 +34,7 @@ def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: boo
     return faults
 
 
-def impossible_fish(model: "SheddingModel") -> Faults:
+def impossible_fish(model: "LaidOut") -> Faults:
     """The rows whose fish have no chance, whatever values the estimated parameters take."""
     least, most = _spans(model, model._parameters.lower, model._parameters.upper)
     years = model._data["years"]
@@ -61,21 +59,22 @@ def impossible_fish(model: "SheddingModel") -> Faults:
         caught = {state: reported[state] & (fishing[:, at] > 0) for at, state in enumerate(STATES)}
 
     table = model._recaptures
+    tallies = dict(zip(COUNTS, table[list(COUNTS)].to_numpy().T > 0, strict=True))
     row = np.zeros(len(table), int)
-    row[table[list(COUNTS)].to_numpy().any(1)] = model._row_of_fish
+    row[np.any(list(tallies.values()), 0)] = model._row_of_fish
     faults = Faults(table)
     for outcome in model._kernel.outcomes:
         states = ["a_only", "b_only"] if outcome == "one" else [outcome]
         can_carry, can_report, can_catch = (
             np.any([stage[state] for state in states], 0)[row] for stage in (carried, reported, caught)
         )
-        if not (found := (table[outcome] > 0).to_numpy() & ~can_catch).any():
+        if not (found := tallies[outcome] & ~can_catch).any():
             continue
         instant = found & ~can_carry & (years[row] == 0) & keeps.all(0)[row]
         problem = "a tag was lost in no time at liberty, but initial_retention is 1"
         cure = "Estimate initial_retention, or give the part of a day for which the fish was free."
         faults.add(instant, "years", problem, cure)
-        came = f"the fish came back with {_CARRIED[outcome]}"
+        came = f"the fish came back with {CARRIED[outcome]}"
         problem = f"{came}, which the known and fixed parameters do not allow"
         cure = "Correct the record, or estimate the rate and initial_retention of each tag."
         faults.add(found & ~can_carry & ~instant, outcome, problem, cure)
@@ -86,12 +85,10 @@ def impossible_fish(model: "SheddingModel") -> Faults:
     return faults
 
 
-def cautions(model: "SheddingModel", point: np.ndarray) -> list[str]:
+def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
     values, _ = _spans(model, point, point)
-    fish, years = np.sum(list(model._counts().values()), 0), model._data["years"]
-    found = []
-    floored = np.minimum(values["rate"], values["rate"] + values["slope"] * years).min(0) < 0
-    if count := fish[floored].sum():
+    fish, found = model._totals(), []
+    if count := fish[floored(model, point, model._data).any(0)].sum():
         found.append(
             f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at some "
             "time, and is floored at zero there. Do not read the coefficients as a straight line, or "
@@ -114,14 +111,20 @@ def cautions(model: "SheddingModel", point: np.ndarray) -> list[str]:
     return found
 
 
-def rising_since(model: "SheddingModel") -> float | None:
+def floored(model: "LaidOut", point: np.ndarray, data: Data) -> np.ndarray:
+    """By (tag, row) of any data, whether the floor holds up the hazard at some time until `years`."""
+    if not can_be_floored(model._rules):
+        return np.zeros((2, len(data["years"])), bool)
+    values, _ = _spans(model, point, point, data)
+    return np.minimum(values["rate"], values["rate"] + values["slope"] * data["years"]) < 0
+
+
+def rising_since(model: "LaidOut") -> float | None:
     """The time from which the share of fish with both tags rises, by a stratified test of trend, or None."""
-    if model._kernel.mortality:  # Fishing that favours double-tagged fish late in life could explain it.
+    if model._kernel.mortality or "dependence" in model._rules:  # Either can thin out fish with one tag.
         return None
     rows, size = model._rows, len(model._rows)
-    fish, both = np.sum(list(model._counts().values()), 0)[:size], model._data["both"][:size]
-    levels = model._level_columns()
-    stratum = rows.groupby(levels, observed=True).ngroup().to_numpy() if levels else np.zeros(size, int)
+    fish, both, stratum = model._totals()[:size], model._data["both"][:size], model._strata()
     times, time_of = np.unique(rows["years"], return_inverse=True)
     at_time = np.bincount(time_of, fish)
     from_then = np.cumsum(at_time[::-1])[::-1]
@@ -138,23 +141,26 @@ def rising_since(model: "SheddingModel") -> float | None:
     return None
 
 
-def _spans(model: "SheddingModel", lower: np.ndarray, upper: np.ndarray) -> list[dict[str, np.ndarray]]:
+def _spans(
+    model: "LaidOut", lower: np.ndarray, upper: np.ndarray, data: Data | None = None
+) -> list[dict[str, np.ndarray]]:
     """The least and the greatest value of each keyword, by (tag, row)."""
+    data = model._data if data is None else data
     spans: dict[str, tuple] = {key: (value, value) for key, value in _NEUTRAL.items()}
-    spans |= {key: rule.span(lower, upper) for key, rule in model._rules.items()}
-    shape = (2, len(model._data["years"]))
+    spans |= {key: rule.span(lower, upper, data[key]) for key, rule in model._rules.items()}
+    shape = (2, len(data["years"]))
     return [{key: np.broadcast_to(span[end], shape) for key, span in spans.items()} for end in (0, 1)]
 
 
-def _estimates(model: "SheddingModel", keyword: str) -> bool:
-    term = model._rules[keyword].term
-    return bool(model._parameters.estimated[term.first : term.first + term.size].any())
+def _estimates(model: "LaidOut", keyword: str) -> bool:
+    return bool(model._parameters.estimated[model._rules[keyword].own].any())
 
 
-def _interchangeable(model: "SheddingModel") -> bool:
+def _interchangeable(model: "LaidOut") -> bool:
     """Whether the tags are given their own parameters with nothing to tell one from the other."""
     named = any(model._data[name].any() for name in ("a_only", "b_only") if name in model._data)
-    if not model._unlike or named or model._kernel.mortality or model._parameters.has_prior:
+    unnamed = "one" in model._data and model._data["one"].any()
+    if not model._unlike or named or not unnamed or model._kernel.mortality or model._parameters.has_prior:
         return False
     spans = _spans(model, model._parameters.lower, model._parameters.upper)
     alike = all((values[0] == values[1]).all() for span in spans for values in span.values())
