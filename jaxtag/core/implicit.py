@@ -91,12 +91,16 @@ def _optimum_jvp(function: Function, primals: tuple, tangents: tuple) -> tuple[O
 @jax.custom_jvp
 def _zero_of(arrays: list[Array]) -> Array:
     """Zero, with a derivative that depends on every entry."""
-    return jnp.zeros(())
+    return jnp.where(False, _total(arrays), 0.0)  # `vmap` needs it to be batched whenever its derivative is.
 
 
 @_zero_of.defjvp
 def _zero_of_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    return jnp.zeros(()), jnp.stack([step.sum().astype(float) for step in tangents[0]]).sum()
+    return _zero_of(*primals), _total(*tangents)
+
+
+def _total(arrays: list[Array]) -> Array:
+    return jnp.stack([array.sum().astype(float) for array in arrays]).sum()
 
 
 def _nan_unless(sound: Array, zeros: Array) -> Array:

@@ -107,7 +107,7 @@ class Model:
     def fit_each(self, column: str | Sequence[str]) -> "Fits":
         """One independent fit for each level of a column, or each combination of several."""
         index, models = self._split([column] if isinstance(column, str) else list(column))
-        return fit_many(models, index)
+        return fit_many(models, index, self, ("fit_each", {"column": column}))
 
     def sweep(self, **values: Sequence[float]) -> "Fits":
         """One fit for each known value of a parameter: `sweep(reporting=[1, 0.9])`. Several names are crossed."""
@@ -117,7 +117,7 @@ class Model:
         combinations = list(itertools.product(*lists.values()))
         models = [self._given(dict(zip(lists, known, strict=True))) for known in combinations]
         index = pd.MultiIndex.from_tuples(combinations, names=list(lists))
-        return fit_many(models, index if len(lists) > 1 else index.get_level_values(0))
+        return fit_many(models, index if len(lists) > 1 else index.get_level_values(0), self, ("sweep", lists))
 
     def study(
         self,
