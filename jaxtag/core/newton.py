@@ -114,6 +114,8 @@ def advance(
     radius = xp.where(gain + slack >= 0.7 * search.promised, xp.maximum(radius, 3 * search.length), radius)
     radius = xp.where(first, search.radius, xp.where(accepted, radius, search.length / 4))
 
+    own, before = (xp.abs(xp.diagonal(each, 0, -2, -1)) for each in (hessian, search.hessian))
+    fading = first[..., None] | (own < 0.9 * before)
     point = xp.where(accepted[..., None], search.trial, search.point)
     value = xp.where(accepted | first, value, search.value)
     gradient = xp.where(accepted[..., None], gradient, search.gradient)
@@ -126,7 +128,9 @@ def advance(
     creeps = xp.where(accepted[..., None], xp.where(creeping, search.creeps + 1, 0), search.creeps)
     settled = (plan.decrement < _SETTLED) & (search.decrement < _SETTLED) & ~creeping.any(-1)
     stuck = plan.radius < 1e-9
-    converged = (settled | (plan.decrement < max(_EXACT, enough)) | (stuck & (plan.decrement < 1e-7))) & ~plan.saddle
+    # Far out on a slope that dies away there is nothing left to gain, and yet no maximum.
+    exact = (plan.decrement < max(_EXACT, enough)) & ~(creeping & fading).any(-1)
+    converged = (settled | exact | (stuck & (plan.decrement < 1e-7))) & ~plan.saddle
 
     status = xp.where(stuck, int(Status.STALLED), int(Status.ITERATION_LIMIT))
     status = xp.where(converged, int(Status.CONVERGED), status)

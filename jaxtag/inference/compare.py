@@ -28,7 +28,9 @@ class LikelihoodRatio:
     reference: str
 
     def __repr__(self) -> str:
-        return f"Likelihood ratio {self.statistic:.4g}, {self.df} df, p = {self.p_value:.3g} ({self.reference})"
+        return (
+            f"Likelihood ratio {self.statistic:.4g}, {self.df} df, p = {self.p_value:.3g} ({self.reference})"
+        )
 
 
 def lr_test(
@@ -124,7 +126,9 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
             )
         # Where an estimate runs off to infinity, the log-likelihood has still reached its upper limit.
         if not fit.converged and fit._search.status != Status.UNBOUNDED:
-            raise DataError(f"{title} did not converge, so its log-likelihood means nothing. See its warnings.")
+            raise DataError(
+                f"{title} did not converge, so its log-likelihood means nothing. See its warnings."
+            )
         nesting.require_same_data(fits[first], fit, f"{first[0].upper() + first[1:]} and {name}")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 _FLAT = 1e-8  # a scaled curvature below this is none
 _LOADING = 1e-5  # a parameter with this much of a flat direction is not determined
 _NO_SLOPE = 1e-5  # a bound with a smaller scaled gradient holds nothing back
+_SLIGHT_SLOPE = 1e-3  # as little as that, if the point is only near the maximum
 _REGULAR = 1e5  # no variance is inflated by more than this in a Hessian that needs no closer look
 _SWEPT_UP_TO = 40
 
@@ -19,7 +20,8 @@ class Curvature(NamedTuple):
 
     `inverse` inverts minus the Hessian along the directions that are not flat, with parameters on a bound
     held. It is a covariance only for quantities whose gradient is orthogonal to the columns of `flat`.
-    Those columns are unit vectors in the parameters times `scale`, or zero.
+    Those columns are unit vectors in the parameters times `scale`, or zero. `regular` says that there is no
+    sign of a ridge, even allowing for a point that is only near the maximum.
     """
 
     at_bound: np.ndarray
@@ -66,7 +68,13 @@ def examine(
         curvatures, directions = np.linalg.eigh(_restricted(bend[doubtful], inside[doubtful]))
         weights = 1 / np.where(curvatures < _FLAT, np.inf, curvatures)
         inverse[doubtful] = (directions * weights[:, None]) @ directions.swapaxes(-1, -2)
-        regular[doubtful] = (curvatures[:, 0] > 1 / _REGULAR) & ~unidentified[doubtful].any(-1)
+        regular[doubtful] = (curvatures > 1 / _REGULAR).all(-1) & ~unidentified[doubtful].any(-1)
+    # Beside a curved ridge, the curvature along it is about as large as the slope across it.
+    with np.errstate(all="ignore"):
+        slope = np.abs(gradient) / scale
+        inflation = np.diagonal(inverse, 0, -2, -1).max(-1, initial=0)
+        regular &= inflation * np.where(inside, slope, 0).max(-1, initial=0) < 0.1
+        regular &= ~(at_bound & (slope < _SLIGHT_SLOPE)).any(-1)
     inverse = inverse * spread if inside.all() else _restricted(inverse * spread, inside, 0.0)
     return Curvature(at_bound, unidentified, inverse, flat, scale, regular)
 

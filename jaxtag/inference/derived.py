@@ -47,11 +47,23 @@ def standard_errors(fit: "Fit", jacobian: np.ndarray) -> np.ndarray:
     moving = np.where(curvature.at_bound & ~curvature.unidentified, 0.0, jacobian)
     with np.errstate(all="ignore"):
         variance = np.vecdot(moving @ curvature.inverse, moving)
-        scaled = moving / curvature.scale
-        leaning = np.linalg.norm(scaled @ curvature.flat, axis=-1) > _LEANING * np.linalg.norm(scaled, axis=-1)
     only_held = jacobian.any(-1) & ~moving.any(-1)
-    honest = fit.converged & ~leaning & ~only_held & np.isfinite(variance)
+    honest = fit.converged & ~undetermined(fit, jacobian) & ~only_held & np.isfinite(variance)
     return np.sqrt(np.where(honest, np.maximum(variance, 0), np.nan))
+
+
+def undetermined(fit: "Fit", jacobian: np.ndarray) -> np.ndarray:
+    """Which quantities change along a direction in which the likelihood is flat."""
+    curvature = fit._curvature
+    moving = fit._estimated & (~curvature.at_bound | curvature.unidentified)
+    with np.errstate(all="ignore"):
+        scaled = np.where(moving, jacobian, 0.0) / curvature.scale
+        leaning = np.linalg.norm(scaled @ curvature.flat, axis=-1) > _LEANING * np.linalg.norm(
+            scaled, axis=-1
+        )
+    # A parameter with no effect at all has no curvature to give it a scale.
+    idle = curvature.unidentified & (np.diagonal(fit._search.hessian) == 0)
+    return leaning | (jacobian[:, idle] != 0).any(-1)
 
 
 def frame(value: np.ndarray, se: np.ndarray, scale: str = "identity", level: float = 0.95) -> pd.DataFrame:
@@ -70,27 +82,37 @@ def frame(value: np.ndarray, se: np.ndarray, scale: str = "identity", level: flo
 
 
 def of_fit(fit: "Fit", fn: Callable, level: float, scale: str) -> pd.DataFrame:
-    table = fit._model._parameters
-    function = _ByName(fn, table.names)
-    with float64():
-        # The user's function may read variables that have changed since its last use, so nothing is cached.
-        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(fit._point)
-        labels = function.labels()
-    errors = standard_errors(fit, np.asarray(jacobian))
-    return frame(np.asarray(value), errors, scale, level).set_axis(labels)
+    value, jacobian = linearised(fit, fn)
+    return frame(value.to_numpy(), standard_errors(fit, jacobian), scale, level).set_axis(value.index)
 
 
 def of_fits(fits: "Fits", fn: Callable) -> pd.DataFrame:
-    if fits._draws is None:
-        rows = [_values(fn, fit._model._parameters.names, fit._point[None]) for fit in fits._fits]
-        return pd.concat(rows).set_axis(fits.params.index)
-    return _values(fn, fits._draws.model._parameters.names, fits._refits.point).set_axis(fits.params.index)
+    if fits._draws is not None:
+        found = values(fn, fits._draws.model._parameters.names, fits._refits.point)
+    else:  # Levels of a column may have different parameters.
+        alike: dict[tuple[str, ...], dict[int, np.ndarray]] = {}
+        for row, fit in enumerate(fits._fits):
+            alike.setdefault(fit._model._parameters.names, {})[row] = fit._point
+        parts = [values(fn, names, np.array([*at.values()])).set_axis([*at]) for names, at in alike.items()]
+        found = pd.concat(parts).sort_index()
+    found.loc[~fits.converged.to_numpy()] = np.nan
+    return found.set_axis(fits.params.index)
 
 
-def _values(fn: Callable, names: tuple[str, ...], points: np.ndarray) -> pd.DataFrame:
+def linearised(fit: "Fit", fn: Callable) -> tuple[pd.Series, np.ndarray]:
+    """A user's function at the estimates, and its gradients in the whole parameter vector."""
+    function = _ByName(fn, fit._model._parameters.names)
+    with float64():
+        # The function may read variables that have changed since its last use, so nothing is cached.
+        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(fit._point)
+        return pd.Series(np.array(value), function.labels()), np.asarray(jacobian)
+
+
+def values(fn: Callable, names: tuple[str, ...], points: np.ndarray) -> pd.DataFrame:
+    """A user's function at each of `points`."""
     function = _ByName(fn, names)
     with float64():
-        return pd.DataFrame(np.asarray(jax.jit(jax.vmap(function))(points)), columns=function.labels())
+        return pd.DataFrame(np.array(jax.jit(jax.vmap(function))(points)), columns=function.labels())
 
 
 def _with_jacobian(function: Callable, point: Array, data: Any) -> tuple[Array, Array]:
@@ -109,10 +131,11 @@ class _Named(dict):
         levels = {key: self[key] for key in self if key.startswith(f"{name}[")}
         if not levels:
             raise DataError(f"The function asks for {name!r}, which is not estimated. {suggest(name, self)}")
-        values = jnp.stack(list(levels.values()))
+        stacked = jnp.stack(list(levels.values()))
         last = list(levels)[-1].removeprefix(f"{name}[").removesuffix("]").split(",")
         shape = [int(place) + 1 for place in last if place.isdecimal()]
-        return values.reshape(shape) if len(shape) == len(last) and np.prod(shape) == len(values) else values
+        whole = len(shape) == len(last) and np.prod(shape) == len(stacked)
+        return stacked.reshape(shape) if whole else stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +161,10 @@ class _ByName:
         ]
 
     def _parts(self, point: Array) -> list[tuple[str, Array]]:
+        if not callable(self.fn):
+            raise DataError(
+                f"Give a function of the parameters, as lambda p: 1 / p['rate'], not {self.fn!r}."
+            )
         try:
             result = self.fn(_Named(zip(self.names, point, strict=True)))
         except (jax.errors.JAXTypeError, jax.errors.TracerArrayConversionError) as error:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import DataError
+from jaxtag.inference import doubts, runaways
 from jaxtag.inference.curvature import Curvature, examine
 
 if TYPE_CHECKING:
@@ -17,19 +18,23 @@ if TYPE_CHECKING:
 
     from jaxtag.inference.fits import Fits
     from jaxtag.inference.model import Model
+    from jaxtag.inference.multistart import Rivals
+    from jaxtag.inference.presenting_display import Display
 
 
 class Fit:
     """Estimates, and what the data say about their precision. Made by `model.fit()` and `jaxtag.load`.
 
     Standard errors come from the exact Hessian, on the natural scale, with the parameters in `at_bound` held
-    fixed. They are NaN where there is no honest value.
+    fixed. They are NaN where there is no honest value. An estimate that does not exist is infinite, and its
+    fit has not `converged`.
     """
 
     def __init__(self, model: "Model", search: Search) -> None:
         self._model, self._search, self._point = model, search, search.point
         self._call: dict[str, Any] = {}  # the arguments of `model.fit`
         self._limits: dict[float, Any] = {}  # profile limits, once found
+        self._rivals: Rivals | None = None  # other maxima that the user should hear of
         table = model._parameters
         self._estimated, self._names = table.estimated, table.estimated_names
         at = (search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
@@ -41,7 +46,9 @@ class Fit:
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self._point[self._estimated], self._names, name="estimate")
+        away = runaways.directions(self._search)
+        values = np.where(away == 0, self._point, np.copysign(np.inf, away))
+        return pd.Series(values[self._estimated], self._names, name="estimate")
 
     @property
     def se(self) -> pd.Series:
@@ -83,19 +90,18 @@ class Fit:
     @functools.cached_property
     def warnings(self) -> list[str]:
         """Each reason to doubt this fit, with what to do about it."""
-        found = []
-        if not self.converged:
-            found.append(f"The fit did not converge: {Status(int(self._search.status)).message}.")
-        if self.unidentified:
-            found.append(f"The data do not determine {', '.join(self.unidentified)}. Fix one, or simplify.")
-        return found + self._model._cautions(self._point)
+        return doubts.of_fit(self) + self._model._cautions(self._point)
 
     @property
     def _rank(self) -> int:
         return len(self._names) - (int(self._curvature.flat_count) if self.converged else 0)
 
     def confint(self, method: str = "profile", level: float = 0.95) -> pd.DataFrame:
-        """Intervals, in the columns `lower` and `upper`, by "profile" likelihood or "wald"."""
+        """Intervals, in the columns `lower` and `upper`, by "profile" likelihood or "wald".
+
+        Where the data set no limit, a profile interval reaches the parameter's bound, which may be infinite.
+        A Wald interval is cut off at the bounds, and is NaN where the SE is.
+        """
         from jaxtag.inference import intervals
 
         return intervals.of_fit(self, method, level)
@@ -183,6 +189,11 @@ class Fit:
         from jaxtag.inference import saving
 
         saving.save(self, path)
+
+    def _display(self) -> "Display":
+        from jaxtag.inference.presenting_display import Display
+
+        return Display(self)
 
     def __repr__(self) -> str:
         return str(self.summary())

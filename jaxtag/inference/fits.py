@@ -12,11 +12,15 @@ from jaxtag.errors import DataError
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.replicates import Draws
 from jaxtag.inference.solve import Refits, solve
+from jaxtag.report.text import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxtag.inference.fit import Fit
+    from jaxtag.inference.model import Model
+
+_RARE = 0.01  # a smaller share of replicates on a ridge is left to the summary
 
 
 class Fits:
@@ -34,6 +38,8 @@ class Fits:
     _draws: Draws | None = None  # of `bootstrap` and `study`, with `_refits`
     _refits: Refits
     _parent: "Fit | None" = None  # of `bootstrap`
+    _model: "Model | None" = None  # the one that was split or swept
+    _call: tuple[str, dict[str, Any]] | None = None  # the method that made these fits, and its arguments
 
     @classmethod
     def _of_fits(cls, fits: Sequence["Fit"], index: pd.Index) -> Self:
@@ -44,7 +50,9 @@ class Fits:
         self.loglik = pd.Series([fit.loglik for fit in fits], index, name="loglik")
         self.converged = pd.Series([fit.converged for fit in fits], index, name="converged")
         self.warnings = [
-            f"{at}: {text}" for at, fit in zip(index, fits, strict=True) for text in fit.warnings
+            f"{_in_words(index, at)}: {text}"
+            for at, fit in zip(index, fits, strict=True)
+            for text in fit.warnings
         ]
         return self
 
@@ -57,8 +65,18 @@ class Fits:
         self.se = pd.DataFrame(refits.se[:, table.estimated], index, table.estimated_names)
         self.loglik = pd.Series(refits.value, index, name="loglik")
         self.converged = pd.Series(refits.status == Status.CONVERGED, index, name="converged")
-        failed = int((~self.converged).sum())
-        self.warnings = [f"{failed:,} of {len(index):,} replicates did not converge."] if failed else []
+        self.warnings = []
+        if failed := int((refits.status != Status.CONVERGED).sum()):
+            endless = int((refits.status == Status.UNBOUNDED).sum())
+            why = f" In {endless:,}, an estimate does not exist." if endless else ""
+            self.warnings.append(f"{failed:,} of {len(index):,} replicates did not converge.{why}")
+        if refits.unidentified.any():
+            loose = refits.unidentified & (refits.status == Status.CONVERGED)[:, None]
+            if (count := int(loose.any(1).sum())) >= _RARE * len(index):
+                self.warnings.append(
+                    f"In {count:,} of {len(index):,} replicates the data do not determine one or more of "
+                    f"{listed(table.named(loose.any(0)))}. Those values are arbitrary, and their SEs are NaN."
+                )
         return self
 
     def __len__(self) -> int:
@@ -79,17 +97,30 @@ class Fits:
         model = self._fits[position]._model if self._draws is None else self._draws.member(position)
         return model._table(name)
 
-    def confint(self, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
+    def confint(
+        self,
+        method: str | None = None,
+        level: float = 0.95,
+        *,
+        derive: Callable[[dict[str, Any]], Any] | None = None,
+    ) -> pd.DataFrame:
         """Of a bootstrap, a row for each parameter, by "percentile" (the default) or "bca".
 
-        Otherwise a row for each fit and parameter, by "profile" (the default) or "wald".
-        """
-        from jaxtag.inference import intervals
+        With `derive`, the rows are instead those of `fit.derive(fn)`. `attrs["failed"]` of the result is the
+        number of replicates that did not converge.
 
-        return intervals.of_fits(self, method, level)
+        Of other fits, a row for each fit and parameter, by "profile" (the default) or "wald".
+        """
+        from jaxtag.inference import intervals, percentiles
+
+        if self._parent is not None:
+            return percentiles.of_bootstrap(self, method or "percentile", level, derive)
+        if derive is not None:
+            raise DataError("derive= needs a bootstrap. For one of these fits, use fits[label].derive(fn).")
+        return intervals.of_fits(self, method or "profile", level)
 
     def derive(self, fn: Callable[[dict[str, Any]], Any]) -> pd.DataFrame:
-        """Any JAX function of the parameters, for each fit."""
+        """Any JAX function of the parameters, for each fit. It is NaN for those that did not converge."""
         from jaxtag.inference import derived
 
         return derived.of_fits(self, fn)
@@ -99,11 +130,11 @@ class Fits:
 
         return presenting.summary(self)
 
-    def plot(self, **options: Any) -> "Figure":
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """The distributions of replicates, or the estimates against the swept value or the level."""
         from jaxtag.inference import presenting
 
-        return presenting.plot(self, None, **options)
+        return presenting.plot(self, kind, **options)
 
     def report(self, path: str | PathLike) -> None:
         """Write one self-contained HTML page."""
@@ -131,3 +162,10 @@ class Fits:
             labels = self.params.index
             raise DataError(f"No fit is labelled {label!r}. The labels run from {labels[0]} to {labels[-1]}.")
         return int(found[0])
+
+
+def _in_words(index: pd.Index, label: Hashable) -> str:
+    """Such as "experiment 3", or "reporting 0.9, tagging_survival 1"."""
+    levels = label if isinstance(label, tuple) and index.nlevels > 1 else (label,)
+    pairs = zip(index.names, levels, strict=True)
+    return ", ".join(str(level) if name is None else f"{name} {level}" for name, level in pairs)

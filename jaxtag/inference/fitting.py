@@ -1,53 +1,108 @@
 """Fits models to their own data."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 import pandas as pd
 
-from jaxtag.core.newton import Search
+from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
+from jaxtag.inference import multistart, runaways
+from jaxtag.inference.doubts import INSIDE_INTERVAL
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.objectives import OneByOne
+from jaxtag.inference.parameters import require_whole
 from jaxtag.inference.solve import solve
 
 if TYPE_CHECKING:
     from jaxtag.inference.model import Model
 
+_WARNED = 20
+_BATCH_NUMBERS = 200_000  # in the Hessians of one batch
+
 
 def fit_one(model: "Model", start: Mapping[str, float] | None, starts: int) -> Fit:
+    require_whole("starts", starts, 1)
     point = model._parameters.vector({} if start is None else start, "start", complete=False)
-    (fit,) = fit_quietly([model], [point])
+    (fit,) = fit_quietly([model], [point], int(starts))
+    fit._call = ({} if start is None else {"start": dict(start)}) | ({"starts": starts} if starts > 1 else {})
     for caution in fit.warnings:
         warn(caution)
     return fit
 
 
-def fit_many(models: Sequence["Model"], index: pd.Index) -> Fits:
-    fits = fit_quietly(models)
-    for label, fit in zip(index, fits, strict=True):
-        for caution in fit.warnings:
-            warn(f"{label}: {caution}")
-    return Fits._of_fits(fits, index)
+def fit_many(
+    models: Sequence["Model"],
+    index: pd.Index,
+    whole: "Model | None" = None,
+    call: tuple[str, dict[str, Any]] | None = None,
+) -> Fits:
+    """`whole` is the model that `call`, a method's name and its arguments, split or swept into `models`."""
+    fits = Fits._of_fits(fit_quietly(models), index)
+    fits._model, fits._call = whole, call
+    for caution in fits.warnings[:_WARNED]:
+        warn(caution)
+    if len(fits.warnings) > _WARNED:
+        warn(f"{len(fits.warnings) - _WARNED:,} more warnings are in fits.warnings.")
+    return fits
 
 
-def fit_quietly(models: Sequence["Model"], starts: Sequence[np.ndarray] | None = None) -> list[Fit]:
-    """Fit each model, with no warning. Those that share a program go as one batch."""
+def fit_quietly(
+    models: Sequence["Model"], points: Sequence[np.ndarray] | None = None, starts: int = 1
+) -> list[Fit]:
+    """Fit each model, from `points` if given, with no warning. Those that share a program go as one batch."""
     batches: dict[tuple, list[int]] = {}
     for position, model in enumerate(models):
         shapes = str(jax.tree.map(np.shape, model._data))
         batches.setdefault((model._kernel, shapes, model._parameters.prior.tobytes()), []).append(position)
-    fits = {}
+    points = [model._parameters.start for model in models] if points is None else points
+    fits: dict[int, Fit] = {}
     for positions in batches.values():
-        batch = [models[position] for position in positions]
-        tables = [model._parameters for model in batch]
-        first = [models[at]._parameters.start if starts is None else starts[at] for at in positions]
-        objective = OneByOne(batch[0]._likelihood, [model._data for model in batch])
-        lower, upper = np.array([t.lower for t in tables]), np.array([t.upper for t in tables])
-        search = solve(objective, np.array(first), lower, upper)
-        for row, (position, model) in enumerate(zip(positions, batch, strict=True)):
-            fits[position] = model._fit_type(model, Search(*(field[row] for field in search)))
+        size = max(1, _BATCH_NUMBERS // (1 + len(points[positions[0]]) ** 2))
+        for some in (positions[first : first + size] for first in range(0, len(positions), size)):
+            found = _fit_batch([models[at] for at in some], np.array([points[at] for at in some]), starts)
+            fits.update(zip(some, found, strict=True))
     return [fits[position] for position in range(len(models))]
+
+
+def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> list[Fit]:
+    objective = OneByOne(models[0]._likelihood, [model._data for model in models])
+    default, lower, upper = (
+        np.array([getattr(model._parameters, field) for model in models])
+        for field in ("start", "lower", "upper")
+    )
+    search = solve(objective, points, lower, upper)
+    runaways.mark(objective, search, default, lower, upper)
+
+    failed = search.status != Status.CONVERGED
+    more = np.where(failed, max(multistart.unasked_starts(objective, True), starts - 1), starts - 1)
+    if starts == 1:
+        more[~failed & multistart.in_doubt(search, lower, upper)] = multistart.unasked_starts(
+            objective, False
+        )
+    more[~(lower < upper).any(-1)] = 0
+    rivals = {}
+    for count in sorted(set(more.tolist()) - {0}):
+        rows = np.flatnonzero(more == count)
+        first = Search(*(field[rows] for field in search))
+        best, others = multistart.restarted(
+            objective, first, rows, default[rows], lower[rows], upper[rows], count
+        )
+        for field, new in zip(search, best, strict=True):
+            field[rows] = new
+        rivals.update(zip(rows, others, strict=True))
+    if rivals:
+        runaways.mark(objective, search, default, lower, upper)
+
+    fits = [
+        model._fit_type(model, Search(*(field[row] for field in search))) for row, model in enumerate(models)
+    ]
+    for row, found in rivals.items():
+        # Where only caution prompted the search, a maximum far below the fit is no news.
+        floor = -np.inf if starts > 1 or failed[row] else search.value[row] - INSIDE_INTERVAL
+        if (found.value > floor).any():
+            fits[row]._rivals = found
+    return fits

@@ -10,8 +10,8 @@ from jaxtag.core.newton import Search
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import Parameters
-from jaxtag.inference.profiles import Profiler
+from jaxtag.inference.parameters import Parameters, require_whole
+from jaxtag.inference.profiles import Limits, Profiler, has_maximum
 from jaxtag.inference.replicates import capacity
 from jaxtag.inference.solve import solve
 
@@ -35,16 +35,13 @@ def of_fit(fit: "Fit", method: str, level: float) -> pd.DataFrame:
     return pd.DataFrame(ends, fit._names, COLUMNS, copy=True)
 
 
-def of_fits(fits: "Fits", method: str | None, level: float) -> pd.DataFrame:
-    if fits._parent is not None:
-        from jaxtag.inference import percentiles
-
-        return percentiles.of_bootstrap(fits, method or "percentile", level)
-    method = method or "profile"
+def of_fits(fits: "Fits", method: str, level: float) -> pd.DataFrame:
     one_of("method", method, METHODS)
     names = [*fits.params.index.names, "parameter"]
     if fits._draws is None:
-        return pd.concat([of_fit(fit, method, level) for fit in fits._fits], keys=fits.params.index, names=names)
+        return pd.concat(
+            [of_fit(fit, method, level) for fit in fits._fits], keys=fits.params.index, names=names
+        )
     reach, table = normal_limit(level), fits._draws.model._parameters
     if method == "wald":
         ends = _wald(fits.params.to_numpy(), fits.se.to_numpy(), table, reach)
@@ -69,8 +66,9 @@ def replicate_limits(fits: "Fits", entries: np.ndarray, reach: float) -> np.ndar
 
 def curves(fit: "Fit", names: str | Sequence[str] | None, points: int) -> pd.DataFrame:
     """Profiles out to a little past the 99% limits, or some way toward a limit that is infinite."""
-    if not (isinstance(points, int) and points >= 3):
-        raise DataError(f"points must be a whole number from 3 up, not {points!r}.")
+    require_whole("points", points, 3)
+    if not has_maximum(fit._search):
+        raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
     table, profiler = fit._model._parameters, _profiler(fit)
     wanted = fit._names if names is None else [names] if isinstance(names, str) else names
     found = (entry for name in wanted for entry in table.matching(name, "profile"))
@@ -108,9 +106,13 @@ def _profiler(fit: "Fit") -> Profiler:
     return Profiler(OneByOne(model._likelihood, [model._data]), model._parameters, peak)
 
 
+def limits(fit: "Fit", entries: np.ndarray, reach: float) -> Limits:
+    return _profiler(fit).limits(entries, reach)
+
+
 def _profile_ends(fit: "Fit", reach: float) -> np.ndarray:
     if reach not in fit._limits:
-        fit._limits[reach] = _profiler(fit).limits(np.flatnonzero(fit._estimated), reach)
+        fit._limits[reach] = limits(fit, np.flatnonzero(fit._estimated), reach)
     ends, highest = fit._limits[reach]
     if highest[0] > fit._search.value + _HIGHER:
         warn(

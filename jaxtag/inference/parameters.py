@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,11 @@ def is_number(value: object) -> bool:
     if hasattr(value, "dtype") and getattr(value, "shape", None) == ():
         return np.asarray(value).dtype.kind in "iuf"
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def require_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number from {least} up, not {value!r}.")
 
 
 @dataclass(frozen=True, eq=False)

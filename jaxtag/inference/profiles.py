@@ -11,11 +11,13 @@ from jaxtag.core.newton import Search, Status
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.objectives import Objective
 from jaxtag.inference.parameters import Parameters
+from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
 
 _ENOUGH = 1e-5  # a Newton decrement, whose remainder is then added to the height
 _CLOSE = 2e-3  # in the root of the deviance, before a Newton step that squares it
 _ENDLESS = 1e6  # a profile still above the cut-off at this many times the estimate's size sets no limit
+_ASTRONOMICAL = 1e20  # nor does one that needs another parameter to change by this factor
 _ROUNDS = 80
 
 
@@ -41,6 +43,11 @@ class Limits(NamedTuple):
 
     ends: np.ndarray
     highest: np.ndarray
+
+
+def has_maximum(search: Search) -> np.ndarray:
+    """Whether a search reached the likelihood's greatest height, be that only at infinity."""
+    return (search.status == Status.CONVERGED) | (search.status == Status.UNBOUNDED)
 
 
 class Profiler:
@@ -78,7 +85,8 @@ class Profiler:
         )
         with np.errstate(all="ignore"):
             ends, highest = self._limits(members, entry, side, reach)
-        return Limits((side * ends).reshape(count, -1, 2), highest.reshape(count, -1).max(1, initial=-np.inf))
+        highest = highest.reshape(count, 2 * len(entries)).max(1, initial=-np.inf)
+        return Limits((side * ends).reshape(count, len(entries), 2), highest)
 
     def _limits(
         self, members: np.ndarray, entries: np.ndarray, side: np.ndarray, reach: float
@@ -88,11 +96,14 @@ class Profiler:
         bound = side * np.where(side < 0, self._table.lower[entries], self._table.upper[entries])
         first = self._first_steps(reach)[members, entries]
         horizon = estimate + _ENDLESS * (np.abs(estimate) + first)
-        inner, outer = estimate.copy(), np.full(len(side), np.inf)
+        inner, outer, leap = estimate.copy(), np.full(len(side), np.inf), np.zeros(len(side))
         inside, origin = self.at_peak(members, entries), self.at_peak(members, entries)
         place, ends, highest = np.minimum(estimate + first, bound), bound.copy(), peak.copy()
-        ends[~np.isfinite(peak)] = np.nan
-        rows = np.flatnonzero((estimate < bound) & np.isfinite(peak))
+        usable = has_maximum(self._peaks)[members]
+        ends[~usable] = np.nan
+        rows = np.flatnonzero(
+            (estimate < bound) & usable & (directions(self._peaks)[members, entries] != side)
+        )
         for _ in range(_ROUNDS):
             if not len(rows):
                 break
@@ -106,7 +117,9 @@ class Profiler:
             highest[rows] = np.fmax(highest[rows], found.value)
 
             within = root < reach
-            outer[rows[near & (root < reach - 10 * _CLOSE)]] = np.inf  # found on the lower of two paths
+            misled = (near & (root < reach - 10 * _CLOSE)) | (within & (at >= outer[rows]))
+            outer[rows[misled]] = np.inf  # It was found on the lower of two paths.
+            leap[rows[~within]] = (at - inner[rows])[~within]
             inner[rows[within]], outer[rows[~within]] = at[within], at[~within]
             inside.put(rows[within], found.take(within))
             origin.put(rows, inside.take(rows))
@@ -117,14 +130,27 @@ class Profiler:
             place[rows] = _next_place(newton, at, estimate[rows], inner[rows], outer[rows], bound[rows])
             exact = (np.abs(root - reach) < _CLOSE) & (np.abs(newton - at) < 0.02 * (at - estimate[rows]))
             gap, travelled = outer[rows] - inner[rows], inner[rows] - estimate[rows]
+            # A point that was reached by a long leap is tried again from close by, if the slope belies it.
+            belied = within & ~((at < newton) & (newton < outer[rows])) & (gap < leap[rows] / 3)
+            again = rows[belied & (outer[rows] < bound[rows])]
+            place[again] = outer[again]
             # A level profile that can be computed no further has met an overflow, and not a limit.
             level = -side[rows] * inside.slope[rows] * travelled < 1e-3
             overflows = level & np.isinf(root) & (gap < 0.01 * travelled)
             endless = within & ((at >= bound[rows]) | (at >= horizon[rows])) | overflows
+            endless |= self._astronomical(found.point, *which) & (within | ~found.settled) & ~np.isinf(root)
             limit = np.where(exact, np.minimum(newton, bound[rows]), outer[rows])
             ends[rows] = np.where(endless, bound[rows], limit)
-            rows = rows[~(exact | endless | (gap < 1e-8 * travelled))]
+            rows = rows[~(exact | endless | (gap < 1e-8 * np.minimum(travelled, np.abs(inner[rows]))))]
         return np.minimum(ends, bound), highest
+
+    def _astronomical(self, point: np.ndarray, members: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """Where following a profile further would end in an overflow, which would pass for a limit."""
+        sizes = np.abs([self._peaks.point[members], np.broadcast_to(self._table.start, point.shape)])
+        large, small = sizes.max(0), sizes.min(0)
+        huge = (large > 0) & (np.abs(point) > _ASTRONOMICAL * large)
+        tiny = (point > 0) & (point < small / _ASTRONOMICAL**2) & (self._table.lower == 0)
+        return ((huge | tiny) & (entries[:, None] != np.arange(point.shape[1]))).any(-1)
 
     def _first_steps(self, reach: float) -> np.ndarray:
         """How far from each estimate to look first."""
@@ -159,7 +185,9 @@ class Profiler:
 
     def _bounds(self, entries: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         chosen = entries[:, None] == np.arange(len(self._table.names))
-        lower, upper = (np.where(chosen, held[:, None], end) for end in (self._table.lower, self._table.upper))
+        lower, upper = (
+            np.where(chosen, held[:, None], end) for end in (self._table.lower, self._table.upper)
+        )
         return lower, upper
 
 
