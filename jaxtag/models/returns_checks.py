@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxtag.models.returns import ReturnsModel
 
 CHANCES = ("reporting", "tagging_survival")
+_HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth
 _ABRUPT = 10  # so many returns in one period are not followed by none at all
 
 
@@ -111,7 +112,7 @@ def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
             "their cohorts, and catchability comes out too low. Give the counts, or use mixing=0 to let effort "
             "account for those fish."
         )
-    return [text for text in (*found, _emptied(model, point)) if text]
+    return [text for text in (*found, _heavy_mixing(model, point), _emptied(model, point)) if text]
 
 
 def _shared(model: "ReturnsModel", keyword: str, unit: str) -> str:
@@ -150,6 +151,23 @@ def _outlasting(layout: Layout) -> str:
         f"{provenance(returns).source} ends in period {end}, but effort goes on to {layout.last}, and the later "
         f"periods count as having had no returns. If returns were compiled only to period {end}, mortality is "
         f"too high: give last_period={end}. If none came back, give last_period={layout.last}."
+    )
+
+
+def _heavy_mixing(model: "ReturnsModel", point: np.ndarray) -> str:
+    """Early catches leave every area in proportion, which is true only while they are few."""
+    layout = model._cells
+    released = layout.released * layout.active.any(1)
+    if not (model._options["mixing"] and released.any()):
+        return ""
+    seen = model._seen({key: model._rules[key].span(point, point)[0] for key in CHANCES})
+    share = layout.taken_early(seen) @ released / released.sum()
+    if not share > _HEAVY:
+        return ""
+    return (
+        f"The returns while mixing stand for {share:.0%} of the fish released. The rule that removes them "
+        "suits a small share, and at this one the rates may be out by a tenth or more. Shorten "
+        "mixing if you can, and check the bias with simulate_fish."
     )
 
 

@@ -1,7 +1,7 @@
 """The fit of a returns model, which can predict and test itself."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 

@@ -74,9 +74,9 @@ def parameter(fit: "ReturnsFit", keyword: str, level: float, also: Sequence[str]
     scale = "logit" if rule.term.range == CHANCE else "log"
     values = delta(fit, rule.term, {keyword: rule.array(own)}, scale, level)
     values = values.iloc[place if rule.columns else 0 * place].reset_index(drop=True)
-    plain = {name: rows[name].to_numpy() for name in names}
     # A covariate may have the name of one of our columns.
-    return pd.DataFrame(plain, place).join(values, lsuffix="_")
+    plain = {name + "_" * (name in _VALUES): rows[name].to_numpy() for name in names}
+    return pd.DataFrame(plain, place).join(values)
 
 
 def reporting(fit: "ReturnsFit", level: float) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def oracle():
 def joint():
     records = jaxtag.datasets.load("sbt_double_tag_returns")
     shedding = {
-        "NSW": SheddingModel(records[records.experiment == 2]),
+        "NSW": SheddingModel(records[records.experiment == 2], initial_retention=1),
         "SA": SheddingModel(records[records.experiment == 3], "gamma", initial_retention=1),
     }
     return shedding, ReturnsModel(**bluefin() | {"shedding": shedding}).fit()
@@ -120,12 +120,11 @@ def test_doubt_about_shedding_reaches_the_standard_error_of_mortality(joint):
 
 
 def test_a_joint_bootstrap_redraws_both_parts(joint):
-    shedding, fit = joint
-    fits = fit.bootstrap(200, seed=1)
-    free = fit.se.dropna().index
-    np.testing.assert_allclose(fits.params[free].std(), fit.se[free], rtol=0.25)
+    _, fit = joint
+    fits = fit.bootstrap(200, seed=1, se=False)
+    np.testing.assert_allclose(fits.params.std(), fit.se, rtol=0.25)
     drawn = {
-        "NSW": SheddingModel(fits.table(3, "shedding[NSW]")),
+        "NSW": SheddingModel(fits.table(3, "shedding[NSW]"), initial_retention=1),
         "SA": SheddingModel(fits.table(3, "shedding[SA]"), "gamma", initial_retention=1),
     }
     again = ReturnsModel(**bluefin() | {"returns": fits.table(3), "shedding": drawn}).fit()

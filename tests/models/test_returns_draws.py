@@ -137,9 +137,11 @@ def test_separate_stocks_have_no_parameters_of_each_others_areas(fit):
     assert fits.params.loc["sea"].dropna().to_dict() == pytest.approx(fit.params.to_dict(), rel=1e-5)
 
 
-def test_without_pooling_the_test_of_fit_is_pearsons(fit):
-    cells = Oracle(*one_area()).expected(fit.params)
-    never = 2000 - cells.groupby("release_period")[["returns", "expected"]].sum()
+def test_without_pooling_the_test_of_fit_is_pearsons():
+    tables = one_area(released=10_000)
+    fit = ReturnsModel(*tables).fit()
+    cells = Oracle(*tables).expected(fit.params)
+    never = 10_000 - cells.groupby("release_period")[["returns", "expected"]].sum()
     statistic = sum(((part.returns - part.expected) ** 2 / part.expected).sum() for part in (cells, never))
     found = fit.goodness_of_fit(min_expected=1)
     assert (found.statistic, found.df) == (pytest.approx(statistic), pytest.approx(78 - 2, abs=0.01))

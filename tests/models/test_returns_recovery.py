@@ -5,18 +5,21 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from returns_oracle import Oracle
 from returns_programmes import (
     CATCHABILITY,
     DESIGN,
+    KEY,
     MOVEMENT,
     TRUTH,
     counted,
     effort,
     named,
+    programme,
     releases,
 )
 
-from jaxtag import Retention, ReturnsModel, SheddingModel, simulate_fish
+from jaxtag import FitWarning, Retention, ReturnsModel, SheddingModel, simulate_fish
 
 CURVE = Retention("constant", rate=0.25, initial_retention=0.9)
 
@@ -69,9 +72,9 @@ def test_ages_seasons_reporting_and_tagging_survival_are_recovered_together():
     assert_recovered(model.fit(), truth | {"reporting[line]": 0.6, "tagging_survival[Bo]": 0.8})
 
 
-def test_a_mixing_period_removes_the_bias_of_early_catches_with_shedding_and_reporting_estimated():
+def test_rates_are_recovered_after_mixing_with_shedding_and_reporting_estimated():
     cohorts = releases(40).assign(release_age=0)
-    unmixed = {name: lambda age, q=q: q * (1 if age else 3) for name, q in CATCHABILITY.items()}
+    unmixed = {name: lambda age, q=q: q * (1 if age else 0.3) for name, q in CATCHABILITY.items()}
     rates = {"mortality": 0.3, "catchability": unmixed, "movement": MOVEMENT, "reporting": 0.7}
     fish = simulate_fish(cohorts, effort(), **rates, shedding=CURVE, period_length=0.5)
     double = fish[fish.cohort.isin(cohorts.cohort[cohorts.tags == 2])]
@@ -90,6 +93,26 @@ def test_a_mixing_period_removes_the_bias_of_early_catches_with_shedding_and_rep
     truth = TRUTH | {"reporting": 0.7, "shedding.rate": 0.25, "shedding.initial_retention": 0.9}
     truth["mortality:Intercept"] = math.log(truth.pop("mortality"))
     assert_recovered(model.fit(), truth)
+
+
+def test_the_bias_of_the_mixing_rule_is_as_documented():
+    def bias(early):
+        """That of a fit to expected returns, when catchability is `early` times its later value at first."""
+
+        def catchability(_, cell):
+            return CATCHABILITY[cell["fishery"]] * (early if cell["period"] == cell["release_period"] else 1)
+
+        cohorts, options = releases(10_000), DESIGN | {"reporting": 0.7}
+        cells = Oracle(cohorts, *programme()[1:], **options, catchability=catchability).expected(TRUTH)
+        returns = cells[[*KEY, "period", "fishery"]].assign(returns=cells.expected.round())
+        fit = ReturnsModel(cohorts, returns, effort(), **options, mixing=1).fit()
+        errors = (fit.params / pd.Series(TRUTH) - 1).abs()
+        return [round(100 * errors.filter(like=name).max(), 1) for name in ("mortality", "catch", "movement")]
+
+    assert bias(0.3) == pytest.approx([0.2, 0.7, 1.0], abs=0.11)
+    assert bias(1) == pytest.approx([0.8, 2.3, 3.6], abs=0.11)
+    with pytest.warns(FitWarning, match="stand for 46% of the fish"):
+        assert bias(3) == pytest.approx([3.8, 8.4, 12.7], abs=0.11)
 
 
 def test_hoenigs_example_gives_the_estimates_of_fishmethods(outside):
