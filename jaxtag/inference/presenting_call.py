@@ -59,10 +59,8 @@ class _Script:
 
     def _definition(self, name: str, thing: Any) -> str:
         if isinstance(thing, pd.DataFrame):
-            source = provenance(thing, "a data frame").source
-            return printable(
-                f"# {name} is your data frame: {counted(len(thing), 'row')} used, from {source}."
-            )
+            source = f", from {origin.source}" if (origin := provenance(thing)).from_file else ""
+            return printable(f"# {name} is your data frame: {counted(len(thing), 'row')} used{source}.")
         if isinstance(thing, Fit):
             if loaded := getattr(thing, "_file", None):
                 return f"{name} = jaxtag.load({loaded!r})"

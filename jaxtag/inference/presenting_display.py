@@ -84,7 +84,7 @@ class Display(Plots):
                 "its parabola, trust the interval and not the SE.",
             )
         correlated = "Correlations. Two estimates near 1 or −1 are poorly told apart by these data."
-        kinds["correlations"] = Kind(self._correlations, correlated * (self.fit.se.count() > 1))
+        kinds["correlations"] = Kind(self._correlations, correlated if self.fit.se.count() > 1 else "")
         return kinds
 
     def plot(self, kind: str | None, options: Mapping[str, Any]) -> Figure:

@@ -73,10 +73,11 @@ def _constraints(model: Model) -> list[str]:
 
 def _data(inputs: Mapping[str, pd.DataFrame], rows: bool = True) -> list[Block]:
     blocks: list[Block] = []
-    origins = {name: provenance(table, "a data frame") for name, table in inputs.items()}
+    origins = {name: provenance(table) for name, table in inputs.items()}
     for name, origin in origins.items():
         used = f"{counted(len(inputs[name]), 'row')} used, " if rows else ""
-        blocks += [f"{name[:1].upper()}{name[1:]}: {used}from {origin.source}.", list(origin.notes)]
+        source = origin.source if origin.from_file else "a data frame"
+        blocks += [f"{name[:1].upper()}{name[1:]}: {used}from {source}.", list(origin.notes)]
     left_out = list(dict.fromkeys(text for origin in origins.values() for text in origin.set_aside))
     if left_out:
         return [*blocks, "Dropped or set aside:", left_out]
@@ -124,12 +125,12 @@ def of_fits(fits: Fits, whole: bool = False) -> list[Section]:
 
 def source_model(fits: Fits) -> Model | None:
     """The model that was split, swept or redrawn."""
-    return getattr(fits, "_model", None) if fits._draws is None else fits._draws.model
+    return fits._model if fits._draws is None else fits._draws.model
 
 
 def call_of(fits: Fits) -> tuple[str, dict[str, Any]]:
     """The method that made these fits, and its arguments."""
-    return getattr(fits, "_call", ("", {}))
+    return fits._call or ("", {})
 
 
 def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:

@@ -29,7 +29,8 @@ def encode_estimates(fit: Fit) -> dict[str, Any]:
         "status": next(word for word, status in _STATUSES.items() if status == search.status),
         "loglik": encode(fit.loglik, str),
         "parameters": list(fit._names),
-        "estimates": encode_numbers(search.point[free]),
+        "values": encode_numbers(search.point[free]),
+        "infinite": list(fit.params.index[np.isinf(fit.params)]),
         "se": encode_numbers(fit.se.to_numpy()),
         "gradient": encode_numbers(search.gradient[free]),
         "hessian": [encode_numbers(row[free]) for row in search.hessian[free]],
@@ -42,8 +43,8 @@ def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Search, st
     table, status, loglik = model._parameters, _STATUSES[saved["status"]], float(decode(saved["loglik"], []))
     at = _positions(model, saved["parameters"])
     point = table.start.copy()
-    point[at] = decode_numbers(saved["estimates"]).reshape(len(at))
-    if not ((table.lower <= point) & (point <= table.upper)).all():
+    point[at] = decode_numbers(saved["values"]).reshape(len(at))
+    if not ((table.lower <= point) & (point <= table.upper) & np.isfinite(point)).all():
         raise DataError("an estimate is missing, or outside its bounds.")
 
     found = OneByOne(model._likelihood, [model._data])(2, point[None], np.zeros(1, int))
@@ -64,6 +65,7 @@ def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Search, st
     else:
         value = value + (loglik - here)
     ended = {"value": value, "gradient": gradient, "hessian": hessian, "status": np.int32(status)}
+    ended["creeps"] = np.array([name in saved["infinite"] for name in table.names], np.int32)
     return begin(np, point, table.lower, table.upper)._replace(running=np.False_, **ended), disagreement
 
 

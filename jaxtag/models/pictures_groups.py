@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.inference.levels import normal_limit
 from jaxtag.report.text import label
 from jaxtag.tables import COUNTS, find_column
 
@@ -26,11 +25,10 @@ class Group(NamedTuple):
 
 def groups(model: "SheddingModel", by: list[str] | None) -> list[Group]:
     """By the columns of `by`, or else by those that the parameters depend on."""
-    fish = model._table() if model._redrawn else model._fish
-    rows = np.arange(len(fish)) if model._redrawn else model._row_of_fish
-    counts = fish.reindex(columns=list(COUNTS), fill_value=0).to_numpy(float)
+    fish, rows = model._fish, model._row_of_fish
+    counts = fish[list(COUNTS)].to_numpy(float)
     names = list(model._rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
-    levels = {name for rule in model._rules.values() for name in rule.level_columns}
+    levels = model._covariates(levels_only=True)
     keys = [_classes(fish[name], counts.sum(1), name in levels) for name in dict.fromkeys(names)]
     found = []
     for at, members in pd.Series(rows).groupby(keys, observed=True) if keys else [((), pd.Series(rows))]:
@@ -46,7 +44,7 @@ def _classes(column: pd.Series, fish: np.ndarray, as_levels: bool) -> pd.Categor
         weights = np.bincount(codes[codes >= 0], fish[codes >= 0])
         third = (3 * (weights.cumsum() - weights / 2) / weights.sum()).astype(int).clip(0, 2)
         spans = {part: (values[third == part].min(), values[third == part].max()) for part in set(third)}
-        words = ["{:.6g} to {:.6g}".format(*spans[part]) for part in third]
+        words = [" to ".join(dict.fromkeys(map(rounded, spans[part]))) for part in third]
     titles = [f"{column.name} {word}" for word in [*words, "missing"]]
     return pd.Categorical(np.array(titles, object)[codes], list(dict.fromkeys(titles)))
 
@@ -62,8 +60,5 @@ def time_classes(years: np.ndarray, fish: np.ndarray) -> np.ndarray:
     return np.unique((place * count / 2).astype(int), return_inverse=True)[1][codes]
 
 
-def wilson(successes: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    """Wilson's 95% limits for a binomial chance, as two rows."""
-    square = normal_limit(0.95) ** 2
-    reach = np.sqrt(square * (successes * (trials - successes) / trials + square / 4))
-    return (successes + square / 2 + reach * np.array([[-1], [1]])) / (trials + square)
+def rounded(value: object) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else label(value)

@@ -1,7 +1,7 @@
 """The plots of a shedding fit, and its own parts of a report."""
 
 import functools
-from collections.abc import Callable
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,10 @@ from jax import Array
 from jaxtag.inference.compiling import run
 from jaxtag.inference.derived import delta
 from jaxtag.inference.presenting_display import Display, Kind, Names, as_list
-from jaxtag.models.pictures_groups import Group, groups, time_classes, wilson
-from jaxtag.models.shedding_kernel import PAIR_KEYWORDS, TAG_CODES, SheddingKernel
+from jaxtag.models.pictures_groups import Group, groups, rounded, time_classes
+from jaxtag.models.shedding_cases import Covariates, covariate_rows, tag_labels
+from jaxtag.models.shedding_kernel import PAIR_KEYWORDS, SheddingKernel
+from jaxtag.models.shedding_observed import shed_limits, shed_share
 from jaxtag.report.document import Section
 from jaxtag.report.overlays import Overlay, Panel, Series
 from jaxtag.tables import COUNTS
@@ -25,20 +27,8 @@ if TYPE_CHECKING:
 _TIMES = 60  # along a curve
 _AVERAGED = 16  # fish, whose curves stand for a group in which they differ
 _YEARS = "Time at liberty (years)"
-_STATES = ("both", "a_only", "b_only", "none")
-# The tags that each outcome shows to be on, and those whose fate it shows. Without a permanent mark a tag's
-# fate is seen only if its companion is on, which gives Chapman's estimate of retention.
-_Tally = tuple[dict[str, int], dict[str, int]]
-_BY_COMPANION: dict[str, _Tally] = {
-    "": ({"both": 2}, {"both": 2, "a_only": 1, "b_only": 1, "one": 1}),
-    "tag A": ({"both": 1}, {"both": 1, "b_only": 1}),
-    "tag B": ({"both": 1}, {"both": 1, "a_only": 1}),
-}
-_BY_MARK: dict[str, _Tally] = {
-    "": ({"both": 2, "a_only": 1, "b_only": 1, "one": 1}, dict.fromkeys(COUNTS, 2)),
-    "tag A": ({"both": 1, "a_only": 1}, dict.fromkeys(_STATES, 1)),
-    "tag B": ({"both": 1, "b_only": 1}, dict.fromkeys(_STATES, 1)),
-}
+_MOST_ROWS = 120  # of a table in a report
+_PREDICTED = {"retention": "Chance of being carried", "hazard": "Shedding rate (per year)"}
 
 
 class SheddingDisplay(Display):
@@ -51,70 +41,97 @@ class SheddingDisplay(Display):
 
     def overlays(self) -> dict[str, Kind]:
         caption = (
-            "The fitted curve over the recaptures, which are pooled in classes of time where they are many."
+            "The fitted curve over the recaptures, which are pooled in classes of time if they are many."
         )
         retention = "The chance that a tag is still on, and that a double-tagged fish still has one."
         return {
-            "fit": Kind(self._shares, caption),
-            "retention": Kind(self._retention, retention * (not self._share_is_retention)),
+            "fit": Kind(self._shed, caption),
+            "retention": Kind(self._retention, retention),
+            "hazard": Kind(self._hazard),
         }
 
     def sections(self, level: float) -> list[Section]:
-        return []
-
-    @property
-    def _by_tag(self) -> bool:
-        """Whether the tags differ, and every record says which was left."""
         model = self.fit._model
-        return model._kernel.unlike and not np.any(model._data.get("one", 0))
-
-    @property
-    def _share_is_retention(self) -> bool:
-        kernel, pair = self.fit._model._kernel, set(self.fit._model._rules) & set(PAIR_KEYWORDS)
-        return not (pair or kernel.mortality) and kernel.unlike == self._by_tag
-
-    def _shares(self, by: Names = None) -> Overlay:
-        y = "Tag retention (share still on)"
-        if not self._share_is_retention:
-            marked = self.fit._model._kernel.permanent_mark
-            y = f"Share still on, of tags {'on recaptured fish' if marked else 'whose companion is on'}"
-        return self._overlay(by, self._share_series, y)
-
-    def _retention(self, by: Names = None) -> Overlay:
-        return self._overlay(by, self._retention_series, "Chance of being carried")
-
-    def _overlay(self, by: Names, series: Callable[[Group], list[Series]], y: str) -> Overlay:
-        found = groups(self.fit._model, None if by is None else as_list(by))
-        notes = []
-        if any(len(self._kinds_of_fish(group)[0]) > 1 for group in found):
-            notes.append("Where the fish of a panel have different curves, their mean is drawn.")
-        if self.fit.at_bound:
-            notes.append("A band holds fixed any parameter that is on a bound, so it may be too narrow.")
-        panels = [Panel(group.title, functools.partial(series, group)) for group in found]
-        return Overlay(panels, _YEARS, y, notes, shares=True)
-
-    def _share_series(self, group: Group) -> list[Series]:
-        kernel = self.fit._model._kernel
-        tallies = _BY_MARK if kernel.permanent_mark else _BY_COMPANION
-        years, data = self._grid(group)
-        found = []
-        for name in ("tag A", "tag B") if self._by_tag else ("",):
-            weights = np.array([[part.get(state, 0.0) for state in _STATES] for part in tallies[name]], float)
-            curve = self._curve(_Share(kernel), years, data | {"tally": weights})
-            found.append(Series(name, curve, self._points(group, tallies[name], len(data["share"]) > 1)))
-        return found
-
-    def _retention_series(self, group: Group) -> list[Series]:
-        kernel = self.fit._model._kernel
-        years, data = self._grid(group)
-        tags = {"tag A": "A", "tag B": "B"} if kernel.unlike else {"one tag": "1"}
+        kinds = covariate_rows(model, None)
+        horizon = int(np.clip(np.ceil(model._rows["years"].max()), 1, 10))
+        shown = kinds.iloc[: _MOST_ROWS // ((horizon + 1) * len(tag_labels(model, None, double=True)))]
+        table = self.fit.by_year(horizon, at=shown if len(shown.columns) else None, level=level)
+        table = table.drop(columns=["carrying_se", "loss_rate_se"]).astype({"years": int})
+        table = table if table["extrapolated"].any() else table.drop(columns="extrapolated")
+        words = (
+            "carrying is the chance that a fish released with these tags still has one. loss_rate, per year, "
+            f"is that at which it loses its last over the next year. The limits are of {100 * level:g}%."
+        )
+        words += f" These are the first {len(shown)} of {len(kinds):,} groups." * (len(shown) < len(kinds))
+        table = table.rename(columns=lambda name: re.sub("^(carrying|loss_rate)_", "", name))
         return [
-            Series(name, self._curve(_Carried(kernel), years, data | {"tags": np.int32(TAG_CODES[code])}))
-            for name, code in (tags | {"at least one of two": "2"}).items()
+            Section("Goodness of fit", [str(self.fit.goodness_of_fit())]),
+            Section("Tags carried, by year", [words, table]),
         ]
 
-    def _curve(self, function: Callable, years: np.ndarray, data: dict[str, Any]) -> pd.DataFrame:
-        return delta(self.fit, function, data, "logit").rename(columns={"estimate": "y"}).assign(x=years)
+    @functools.cached_property
+    def _tags(self) -> tuple[str | None, ...]:
+        """Each tag has its own proportion if they differ, and every record says which was left."""
+        model = self.fit._model
+        return ("A", "B") if model._unlike and not np.any(model._data.get("one", 0)) else (None,)
+
+    def _shed(self, by: Names = None) -> Overlay:
+        model = self.fit._model
+        found = groups(model, None if by is None else as_list(by))
+        notes, y = [], "Proportion of tags shed"
+        if (
+            set(model._rules) & set(PAIR_KEYWORDS)
+            or model._kernel.mortality
+            or model._unlike != any(self._tags)
+        ):
+            y = "Apparent proportion of tags shed"
+            notes.append("Points and curve are what the recaptures imply if tags are alike and independent.")
+        if any(len(self._kinds_of_fish(group)[0]) > 1 for group in found):
+            notes.append("Where the fish of a panel have different curves, their mean is drawn.")
+        panels = [Panel(group.title, functools.partial(self._shed_series, group)) for group in found]
+        return Overlay(panels, _YEARS, y, notes + self._band_notes, shared=True)
+
+    def _retention(self, at: Covariates = None) -> Overlay:
+        return self._predicted("retention", at)._replace(from_zero=False)
+
+    def _hazard(self, at: Covariates = None) -> Overlay:
+        return self._predicted("hazard", at)
+
+    @property
+    def _band_notes(self) -> list[str]:
+        return ["The band holds a parameter on its bound, so it may be too narrow."] * bool(self.fit.at_bound)
+
+    def _predicted(self, kind: str, at: Covariates) -> Overlay:
+        rows = covariate_rows(self.fit._model, at)
+        panels = []
+        for position in range(len(rows)):
+            row = rows.iloc[[position]]
+            title = ", ".join(f"{name} {rounded(row[name].iloc[0])}" for name in row)
+            panels.append(Panel(title, functools.partial(self._predicted_series, kind, row)))
+        return Overlay(panels, _YEARS, _PREDICTED[kind], self._band_notes, shared=True, line="")
+
+    def _predicted_series(self, kind: str, row: pd.DataFrame) -> list[Series]:
+        model, found = self.fit._model, []
+        years = _times(model._rows["years"].max())
+        for tags in tag_labels(model, None, double=kind == "retention"):
+            table = self.fit.predict(years, kind, tags=tags, at=row if len(row.columns) else None)
+            curve = table[["lower", "upper"]].assign(x=years, y=table["estimate"])
+            found.append(Series({1: "one tag", 2: "at least one of two"}.get(tags, f"tag {tags}"), curve))
+        return found
+
+    def _shed_series(self, group: Group) -> list[Series]:
+        years, data = self._grid(group)
+        # The band is symmetric in the logarithm of the cumulative hazard, as those of `predict` are.
+        exposure = delta(self.fit, _Exposure(self.fit._model._kernel, self._tags), data, "log")
+        curves = -np.expm1(-exposure[["estimate", "lower", "upper"]]).rename(columns={"estimate": "y"})
+        return [
+            Series(
+                f"tag {tag}" if tag else "",
+                curves.iloc[at * _TIMES : (at + 1) * _TIMES].assign(x=years),
+                self._points(group, tag, len(data["share"]) > 1),
+            )
+            for at, tag in enumerate(self._tags)
+        ]
 
     def _kinds_of_fish(self, group: Group) -> tuple[np.ndarray, np.ndarray]:
         """A row of the data for each combination of covariates in the group, and its share of the fish."""
@@ -137,37 +154,25 @@ class SheddingDisplay(Display):
             share = np.full(_AVERAGED, 1 / _AVERAGED)
         elif len(rows) > 1:  # Of one length, all such groups share a program.
             rows, share = np.resize(rows, _AVERAGED), np.pad(share, (0, _AVERAGED - len(rows)))
-        seen = model._data["years"][group.rows]
-        years = seen.max() * np.linspace(0, 1, _TIMES) ** 1.5
-        if any("years" in rule.columns for rule in model._rules.values()):  # It may have no value between.
-            years = np.quantile(np.unique(seen), np.linspace(0, 1, _TIMES), method="nearest")
-        each, times = np.repeat(rows, _TIMES), np.tile(years, len(rows))
-        data = {"years": times, "share": share, **model._data_at(model._rows.iloc[each].assign(years=times))}
+        years, each = _times(model._data["years"][group.rows].max()), np.repeat(rows, _TIMES)
+        data = {"years": np.tile(years, len(rows)), "share": share, **model._data_at(model._rows.iloc[each])}
         if model._kernel.mortality:
             data |= {name: model._data[name][each] for name in ("fishing", "natural")}
             data["starts"] = model._data["starts"]
         return years, data
 
-    def _points(self, group: Group, tally: _Tally, mixed: bool) -> pd.DataFrame:
+    def _points(self, group: Group, tag: str | None, mixed: bool) -> pd.DataFrame:
         model = self.fit._model
         years, fish = model._data["years"][group.rows], group.counts.sum(1)
-        classes = time_classes(years, fish)
-        total = functools.partial(np.bincount, classes)
-        on, seen = (total(group.counts @ [part.get(name, 0) for name in COUNTS]) for part in tally)
-        with np.errstate(all="ignore"):
-            if tally is _BY_COMPANION[""]:  # The trials are fish, of which a share Q/(2 − Q) have both tags.
-                limits = 2 / (1 + 1 / wilson(on / 2, total(fish)))
-            else:
-                limits = wilson(on, seen)
-            points = pd.DataFrame({"x": total(fish * years) / total(fish), "y": on / seen})
-            points["lower"], points["upper"] = limits
+        total = functools.partial(np.bincount, time_classes(years, fish))
+        counts = _by_state(model._kernel, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
+        with np.errstate(invalid="ignore"):
+            points = pd.DataFrame({"x": total(fish * years) / total(fish), "y": shed_share(counts, tag)})
+            points["lower"], points["upper"] = shed_limits(counts, tag, 0.95)
             if mixed:
-                chances = self._chances
-                parts = (sum(part.get(state, 0) * chances[state] for state in _STATES) for part in tally)
-                points["expected"] = np.divide(
-                    *(total(fish * np.asarray(part)[group.rows]) for part in parts)
-                )
-        return points[seen > 0]
+                expected = {name: total(fish * chance[group.rows]) for name, chance in self._chances.items()}
+                points["expected"] = shed_share(_by_state(model._kernel, expected | {"one": 0}), tag)
+        return points[points["y"].notna()]
 
     @functools.cached_property
     def _chances(self) -> dict[str, np.ndarray]:
@@ -175,25 +180,26 @@ class SheddingDisplay(Display):
         return run(SheddingKernel.chances, (model._kernel,), self.fit._point, model._data)
 
 
+def _times(longest: float) -> np.ndarray:
+    """Closer together early on, where a curve bends most."""
+    return (longest or 1.0) * np.linspace(0, 1, _TIMES) ** 1.5
+
+
+def _by_state(kernel: SheddingKernel, counts: dict[str, Any]) -> dict[str, Any]:
+    """Counts as `shed_share` takes them: "one" is all the fish with one tag, and "none" needs a mark."""
+    counts = counts | {"one": counts["one"] + counts["a_only"] + counts["b_only"]}
+    return {name: count for name, count in counts.items() if name != "none" or kernel.permanent_mark}
+
+
 @dataclass(frozen=True)
-class _Share:
-    """The share of tags that a tally should find on, at each time of a grid."""
+class _Exposure:
+    """−log(1 − the proportion shed that the recaptures should show), for each of `tags` at each time."""
 
     kernel: SheddingKernel
+    tags: tuple[str | None, ...]
 
     def __call__(self, point: Array, data: dict[str, Any]) -> Array:
         chances = self.kernel.chances(point, data)
-        on, seen = data["tally"] @ jnp.stack([_averaged(chances[state], data) for state in _STATES])
-        return on / seen
-
-
-@dataclass(frozen=True)
-class _Carried:
-    kernel: SheddingKernel
-
-    def __call__(self, point: Array, data: dict[str, Any]) -> Array:
-        return _averaged(self.kernel.carrying(point, data), data)
-
-
-def _averaged(values: Array, data: dict[str, Any]) -> Array:
-    return data["share"] @ values.reshape(-1, _TIMES)
+        mean = {name: data["share"] @ chance.reshape(-1, _TIMES) for name, chance in chances.items()}
+        mean = _by_state(self.kernel, mean | {"one": 0})
+        return -jnp.log1p(-jnp.stack([shed_share(mean, tag) for tag in self.tags]))

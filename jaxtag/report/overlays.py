@@ -28,13 +28,14 @@ class Panel(NamedTuple):
 
 
 class Overlay(NamedTuple):
-    """With `shares`, the panels have the same axes, which end at 1. Otherwise each rises from 0."""
+    """With `shared`, the panels have one y axis. `line` is what the legend calls a curve."""
 
     panels: Sequence[Panel]
     x: str
     y: str
     notes: Sequence[str] = ()
-    shares: bool = False
+    shared: bool = False
+    from_zero: bool = True
     across: int | None = None
     line: str = "fitted"
 
@@ -43,18 +44,13 @@ def draw(overlay: Overlay, page: int = 1) -> Figure:
     shown, others = paged(overlay.panels, page)
     if not shown:
         raise DataError("There is nothing to plot.")
-    figure, grid = panels([panel.title for panel in shown], overlay.across, sharey=overlay.shares)
+    figure, grid = panels([panel.title for panel in shown], overlay.across, sharey=overlay.shared)
     for axes, panel in zip(grid, shown, strict=True):
         for position, series in enumerate(panel.series()):
             _series(axes, series, STYLES[position % len(STYLES)], overlay.line)
-    for axes in grid:
-        if not overlay.shares:
-            top = axes.get_ylim()[1]
-            axes.set_ylim(-0.03 * top, top)
-    if overlay.shares:
-        least = max(min(axes.dataLim.y0 for axes in grid), 0.0)
-        margin = 0.03 * max(1 - least, 0.05)
-        grid[0].set_ylim(min(least, 0.95) - margin, 1 + margin)
+    for axes in grid if overlay.from_zero else ():
+        top = axes.get_ylim()[1]
+        axes.set_ylim(-0.03 * top, top)
     return finish(figure, overlay.x, overlay.y, [*overlay.notes, others])
 
 
@@ -65,7 +61,7 @@ def _series(axes: Axes, series: Series, style: Style, line: str) -> None:
     known = np.pad(curve["y"].notna().to_numpy(), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     marks = {"marker": "_", "markersize": 12, "markevery": alone.tolist()} if alone.any() else {}
-    name = prefix + line + (", with 95% band" if banded else "")
+    name = (prefix + line if line else series.name) + (", with 95% band" if banded else "")
     axes.plot(curve["x"], curve["y"], color=style.color, linestyle=style.line, label=name, **marks)
     if banded:
         axes.fill_between(curve["x"], curve["lower"], curve["upper"], color=style.color, alpha=0.18, lw=0)
