@@ -17,10 +17,8 @@ from jaxtag.classic.inputs import (
     read_double_tags,
 )
 from jaxtag.errors import DataError
+from jaxtag.models.shedding_corrections import TOTAL, corrected_table, refuse_total
 from jaxtag.tables import Source
-
-_TOTAL = "total"
-_TOO_FEW = "a group has fewer than two recaptures"
 
 
 def pooling_bias(retention: PerGroup | Sequence[float], released: PerGroup | Sequence[float]) -> pd.DataFrame:
@@ -38,7 +36,7 @@ def pooling_bias(retention: PerGroup | Sequence[float], released: PerGroup | Seq
     retention, released = _as_dict("retention", retention), _as_dict("released", released)
     if not retention or len(retention) != len(released):
         raise DataError("retention and released must each have one value for every group.")
-    _refuse_total(list(retention))
+    refuse_total(retention)
     kept = np.array([positive("retention", value, at_most=1) for value in retention.values()])
     share = np.array([positive("released", value) for value in per_group("released", released, retention)])
     share /= share.sum()
@@ -55,7 +53,7 @@ def pooling_bias(retention: PerGroup | Sequence[float], released: PerGroup | Seq
             "bias": tagged / (apparent * (2 - apparent)) - 1,
             "single_tag_bias": kept / apparent - 1,
         },
-        index=pd.Index([*retention, _TOTAL], name="group"),
+        index=pd.Index([*retention, TOTAL], name="group"),
     )
 
 
@@ -84,27 +82,11 @@ def corrected_recaptures(
     table = table[table["both"] + table["one"] > 0]
     fish, years = (table["both"] + table["one"]).to_numpy(), table["years"].to_numpy()
     codes, levels = pd.factorize(table[group], sort=True)
-    _refuse_total(list(levels))
     own = np.empty(len(table))
     for code, curve in enumerate(per_group("shedding", shedding, levels)):
         rows = codes == code
         own[rows] = carrying(f"shedding[{str(levels[code])!r}]", curve, years[rows], 2)
-    weights = pd.DataFrame(
-        {"recaptures": fish, "corrected": fish / own, "pooled": fish / carrying("pooled", pooled, years, 2)}
-    )
-    blocks = {
-        when: _with_total(rows.groupby(codes[rows.index]).sum(), list(levels))
-        for when, rows in weights.groupby(table["period"].array)
-    }
-    return pd.concat(blocks, names=["period", group]).reset_index()
-
-
-def _with_total(sums: pd.DataFrame, levels: list[Any]) -> pd.DataFrame:
-    sums = sums.reindex(range(len(levels)), fill_value=0).set_axis(levels)
-    few = (sums["recaptures"] < 2).to_numpy()
-    sums = pd.concat([sums, sums.agg(["sum"]).set_axis([_TOTAL])])
-    flag = np.where(np.append(few, few.any()), _TOO_FEW, "")
-    return sums.assign(bias=sums["pooled"] / sums["corrected"] - 1, flag=flag)
+    return corrected_table(table[group], table["period"], fish, own, carrying("pooled", pooled, years, 2))
 
 
 def _as_dict(argument: str, values: Any) -> dict[Any, Any]:
@@ -113,8 +95,3 @@ def _as_dict(argument: str, values: Any) -> dict[Any, Any]:
     if np.ndim(values) != 1:
         raise DataError(f"{argument} must be a dict or a list with a value for each group, not {values!r}.")
     return dict(enumerate(values))
-
-
-def _refuse_total(groups: list[Any]) -> None:
-    if _TOTAL in groups:
-        raise DataError(f"A group cannot be called {_TOTAL!r}, the name of the row for all. Rename it.")

@@ -97,6 +97,15 @@ CURVES: dict[str, Curve] = {
 }
 
 
+def check_curve(curve: str, params: Params) -> None:
+    """Refuse, while tracing, a curve or a parameter that would otherwise be missed or ignored."""
+    if curve not in CURVES:
+        raise ValueError(f"curve must be one of {', '.join(map(repr, CURVES))}, not {curve!r}.")
+    wanted = [name for name in ("rate", "initial_retention", CURVES[curve].extra) if name]
+    if set(params) != set(wanted):
+        raise ValueError(f"The {curve} curve takes the parameters {wanted}, but was given {list(params)}.")
+
+
 def _arguments(curve: str, years: RowsLike, params: Params) -> list[Rows]:
     extra = CURVES[curve].extra
     return [floating(value) for value in (years, params["rate"], *([params[extra]] if extra else []))]
@@ -115,6 +124,7 @@ def hazard(curve: str, years: RowsLike, params: Params) -> Rows:
 
 def retention(curve: str, years: RowsLike, params: Params) -> Rows:
     """Q(t), the chance that one tag is still on."""
+    check_curve(curve, params)
     return jnp.exp(-cumulative_hazard(curve, years, params)) * params["initial_retention"]
 
 

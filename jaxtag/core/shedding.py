@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtag.core.curves import Params
+from jaxtag.core.curves import Params, check_curve
 from jaxtag.core.like_tags import like_tags_loglik
 from jaxtag.core.scaled import Scaled, add, on_one_scale
 from jaxtag.core.shapes import Rows, RowsLike, Scalar
@@ -127,6 +127,9 @@ def shedding_loglik(
     `counts` maps the outcomes that occur to numbers of fish, shaped like `years`. A row with no fish adds
     nothing, and an impossible fish gives −inf.
     """
+    check_curve(curve, a)
+    if unknown := set(counts) - {*STATES, "one"}:
+        raise ValueError(f"counts has {sorted(unknown)}, but the outcomes are {[*STATES, 'one']}.")
     plain = all(option is None for option in (b, dependence, reporting_a, reporting_b, mortality))
     if plain and not permanent_mark and set(counts) <= {"both", "one"}:
         return like_tags_loglik(curve, years, counts.get("both", 0.0), counts.get("one", 0.0), a)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtag.core.curves import Params, cumulative_hazard, hazard, kinks
+from jaxtag.core.curves import Params, check_curve, cumulative_hazard, hazard, kinks
 from jaxtag.core.safe import decay_between, decay_mean_slope
 from jaxtag.core.scaled import Scaled, add
 
@@ -79,6 +79,8 @@ def quadrature(tags: Tags, start: Array | None, stop: Array) -> tuple[Array, Arr
 
 def broadcast_years(tags: Tags, years: ArrayLike, *others: Array) -> Array:
     """`years` with the shape and the dtype that it and all the parameters have together."""
+    for params in (tags.a, tags.other):
+        check_curve(tags.curve, params)
     values = [years, *jax.tree.leaves((dict(tags.a), dict(tags.other), tags.dependence)), *others]
     shape = functools.reduce(jnp.broadcast_shapes, map(jnp.shape, values))
     return jnp.broadcast_to(jnp.asarray(years, jnp.result_type(*values, float)), shape)

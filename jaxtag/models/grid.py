@@ -13,7 +13,7 @@ from jaxtag.tables.names import fold
 
 
 class Column(NamedTuple):
-    """`values.iloc[place]` is the covariate in each cell. `place` broadcasts, and is −1 where none is known."""
+    """`values.iloc[place]` is the covariate in each cell. `place` broadcasts, and is −1 for unknown."""
 
     values: pd.Series
     place: np.ndarray

@@ -144,7 +144,7 @@ class Rule:
         return codes.astype(np.int32)[rows]
 
     def parameters(self, guess: ArrayLike) -> Parameters:
-        """The rule's entries, started near `guess`, which is inside the range and broadcasts over the grid."""
+        """The rule's entries, started near `guess`, which is in range and broadcasts over the grid."""
         if not self.names:
             return Parameters.of([], 0.0, 0.0, 0.0)
         array, formula = self.array(), self.term.kind == "formula"

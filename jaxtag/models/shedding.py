@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -92,6 +93,9 @@ class SheddingModel(LaidOut):
         if mortality is not None:
             self._options["mortality"] = match_keys(read_mortality(mortality), table)
             covariates += key_columns(self._options["mortality"])
+        reading = {"recaptures": recaptures, "mortality": mortality}
+        self._reading = {name: given for name, given in reading.items() if isinstance(given, str | PathLike)}
+        self._reading |= {"columns": copy.copy(columns), "on_bad": on_bad}
         self._accept(table, list(dict.fromkeys(covariates)), on_bad)
 
     def _accept(self, table: pd.DataFrame, covariates: list[str], on_bad: str) -> None:
@@ -123,7 +127,7 @@ class SheddingModel(LaidOut):
         return select_curve(self, alpha)
 
     def average_curves(self, curves: Sequence[str] = ("constant", "gamma", "weibull")) -> "CurveAverage":
-        """Fit each of `curves` with this model's other options, and average their predictions by AIC weight."""
+        """Fit each of `curves` with this model's other options, and average them by AIC weight."""
         from jaxtag.models.shedding_average import average_curves
 
         return average_curves(self, curves)

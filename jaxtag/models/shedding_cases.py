@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest, warn
+from jaxtag.inference.compiling import run
 from jaxtag.models.grid import padded_size
 from jaxtag.models.rules import label
 from jaxtag.models.shedding_checks import floored
-from jaxtag.models.shedding_kernel import TAG_CODES
+from jaxtag.models.shedding_kernel import TAG_CODES, SheddingKernel
 from jaxtag.tables.limits import within
 from jaxtag.tables.names import fold
 
@@ -28,19 +29,23 @@ class Cases(NamedTuple):
     table: pd.DataFrame
     extrapolated: np.ndarray
 
-    def data(self, fit: "SheddingFit") -> dict[str, np.ndarray]:
+    def data(self, fit: "SheddingFit", quiet: bool = False) -> dict[str, np.ndarray]:
         """What the fit's kernel needs to predict, padded so that similar requests share a program."""
         size = len(self.table)
         rows = self.table.iloc[np.minimum(np.arange(padded_size(size, (64, 256, 1024))), size - 1)]
         codes = rows["tags"].astype(str).map(TAG_CODES).to_numpy(np.int32)
         data = {"years": rows["years"].to_numpy(float), "tags": codes, **fit._model._data_at(rows)}
         held = floored(fit._model, fit._point, data)
-        if np.where(codes == 2, held.any(0), np.where(codes == 1, held[1], held[0])).any():
+        if not quiet and np.where(codes == 2, held.any(0), np.where(codes == 1, held[1], held[0])).any():
             warn(
-                "For some of these fish the fitted hazard would be negative, and is floored at zero. No tag is "
-                "then shed, and the SEs do not show how doubtful that is. Try another curve, or the log link."
+                "For some of these fish the fitted hazard would be negative, and is floored at zero. No tag "
+                "is then shed, and the SEs do not show how doubtful that is. Try another curve or link."
             )
         return data
+
+    def carrying(self, fit: "SheddingFit", quiet: bool = False) -> np.ndarray:
+        chances = run(SheddingKernel.carrying, (fit._model._kernel,), fit._point, self.data(fit, quiet))
+        return chances[: len(self.table)]
 
     def labelled(self, found: pd.DataFrame) -> pd.DataFrame:
         """A covariate that has the name of one of our columns gets an underscore."""

@@ -90,8 +90,8 @@ def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
     fish, found = model._totals(), []
     if count := fish[floored(model, point, model._data).any(0)].sum():
         found.append(
-            f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at some "
-            "time, and is floored at zero there. Do not read the coefficients as a straight line, or "
+            f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at "
+            "some time, and is floored at zero there. Do not read the coefficients as a straight line, or "
             "extrapolate them. The gamma and Weibull curves, and the log link, need no floor."
         )
     shaping = {"gamma": "heterogeneity", "weibull": "shape"}.get(model._kernel.curve)

@@ -1,4 +1,4 @@
-"""The pure JAX side of a shedding model: from the parameter vector and the data to chances and a likelihood."""
+"""The pure JAX side of a shedding model: from parameters and data to chances and a likelihood."""
 
 import math
 from dataclasses import dataclass

@@ -24,6 +24,7 @@ from jaxtag.tables.names import fold
 
 if TYPE_CHECKING:
     from jaxtag.inference.residuals import Observations
+    from jaxtag.models.arrays import SheddingArrays
 
 ROW_SIZES = (64, 128, 256, 512, 1024, 2048)
 
@@ -34,6 +35,7 @@ class LaidOut(Model):
     _kernel: SheddingKernel
     _ranges: dict[str, Range]  # of the keywords in use
     _unlike: bool
+    _reading: dict[str, Any]  # the arguments that said where and how to read the tables
 
     def _lay_out(
         self,
@@ -158,14 +160,14 @@ class LaidOut(Model):
     def _on(self, table: pd.DataFrame, *layout: Any, **options: Any) -> Self:
         """This model on a checked table, laid out as `_lay_out` is told."""
         twin = copy.copy(self)
-        twin._redrawn = False
+        twin._redrawn, twin._reading = False, {}
         twin._lay_out(table, *layout, **options)
         return twin
 
     # What `inference` builds on.
 
     @property
-    def arrays(self) -> Any:
+    def arrays(self) -> "SheddingArrays":
         """The `years`, `counts` and `covariates` of the distinct rows, for `jaxtag.core.shedding_loglik`."""
         from jaxtag.models.arrays import shedding_arrays
 

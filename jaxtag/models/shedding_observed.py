@@ -83,7 +83,7 @@ def observed_shedding(fit: "SheddingFit", period: "Sequence[float] | None", leve
     )
     tables = []
     for tag in ["A", "B"] if model._unlike and "a_only" in outcomes else [None]:
-        # Without a permanent mark, fish with one tag are 2P/(1 + P) of those seen, where P is the chance shed.
+        # With no permanent mark, fish with one tag are 2P/(1 + P) of those seen, for a chance shed P.
         paired = tag is None and "none" not in outcomes
         (lost, kept), (fitted_lost, fitted_kept) = _trials(seen, tag), _trials(fitted, tag)
         with np.errstate(invalid="ignore"):

@@ -8,10 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of
-from jaxtag.inference.compiling import run
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding_cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
-from jaxtag.models.shedding_kernel import SheddingKernel
 from jaxtag.models.shedding_sampling import whole_number
 from jaxtag.models.shedding_uncertainty import Members, Quantity, summarised
 
@@ -44,7 +42,7 @@ class Predictions:
 
     @property
     def _design(self) -> "LaidOut":
-        return self._members()[0][1]._model
+        return max((fit._model for _, fit in self._members()), key=lambda model: len(model._covariates()))
 
     def predict(
         self,
@@ -59,8 +57,8 @@ class Predictions:
         """The chance of "shedding" by each time, that of "retention", or the "hazard" per year then.
 
         These are of one tag, unless `tags` is 2: then shedding is the loss of both. The columns are
-        `estimate`, `se`, `lower`, `upper`, and `extrapolated`, for times past the last recapture of such fish.
-        `years` is by default each whole year until then.
+        `estimate`, `se`, `lower`, `upper`, and `extrapolated`, for times past the last recapture of such
+        fish. `years` is by default each whole year until then.
         """
         if isinstance(years, str) and years in _KINDS:
             raise DataError(f"The first argument is the years at liberty. Write kind={years!r}.")
@@ -88,11 +86,7 @@ class Predictions:
         if not times.size:
             return np.zeros(times.shape)
         cases = crossed(model, rows, labels, times.ravel())
-        total = np.zeros(times.size)
-        for weight, fit in self._members():
-            chances = run(SheddingKernel.carrying, (fit._model._kernel,), fit._point, cases.data(fit))
-            total += weight * chances[: times.size]
-        return total.reshape(times.shape)
+        return np.reshape(sum(weight * cases.carrying(fit) for weight, fit in self._members()), times.shape)
 
     def by_year(
         self,

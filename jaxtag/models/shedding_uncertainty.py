@@ -51,9 +51,7 @@ def summarised(
         if not fit.converged:
             warn("This fit did not converge, so its predictions are not estimates. See its warnings.")
         data = cases.data(fit)
-        slopes, losses = run(_with_slopes, (fit._model._kernel,), fit._point, data)
-        parts = [quantity(losses[:, :size], slopes[:, :size]) for quantity, _ in quantities]
-        found.append([(value + 0.0, standard_errors(fit, slope)) for value, slope in parts])
+        found.append([_delta(fit, data, size, quantity) for quantity, _ in quantities])
     tables = [
         _mixture(weights, *np.stack([each[at] for each in found], 1), form, level)
         for at, (_, form) in enumerate(quantities)
@@ -68,13 +66,30 @@ def summarised(
     return tables
 
 
+def _delta(fit: "SheddingFit", data: Data, size: int, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
+    """The values and their SEs. A 0 that is owed to a parameter on a bound has none, even with no slope."""
+
+    def at(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        slopes, losses = run(_with_slopes, (fit._model._kernel,), point, data)
+        return quantity(losses[:, :size], slopes[:, :size])
+
+    values, slopes = at(fit._point)
+    errors = standard_errors(fit, slopes)
+    if fit.at_bound and (errors == 0).any():
+        inward = np.where(fit._point <= fit._model._parameters.lower, 1e-4, -1e-4) * fit._curvature.at_bound
+        errors = np.where((errors == 0) & (at(fit._point + inward)[0] != values), np.nan, errors)
+    return values + 0.0, errors
+
+
 def _mixture(
     weights: np.ndarray, values: np.ndarray, errors: np.ndarray, form: str, level: float
 ) -> pd.DataFrame:
     """The variance includes the spread among the members, which are the first axis."""
     shown, slope = _FORMS[form]
     estimate = weights @ shown(values)
-    errors = np.where(np.isnan(errors) & (weights < _NEGLIGIBLE)[:, None], 0.0, errors)
+    # A member that is held at 0 by a bound counts as certain, if others show the doubt.
+    excused = (weights < _NEGLIGIBLE)[:, None] | ((values == 0) & (errors > 0).any(0))
+    errors = np.where(np.isnan(errors) & excused, 0.0, errors)
     variance = weights @ ((slope(values) * errors) ** 2 + (shown(values) - estimate) ** 2)
     with np.errstate(all="ignore"):
         spread = np.where(errors == 0, 0.0, errors / values)
