@@ -120,7 +120,17 @@ def advance(
     value = xp.where(accepted | first, value, search.value)
     gradient = xp.where(accepted[..., None], gradient, search.gradient)
     hessian = xp.where(accepted[..., None, None], hessian, search.hessian)
-    plan = _plan(xp, point, gradient, hessian, radius, ~accepted, lower, upper)
+    plan = _plan(
+        xp,
+        point,
+        xp.where(xp.isfinite(value), value, 0.0),
+        gradient,
+        hessian,
+        radius,
+        ~accepted,
+        lower,
+        upper,
+    )
 
     step = plan.trial - point
     outward = ((step > 0) & (point > 0) & (upper == xp.inf)) | ((step < 0) & (point < 0) & (lower == -xp.inf))
@@ -154,6 +164,7 @@ class _Plan(NamedTuple):
 def _plan(
     xp: Any,
     point: Tensor,
+    value: Tensor,
     gradient: Tensor,
     hessian: Tensor,
     radius: Tensor,
@@ -162,7 +173,8 @@ def _plan(
     upper: Tensor,
 ) -> _Plan:
     """The step that the quadratic model favours, within the radius and the bounds."""
-    scale = xp.sqrt(xp.abs(xp.diagonal(hessian, 0, -2, -1)) + 1e-6 * gradient**2)
+    # The slope gives a unit to a parameter with no curvature, and is too slight to matter for the others.
+    scale = xp.sqrt(xp.abs(xp.diagonal(hessian, 0, -2, -1)) + gradient**2 / (1e6 + xp.abs(value))[..., None])
     scale = xp.where(scale > 1e-150, scale, 1.0)
     free = ~held(point, gradient, lower, upper)
     slope = xp.where(free, gradient / scale, 0.0)

@@ -1,0 +1,135 @@
+"""Tries to break the solver: default fits of random data sets, against SciPy from several starts.
+
+    python benchmarks/stress.py [--sets 10000] [--first 0] [--out stress.csv]
+
+A fit passes if it is within 1e-6 of SciPy's best log-likelihood, or is flagged: not converged, not identified,
+or with several optima. SciPy gets the model's own likelihood and gradient, so only the search is on trial.
+The file gains rows as the run goes, and a run that was stopped carries on from it.
+"""
+
+import argparse
+import functools
+import warnings
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from stress_cases import CASES, data_set
+
+from jaxtag.inference.fitting import fit_quietly
+
+TOLERANCE = 1e-6
+RANDOM_STARTS = 4
+ROUND = 500
+
+
+@functools.cache
+def with_gradient(kernel):
+    return jax.jit(jax.value_and_grad(kernel))
+
+
+def scipy_best(model, truth, seed):
+    """The highest value of the kernel that SLSQP or L-BFGS-B meets, from the truth and from other starts."""
+    table, rng = model._parameters, np.random.default_rng(seed)
+    true, free = np.array([truth[name] for name in table.names]), table.estimated
+    function, data, best = with_gradient(model._kernel), jax.device_put(model._data), [-np.inf]
+
+    def loss(scaled, size):
+        point = table.start.copy()
+        point[free] = np.clip(scaled * size, table.lower[free], table.upper[free])
+        value, gradient = map(np.asarray, function(point, data))
+        if not np.isfinite(value + gradient[free].sum()):
+            return 1e6, np.zeros(len(size))
+        best[0] = max(best[0], float(value))
+        return -value, -gradient[free] * size
+
+    starts = [true, table.start]
+    for _ in range(RANDOM_STARTS):
+        moved = np.where(
+            table.lower < 0, true * rng.normal(1, 1, len(true)), true * rng.lognormal(0, 1.5, len(true))
+        )
+        starts.append(np.where(table.upper == 1, rng.uniform(0.4, 1, len(true)), moved))
+    for at, start in enumerate(starts):
+        size = np.abs(start[free]) + 0.1 * np.abs(true[free])
+        bounds = list(zip(table.lower[free] / size, table.upper[free] / size, strict=True))
+        method, options = (
+            ("L-BFGS-B", {"ftol": 1e-13, "gtol": 1e-7}) if at % 3 == 2 else ("SLSQP", {"ftol": 1e-10})
+        )
+        options["maxiter"] = 150
+        minimize(loss, start[free] / size, (size,), method, True, bounds=bounds, options=options)
+    return best[0]
+
+
+def is_optimal(fit):
+    """The first- and second-order conditions, in units of each parameter's curvature, from a fresh gradient."""
+    model, point = fit.model, fit._point
+    table, hessian = model._parameters, fit._search.hessian
+    gradient = np.asarray(with_gradient(model._kernel)(point, model._data)[1])
+    held = ((point == table.lower) & (gradient <= 0)) | ((point == table.upper) & (gradient >= 0))
+    free = table.estimated & ~held
+    scale = np.sqrt(np.abs(np.diag(hessian)))[free]
+    level = (np.abs(gradient[free]) <= 1e-5 * scale).all()
+    scale = np.where(scale > 0, scale, 1.0)
+    concave = (np.linalg.eigvalsh(hessian[np.ix_(free, free)] / np.outer(scale, scale)) < 1e-4).all()
+    return bool(level and concave and (table.lower <= point).all() and (point <= table.upper).all())
+
+
+def outcome(fit):
+    if not fit.converged:
+        return "no estimate" if np.isinf(fit.params).any() else "not converged"
+    return "not identified" if fit.unidentified else "several optima" if fit._rivals else "plain"
+
+
+def trial(case, seeds):
+    """A row for each data set."""
+    with warnings.catch_warnings(action="ignore"), jax.enable_x64(True):
+        models, truths = zip(*(data_set(case, seed) for seed in seeds), strict=True)
+        rows = [
+            {
+                "case": case,
+                "seed": seed,
+                "outcome": outcome(fit),
+                "short": scipy_best(fit.model, truth, seed) - float(fit._search.value)
+                if fit.converged
+                else np.nan,
+                "optimal": not fit.converged or is_optimal(fit),
+            }
+            for seed, truth, fit in zip(seeds, truths, fit_quietly(models), strict=True)
+        ]
+    return pd.DataFrame(rows)
+
+
+def summary(rows):
+    flagged, short = rows["outcome"] != "plain", rows["short"] > TOLERANCE
+    counts = pd.get_dummies(rows["outcome"]).drop(columns="plain", errors="ignore")
+    counts.insert(0, "data sets", 1)
+    counts["short, flagged"], counts["short, not flagged"] = short & flagged, short & ~flagged
+    counts["not optimal"] = ~rows["optimal"]
+    table = counts.groupby(rows["case"], sort=False).sum()
+    table.loc["all"] = table.sum()
+    return table
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--sets", type=int, default=10_000, help="a multiple of 500")
+    parser.add_argument("--first", type=int, default=0, help="each case's first seed")
+    parser.add_argument("--out", type=Path, default=Path("stress.csv"))
+    options = parser.parse_args()
+    done = pd.read_csv(options.out) if options.out.exists() else pd.DataFrame(columns=["case", "seed"])
+    for turn in range(options.sets // ROUND):
+        for case, (_, _, share) in CASES.items():
+            count = ROUND * share // 20
+            seeds = range(options.first + turn * count, options.first + (turn + 1) * count)
+            if not ((done["case"] == case) & (done["seed"] == seeds[0])).any():
+                trial(case, seeds).to_csv(options.out, mode="a", header=not options.out.exists(), index=False)
+    table = summary(pd.read_csv(options.out))
+    passed = 1 - table.loc["all", "short, not flagged"] / table.loc["all", "data sets"]
+    print(f"{table.to_string()}\n\nWithin {TOLERANCE:g} of SciPy's best, or flagged: {passed:.2%}")
+    return int(passed < 0.995 or table.loc["all", "not optimal"] > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
