@@ -12,7 +12,7 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
 from jaxtag.inference.presenting_summary import units
 from jaxtag.report import diagnostics, overlays
-from jaxtag.report.document import Section
+from jaxtag.report.document import Block, Section
 from jaxtag.report.figures import Figure, paged, stamp
 from jaxtag.tables import find_column
 
@@ -53,6 +53,7 @@ class Plots:
 
 class Display(Plots):
     title: ClassVar[str] = "A fitted likelihood"
+    residual_note: ClassVar[str] = ""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -65,8 +66,12 @@ class Display(Plots):
         """The model over its data, as "fit", and any other curves that it implies."""
         return {}
 
-    def sections(self, level: float) -> list[Section]:
-        """What the report of a converged fit says, beyond its summary and its plots."""
+    def goodness(self) -> tuple[list[Block], float]:
+        """A converged fit's test against its data, and the p-value."""
+        return [], np.nan
+
+    def appendices(self, level: float) -> list[Section]:
+        """Tables that end the report of a converged fit."""
         return []
 
     def kinds(self) -> dict[str, Kind]:
@@ -106,7 +111,7 @@ class Display(Plots):
         else:
             names = [find_column(table, name) for name in as_list(by)]
         against = {labels.get(name, name): table[name] for name in names}
-        return diagnostics.residuals(table["quantile"], against)
+        return diagnostics.residuals(table["quantile"], against, self.residual_note)
 
     def _profiles(self, names: Names = None, points: int = 21, page: int = 1) -> Figure:
         fit = self.fit
@@ -146,6 +151,6 @@ def chosen(every: Iterable[str], names: Names) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def titled(model: Model, names: Iterable[str]) -> list[str]:
-    """Each parameter's name, with its units."""
-    return [f"{name} ({unit})" if unit else name for name, unit in units(model, names).items()]
+def titled(model: Model, names: Iterable[str]) -> list[tuple[str, str]]:
+    """Each parameter's name, and a line for its units."""
+    return [(name, unit and f"({unit})") for name, unit in units(model, names).items()]

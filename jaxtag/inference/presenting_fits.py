@@ -76,7 +76,9 @@ class FitsDisplay(Plots):
             notes.append(f"Left out where not identified: {listed(loose, 6)}.")
         stacked = pd.concat(rows)
         tables = dict(zip(titled(self._model, shown), (stacked.loc[[name]] for name in shown), strict=True))
-        swept = f"Assumed {titled(self._model, index.names[:1])[0]}" if call_of(fits)[0] == "sweep" else ""
+        swept = ""
+        if call_of(fits)[0] == "sweep":
+            swept = " ".join(["Assumed", *titled(self._model, index.names[:1])[0]]).strip()
         return spreads.estimates(tables, index, swept, f"95% {METHOD_WORDS[method]} interval", notes)
 
     def _each_fit(self, by: Names = None) -> Overlay:

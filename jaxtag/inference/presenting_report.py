@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 
+import numpy as np
 import pandas as pd
 
 import jaxtag
@@ -22,10 +23,10 @@ from jaxtag.report.document import Block, Code, Picture, Section
 from jaxtag.report.figures import page_style
 from jaxtag.report.page import page
 from jaxtag.report.progress import progress
-from jaxtag.report.text import label
 from jaxtag.tables import provenance
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "pandas", "scipy", "formulaic", "matplotlib")
+_POOR_FIT = 0.05
 
 
 class Report:
@@ -42,7 +43,7 @@ class Report:
         display = result._display() if isinstance(result, Fit) else FitsDisplay(result)
         pictures = self._pictures(display) + (self._pictures(FitsDisplay(bootstrap)) if bootstrap else [])
         with self._noting_warnings(), page_style(), progress("Report", len(pictures) + 1) as advance:
-            body = self._of_fit(result) if isinstance(result, Fit) else self._of_fits(result)
+            body, appendices = self._of_fit(result) if isinstance(result, Fit) else self._of_fits(result)
             plots = []
             for picture in pictures:
                 advance(1)
@@ -53,42 +54,49 @@ class Report:
             *(section for section in body if not section.alarming),
             *extra,
             Section("Plots", plots),
-            Section("To reproduce this", _calls(result, bootstrap, command)),
+            *appendices,
+            Section("To reproduce this", [Code(command or script(result, bootstrap))]),
             Section("Versions", [_versions()]),
         ]
         return page(*self._headings(), [reword(section) for section in sections])
 
-    def _of_fit(self, fit: Fit) -> list[Section]:
+    def _of_fit(self, fit: Fit) -> tuple[list[Section], list[Section]]:
+        """The sections before the plots, and those after."""
+        spread = [presenting_summary.replicates(self._bootstrap)] if self._bootstrap else []
+        if not (fit.converged or np.isinf(fit.params).any()):
+            return presenting_summary.of_fit(fit) + spread, []
+        method = interval_method(len(fit.params))
+        sections = presenting_summary.of_fit(fit, self._intervals(fit, method), self._legend(method)) + spread
         if not fit.converged:
-            return presenting_summary.of_fit(fit)
-        intervals, words = self._intervals(fit, interval_method(len(fit.params)))
-        sections = presenting_summary.of_fit(fit, intervals, words) + fit._display().sections(self._level)
-        return sections + ([presenting_summary.replicates(self._bootstrap)] if self._bootstrap else [])
+            return sections, []
+        blocks, p_value = fit._display().goodness()
+        if p_value < _POOR_FIT:
+            self._cautions.append(
+                "The data depart from the model by more than chance (see Goodness of fit), so the intervals "
+                "are too narrow and the estimates may be biased. Look for a pattern in the residuals, and "
+                "let the model allow for it."
+            )
+        return [*sections, Section("Goodness of fit", blocks)], fit._display().appendices(self._level)
 
-    def _of_fits(self, fits: Fits) -> list[Section]:
+    def _of_fits(self, fits: Fits) -> tuple[list[Section], list[Section]]:
+        method, index, tables = interval_method(fits.params.size), fits.params.index, {}
+        for at, fit in zip(index, fits._fits, strict=False):
+            if fit.converged and len(fit.params):
+                parts = [fit.params, self._intervals(fit, method), presenting_summary.notes(fit)]
+                tables[at] = pd.concat(parts, axis=1)
         sections = presenting_summary.of_fits(fits, whole=True)
-        method, index = interval_method(fits.params.size), fits.params.index
-        found = {
-            at: self._intervals(fits._fits[row], method)
-            for row, at in enumerate(index[: len(fits._fits)])
-            if fits._fits[row].converged
-        }
-        if not found:
-            return sections
-        tables = {
-            at: pd.concat([fits[at].params, table, presenting_summary.notes(fits[at])], axis=1)
-            for at, (table, _) in found.items()
-        }
+        if not tables:
+            return sections, []
         table = pd.concat(tables, names=[*index.names, "parameter"])
         table = table if table["note"].any() else table.drop(columns="note")
-        return [*sections, Section("Intervals", [next(iter(found.values()))[1], table])]
+        return sections, [Section("Intervals", [self._legend(method), table])]
 
-    def _intervals(self, fit: Fit, method: str) -> tuple[pd.DataFrame, str]:
-        table = fit.confint(method, self._level)[["lower", "upper"]]
-        words = (
-            f"lower and upper are the limits of {label(100 * self._level)}% {METHOD_WORDS[method]} intervals."
-        )
-        return table, words + " There are too many parameters to profile here." * (method != "profile")
+    def _intervals(self, fit: Fit, method: str) -> pd.DataFrame:
+        return fit.confint(method, self._level)[["lower", "upper"]]
+
+    def _legend(self, method: str) -> str:
+        words = f"lower and upper are the limits of {100 * self._level:g}% {METHOD_WORDS[method]} intervals."
+        return words + " There are too many parameters to profile here." * (method != "profile")
 
     def _pictures(self, display: Plots) -> list[Callable[[], Block]]:
         def picture(kind: str, caption: str) -> Block:
@@ -129,10 +137,6 @@ def _is_bootstrap_of(bootstrap: object, result: Fit | Fits) -> bool:
     if not (isinstance(bootstrap, Fits) and isinstance(result, Fit)) or bootstrap._parent is None:
         return False
     return bootstrap._parent.params.equals(result.params) and bootstrap._parent.loglik == result.loglik
-
-
-def _calls(result: Fit | Fits, bootstrap: Fits | None, command: str) -> list[Block]:
-    return [Code(command)] if command else [Code(script(result, bootstrap))]
 
 
 def _versions() -> str:

@@ -1,10 +1,11 @@
 """Recaptured fish in groups and in classes of time, for plotting."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.models.shedding_observed import _trials
 from jaxtag.report.text import label
 from jaxtag.tables import COUNTS, find_column
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_VALUES = 8  # a number with more is cut into thirds
 _MOST_TIMES = 20  # with more, the times are put in classes
+_LEAST_FISH = 8  # in a class
 
 
 class Group(NamedTuple):
@@ -50,15 +52,41 @@ def _classes(column: pd.Series, fish: np.ndarray, as_levels: bool) -> pd.Categor
 
 
 def time_classes(years: np.ndarray, fish: np.ndarray) -> np.ndarray:
-    """Each record's class. Classes are halfway between equal in width and equal in fish."""
+    """Each record's class. Classes are halfway between equal in width and equal in fish, and none is tiny."""
     times, codes = np.unique(years, return_inverse=True)
-    weights = np.bincount(codes, fish)
-    if len(times) <= _MOST_TIMES and weights.mean() >= 5:
-        return codes
-    place = (weights.cumsum() - weights / 2) / weights.sum() + (times - times[0]) / (np.ptp(times) or 1.0)
-    count = np.clip(weights.sum() // 12, 3, 12)
-    return np.unique((place * count / 2).astype(int), return_inverse=True)[1][codes]
+    weights, classes = np.bincount(codes, fish), np.arange(len(times))
+    if len(times) > _MOST_TIMES:
+        place = (weights.cumsum() - weights / 2) / weights.sum() + (times - times[0]) / np.ptp(times)
+        count = np.clip(weights.sum() // 12, 3, 12)
+        classes = np.unique((place * count / 2).astype(int), return_inverse=True)[1]
+    least = min(_LEAST_FISH, weights.sum() / 4)
+    while (sizes := np.bincount(classes, weights)).min() < least:
+        small = int(sizes.argmin())
+        before, after = np.pad(sizes, 1, constant_values=np.inf)[[small, small + 2]]
+        classes = classes - (classes >= small + (after < before))  # It joins its smaller neighbour.
+    return classes[codes]
 
 
 def rounded(value: object) -> str:
     return f"{value:.5g}" if isinstance(value, float) else label(value)
+
+
+def shed_share(counts: dict[str, Any], tag: str | None) -> Any:
+    """The proportion shed that counts or chances imply, as in `SheddingFit.observed`."""
+    lost, kept = _trials(counts, tag)
+    return _of_tags(lost / (lost + kept), counts, tag)
+
+
+def shed_limits(counts: dict[str, np.ndarray], tag: str | None, level: float) -> np.ndarray:
+    """Its exact binomial limits, as two rows."""
+    from scipy.special import betaincinv
+
+    lost, kept = _trials(counts, tag)
+    lower = np.where(lost > 0, betaincinv(lost, kept + 1, (1 - level) / 2), 0.0)
+    upper = np.where(kept > 0, betaincinv(lost + 1, kept, (1 + level) / 2), 1.0)
+    return _of_tags(np.array([lower, upper]), counts, tag)
+
+
+def _of_tags(share: Any, counts: dict[str, Any], tag: str | None) -> Any:
+    """Without a permanent mark, fish with one tag are 2P/(1 + P) of those seen, where P is the chance shed."""
+    return share / (2 - share) if tag is None and "none" not in counts else share

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtag.errors import one_of
 from jaxtag.inference.presenting_display import Display, Kind, Names, as_list
-from jaxtag.report.document import Section
+from jaxtag.report.document import Block
 from jaxtag.report.overlays import Overlay, Panel, Series
 from jaxtag.report.text import label
 
@@ -21,6 +21,7 @@ _MOST_TOTALS = 60
 class ReturnsDisplay(Display):
     fit: "ReturnsFit"
     title = "Mortality, catchability and movement from tag returns"
+    residual_note = "Above 0, more fish were returned than expected."
 
     def residual_axes(self) -> dict[str, str]:
         return {
@@ -44,16 +45,16 @@ class ReturnsDisplay(Display):
             "fishing": Kind(self._fishing, "Fishing mortality, with its band by the delta method."),
         }
 
-    def sections(self, level: float) -> list[Section]:
-        totals = self.fit.predict(by=["release_area", "fishery"])
+    def goodness(self) -> tuple[list[Block], float]:
+        totals, test = self.fit.predict(by=["release_area", "fishery"]), self.fit.goodness_of_fit()
         totals = totals if len(totals) <= _MOST_TOTALS else self.fit.predict(by="fishery")
-        totals = totals.astype({"observed": "int64"})
-        return [Section("Goodness of fit", [str(self.fit.goodness_of_fit()), "Returns in all:", totals])]
+        return [str(test), "The returns of the fitted cells:", totals.astype({"observed": int})], test.p_value
 
     def _returns(self, by: Names = None, against: str = "period") -> Overlay:
         one_of("against", against, ["period", "years"])
         table = self.fit.predict(by=[*(["release_area", "fishery"] if by is None else as_list(by)), against])
         keys = [name for name in table.columns[:-2] if name != against]
+        table = self._in_order(table)
         panels = []
         for levels, rows in table.groupby(keys, dropna=False, observed=True) if keys else [((), table)]:
             if rows[["observed", "expected"]].to_numpy().any():
@@ -63,6 +64,12 @@ class ReturnsDisplay(Display):
         whole_rows = 1 < across <= _MOST_ACROSS and len(panels) == across * table[keys[0]].nunique()
         x = self.residual_axes()[against]
         return Overlay(panels, x, "Returns (fish)", across=across if whole_rows else None, line="expected")
+
+    def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Areas and fisheries in the user's order, so that fish that stayed are on the diagonal."""
+        layout = self.fit._model._cells
+        orders = {"release_area": layout.areas, "recapture_area": layout.areas, "fishery": layout.fisheries}
+        return table.astype({name: pd.CategoricalDtype(orders[name]) for name in orders if name in table})
 
     def _title(self, levels: dict[str, object]) -> str:
         words = {"release_area": "released in", "recapture_area": "caught in"}
@@ -77,7 +84,7 @@ class ReturnsDisplay(Display):
 
     def _fishing(self) -> Overlay:
         panels = []
-        for fishery, rows in self.fit.predict("fishing").groupby("fishery", observed=True):
+        for fishery, rows in self._in_order(self.fit.predict("fishing")).groupby("fishery", observed=True):
             unknown = rows["se"].isna().any() and self.fit.unidentified
             panels.append(
                 Panel(label(fishery) + " (not identified)" * bool(unknown), functools.partial(_rates, rows))

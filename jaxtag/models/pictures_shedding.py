@@ -13,11 +13,10 @@ from jax import Array
 from jaxtag.inference.compiling import run
 from jaxtag.inference.derived import delta
 from jaxtag.inference.presenting_display import Display, Kind, Names, as_list
-from jaxtag.models.pictures_groups import Group, groups, rounded, time_classes
+from jaxtag.models.pictures_groups import Group, groups, rounded, shed_limits, shed_share, time_classes
 from jaxtag.models.shedding_cases import Covariates, covariate_rows, tag_labels
 from jaxtag.models.shedding_kernel import PAIR_KEYWORDS, SheddingKernel
-from jaxtag.models.shedding_observed import shed_limits, shed_share
-from jaxtag.report.document import Section
+from jaxtag.report.document import Block, Section
 from jaxtag.report.overlays import Overlay, Panel, Series
 from jaxtag.tables import COUNTS
 
@@ -34,10 +33,11 @@ _PREDICTED = {"retention": "Chance of being carried", "hazard": "Shedding rate (
 class SheddingDisplay(Display):
     fit: "SheddingFit"
     title = "Tag shedding"
+    residual_note = "Above 0, more fish than expected had both tags, or the outcome that a panel names."
 
     def residual_axes(self) -> dict[str, str]:
         covariates = {name: name for name in self.fit._model._rows.columns[1:4]}
-        return {"years": _YEARS, "expected": "Expected number (fish)", **covariates}
+        return {"years": _YEARS, "expected": "Expected number (fish)", "outcome": "Outcome", **covariates}
 
     def overlays(self) -> dict[str, Kind]:
         caption = (
@@ -50,7 +50,11 @@ class SheddingDisplay(Display):
             "hazard": Kind(self._hazard),
         }
 
-    def sections(self, level: float) -> list[Section]:
+    def goodness(self) -> tuple[list[Block], float]:
+        test = self.fit.goodness_of_fit()
+        return [str(test)], test.p_value
+
+    def appendices(self, level: float) -> list[Section]:
         model = self.fit._model
         kinds = covariate_rows(model, None)
         horizon = int(np.clip(np.ceil(model._rows["years"].max()), 1, 10))
@@ -59,15 +63,13 @@ class SheddingDisplay(Display):
         table = table.drop(columns=["carrying_se", "loss_rate_se"]).astype({"years": int})
         table = table if table["extrapolated"].any() else table.drop(columns="extrapolated")
         words = (
-            "carrying is the chance that a fish released with these tags still has one. loss_rate, per year, "
-            f"is that at which it loses its last over the next year. The limits are of {100 * level:g}%."
+            "carrying is the chance that a fish released with these tags still has one. loss_rate is the rate "
+            "at which such fish lose their last tag over the next year. Each is followed by its "
+            f"{100 * level:g}% limits, which hold fixed any parameter that is on a bound."
         )
         words += f" These are the first {len(shown)} of {len(kinds):,} groups." * (len(shown) < len(kinds))
         table = table.rename(columns=lambda name: re.sub("^(carrying|loss_rate)_", "", name))
-        return [
-            Section("Goodness of fit", [str(self.fit.goodness_of_fit())]),
-            Section("Tags carried, by year", [words, table]),
-        ]
+        return [Section("Tags carried, by year", [words, table])]
 
     @functools.cached_property
     def _tags(self) -> tuple[str | None, ...]:

@@ -17,7 +17,7 @@ _NUMBERED_UP_TO = 16
 _MOST_CORRELATED = 50
 
 
-def residuals(values: pd.Series, against: Mapping[str, pd.Series]) -> Figure:
+def residuals(values: pd.Series, against: Mapping[str, pd.Series], note: str) -> Figure:
     """Standard normal residuals against each column, which is keyed by its axis label, and in a QQ plot."""
     figure, grid = panels([""] * (len(against) + 1))
     dots = {"color": STYLES[0].color, "linestyle": "", "marker": "o", "markeredgewidth": 0}
@@ -33,21 +33,23 @@ def residuals(values: pd.Series, against: Mapping[str, pd.Series]) -> Figure:
     grid[-1].plot(normal, np.sort(values), **dots)
     grid[-1].axline((0, 0), slope=1, color="#1a1a1a", linewidth=0.8)
     grid[-1].set_xlabel("Standard normal quantile", fontsize=9.5)
-    return finish(figure, y="Quantile residual (SDs)")
+    return finish(figure, y="Quantile residual (SDs)", notes=[note])
 
 
 def _places(axes: Axes, column: pd.Series) -> np.ndarray:
     """Where each value of a column goes. Labels are spread a little, so that their points do not hide."""
     if column.dtype.kind in "iuf":
         places = column.to_numpy(float, na_value=np.nan)
-        if (places > 0).all() and column.name == "expected" and places.max() > 30 * places.min():
-            axes.set_xscale("log")
+        if column.name == "expected" and places.max() > 30:
+            axes.set_xscale("symlog", linthresh=1, linscale=0.7)
+            axes.xaxis.set_major_formatter("{x:g}")
         return places
     codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
     ticks = np.arange(0, len(levels), -(-len(levels) // _MOST_LEVELS))
     names = [wrapped(levels[tick], 18, 1) for tick in ticks]
     axes.set_xticks(ticks, names, rotation=90 if sum(map(len, names)) > 24 else 0, **LITERAL)
-    return codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(codes))
+    # Not by a seeded stream, which the residuals' own could match, and so draw a trend that is not there.
+    return codes + (np.arange(len(codes)) * 0.6180339887 % 1 - 0.5) / 2
 
 
 def profiles(curves: pd.DataFrame, estimates: pd.DataFrame, notes: Sequence[str]) -> Figure:
@@ -80,8 +82,8 @@ def correlations(matrix: pd.DataFrame) -> Figure:
     names = [wrapped(label(name), 36, 1) for name in matrix.index]
     cell = 0.5 if size < _NUMBERED_UP_TO else 0.17
     side = cell * size + 0.075 * max(map(len, names)) + 0.6
-    figure = Figure(figsize=(max(side, 4.5), max(0.85 * side, 2.6) + 0.5), layout="constrained")
-    axes = figure.subplots()
+    figure = Figure(figsize=(max(side, 4.5), 0.88 * side + 0.5), layout="compressed")
+    axes = figure.subplots(subplot_kw={"aspect": "equal"})
     rows, columns = np.tril_indices(size)
     if size < _NUMBERED_UP_TO:
         shade = np.where(np.tri(size, dtype=bool), np.abs(values), np.nan)

@@ -23,6 +23,7 @@ FORMATS = ("png", "svg", "pdf")
 PANELS = 24  # on one page
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # or $x$ would be read as mathematics
 Item = TypeVar("Item")
+Title = str | tuple[str, ...]  # one line, or several
 
 
 class Style(NamedTuple):
@@ -72,7 +73,7 @@ def paged(items: Sequence[Item], page: int, size: int = PANELS) -> tuple[Sequenc
 
 
 def panels(
-    titles: Sequence[object], across: int | None = None, height: float | None = None, **sharing: bool
+    titles: Sequence[Title], across: int | None = None, height: float | None = None, **sharing: bool
 ) -> tuple[Figure, list[Axes]]:
     """A figure with an axes under each title."""
     count = len(titles)
@@ -85,12 +86,21 @@ def panels(
     for spare in grid[count:]:
         spare.remove()
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(wrapped(title, int(width * 11)), fontsize=9.5, **LITERAL)
+        lines = (wrapped(part, int(width * 11)) for part in ([title] if isinstance(title, str) else title))
+        axes.set_title("\n".join(filter(None, lines)), fontsize=9.5, **LITERAL)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8.5, labelbottom=True)
-        axes.xaxis.set_major_locator(MaxNLocator(4 if across > 2 else 7, steps=[1, 2, 5, 10]))
-        axes.ticklabel_format(useOffset=False, scilimits=(-3, 6))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(4 if across > 2 else 7, steps=[1, 2, 4, 5, 10], min_n_ticks=3)
+        )
+        # Each tick is a whole number to read: a shared factor or offset is easily overlooked.
+        axes.xaxis.set_major_formatter(_tick)
+        axes.yaxis.set_major_formatter(_tick)
     return figure, grid[:count]
+
+
+def _tick(value: float, _: int) -> str:
+    return "0" if abs(value) < 1e-15 else f"{value:.7g}".replace("-", "−")
 
 
 def finish(figure: Figure, x: str = "", y: str = "", notes: Sequence[str] = ()) -> Figure:

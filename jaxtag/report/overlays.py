@@ -65,6 +65,8 @@ def _series(axes: Axes, series: Series, style: Style, line: str) -> None:
     axes.plot(curve["x"], curve["y"], color=style.color, linestyle=style.line, label=name, **marks)
     if banded:
         axes.fill_between(curve["x"], curve["lower"], curve["upper"], color=style.color, alpha=0.18, lw=0)
+        for edge in ("lower", "upper"):  # In grey, the dash tells overlapping bands apart.
+            axes.plot(curve["x"], curve[edge], color=style.color, linestyle=style.line, linewidth=0.4)
         axes.vlines(*(curve[column][alone] for column in ("x", "lower", "upper")), style.color)
     if curve["x"].dtype.kind in "iu":
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

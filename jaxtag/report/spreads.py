@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxtag.report.figures import GUIDE, LITERAL, STYLES, Figure, Style, finish, panels, wrapped
+from jaxtag.report.figures import GUIDE, LITERAL, STYLES, Figure, Style, Title, finish, panels, wrapped
 from jaxtag.report.text import counted, label
 
 _MOST_TICKS = 40
 
 
 def distributions(
-    draws: pd.DataFrame, titles: Sequence[str], marks: pd.Series, bounds: pd.DataFrame, notes: Sequence[str]
+    draws: pd.DataFrame, titles: Sequence[Title], marks: pd.Series, bounds: pd.DataFrame, notes: Sequence[str]
 ) -> Figure:
     """A histogram of each column, with its entry of `marks`. `bounds` has `lower` and `upper`, by column."""
     figure, grid = panels(titles)
@@ -40,7 +40,7 @@ def distributions(
 
 
 def estimates(
-    tables: Mapping[str, pd.DataFrame], index: pd.Index, swept: str, interval: str, notes: Sequence[str]
+    tables: Mapping[Title, pd.DataFrame], index: pd.Index, swept: str, interval: str, notes: Sequence[str]
 ) -> Figure:
     """A panel for each table, which has `estimate`, `lower`, `upper` and `at_bound` for each row of `index`.
 
