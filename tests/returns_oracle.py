@@ -37,10 +37,12 @@ class Oracle:
         max_periods=None,
         last_period=None,
         period_length=1.0,
+        max_age=math.inf,
         **rules,
     ):
         assert rules.keys() <= DEFAULTS.keys()
         self.rules, self.carrying, self.family = DEFAULTS | rules, carrying, family
+        self.max_age = max_age
         self.mixing, self.max_periods, self.dt = mixing, max_periods, period_length
         self.cohorts = [{"release_period": 0} | row for row in releases.to_dict("records")]
         self.last = (
@@ -82,7 +84,7 @@ class Oracle:
         for period in range(start, stop):
             elapsed, fleets = period - start, self.effort[period]
             age = math.floor(cohort.get("release_age", 0) + elapsed * self.dt + 1e-9)
-            now = cohort | {"period": period, "age": age}
+            now = cohort | {"period": period, "age": min(age, self.max_age)}
             here = {area: next((f for f in fleets if f["area"] == area), fleets[0]) for area in self.areas}
             cells = {area: here[area] | now | {"area": area} for area in self.areas}
             generator = -np.diag([float(self.value("mortality", params, cells[area])) for area in self.areas])
@@ -149,7 +151,7 @@ class Oracle:
         return total
 
     def maximum(self, start):
-        """The estimates by SciPy from a dict of positive values, each kept at 0 or above, and their loglik."""
+        """SciPy's estimates from a dict of positive values, each kept at 0 or above, and their loglik."""
         names, scale = list(start), np.array(list(start.values()), float)
 
         def loss(scaled):

@@ -28,7 +28,7 @@ class Family(NamedTuple):
 
 
 def log_rising(count: Array, step: Array) -> Array:
-    """The log of 1 (1 + step)(1 + 2 step)... to `count` factors. Smooth through step = 0, unlike log-gamma."""
+    """The log of 1 (1 + step)(1 + 2 step)... to `count` factors. Unlike log-gamma, smooth at step = 0."""
     # Stirling's series, once the recurrence of the gamma function has moved its argument up.
     shifted = step / (1 + _SHIFT * step)
     ratio = count * shifted
@@ -79,7 +79,7 @@ FAMILIES = {
 
 
 def coefficient(family: str, counts: Array, at_risk: Array, log_gamma: Callable = gammaln) -> Array:
-    """The log of each cohort's combinatorial coefficient. NumPy arrays serve too, with a `log_gamma` to suit."""
+    """The log of each cohort's combinatorial coefficient. For NumPy arrays, give their `log_gamma`."""
     total = -log_gamma(counts + 1).sum(_CELLS)
     if FAMILIES[family].closed:
         total = total + log_gamma(at_risk + 1) - log_gamma(at_risk - counts.sum(_CELLS) + 1)

@@ -41,6 +41,7 @@ class ReturnsModel(Model):
     `Retention`, a shedding `Fit` (taken as known), a `SheddingModel` (estimated jointly), or a dict of those
     by release area or cohort. `routes` is a list of (from, to); by default, from every release area to every
     other area. `mixing`, `max_periods` and `last_period` count periods, each `period_length` years long.
+    `max_age` is the plus group: older fish count as of that `age`.
     """
 
     _kernel: ReturnsKernel
@@ -67,6 +68,7 @@ class ReturnsModel(Model):
         max_periods: int | None = None,
         last_period: int | None = None,
         period_length: float = 1.0,
+        max_age: int | None = None,
         fixed: Mapping[str, float] | None = None,
         priors: Mapping[str, str] | None = None,
         link: Mapping[str, str] | None = None,
@@ -107,6 +109,7 @@ class ReturnsModel(Model):
             "max_periods": max_periods,
             "last_period": last_period,
             "period_length": period_length,
+            "max_age": max_age,
             "fixed": fixed,
             "priors": priors,
             "link": link,
@@ -131,7 +134,8 @@ class ReturnsModel(Model):
 
     def _build(self, layout: Layout) -> None:
         self._cells, options, family = layout, self._options, self._family
-        grids = Grids(layout, [name for key in _RATES for name in columns_of(key, options[key])])
+        used = [name for key in _RATES for name in columns_of(key, options[key])]
+        grids = Grids(layout, used, options["max_age"])
         specifications = {
             "mortality": (options["mortality"], RATE, grids.mortality()),
             "catchability": (options["catchability"], RATE, grids.catchability()),

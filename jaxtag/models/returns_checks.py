@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError
-from jaxtag.inference.parameters import Parameters, is_number
+from jaxtag.inference.parameters import Parameters, is_number, require_whole
 from jaxtag.models.returns_layout import Layout, reachable
 from jaxtag.models.rules import Rule
 from jaxtag.tables import Faults, Programme, provenance
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 CHANCES = ("reporting", "tagging_survival")
 _HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth
+_BEYOND_CHANCE = 4  # standard deviations
 _ABRUPT = 10  # so many returns in one period are not followed by none at all
 
 
@@ -39,12 +40,14 @@ def require_consistent(options: Mapping[str, Any], programme: Programme) -> None
             f"tags={options['tags']!r} disagrees with the column of tags in {provenance(releases).source}. "
             "Remove the column, or leave the option out."
         )
+    if options["max_age"] is not None:
+        require_whole("max_age", options["max_age"], 0)
     for keyword in CHANCES:
         priors = options["priors"] if hasattr(options["priors"], "keys") else ()
         if keyword in priors and is_number(options[keyword]):
             raise DataError(
-                f"priors names {keyword!r}, which is taken as {options[keyword]:g}. To estimate it under that "
-                f"prior, add {keyword}='estimate'."
+                f"priors names {keyword!r}, which is taken as {options[keyword]:g}. To estimate it under "
+                f"that prior, add {keyword}='estimate'."
             )
 
 
@@ -108,11 +111,13 @@ def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
     unseen = layout.active[:, None] & layout.mixing[:, None] & ~layout.observed
     if unseen.any():
         found.append(
-            f"{plural(unseen.sum(), 'cell')} of the mixing period had no count, so the fish caught there stay in "
-            "their cohorts, and catchability comes out too low. Give the counts, or use mixing=0 to let effort "
-            "account for those fish."
+            f"{plural(unseen.sum(), 'cell')} of the mixing period had no count, so the fish caught there "
+            "stay in their cohorts, and catchability comes out too low. Give the counts, or use mixing=0 to "
+            "let effort account for those fish."
         )
-    return [text for text in (*found, _heavy_mixing(model, point), _emptied(model, point)) if text]
+    seen = model._seen({key: model._rules[key].span(point, point)[0] for key in CHANCES})
+    found += [_too_many(model, seen), _heavy_mixing(model, seen), _emptied(model, point)]
+    return [text for text in found if text]
 
 
 def _shared(model: "ReturnsModel", keyword: str, unit: str) -> str:
@@ -148,19 +153,41 @@ def _outlasting(layout: Layout) -> str:
     if silent < (1 if abrupt else max(3, layout.periods / 5)):
         return ""
     return (
-        f"{provenance(returns).source} ends in period {end}, but effort goes on to {layout.last}, and the later "
-        f"periods count as having had no returns. If returns were compiled only to period {end}, mortality is "
-        f"too high: give last_period={end}. If none came back, give last_period={layout.last}."
+        f"{provenance(returns).source} ends in period {end}, but effort goes on to {layout.last}, and the "
+        f"later periods count as having had no returns. If returns were compiled only to period {end}, "
+        f"mortality is too high: give last_period={end}. If none came back, give last_period={layout.last}."
     )
 
 
-def _heavy_mixing(model: "ReturnsModel", point: np.ndarray) -> str:
+def _too_many(model: "ReturnsModel", seen: np.ndarray) -> str:
+    """The likelihood has a maximum even where the returns stand for far more fish than were released."""
+    data = model._data
+    each = np.divide(1, seen, out=np.zeros(seen.shape), where=seen > 0)
+    fish, variance = ((data["returns"] * each**power).sum((1, 2)) for power in (1, 2))
+    excess = fish - data["released"]
+    over = excess > _BEYOND_CHANCE * np.sqrt(variance)
+    if excess.sum() > _BEYOND_CHANCE * np.sqrt(variance.sum()):
+        over = excess > 0
+    if not over.any():
+        return ""
+    return (
+        "After correction for reporting, tagging survival and lost tags, more fish were caught than released "
+        f"in {_cohorts(model._cells, over)}. No fishing could do that, so do not use these estimates. Raise "
+        "the reporting rate, or check the releases and the shedding."
+    )
+
+
+def _cohorts(layout: Layout, mask: np.ndarray) -> str:
+    names = layout.names[np.flatnonzero(mask)]
+    return f"{plural(len(names), 'cohort')} ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
+
+
+def _heavy_mixing(model: "ReturnsModel", seen: np.ndarray) -> str:
     """Early catches leave every area in proportion, which is true only while they are few."""
     layout = model._cells
     released = layout.released * layout.active.any(1)
     if not (model._options["mixing"] and released.any()):
         return ""
-    seen = model._seen({key: model._rules[key].span(point, point)[0] for key in CHANCES})
     share = layout.taken_early(seen) @ released / released.sum()
     if not share > _HEAVY:
         return ""
@@ -179,11 +206,10 @@ def _emptied(model: "ReturnsModel", point: np.ndarray) -> str:
     suspect &= (exposed & layout.reached[..., None]).any((1, 2))
     if not suspect.any():
         return ""
-    emptied = np.flatnonzero(suspect & ~(model._means(point)[0] * exposed).any((1, 2)))
-    if not len(emptied):
+    emptied = suspect & ~(model._means(point)[0] * exposed).any((1, 2))
+    if not emptied.any():
         return ""
     return (
-        f"The returns while mixing stand for all the fish of {plural(len(emptied), 'cohort')} "
-        f"({', '.join(layout.names[emptied[:8]])}), which therefore add nothing to the fit. Check the reporting "
-        "rate, pool small cohorts, or shorten mixing."
+        f"The returns while mixing stand for all the fish of {_cohorts(layout, emptied)}, which add nothing "
+        "to the fit. Check the reporting rate, pool small cohorts, or shorten mixing."
     )

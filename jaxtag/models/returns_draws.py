@@ -56,9 +56,7 @@ def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
     if len(groups) < 2:
         raise DataError(f"{cluster!r} has one level, so there are no clusters to resample.")
     if len(groups) < _FEW_CLUSTERS:
-        warn(
-            f"{cluster!r} has only {len(groups)} levels, so resampling them gives intervals that are too narrow."
-        )
+        warn(f"{cluster!r} has only {len(groups)} levels, so the intervals will be too narrow.")
     codes = np.full(layout.shape[0], -1)
     for code, members in enumerate(groups):
         codes[rows[members]] = code
@@ -67,7 +65,7 @@ def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
 
 @dataclass(frozen=True, eq=False)
 class ReturnsSampler:
-    """Draws the `fitted` cells at their `chances`. The `early` returns of a mixing period stay as they are."""
+    """Draws the `fitted` cells at their `chances`. The `early` returns, of mixing, stay as they are."""
 
     family: str
     chances: np.ndarray

@@ -48,8 +48,8 @@ class GoodnessOfFit:
             return text
         return (
             f"{text} The returns scatter more than the model allows, so its standard errors are too small, "
-            f"by a factor of about {math.sqrt(self.c_hat):.1f} if the scatter is only noise. Look for a pattern "
-            "in the residuals; if there is none, use an overdispersed family."
+            f"by a factor of about {math.sqrt(self.c_hat):.1f} if the scatter is only noise. Look for a "
+            "pattern in the residuals; if there is none, use an overdispersed family."
         )
 
 

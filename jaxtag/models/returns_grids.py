@@ -18,8 +18,8 @@ from jaxtag.tables.names import fold
 class Grids:
     """`layer` is each cohort's layer in each period. `used` are the columns that the layered rates name."""
 
-    def __init__(self, layout: Layout, used: Sequence[str]) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, used: Sequence[str], max_age: int | None) -> None:
+        self._layout, self._max_age = layout, max_age
         folded = set(map(fold, used))
         self._by_cohort = self._cohort_columns()
         layered = {name: column for name, column in self._by_cohort.items() if fold(name) in folded}
@@ -79,10 +79,11 @@ class Grids:
         if "cohort" not in releases:
             columns["cohort"] = labels(layout.names.tolist(), layout.cohort_row[:, None])
         if "release_age" not in releases:
-            gap = f"{provenance(releases).source} has no column 'release_age'. Add each cohort's age at release."
+            gap = f"{provenance(releases).source} has no column 'release_age'. Add each cohort's, in years."
             return columns | {"age": Column(pd.Series([0]), np.full((1, 1), -1), gap)}
         start = releases["release_age"].to_numpy(float)[layout.cohort_row, None]
         ages = np.floor(start + np.maximum(layout.elapsed, 0) * layout.period_length + 1e-9)
+        ages = ages if self._max_age is None else np.minimum(ages, self._max_age)
         values, place = np.unique(ages, return_inverse=True)
         return columns | {"age": Column(pd.Series(values), place, columns["release_age"].gap)}
 
@@ -146,7 +147,7 @@ class Grids:
         }
 
     def _of_effort(self, group: np.ndarray, groups: int, noun: str, rank: int) -> dict[str, Column]:
-        """The effort table's covariates by period, else by group of fisheries, else by both, as they allow."""
+        """The effort table's covariates by period, or by group of fisheries, or else by both."""
         table, rows = self._layout.programme.effort, self._layout.effort_row
         if table is None:
             return {}
@@ -166,7 +167,7 @@ class Grids:
             # Where both readings hold, they would fill the table's gaps differently, so neither is guessed.
             if fitting and (len(fitting) == 1 or len(set(codes[row])) == 1):
                 place = fitting[0]
-            gap = f"{provenance(table).source} does not give it one value for every {noun} and period. Fill it in."
+            gap = f"{provenance(table).source} lacks one value for every {noun} and period. Fill it in."
             shape = (1, len(place), *(1,) * (rank - 3), -1)
             columns[name] = Column(table[name], place.reshape(shape), gap)
         if self._layout.programme.uses_catch:

@@ -17,7 +17,7 @@ _COHORT_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
 
 
 class Cells(NamedTuple):
-    """Some cells: their keys as in the returns table, their index in the arrays, and their row of releases."""
+    """Some cells: their keys as in the returns, their index in the arrays, and their row of releases."""
 
     table: pd.DataFrame
     at: tuple[np.ndarray, ...]
@@ -60,8 +60,8 @@ class Layout:
         )
         if programme.effort is not None and not self.first <= self.last <= ends["period"].max():
             raise DataError(
-                f"{provenance(ends).source} ends in period {ends['period'].max()}, but fish are followed from "
-                f"period {self.first} to {self.last}. Add the effort of the later periods, or lower last_period."
+                f"{provenance(ends).source} ends in period {ends['period'].max()}, but fish are followed "
+                f"from period {self.first} to {self.last}. Add the later effort, or lower last_period."
             )
         self.cohorts, self.periods = len(releases), self.last - self.first + 1
         limits.within(self.periods, limits.MAX_PERIODS, "periods", "last_period", "Check its value.")

@@ -44,7 +44,7 @@ def returns(fit: "ReturnsFit", by: str | Sequence[str] | None) -> pd.DataFrame:
 
 
 def observations(model: "ReturnsModel", point: np.ndarray) -> Observations:
-    """The cells that can have returns and, in a closed family, each cohort's fish that were never returned."""
+    """The cells that can have returns and, in a closed family, each cohort's fish never returned."""
     means, dispersion = model._means(point)
     cells = model._listed(model._fitted & ((means > 0) | (model._data["returns"] > 0)))
     labels = cells.table.assign(years=model._cells.years[cells.at[0], cells.at[2]])

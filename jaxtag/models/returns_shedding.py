@@ -19,7 +19,7 @@ from jaxtag.tables.names import fold
 
 
 class Joint(NamedTuple):
-    """A shedding model that is estimated jointly. `at_cohorts` is its data on the grid of (period, cohort)."""
+    """A shedding model that is estimated jointly. `at_cohorts` is its data by (period, cohort)."""
 
     name: str
     model: SheddingModel
@@ -71,7 +71,8 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
         else:
             raise DataError(
                 f"shedding{which} cannot be a {type(source).__name__}. Give a Retention, the Fit of a "
-                "SheddingModel, a SheddingModel to estimate jointly, or a dict of those by release area or cohort."
+                "SheddingModel, a SheddingModel to estimate jointly, or a dict of those by release area or "
+                "cohort."
             )
     return Shedding(carrying, joint, words, doubts)
 
@@ -93,7 +94,7 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
     for key, _ in given:
         if fold(key) not in map(fold, known):
             raise DataError(
-                f"shedding has an entry for {key!r}, which is no release area or cohort. {suggest(key, known)}"
+                f"shedding names {key!r}, which is no release area or cohort. {suggest(key, known)}"
             )
     for name in columns:
         for position, (key, _) in enumerate(given):

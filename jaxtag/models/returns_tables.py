@@ -44,7 +44,7 @@ def redrawn_shedding(model: "ReturnsModel") -> Any:
 
 
 def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Model]]:
-    """A model for each level of the releases' columns, with the areas, routes and last period of the whole."""
+    """A model for each level of the releases' columns, with the whole's areas, routes and last period."""
     layout, programme = model._cells, model._cells.programme
     table, live = programme.releases, np.flatnonzero(layout.active.any(1))
     named = table if "cohort" in table else table.assign(cohort=layout.names)

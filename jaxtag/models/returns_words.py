@@ -54,6 +54,8 @@ def _rules(model: "ReturnsModel") -> list[str]:
     effort = model._cells.programme.effort
     if effort is not None and "reporting" in effort:
         words["reporting"] = "reporting taken from the effort table"
+    if (oldest := model._options["max_age"]) is not None:
+        words["max_age"] = f"fish older than {oldest} counted as of that age"
     return list(words.values())
 
 
@@ -76,9 +78,9 @@ def _follow_up(model: "ReturnsModel") -> list[str]:
     if options["mixing"]:
         early = model._data["weight"] @ (model._data["returns"] * layout.mixing[:, None]).sum((1, 2))
         words.append(
-            f"Each cohort mixes for {plural(options['mixing'], 'period')}, in which effort does not act on it. "
-            f"The fit is conditional on the {plural(early, 'return')} of that time: each takes from its cohort "
-            "1/(reporting × tagging survival × chance of carrying a tag × mean survival) released fish."
+            f"Each cohort mixes for {plural(options['mixing'], 'period')}, in which effort does not act on "
+            f"it. The fit is conditional on the {plural(early, 'return')} of that time: each takes from its "
+            "cohort 1/(reporting × tagging survival × chance of carrying a tag × mean survival) fish."
         )
     return words
 

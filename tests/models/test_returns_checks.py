@@ -56,6 +56,7 @@ def test_an_impossible_return_is_refused_by_its_row(tables, changes, message):
         ({"routes": [*ROUTES, ("east", "south")], "solver": "decoupled"}, "solver='expm'"),
         ({"family": "poison"}, "Did you mean 'poisson'"),
         ({"dispersion": 0.1}, "has no dispersion"),
+        ({"max_age": 2.5}, "whole number"),
         ({"mixing": 0.5}, "whole number"),
         ({"mixing": 2, "max_periods": 2}, "from 3 up"),
         ({"last_period": 25}, "ends in period 19"),
@@ -105,6 +106,7 @@ def test_a_dropped_return_leaves_its_cell_unobserved(tables):
         ({"catchability": "area"}, "share one catchability: seine, pole."),
         ({"catchability": "~ length"}, "add the term fishery"),
         ({"movement": "season"}, "movement=['route', 'season']"),
+        ({"reporting": 0.1}, "more fish were caught than released in 6 cohorts (a, b, c, e, f, g)"),
         ({"mixing": 3}, "1 cell of the mixing period had no count"),
     ],
 )

@@ -59,7 +59,7 @@ def agree(tables, options, oracle=None, known=None):
         {"reporting": ["fishery", "tagger"], "tagging_survival": "tagger", "family": "poisson"},
         {"family": "negative_binomial", "dispersion": "fishery", "mixing": 1},
         {"family": "dirichlet_multinomial", "dispersion": "tagger"},
-        {"mixing": 2, "mortality": ["area", "age"], "reporting": "fishery", "tagging_survival": "estimate"},
+        {"mixing": 2, "mortality": ["area", "age"], "max_age": 3, "reporting": "fishery"},
     ],
     ids=str,
 )

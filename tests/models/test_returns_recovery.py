@@ -35,14 +35,14 @@ def assert_recovered(fit, truth):
 
 
 def test_ages_seasons_reporting_and_tagging_survival_are_recovered_together():
-    by_age = {1: 0.6, 2: 0.4, 3: 0.3, 4: 0.35, 5: 0.5}
+    by_age = {1: 0.6, 2: 0.4, 3: 0.3, 4: 0.45}
     seasonal = {route: lambda period, rate=rate: rate * (1 + period % 2) for route, rate in MOVEMENT.items()}
     reporting = {"seine": 0.9, "pole": 0.9, "line": 0.6, "trawl": 0.9}
     cohorts = releases(500)
     fish = simulate_fish(
         cohorts,
         effort(),
-        mortality=lambda age: by_age[min(math.floor(age), 5)],
+        mortality=lambda age: by_age[min(math.floor(age), 4)],
         catchability=CATCHABILITY,
         movement=seasonal,
         reporting=reporting,
@@ -65,6 +65,7 @@ def test_ages_seasons_reporting_and_tagging_survival_are_recovered_together():
         fixed=fixed,
         shedding=CURVE,
         max_periods=7,
+        max_age=4,
     )
     truth = named("mortality", by_age) | named("catchability", CATCHABILITY)
     for route, rate in MOVEMENT.items():
