@@ -46,7 +46,9 @@ def differentiable(
     found = (search.point, search.value, search.hessian)
     optimum = cut_off(_optimum(function, found, pinned, *cut_off((bound, inputs))))
     doubt = _zero_of([x for x in (bound, *inputs) if _real(x)])
-    point, value, hessian = (part + _nan_unless(sound, jnp.broadcast_to(doubt, part.shape)) for part in optimum)
+    point, value, hessian = (
+        part + _nan_unless(sound, jnp.broadcast_to(doubt, part.shape)) for part in optimum
+    )
     return point, value, hessian
 
 
@@ -84,7 +86,9 @@ def _optimum_jvp(function: Function, primals: tuple, tangents: tuple) -> tuple[O
         dragged = jnp.zeros_like(point) if isinstance(bound_step, SymbolicZero) else bound_step
         _, (gain, pull) = jax.jvp(jax.value_and_grad(value), (point, moving), (dragged, steps))
         bend, scale = _free_curvature(hessian, pinned)
-        step = jnp.where(pinned, dragged, jnp.linalg.solve(bend, jnp.where(pinned, 0.0, pull) / scale) / scale)
+        step = jnp.where(
+            pinned, dragged, jnp.linalg.solve(bend, jnp.where(pinned, 0.0, pull) / scale) / scale
+        )
         return optimum, (step, gain, jax.jvp(curvature, (point, moving), (step, steps))[1])
 
 

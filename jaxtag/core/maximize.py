@@ -57,10 +57,14 @@ def maximize(
     high = flattened(jnp, bounds_like(jnp, shapes, upper, np.inf, "upper"))
 
     # Tracing brings out every array that the likelihood reads, whether from `data` or from a closure.
-    traced, result = jax.make_jaxpr(lambda at: loglik(unflattened(shapes, at), data), return_shape=True)(first)
+    traced, result = jax.make_jaxpr(lambda at: loglik(unflattened(shapes, at), data), return_shape=True)(
+        first
+    )
     if getattr(result, "shape", None) != ():
         found = jax.tree.map(lambda leaf: leaf.shape, result)
-        raise TypeError(f"loglik must return one number, not the shape {found}. Sum it over the observations.")
+        raise TypeError(
+            f"loglik must return one number, not the shape {found}. Sum it over the observations."
+        )
     if result.dtype != np.float64:
         raise TypeError(_NEEDS_FLOAT64.format(f"loglik returns {result.dtype}"))
 

@@ -25,7 +25,9 @@ class _Trace(NamedTuple):
         # A new function, or JAX would answer from its cache.
         traced, result = jax.make_jaxpr(lambda *arguments: function(*arguments), return_shape=True)(*shapes)
         if any(isinstance(each, jax.core.Tracer) for each in traced.consts):
-            raise DataError("A Model cannot be built inside jit, grad or vmap. There, use jaxtag.core.maximize.")
+            raise DataError(
+                "A Model cannot be built inside jit, grad or vmap. There, use jaxtag.core.maximize."
+            )
         keys = [jnp.issubdtype(each.dtype, jax.dtypes.prng_key) for each in traced.consts]
         constants = [each if key else np.array(each) for each, key in zip(traced.consts, keys, strict=True)]
         return cls(traced.jaxpr, constants, jax.tree.structure(result))

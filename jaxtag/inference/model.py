@@ -117,7 +117,9 @@ class Model:
         combinations = list(itertools.product(*lists.values()))
         models = [self._given(dict(zip(lists, known, strict=True))) for known in combinations]
         index = pd.MultiIndex.from_tuples(combinations, names=list(lists))
-        return fit_many(models, index if len(lists) > 1 else index.get_level_values(0), self, ("sweep", lists))
+        return fit_many(
+            models, index if len(lists) > 1 else index.get_level_values(0), self, ("sweep", lists)
+        )
 
     def study(
         self,
@@ -199,7 +201,9 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         """The keyword arguments that build this model again, with tables as tidy frames."""
-        raise DataError("Your own model is code, which jaxtag does not save. Keep the script, and use to_csv.")
+        raise DataError(
+            "Your own model is code, which jaxtag does not save. Keep the script, and use to_csv."
+        )
 
     def _keywords(self) -> Sequence[str]:
         """The constructor's keywords that are parameters."""

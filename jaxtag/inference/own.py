@@ -43,7 +43,9 @@ class OwnSampler:
             cast = [rows.astype(array.dtype) for rows, array in zip(drawn, self.arrays, strict=True)]
         for name, rows, kept in zip(self.names, drawn, cast, strict=True):
             if not np.array_equal(rows, kept, equal_nan=True):
-                raise DataError(f"simulate draws values that {name}, of {kept.dtype}, cannot hold. Make it float.")
+                raise DataError(
+                    f"simulate draws values that {name}, of {kept.dtype}, cannot hold. Make it float."
+                )
         return {"data": cast}
 
 
@@ -52,7 +54,9 @@ def own_kernel(
 ) -> tuple[OwnKernel, Data]:
     for name, function in (("loglik", loglik), ("simulate", simulate or loglik)):
         if not callable(function):
-            raise DataError(f"{name} must be a function, not {type(function).__name__}. See help(jaxtag.Model).")
+            raise DataError(
+                f"{name} must be a function, not {type(function).__name__}. See help(jaxtag.Model)."
+            )
 
     def traced(constant_integers: bool) -> tuple[OwnKernel, Data]:
         layout, arrays = read_data(data, constant_integers=constant_integers)
@@ -93,7 +97,9 @@ def require_finite(likelihood: Likelihood, table: Parameters, data: Data, kernel
     problem = f"loglik is {value} at the start."
     cure = "Give a start at which the data are possible, inside the bounds and not on them."
     if np.isfinite(value):
-        problem = f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
+        problem = (
+            f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
+        )
         cure = "Start elsewhere, and see that neither branch of a jnp.where can be NaN or infinite."
     arrays = zip(kernel.layout.array_names, data["data"], strict=True)
     if holes := [name for name, array in arrays if np.isnan(array).any()]:

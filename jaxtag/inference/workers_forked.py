@@ -27,7 +27,9 @@ def relayed(function: Callable, *arguments: Any) -> Any:
         child.kill()
         status = child.wait()
         if isinstance(error, EOFError | BrokenPipeError):
-            raise RuntimeError(f"A worker ended with status {status}. It may have run out of memory.") from None
+            raise RuntimeError(
+                f"A worker ended with status {status}. It may have run out of memory."
+            ) from None
         raise
     if failed:
         raise result

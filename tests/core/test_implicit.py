@@ -85,10 +85,14 @@ def test_mortality_by_reporting_on_analysis_a_equals_differences_of_refits():
     def loglik(params, reporting):
         fishing = params["catchability"][:, None] * arrays.effort
         movement = jnp.zeros((3, 3, 1)).at[ends[:, 0], ends[:, 1], 0].set(params["movement"])
-        return core.returns_loglik(core.Rates(params["mortality"], fishing, movement, reporting), arrays.cohorts)
+        return core.returns_loglik(
+            core.Rates(params["mortality"], fishing, movement, reporting), arrays.cohorts
+        )
 
     def mortality(reporting):
-        return core.maximize(loglik, jax.tree.map(lambda value: 1.2 * value, start), reporting, 0).params["mortality"]
+        return core.maximize(loglik, jax.tree.map(lambda value: 1.2 * value, start), reporting, 0).params[
+            "mortality"
+        ]
 
     value, slope = jax.jit(jax.value_and_grad(mortality))(0.8)
     below, above = model.sweep(reporting=[0.799, 0.801]).params["mortality"]
