@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxtag.classic.inputs import Columns, PerGroup, Periods, per_group, positive, read_double_tags, refuse
+from jaxtag.classic.inputs import (
+    Columns,
+    PerGroup,
+    Periods,
+    no_dropping,
+    per_group,
+    positive,
+    read_double_tags,
+    refuse,
+)
 from jaxtag.errors import DataError, FitWarning
 from jaxtag.tables import Faults, Source, find_column, read_table
 
@@ -39,7 +48,8 @@ def recovery_test(groups: Source, by: str, *, columns: Columns = None) -> ChiSqu
     `groups` has the columns `by`, `released`, `recovered` (after the mixing period) and, optionally,
     `during_mixing`. Rows of one group are added up. A group that sheds more should be recovered less.
     """
-    table = read_table(groups, columns=columns)
+    with no_dropping():
+        table = read_table(groups, columns=columns)
     group = find_column(table, by)
     counts = _read_counts(table, group).groupby(table[group].array, sort=False).sum().rename_axis(group)
     at_large = counts["released"] - counts["during_mixing"]

@@ -1,6 +1,7 @@
 """What the classic estimators share: recaptures by group and period, and arguments given per group."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
+from jaxtag.tables.faults import DROP_HINT
 
 Columns = Mapping[str, str] | None
 Grouping = str | Sequence[str] | None
@@ -29,7 +31,8 @@ def read_double_tags(
     recaptures: Source, by: Grouping, period: Periods, columns: Columns
 ) -> tuple[pd.DataFrame, list[str]]:
     """The grouping columns, `period`, `years`, `both` and `one`; and the names of the grouping columns."""
-    table = read_recaptures(recaptures, columns=columns)
+    with no_dropping():
+        table = read_recaptures(recaptures, columns=columns)
     groups = [find_column(table, name) for name in ([by] if isinstance(by, str) else by or [])]
     if clash := _RESULT_COLUMNS.intersection(groups):
         raise DataError(f"by cannot be {clash.pop()!r}, a column of the result. Rename that column.")
@@ -40,6 +43,15 @@ def read_double_tags(
     if not (one + table["both"]).any():
         raise DataError(f"{provenance(table).source} holds no recaptured fish.")
     return table[groups].assign(period=periods, years=table["years"], both=table["both"], one=one), groups
+
+
+@contextlib.contextmanager
+def no_dropping() -> Iterator[None]:
+    """These estimators have no `on_bad`, so a reader's errors must not offer it as theirs."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(str(error).replace(DROP_HINT, "Correct these rows, or remove them.")) from None
 
 
 def refuse(faults: Faults) -> None:

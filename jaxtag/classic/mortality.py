@@ -15,6 +15,7 @@ from jaxtag.classic.inputs import (
     PerGroup,
     Shedding,
     carrying,
+    no_dropping,
     per_group,
     positive,
     recapture_faults,
@@ -98,7 +99,8 @@ def hsh(
 
 def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataFrame:
     """`cohort`, `years` and `count` of the rows that hold fish."""
-    table = read_table(returns, columns=columns)
+    with no_dropping():
+        table = read_table(returns, columns=columns)
     if _has(table, "returns"):
         raise DataError(
             f"{provenance(table).source} has a column 'returns', but HSH takes a row for each fish. "
@@ -110,7 +112,8 @@ def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataF
         table = table.assign(**{name: table[name].astype(object).fillna("one")})
     elif not any(_has(table, name) for name in ("tag_a", "tag_b", *COUNTS)):
         table = table.assign(tags=1)
-    table = read_recaptures(table)
+    with no_dropping():
+        table = read_recaptures(table)
     groups = [find_column(table, by)] if by is not None else []
     refuse(recapture_faults(table, groups))
     count = table[list(COUNTS)].sum(axis="columns")

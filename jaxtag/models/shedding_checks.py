@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxtag.core.states import STATES
 from jaxtag.inference.objectives import Data
+from jaxtag.models.shedding_kernel import CORNER
 from jaxtag.models.shedding_starts import can_be_floored
 from jaxtag.tables import COUNTS, Faults
 
@@ -94,9 +95,20 @@ def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
             "some time, and is floored at zero there. Do not read the coefficients as a straight line, or "
             "extrapolate them. The gamma and Weibull curves, and the log link, need no floor."
         )
+    cornered = (np.abs(values["rate"]) < CORNER) & (values["rate"] != 0) & (values["slope"] == 0)
+    if model._rules["rate"].term.link == "identity" and fish[cornered.any(0)].any():
+        found.append(
+            "The estimates put the hazard of some fish just on its floor of zero. The likelihood has a corner "
+            "there, so the SEs are too small. Use fit.confint() or a bootstrap, or else the log link."
+        )
     shaping = {"gamma": "heterogeneity", "weibull": "shape"}.get(model._kernel.curve)
     if shaping and _estimates(model, shaping) and not (values["rate"] > 0).any():
         found.append(f"The rate is 0, so {shaping} has no effect on these data. Use curve='constant'.")
+    if not model._data["both"].any() and _estimates(model, "initial_retention"):
+        found.append(
+            "Every fish has lost a tag, so the data cannot tell immediate loss from fast shedding. With "
+            "initial_retention=1, the fit gives at least a one-sided limit for the rate."
+        )
     if _interchangeable(model):
         found.append(
             "No record says which tag was lost, so the estimates for A and B could be swapped. Record which "

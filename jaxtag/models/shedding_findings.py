@@ -116,8 +116,8 @@ def check_testable(model: "SheddingModel", alpha: float, analysis: str) -> None:
         raise DataError(f"alpha is the level of the tests, between 0 and 1 as 0.05 is, not {alpha!r}.")
     if model._parameters.has_prior:
         raise DataError(
-            f"{analysis} compares maxima of the likelihood, which a fit with priors does not reach. Leave the "
-            "priors out, and add them to the model that is chosen."
+            f"{analysis} compares maxima of the likelihood, which a fit with priors does not reach. Leave "
+            "the priors out, and add them to the model that is chosen."
         )
 
 

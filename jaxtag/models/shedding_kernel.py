@@ -15,6 +15,7 @@ from jaxtag.models.rules import Term
 
 PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
 TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
+CORNER = 1e-5  # per year
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class SheddingKernel:
     ) -> tuple[dict[str, Array], dict[str, Array] | None, dict[str, Any]]:
         """The parameters in each row: of tag A, of tag B if it differs, and of the pair."""
         values = {term.keyword: term(point, data) for term in self.terms}
+        if self.terms[0].link == "identity":
+            values["rate"] = _round_corner(values["rate"], values.get("slope", 0.0))
         a, b = (
             {key: value[tag] if value.ndim else value for key, value in values.items()} for tag in (0, -1)
         )
@@ -99,3 +102,13 @@ class SheddingKernel:
         if not self.mortality:
             return {}
         return {"mortality": Mortality(*(jnp.asarray(data[key], point.dtype) for key in Mortality._fields))}
+
+
+def _round_corner(rate: Array, slope: Any) -> Array:
+    """With no slope in time, the floor puts a corner in the likelihood wherever a fish's rate passes 0.
+
+    The maximum is often on one, where Newton's method would never settle. Within `CORNER` of 0, a parabola
+    stands in for the floor, which moves that fish's rate by at most CORNER/4.
+    """
+    near = (jnp.abs(rate) < CORNER) & (rate != 0) & (slope == 0)
+    return jnp.where(near, (rate + CORNER) ** 2 / (4 * CORNER), rate)

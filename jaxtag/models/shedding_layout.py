@@ -240,6 +240,10 @@ class LaidOut(Model):
     def _cautions(self, point: np.ndarray) -> list[str]:
         return shedding_checks.cautions(self, point)
 
+    def _rugged(self, point: np.ndarray) -> bool:
+        """Each fish whose hazard meets the floor may put a corner, and another maximum, in the likelihood."""
+        return bool(self._totals()[shedding_checks.floored(self, point, self._data).any(0)].any())
+
     def _units(self) -> dict[str, str]:
         return {"rate": "per year"} | ({"slope": "per year per year"} if "slope" in self._rules else {})
 

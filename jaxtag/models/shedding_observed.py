@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -57,8 +57,6 @@ def default_breaks(years: np.ndarray) -> list[float]:
 
 
 def observed_shedding(fit: "SheddingFit", period: "Sequence[float] | None", level: float) -> pd.DataFrame:
-    from scipy.special import betaincinv
-
     normal_limit(level)
     if isinstance(period, str):
         raise DataError(f"period must be rising breaks in years, such as [0, 1, 3], not {period!r}.")
@@ -83,23 +81,38 @@ def observed_shedding(fit: "SheddingFit", period: "Sequence[float] | None", leve
     )
     tables = []
     for tag in ["A", "B"] if model._unlike and "a_only" in outcomes else [None]:
-        # With no permanent mark, fish with one tag are 2P/(1 + P) of those seen, for a chance shed P.
-        paired = tag is None and "none" not in outcomes
-        (lost, kept), (fitted_lost, fitted_kept) = _trials(seen, tag), _trials(fitted, tag)
         with np.errstate(invalid="ignore"):
-            shares = {
-                "shed": lost / (lost + kept),
-                "lower": np.where(lost > 0, betaincinv(lost, kept + 1, (1 - level) / 2), 0.0),
-                "upper": np.where(kept > 0, betaincinv(lost + 1, kept, (1 + level) / 2), 1.0),
-                "fitted": fitted_lost / (fitted_lost + fitted_kept),
-            }
-        columns = {"tags": tag} if tag else {}
-        columns |= times | {name: share / (2 - share) if paired else share for name, share in shares.items()}
+            lower, upper = shed_limits(seen, tag, level)
+            shares = {"shed": shed_share(seen, tag), "lower": lower, "upper": upper}
+            columns = ({"tags": tag} if tag else {}) | times | shares | {"fitted": shed_share(fitted, tag)}
         labels = rows[levels].iloc[first].rename(columns={name: f"{name}_" for name in columns})
         tables.append(labels.assign(**{name: np.asarray(values) for name, values in columns.items()}))
     table = pd.concat(tables, ignore_index=True)
     table.attrs = {}
     return table
+
+
+def shed_share(counts: dict[str, Any], tag: str | None) -> Any:
+    """The proportion of `tag`, or of like tags, that these counts show to be shed. JAX arrays serve too."""
+    lost, kept = _trials(counts, tag)
+    return _of_tags(lost / (lost + kept), counts, tag)
+
+
+def shed_limits(
+    counts: dict[str, np.ndarray], tag: str | None, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The exact binomial (Clopper-Pearson) interval of `shed_share`."""
+    from scipy.special import betaincinv
+
+    lost, kept = _trials(counts, tag)
+    lower = np.where(lost > 0, betaincinv(lost, kept + 1, (1 - level) / 2), 0.0)
+    upper = np.where(kept > 0, betaincinv(lost + 1, kept, (1 + level) / 2), 1.0)
+    return _of_tags(lower, counts, tag), _of_tags(upper, counts, tag)
+
+
+def _of_tags(share: Any, counts: dict[str, Any], tag: str | None) -> Any:
+    """With no permanent mark, fish with one like tag are 2P/(1 + P) of those seen, for a chance shed P."""
+    return share / (2 - share) if tag is None and "none" not in counts else share
 
 
 def _trials(counts: dict[str, np.ndarray], tag: str | None) -> tuple[np.ndarray, np.ndarray]:

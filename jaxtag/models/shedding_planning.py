@@ -11,9 +11,9 @@ import pandas as pd
 from jaxtag.errors import DataError, FitWarning
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import is_number
+from jaxtag.inference.parameters import is_number, require_whole
 from jaxtag.models.shedding_findings import Findings, keyword_of
-from jaxtag.models.shedding_sampling import chances_of_records, whole_number
+from jaxtag.models.shedding_sampling import chances_of_records
 from jaxtag.report.document import Section
 from jaxtag.report.text import listed
 
@@ -44,7 +44,7 @@ class Plan(Findings):
         )
         self.confirmed = _shortfall(precision, study) == 1
         self.verdict = (
-            f"{recaptures:,} recaptures give the wanted precision, as {len(study):,} simulated experiments confirm."
+            f"{recaptures:,} recaptures give the wanted precision, as {len(study):,} simulations confirm."
             if self.confirmed
             else f"Even {recaptures:,} recaptures did not give the wanted precision in simulation."
         )
@@ -66,7 +66,7 @@ class Plan(Findings):
 def plan(
     model: "SheddingModel", point: np.ndarray, cv: Precision, se: Precision, replicates: int, seed: int
 ) -> Plan:
-    whole_number("replicates", replicates, 50)
+    require_whole("replicates", replicates, 50)
     table = model._parameters
     if table.has_prior:
         raise DataError("A plan is for what the recaptures alone can tell. Leave the priors out.")
@@ -92,7 +92,7 @@ def plan(
 
 
 def _shortfall(precision: pd.DataFrame, study: Fits) -> float:
-    """By how much to multiply the recaptures: 1 if the SEs are as wanted, to within the simulation's noise."""
+    """By how much to multiply the recaptures: 1 if the SEs are as wanted, but for the simulation's noise."""
     ratio = (precision["simulated_se"] / precision["wanted_se"]).max()
     if (~study.converged).mean() > _FAILING or math.isnan(ratio):
         return 2.0
@@ -131,8 +131,8 @@ def _errors_of_one_fish(model: "SheddingModel", point: np.ndarray) -> np.ndarray
         scaled = information / np.outer(scale, scale)
     if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < 1e-9:
         raise DataError(
-            f"At these values, no number of such recaptures would determine all of {listed(table.estimated_names)}"
-            ". Use more times at liberty, a simpler model, or a rate above 0."
+            "At these values, no number of such recaptures would determine all of "
+            f"{listed(table.estimated_names)}. Use more times at liberty, a simpler model, or a rate above 0."
         )
     return np.sqrt(np.diag(np.linalg.inv(scaled))) / scale
 

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of
+from jaxtag.inference.parameters import require_whole
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding_cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
-from jaxtag.models.shedding_sampling import whole_number
 from jaxtag.models.shedding_uncertainty import Members, Quantity, summarised
 
 if TYPE_CHECKING:
@@ -126,7 +126,8 @@ class Predictions:
         Beside `estimate`, `se`, `lower` and `upper`, `largest_error` is the stand-in's chance minus the true
         one, in the year where they differ most.
         """
-        times = np.arange(1.0, self._horizon(whole_number("horizon", horizon, 1)) + 1)
+        require_whole("horizon", horizon, 1)
+        times = np.arange(1.0, self._horizon(horizon) + 1)
         cases = crossed(self._design, at, tag_labels(self._design, tags), times)
         quantities = [(_least_squares_rate(times), "rate"), (_pick(0), "kept")]
         found, carrying = summarised(self._members(), cases, quantities, level, bootstrap)
@@ -140,7 +141,8 @@ class Predictions:
     def _horizon(self, horizon: int | None) -> int:
         if horizon is None:
             return int(np.clip(math.ceil(self._design._rows["years"].max()), 1, _LONGEST_HORIZON))
-        if whole_number("horizon", horizon, 1) > _LONGEST_HORIZON:
+        require_whole("horizon", horizon, 1)
+        if horizon > _LONGEST_HORIZON:
             raise DataError(f"horizon is in years, and can be at most {_LONGEST_HORIZON}, not {horizon}.")
         return horizon
 

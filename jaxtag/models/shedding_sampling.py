@@ -1,6 +1,5 @@
 """What a shedding model's draws are made from, and simulated recapture records."""
 
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError
 from jaxtag.inference.compiling import run
+from jaxtag.inference.parameters import require_whole
 from jaxtag.models.shedding_draws import OutcomeSampler, Resampler
 from jaxtag.models.shedding_kernel import SheddingKernel
 from jaxtag.models.splitting import require_values
@@ -15,12 +15,6 @@ from jaxtag.tables import COUNTS, find_column
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding_layout import LaidOut
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
 
 
 def chances_of_records(model: "LaidOut", point: np.ndarray) -> dict[str, np.ndarray]:
@@ -73,10 +67,12 @@ def resampler(model: "LaidOut", cluster: str | None) -> Resampler:
 
 def simulate(model: "LaidOut", point: np.ndarray, n: int | None, seed: int) -> pd.DataFrame:
     """The model's table, with all its columns, and new counts."""
-    stream, table = np.random.default_rng(whole_number("seed", seed, 0)), model._fish
+    require_whole("seed", seed, 0)
+    stream, table = np.random.default_rng(seed), model._fish
     fish = table[list(COUNTS)].to_numpy(np.int64).sum(1)
     if n is not None:
-        fish = stream.multinomial(whole_number("n, the number of recaptures,", n, 1), fish / fish.sum())
+        require_whole("n, the number of recaptures,", n, 1)
+        fish = stream.multinomial(n, fish / fish.sum())
     chances = chances_of_records(model, point)
     shares = np.column_stack(list(chances.values()))[model._row_of_fish]
     drawn = stream.multinomial(fish, shares / shares.sum(1, keepdims=True))

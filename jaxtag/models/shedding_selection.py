@@ -63,8 +63,8 @@ class CurveSelection(Findings):
             self.verdict = f"Model {self.selected[0]} is chosen: {_WORDS[self.selected[0]]}."
         else:
             self.verdict = (
-                "Models 2 and 3 cannot be told apart: either immediate loss or a falling rate fits these data. "
-                "They differ in the long term, so carry both forward, or average them."
+                "Models 2 and 3 cannot be told apart: either immediate loss or a falling rate fits these "
+                "data. They differ in the long term, so carry both forward, or average them."
             )
         self._warn(doubts({f"model {number}": fits[number] for number in self.selected}))
 
