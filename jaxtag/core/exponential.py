@@ -1,8 +1,4 @@
-"""The matrix exponential and its integral, by a Taylor series and doubling.
-
-Inside, matrices have the shape (..., from, to, lane). A product of small matrices is then a few
-multiply-adds along the lanes, which a CPU vectorises and a `matmul` of that size does not.
-"""
+"""The matrix exponential and its integral, by a Taylor series and doubling. Inside, matrices are in lanes."""
 
 import math
 from typing import Annotated
@@ -11,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 
+from jaxtag.core.lanes import largest, product, stored
 from jaxtag.core.safe import floating
 
 Step = tuple[Array, Array]
@@ -21,7 +17,6 @@ Step = tuple[Array, Array]
 # (exp(X) − I)/X to degree 17, exact to rounding for a norm up to 1, in blocks of I, X and X².
 _SERIES = np.array([1 / math.factorial(k + 1) for k in range(18)]).reshape(6, 3)
 _MAX_DOUBLINGS = 40
-_UNROLLED_UP_TO = 12
 
 
 def propagate(
@@ -38,25 +33,6 @@ def propagate(
     return step, mean * dt
 
 
-def product(left: Array, right: Array) -> Array:
-    """The matrix product in each lane: (..., i, j, lane) by (..., j, k, lane)."""
-    size = right.shape[-3]
-    if size > _UNROLLED_UP_TO:
-        return jnp.einsum("...ijl,...jkl->...ikl", left, right)
-    columns, rows = jnp.split(left, size, axis=-2), jnp.split(right, size, axis=-3)
-    terms = [column * row for column, row in zip(columns, rows, strict=True)]
-    return sum(terms[1:], terms[0])
-
-
-@custom_vmap
-def largest(counts: Array) -> Array:
-    """The maximum, taken over a `vmap`'s members too, so that a loop or a branch on it stays one."""
-    return jnp.max(counts, initial=0)
-
-
-largest.def_vmap(lambda _size, _batched, counts: (largest(counts), False))
-
-
 def exponential(x: Array) -> Step:
     """exp(X) and the mean of exp(X u) over u in 0..1. Differentiable in every mode, to any order."""
     return _exponential(x, reversible=True)
@@ -71,24 +47,28 @@ def quick_exponential(x: Array) -> Step:
 def _quick_backward(x: Array, cotangents: Step) -> tuple[Array]:
     # exp(X) = I + X mean(X). The adjoint of a matrix function's derivative is its derivative at Xᵀ.
     of_step, of_mean = cotangents
-    flipped = jnp.swapaxes(x, -2, -3)
-    direction = of_mean + product(flipped, of_step)
+    flipped, of_step = stored(jnp.swapaxes(x, -2, -3)), stored(of_step)
+    direction = stored(of_mean + product(flipped, of_step))
     (_, mean), (_, change) = jax.jvp(lambda at: _exponential(at, reversible=False), (flipped,), (direction,))
-    return (change + product(of_step, mean),)
+    return (stored(change + product(of_step, mean)),)
 
 
 quick_exponential.defvjp(lambda x: (_exponential(x, reversible=False), x), _quick_backward)
 
 
 def _exponential(x: Array, reversible: bool) -> Step:
+    lanes = x.shape[-1]
+    if lanes > 16 and lanes % 8:  # Whole vectors of lanes run three times as fast.
+        step, mean = _exponential(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -lanes % 8)]), reversible)
+        return step[..., :lanes], mean[..., :lanes]
     norm = jnp.abs(jax.lax.stop_gradient(x)).sum(-2, keepdims=True).max(-3, keepdims=True)
     within = norm < 2.0**_MAX_DOUBLINGS
     doublings = jnp.maximum(jnp.frexp(jnp.where(within, norm, 0.0))[1], 0)
     shrink = (1 << doublings // 2).astype(x.dtype) * (1 << (doublings + 1) // 2).astype(x.dtype)
-    x = x * jnp.where(within, 1 / shrink, jnp.nan)
+    x = stored(x * jnp.where(within, 1 / shrink, jnp.nan))
 
     identity = jnp.eye(x.shape[-2], dtype=x.dtype)[..., None]
-    square = product(x, x)
+    square = stored(product(x, x))
     cube = product(square, x)
     series = jnp.asarray(_SERIES, x.dtype)
 

@@ -1,51 +1,19 @@
-"""The chance that a tagged fish is returned from each fishery in each period, and the likelihood of returns.
+"""The chance that a tagged fish is returned from each fishery in each period, and the likelihood of returns."""
 
-Rates are per year. Periods are counted from 0 and lie on the last axis. A rate may leave out leading axes,
-or give an axis the length 1, where it does not vary. A "layer" is an age, or any other class of fish with
-rates of its own; cohorts in the same layer share one matrix exponential a period.
-"""
+from typing import Annotated, TypeVar
 
-from typing import Annotated, NamedTuple
-
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtag.core.exponential import exponential, product
+from jaxtag.core.cohorts import Cohorts, Rates, require_axes, sizes_of
+from jaxtag.core.exponential import exponential
 from jaxtag.core.families import FAMILIES, coefficient
+from jaxtag.core.following import mean_numbers
+from jaxtag.core.lanes import stored
 from jaxtag.core.solvers import SOLVERS, Exponential
 
-
-class Cohorts(NamedTuple):
-    """The releases and returns of a tagging programme, as a pytree of arrays.
-
-    Fish are released at the start of their period. Cells where `fitted` is false, and any before release,
-    join "never returned". `carrying` is the chance of still having a tag. Without `fishery_area`, fishery i
-    is the only one in area i. `layer` picks each cohort's rates in each period. In periods of `mixing` a
-    cohort is not fished, and the fish that its returns there stand for leave it.
-    """
-
-    released: Annotated[Array, "cohort"]
-    release_area: Annotated[Array, "cohort"]
-    release_period: Annotated[Array, "cohort"]
-    returns: Annotated[Array, "cohort fishery period"]
-    fitted: Annotated[Array, "cohort fishery period"] | None = None
-    carrying: Annotated[Array, "cohort period"] | None = None
-    fishery_area: Annotated[Array, "fishery"] | None = None
-    layer: Annotated[Array, "cohort period"] | None = None
-    mixing: Annotated[Array, "cohort period"] | None = None
-    period_length: Annotated[Array, ""] | float = 1.0
-
-
-class Rates(NamedTuple):
-    """What the chances depend on. The diagonal of `movement` is ignored."""
-
-    mortality: Annotated[ArrayLike, "layer area period"]
-    fishing: Annotated[ArrayLike, "layer fishery period"]
-    movement: Annotated[ArrayLike, "layer from to period"] | None = None
-    reporting: Annotated[ArrayLike, "cohort fishery period"] = 1.0
-    tagging_survival: Annotated[ArrayLike, "cohort"] = 1.0
+_Fields = TypeVar("_Fields", Rates, Cohorts)
 
 
 def return_probabilities(
@@ -53,9 +21,14 @@ def return_probabilities(
 ) -> Annotated[Array, "cohort fishery period"]:
     """The chance that a fish is returned in each cell, given that it was not returned while mixing.
 
-    "decoupled" and "hampton1991" are for three areas, of which the last is never left.
+    "decoupled" and "hampton1991" are for three areas, of which the last is never left. An area, layer or
+    release period outside the arrays gives NaN.
     """
-    return chances(rates, cohorts, solver, exponential)
+    rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
+    values = chances(rates, cohorts, solver, exponential)
+    return values * jnp.where(_well_placed(cohorts, sizes_of(rates, cohorts)), 1.0, jnp.nan).astype(
+        values.dtype
+    )
 
 
 def returns_loglik(
@@ -64,10 +37,13 @@ def returns_loglik(
     *,
     solver: str = "expm",
     family: str = "multinomial",
-    dispersion: Annotated[ArrayLike, "cohort fishery period"] = 0.0,
+    dispersion: Annotated[ArrayLike, "#cohort #fishery #period"] = 0.0,
 ) -> Annotated[Array, ""]:
     """The log-likelihood of the returns, with its combinatorial coefficient."""
-    cohorts = jax.tree.map(jnp.asarray, cohorts)
+    rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
+    if family not in FAMILIES:
+        raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")
+    require_axes("dispersion", jnp.shape(dispersion), sizes_of(rates, cohorts))
     varying = cohort_logliks(return_probabilities(rates, cohorts, solver=solver), cohorts, family, dispersion)
     _, counts, at_risk = fitted_counts(cohorts)
     return jnp.sum(varying + coefficient(family, counts, at_risk).astype(varying.dtype))
@@ -94,17 +70,19 @@ def cohort_logliks(probabilities: Array, cohorts: Cohorts, family: str, dispersi
     return FAMILIES[family].loglik(counts, jnp.where(fitted, probabilities, 0.0), at_risk, spread)
 
 
-def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponential) -> Array:
+def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponential | None) -> Array:
     """`return_probabilities`, with a choice of exponential."""
-    cohorts = jax.tree.map(jnp.asarray, cohorts)
-    _, fisheries, periods = cohorts.returns.shape
+    rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
+    sizes = sizes_of(rates, cohorts)
+    layers, areas, fisheries, periods = (sizes[axis] for axis in ("layer", "area", "fishery", "period"))
+    if solver not in SOLVERS:
+        raise ValueError(f"solver must be one of {list(SOLVERS)}, not {solver!r}.")
+    if solver != "expm" and areas != 3:
+        raise ValueError(f"The {solver} solver is for three areas, not {areas}. Use solver='expm'.")
     dtype = jnp.result_type(*jax.tree.leaves(rates), float)
     dt = jnp.asarray(cohorts.period_length, dtype)
     mortality, fishing = (_with_rank(rate, 3, dtype) * dt for rate in (rates.mortality, rates.fishing))
     movement = _with_rank(0.0 if rates.movement is None else rates.movement, 4, dtype) * dt
-    areas = max(mortality.shape[1], *movement.shape[1:3], fisheries if cohorts.fishery_area is None else 1)
-    layers = max(len(mortality), len(fishing), len(movement))
-    _check(cohorts, solver, areas, layers)
 
     fishing = jnp.broadcast_to(fishing, (layers, fisheries, periods))
     caught = fishing
@@ -122,13 +100,13 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
         generator = jnp.concatenate([generator, unfished])
         layer = (0 if layer is None else layer) + layers * cohorts.mixing.astype("int32")
         fishing = jnp.where(cohorts.mixing[:, None], 0.0, fishing)
-    step, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](generator, exponential))
+    step, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](stored(generator), exponential))
 
     home = cohorts.release_area[:, None] == jnp.arange(areas)
     if solver == "hampton1991":  # Eq. 7 counts the arrivals in the third area from the release area only.
         mean = jnp.where(home[:, :, None, None] | identity | (jnp.arange(3) < 2)[:, None], mean, 0.0)
     releases = home[:, :, None] & (cohorts.release_period[:, None, None] == jnp.arange(periods))
-    present = _moved(_follow(releases.astype(dtype), step), mean)
+    present = mean_numbers(releases.astype(dtype), step, mean)
 
     seen = _with_rank(rates.reporting, 3, dtype) * _with_rank(rates.tagging_survival, 1, dtype)[:, None, None]
     if cohorts.carrying is not None:
@@ -137,30 +115,30 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
         seen = seen * _left_after_mixing(cohorts, seen * present.sum(1, keepdims=True))[:, None, None]
     if cohorts.fishery_area is not None:
         present = jnp.einsum("af,cak->cfk", within, present)
-    return _unless_misplaced(seen * fishing, cohorts, areas, layers) * present
+    return seen * fishing * present
 
 
-def _check(cohorts: Cohorts, solver: str, areas: int, layers: int) -> None:
-    if solver not in SOLVERS:
-        raise ValueError(f"solver must be one of {list(SOLVERS)}, not {solver!r}.")
-    if solver != "expm" and areas != 3:
-        raise ValueError(f"The {solver} solver is for three areas, not {areas}. Use solver='expm'.")
-    if layers > 1 and cohorts.layer is None:
-        raise ValueError(f"The rates have {layers} layers. Say which each cohort is in with Cohorts.layer.")
+def _as_arrays(fields: _Fields) -> _Fields:
+    return type(fields)(*(None if field is None else jnp.asarray(field) for field in fields))
 
 
-def _unless_misplaced(values: Array, cohorts: Cohorts, areas: int, layers: int) -> Array:
-    """NaN if an index points outside the rates, where JAX would quietly use another entry."""
-    indices = [(cohorts.release_area, areas), (cohorts.fishery_area, areas)]
-    indices += [(cohorts.layer if layers > 1 else None, layers)]
-    valid = [((index >= 0) & (index < size)).all() for index, size in indices if index is not None]
-    return values * jnp.where(jnp.stack(valid).all(), 1.0, jnp.nan).astype(values.dtype)
+def _well_placed(cohorts: Cohorts, sizes: dict[str, int]) -> Array:
+    """False if an index points outside the rates, where JAX would quietly use another entry."""
+    counted = cohorts.returns > 0 if cohorts.fitted is None else (cohorts.returns > 0) & (cohorts.fitted != 0)
+    matters = counted.any((1, 2)) | ((cohorts.released > 0) & (cohorts.release_period < 0))
+    indices = [
+        (cohorts.release_area, sizes["area"]),
+        (cohorts.fishery_area, sizes["area"]),
+        (cohorts.layer if sizes["layer"] > 1 else None, sizes["layer"]),
+        (jnp.where(matters, cohorts.release_period, 0), sizes["period"]),
+    ]
+    return jnp.stack(
+        [((index >= 0) & (index < size)).all() for index, size in indices if index is not None]
+    ).all()
 
 
 def _with_rank(value: ArrayLike, rank: int, dtype: jnp.dtype) -> Array:
     array = jnp.asarray(value, dtype)
-    if array.ndim > rank:
-        raise ValueError(f"A rate of shape {array.shape} has too many axes: see jaxtag.core.Rates.")
     return array.reshape((1,) * (rank - array.ndim) + array.shape)
 
 
@@ -173,37 +151,6 @@ def _of_cohorts(values: Array, layer: Array | None) -> Array:
         return jnp.where(index == 0, values[:1], values[1:])
     picked = jnp.moveaxis(values, -1, 1)[layer, jnp.arange(values.shape[-1])]
     return jnp.moveaxis(picked, 1, -1)
-
-
-def _moved(numbers: Array, matrices: Array) -> Array:
-    """N M in each period, for N of (cohort, area, period)."""
-    return product(numbers[:, None], matrices)[:, 0]
-
-
-def _follow(releases: Array, step: Array) -> Array:
-    """The numbers at the start of each period: N[k] = N[k − 1] step[k − 1] + releases[k].
-
-    As a linear solve, its derivatives are more such solves, and nothing is differentiated inside the loop.
-    """
-
-    def unexplained(numbers: Array) -> Array:
-        return numbers - jnp.pad(_moved(numbers, step)[..., :-1], ((0, 0), (0, 0), (1, 0)))
-
-    def sweep(added: Array, backward: bool) -> Array:
-        def period(carried: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-            new, matrix = now
-            if backward:
-                numbers = new + _moved(carried[..., None], jnp.swapaxes(matrix, 1, 2)[..., None])[..., 0]
-                return numbers, numbers
-            return _moved((carried + new)[..., None], matrix[..., None])[..., 0], carried + new
-
-        by_period = (jnp.moveaxis(added, -1, 0), jnp.moveaxis(step, -1, 0))
-        _, numbers = jax.lax.scan(period, jnp.zeros_like(added[..., 0]), by_period, reverse=backward)
-        return jnp.moveaxis(numbers, 0, -1)
-
-    return jax.lax.custom_linear_solve(
-        unexplained, releases, lambda _, added: sweep(added, False), lambda _, added: sweep(added, True)
-    )
 
 
 def _early(cohorts: Cohorts) -> Array:

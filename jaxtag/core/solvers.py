@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtag.core.exponential import Step, largest
+from jaxtag.core.exponential import Step
+from jaxtag.core.lanes import largest, stored
 from jaxtag.core.safe import decay_between, decay_mean_slope
 
 Exponential = Callable[[Array], Step]
@@ -19,13 +20,19 @@ Exponential = Callable[[Array], Step]
 _LEAST_GAP = 0.03
 
 
-def _expm(x: Array, exponential: Exponential) -> Step:
+def _expm(x: Array, exponential: Exponential | None) -> Step:
+    assert exponential is not None
     return exponential(x)
 
 
-def _decoupled(x: Array, exponential: Exponential) -> Step:
-    """Sibert's decoupling of two linked areas, which drain into a third that is integrated exactly."""
-    closed, apart = _closed_form(x)
+def _decoupled(x: Array, exponential: Exponential | None) -> Step:
+    """Sibert's decoupling of two linked areas, which drain into a third that is integrated exactly.
+
+    Periods where two eigenvalues all but meet are left to `exponential`. Without one, they are NaN.
+    """
+    if exponential is None:
+        return _closed_form(x, jnp.nan)[0]
+    closed, apart = _closed_form(x, 1.0)
 
     def mend(x: Array, closed: Step) -> Step:
         step, mean = exponential(x)
@@ -34,18 +41,18 @@ def _decoupled(x: Array, exponential: Exponential) -> Step:
     return jax.lax.cond(largest((~apart).astype("int32")) > 0, mend, lambda _, same: same, x, closed)
 
 
-def _closed_form(x: Array) -> tuple[Step, Array]:
+def _closed_form(x: Array, otherwise: float) -> tuple[Step, Array]:
     """The two matrices, and where they hold: where the eigenvalues are apart, and away from zero."""
-    (a1, t12, t13), (t21, a2, t23), (_, _, a3) = (
-        jnp.unstack(row, axis=-2) for row in jnp.unstack(x, axis=-3)
-    )
+    entries = stored(jnp.unstack(x.reshape(*x.shape[:-3], 9, -1), axis=-2))
+    a1, t12, t13, t21, a2, t23, _, _, a3 = entries
     centre, half = (a1 + a2) / 2, (a1 - a2) / 2
     squared = half**2 + t12 * t21
     root = jnp.sqrt(jax.lax.stop_gradient(jnp.abs(squared)))
-    gaps = jnp.stack([centre + root - a3, centre - root - a3, centre + root, a3])
-    apart = (squared > _LEAST_GAP**2) & (jnp.abs(gaps).min(0) > _LEAST_GAP)
+    apart = squared > _LEAST_GAP**2
+    for gap in (centre + root - a3, centre - root - a3, centre + root, a3):
+        apart &= jnp.abs(gap) > _LEAST_GAP
 
-    root = jnp.sqrt(jnp.where(apart, squared, 1.0))
+    root = jnp.sqrt(jnp.where(apart, squared, otherwise))
     centre, third = jnp.where(apart, centre, -2.0), jnp.where(apart, a3, -2.0)
     slow, fast = centre + root, centre - root
     over_gap, over_slow, over_fast = 0.5 / root, 1 / (slow - third), 1 / (fast - third)
@@ -62,7 +69,7 @@ def _closed_form(x: Array) -> tuple[Step, Array]:
             *(slope * t21, level - slope * half, slope * t23 + bend * into_second),
             *(zero, zero, at_third),
         ]
-        return jnp.stack(entries, -2).reshape(x.shape)
+        return jnp.stack(stored(entries), -2).reshape(x.shape)
 
     eigenvalues = (slow, fast, third)
     steps = [jnp.exp(value) for value in eigenvalues]
@@ -70,7 +77,7 @@ def _closed_form(x: Array) -> tuple[Step, Array]:
     return (matrix(*steps), matrix(*means)), apart[..., None, None, :]
 
 
-def _hampton1991(x: Array, exponential: Exponential) -> Step:
+def _hampton1991(x: Array, exponential: Exponential | None) -> Step:
     """Eqs. 6-7 of Hampton (1991): the third area is fed as if no fish moved between the first two."""
     step, mean = _decoupled(x, exponential)
     losses = -jnp.stack([x[..., 0, 0, :], x[..., 1, 1, :]], -2)
@@ -82,7 +89,7 @@ def _hampton1991(x: Array, exponential: Exponential) -> Step:
     )
 
 
-SOLVERS: dict[str, Callable[[Array, Exponential], Step]] = {
+SOLVERS: dict[str, Callable[[Array, Exponential | None], Step]] = {
     "expm": _expm,
     "decoupled": _decoupled,
     "hampton1991": _hampton1991,

@@ -17,6 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # so that `core.lanes.stored` takes effect
 }
 _HASTY = {"xla_backend_optimization_level": 0}
 _FEW_NUMBERS = 50_000

@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxtag.core.derivatives import second_order
+from jaxtag.core.lanes import stored
 from jaxtag.inference.compiling import compiled, float64
 from jaxtag.inference.priors import log_prior
+from jaxtag.inference.trailing import vmap_last
 
 Data = Mapping[str, Any]
 # A hashable, pure log-likelihood of the parameter vector and the data. Equal kernels share their programs.
@@ -18,11 +20,16 @@ Kernel = Callable[[Array, Data], Array]
 
 _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
 _IN_MEMORY = 4_000_000
+_SHORT, _LANES = 512, 32  # Up to that size, a model is best vectorised across at least so many members.
 _SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
 
 
 class Likelihood(NamedTuple):
-    """A kernel, the weights of its prior, and `size`: about how many numbers its largest array holds."""
+    """A kernel, the weights of its prior, and `size`: about how many numbers its largest array holds.
+
+    A kernel may offer two short cuts for large batches. `kernel.hopeful` is a faster kernel, equal to it
+    wherever it is not NaN. `kernel.sketch(data)` is a `Sketch`, or None.
+    """
 
     kernel: Kernel
     prior: np.ndarray
@@ -31,14 +38,25 @@ class Likelihood(NamedTuple):
     @property
     def columns(self) -> int:
         """How many columns of the Hessian to take in one pass."""
-        parameters = len(self.prior)
+        parameters = max(1, len(self.prior))
         passes = -(-parameters // max(1, _IN_MEMORY // self.size))
         return -(-parameters // passes)
 
     def width(self, order: int) -> int:
         """How many members to take in one pass: a power of 2."""
-        each = self.size * (len(self.prior) if order == 2 else 1)
-        return 2 ** int(np.clip(np.log2(_IN_CACHE / each), 0, 6))
+        each = self.size * (max(1, len(self.prior)) if order == 2 else 1)
+        width = 2 ** int(np.clip(np.log2(_IN_CACHE / each), 0, 6))
+        return max(width, _LANES) if self.size <= _SHORT and 4 * width >= _LANES else width
+
+
+class Sketch(NamedTuple):
+    """Far fewer rows with nearly the same likelihood, for a kernel that is linear in the counts.
+
+    `data` replaces entries of the model's. Counts times `shares`, (row, sketch row), are the sketch's counts.
+    """
+
+    data: Data
+    shares: np.ndarray
 
 
 class Evaluation(NamedTuple):
@@ -104,13 +122,30 @@ class Block(Objective):
         with float64():
             self._data = jax.device_put((shared, jax.tree.map(self._padded, dict(varying))))
 
+    def sketched(self, sketch: Sketch) -> "Block":
+        """The same members, on the rows of a sketch."""
+        shared, varying = self._data
+        with float64():
+            counts = compiled(_shared_out, (), varying, sketch.shares)(varying, sketch.shares)
+        likelihood = self.likelihood._replace(size=sketch.shares.shape[1])
+        return Block(likelihood, {**shared, **sketch.data}, counts, self._capacity)
+
     def _padded(self, rows: np.ndarray) -> np.ndarray:
         spare = -len(rows) % self._capacity
         return np.concatenate([rows, np.broadcast_to(rows[0], (spare, *rows.shape[1:]))]) if spare else rows
 
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
+        kernel = self.likelihood.kernel
+        hopeful = getattr(kernel, "hopeful", None)
+        packed = self._by(hopeful or kernel, order, points, members)
+        if hopeful and (failed := np.isnan(packed).any(-1)).any():
+            packed = packed.copy()
+            packed[failed] = self._by(kernel, order, points[failed], members[failed])
+        return packed
+
+    def _by(self, kernel: Kernel, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         width = min(self.likelihood.width(order), self._capacity)
-        static = (self.likelihood.kernel, order, self.likelihood.columns, width)
+        static = (kernel, order, self.likelihood.columns, width, self.likelihood.size <= _SHORT)
         parts = []
         for first in range(0, len(points), self._capacity):
             some, which = points[first : first + self._capacity], members[first : first + self._capacity]
@@ -133,20 +168,32 @@ def _in_passes(
     order: int,
     columns: int,
     width: int,
+    short: bool,
     points: Array,
     members: Array,
     passes: Array,
     shared: Data,
     varying: Data,
 ) -> Array:
-    def one(point: Array, member: Array) -> Array:
-        own = jax.tree.map(lambda rows: jax.lax.dynamic_index_in_dim(rows, member, keepdims=False), varying)
+    def one(point: Array, own: Data) -> Array:
         return _derivatives(kernel, order, columns, point, {**shared, **own})
 
     def one_pass(index: Array, results: Array) -> Array:
-        some = (jax.lax.dynamic_slice_in_dim(rows, index * width, width) for rows in (points, members))
-        done = jax.vmap(one)(*some) if width > 1 else one(*(rows[0] for rows in some))[None]
+        at, which = (jax.lax.dynamic_slice_in_dim(rows, index * width, width) for rows in (points, members))
+        some = (at, jax.tree.map(lambda rows: rows.at[which].get(mode="promise_in_bounds"), varying))
+        if width == 1:
+            done = one(*jax.tree.map(lambda rows: rows[0], some))[None]
+        elif short and width >= _LANES:
+            done = vmap_last(
+                one, *jax.tree.map(lambda rows: stored(jnp.moveaxis(stored(rows), 0, -1)), some)
+            ).T
+        else:
+            done = jax.vmap(one)(*some)
         return jax.lax.dynamic_update_slice_in_dim(results, done, index * width, 0)
 
     count, size = points.shape
     return jax.lax.fori_loop(0, passes, one_pass, jnp.zeros((count, 1 + size + (order - 1) * size**2)))
+
+
+def _shared_out(counts: Data, shares: Array) -> Data:
+    return jax.tree.map(lambda rows: rows @ shares, counts)

@@ -4,14 +4,15 @@ Draws come in groups whose size depends on the model alone. Each group has a ran
 replicate i depends only on the seed and i, however the work is split.
 """
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
-from jaxtag.inference.objectives import Block, Data
+from jaxtag.inference.objectives import Block, Data, Sketch
 from jaxtag.inference.solve import Refits, refit
 
 if TYPE_CHECKING:
@@ -61,18 +62,16 @@ class Job:
     inverse: np.ndarray
     se: bool
 
+    @functools.cached_property
+    def _sketch(self) -> Sketch | None:
+        model = self.draws.model
+        return model._kernel.sketch(model._data) if hasattr(model._kernel, "sketch") else None
+
     def __call__(self, first: int, stop: int) -> Refits:
         model, varying = self.draws.model, self.draws.data(first, stop)
         table = model._parameters
         start = np.broadcast_to(self.start, (stop - first, len(self.start)))
-        fits = refit(self.draws.block(varying), start, self.inverse, table.lower, table.upper, self.se)
+        block = self.draws.block(varying)
+        rough = None if self._sketch is None else block.sketched(self._sketch)
+        fits = refit(block, start, self.inverse, table.lower, table.upper, self.se, rough)
         return fits._replace(value=model._reported(fits.value, fits.point, varying))
-
-
-def ranges(job: Job, n: int) -> list[tuple[int, int]]:
-    size = capacity(job.draws.model)
-    return [(first, min(first + size, n)) for first in range(0, n, size)]
-
-
-def gathered(parts: Sequence[Refits]) -> Refits:
-    return Refits(*(np.concatenate(field) for field in zip(*parts, strict=True)))

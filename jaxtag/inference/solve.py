@@ -55,15 +55,20 @@ def refit(
     lower: np.ndarray,
     upper: np.ndarray,
     se: bool,
+    rough: Objective | None = None,
 ) -> Refits:
     """Maximise from near the optimum, guided by the `inverse` curvature of a similar fit.
 
     Gradients take each member most of the way, and its exact Hessian confirms the maximum. The few that
-    this fails go to `solve`. Without `se`, the gradients alone confirm it.
+    this fails go to `solve`. Without `se`, the gradients alone confirm it. A `rough` objective, cheaper and
+    nearly equal, may lead the way, but never confirms.
     """
     count = len(start)
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
-    point, value, done = approach(objective, start, inverse, lower, upper, _NEAR if se else _UNCONFIRMED)
+    tolerance = _NEAR if se and rough is None else _UNCONFIRMED
+    point, value, done = approach(rough or objective, start, inverse, lower, upper, tolerance)
+    if rough is not None and not se:
+        point, value, done = approach(objective, point, inverse, lower, upper, tolerance)
     errors, unidentified = np.full(start.shape, np.nan), np.zeros(start.shape, bool)
     if not se:
         done &= (np.abs(point - start) <= _FAR * np.sqrt(np.diagonal(inverse, 0, -2, -1))).all(-1)

@@ -1,7 +1,6 @@
 """Bootstraps and simulation studies: the same fit, on many drawn data sets."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.approach import guiding_inverse
 from jaxtag.inference.fits import Fits
+from jaxtag.inference.parameters import require_whole
 from jaxtag.inference.replicates import Draws, Job, capacity
 from jaxtag.inference.running import run_job
 from jaxtag.inference.solve import solve
@@ -52,7 +52,8 @@ def bootstrap(
         )
     inverse = guiding_inverse(fit._search.hessian, (table.lower < point) & (point < table.upper))
     job = Job(Draws(model, model._sampler(point, method, cluster), seed), point, inverse, se)
-    return _run(job, n, executor, checkpoint, "Bootstrap", fit)
+    call = ("bootstrap", {"n": n, "seed": seed, "method": method, "cluster": cluster})
+    return _run(job, call, executor, checkpoint, fit)
 
 
 def study(
@@ -66,7 +67,8 @@ def study(
     checkpoint: Checkpoint,
 ) -> Fits:
     _check(n, seed)
-    return _run(study_job(model, truth, seed, source, se), n, executor, checkpoint, "Study", None)
+    call = ("study", {"truth": dict(truth), "n": n, "seed": seed, "source": source})
+    return _run(study_job(model, truth, seed, source, se), call, executor, checkpoint, None)
 
 
 def study_job(model: "Model", truth: Mapping[str, float], seed: int, source: "Model | None", se: bool) -> Job:
@@ -86,17 +88,19 @@ def study_job(model: "Model", truth: Mapping[str, float], seed: int, source: "Mo
 
 
 def _check(n: int, seed: int) -> None:
-    for name, value, least in (("n, the number of replicates,", n, 1), ("seed", seed, 0)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-            raise DataError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    require_whole("n, the number of replicates,", n, 1)
+    require_whole("seed", seed, 0)
 
 
-def _run(job: Job, n: int, executor: Any, checkpoint: Checkpoint, title: str, parent: "Fit | None") -> Fits:
+def _run(
+    job: Job, call: tuple[str, dict], executor: Any, checkpoint: Checkpoint, parent: "Fit | None"
+) -> Fits:
     if not job.draws.model._parameters.estimated.any():
         raise DataError("This model estimates nothing, so there is nothing to refit.")
-    with progress(title, n) as advance:
-        refits = run_job(job, n, executor, checkpoint, advance)
+    with progress(call[0].capitalize(), call[1]["n"]) as advance:
+        refits = run_job(job, call[1]["n"], executor, checkpoint, advance)
     fits = Fits._of_replicates(job.draws, refits, parent)
+    fits._call = call
     for caution in fits.warnings:
         warn(caution)
     return fits

@@ -1,6 +1,6 @@
 """The pure JAX side of a returns model: from the parameter vector and the data to chances and a likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -38,6 +38,12 @@ class ReturnsKernel:
     terms: tuple[Term, ...]
     joint: tuple[JointKernel, ...]
     quick: bool = True
+    closed: bool = False
+
+    @property
+    def hopeful(self) -> "ReturnsKernel | None":
+        """A closed form with nothing in reserve for where it fails: see `Likelihood`."""
+        return None if self.solver == "expm" or self.closed else replace(self, closed=True)
 
     def __call__(self, point: Array, data: Data) -> Array:
         dispersion = self.values(point, data).get("dispersion", 0.0)
@@ -72,9 +78,8 @@ class ReturnsKernel:
     def chances(self, point: Array, data: Data) -> Array:
         """The chance of a return in each (cohort, fishery, period)."""
         cohorts = cohorts_of(data)._replace(carrying=self.carrying(point, data))
-        return chances(
-            self.rates(point, data), cohorts, self.solver, quick_exponential if self.quick else exponential
-        )
+        method = None if self.closed else quick_exponential if self.quick else exponential
+        return chances(self.rates(point, data), cohorts, self.solver, method)
 
 
 def cohorts_of(data: Data) -> Cohorts:

@@ -1,10 +1,13 @@
 """New counts on the same rows of a shedding experiment."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxtag.inference.objectives import Data
+
+_TABULATED = 60  # fish in a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,17 +18,53 @@ class OutcomeSampler:
     chances: dict[str, np.ndarray]
 
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
-        # With the replicates last, NumPy sets up each row's distribution once.
-        left, rest = np.repeat(self.fish.astype(np.int64)[:, None], n, 1), sum(self.chances.values())
-        *first, last = self.chances
-        drawn = {}
-        for outcome in first:
-            share = np.clip(self.chances[outcome] / np.where(rest > 0, rest, 1.0), 0, 1)
-            drawn[outcome] = stream.binomial(left, share[:, None])
-            left, rest = left - drawn[outcome], rest - self.chances[outcome]
-        return {
-            outcome: counts.T.astype(float, order="C") for outcome, counts in (drawn | {last: left}).items()
-        }
+        first, *middle, last = self.chances
+        drawn = {first: self._first.draw(stream, n)}
+        left = self.fish - drawn[first]
+        for outcome in middle:
+            drawn[outcome] = stream.binomial(left.astype(np.int64), self._shares[outcome]).astype(float)
+            left = left - drawn[outcome]
+        return drawn | {last: left}
+
+    @functools.cached_property
+    def _shares(self) -> dict[str, np.ndarray]:
+        """Each outcome's chance, given that it is none of the earlier ones."""
+        chances = np.array(np.broadcast_arrays(*self.chances.values()))
+        rest = np.cumsum(chances[::-1], 0)[::-1]
+        return dict(zip(self.chances, np.clip(chances / np.where(rest > 0, rest, 1.0), 0, 1), strict=True))
+
+    @functools.cached_property
+    def _first(self) -> "_Binomials":
+        return _Binomials(self.fish.astype(np.int64), next(iter(self._shares.values())))
+
+
+class _Binomials:
+    """A binomial count for each row. Most rows have a few fish, and a table of their distribution is quickest."""
+
+    def __init__(self, fish: np.ndarray, chance: np.ndarray) -> None:
+        order = np.argsort(-fish, kind="stable")
+        self._back = np.argsort(order)
+        many = np.count_nonzero(fish > _TABULATED)
+        self._many = fish[order[:many]], chance[order[:many]]
+        fish, chance = fish[order[many:]], chance[order[many:]]
+        # Entry k has the chance of at most k, for the rows with more fish than k, which come first.
+        self._at_most: list[np.ndarray] = []
+        total, ways = np.zeros(len(fish)), np.ones(len(fish))
+        for k in range(fish.max(initial=0)):
+            some = np.count_nonzero(fish > k)
+            fish, chance, total, ways = (each[:some] for each in (fish, chance, total, ways))
+            total = total + ways * chance**k * (1 - chance) ** (fish - k)
+            ways = ways * (fish - k) / (k + 1)
+            self._at_most.append(total[:, None])
+
+    def draw(self, stream: np.random.Generator, n: int) -> np.ndarray:
+        fish, chance = self._many
+        counts = np.zeros((len(self._back), n), np.int64 if len(fish) else np.uint8)
+        counts[: len(fish)] = stream.binomial(fish[:, None], chance[:, None], (len(fish), n))
+        uniform = stream.random((len(self._back) - len(fish), n))
+        for at_most in self._at_most:
+            counts[len(fish) :][: len(at_most)] += uniform[: len(at_most)] >= at_most
+        return counts[self._back].T.astype(float, order="C")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,113 @@
+"""The arrays that describe a tagging programme and its rates, and the check on their shapes.
+
+Rates are per year. Periods are counted from 0 and lie on the last axis. A rate may leave out leading axes,
+or give an axis the length 1, where it does not vary. A "layer" is an age, or any other class of fish with
+rates of its own; cohorts in the same layer share one matrix exponential a period.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Cohorts(NamedTuple):
+    """The releases and returns of a tagging programme, as a pytree of arrays.
+
+    Fish are released at the start of their period. Cells where `fitted` is false, and any before release,
+    join "never returned". `carrying` is the chance of still having a tag. Without `fishery_area`, fishery i
+    is the only one in area i. `layer` picks each cohort's rates in each period. In periods of `mixing` a
+    cohort is not fished, and the fish that its returns there stand for leave it.
+    """
+
+    released: Annotated[Array, "cohort"]
+    release_area: Annotated[Array, "cohort"]
+    release_period: Annotated[Array, "cohort"]
+    returns: Annotated[Array, "cohort fishery period"]
+    fitted: Annotated[Array, "#cohort #fishery #period"] | None = None
+    carrying: Annotated[Array, "#cohort #period"] | None = None
+    fishery_area: Annotated[Array, "fishery"] | None = None
+    layer: Annotated[Array, "#cohort #period"] | None = None
+    mixing: Annotated[Array, "#cohort #period"] | None = None
+    period_length: Annotated[Array, ""] | float = 1.0
+
+
+class Rates(NamedTuple):
+    """What the chances depend on. The diagonal of `movement` is ignored.
+
+    With `Cohorts.fishery_area`, the number of areas is read from `mortality` or `movement`.
+    """
+
+    mortality: Annotated[ArrayLike, "#layer #area #period"]
+    fishing: Annotated[ArrayLike, "#layer #fishery #period"]
+    movement: Annotated[ArrayLike, "#layer #from #to #period"] | None = None
+    reporting: Annotated[ArrayLike, "#cohort #fishery #period"] = 1.0
+    tagging_survival: Annotated[ArrayLike, "#cohort"] = 1.0
+
+
+_AXES = {
+    "released": "cohort",
+    "release_area": "cohort",
+    "release_period": "cohort",
+    "fitted": "#cohort #fishery #period",
+    "carrying": "#cohort #period",
+    "fishery_area": "fishery",
+    "layer": "#cohort #period",
+    "mixing": "#cohort #period",
+    "period_length": "",
+    "mortality": "#layer #area #period",
+    "fishing": "#layer #fishery #period",
+    "movement": "#layer #area #area #period",
+    "reporting": "#cohort #fishery #period",
+    "tagging_survival": "#cohort",
+    "dispersion": "#cohort #fishery #period",
+}
+
+
+def sizes_of(rates: Rates, cohorts: Cohorts) -> dict[str, int]:
+    """The length of each axis. Shapes that disagree, or that could be misread, raise `ValueError`."""
+    if cohorts.returns.ndim != 3:
+        raise ValueError(
+            f"returns has the shape {cohorts.returns.shape}. It needs (cohort, fishery, period)."
+        )
+    if jnp.ndim(rates.movement if rates.movement is not None else 0) in (1, 2):
+        raise ValueError("movement needs its period axis last. If it is constant, give T[..., None].")
+    mortality, fishing, movement = (
+        (1,) * (rank - jnp.ndim(rate)) + jnp.shape(rate)
+        for rate, rank in (
+            (rates.mortality, 3),
+            (rates.fishing, 3),
+            (0 if rates.movement is None else rates.movement, 4),
+        )
+    )
+    sizes = dict(zip(("cohort", "fishery", "period"), cohorts.returns.shape, strict=True))
+    sizes["area"] = sizes["fishery"] if cohorts.fishery_area is None else max(mortality[1], *movement[1:3])
+    sizes["layer"] = max(mortality[0], fishing[0], movement[0])
+    for name, value in (rates._asdict() | cohorts._asdict()).items():
+        if value is not None and name != "returns":
+            require_axes(name, jnp.shape(value), sizes, whole=name in Cohorts._fields)
+    if sizes["layer"] > 1 and cohorts.layer is None:
+        raise ValueError(
+            f"The rates have {sizes['layer']} layers. Say which each cohort is in with Cohorts.layer."
+        )
+    return sizes
+
+
+def require_axes(name: str, shape: tuple[int, ...], sizes: Mapping[str, int], whole: bool = False) -> None:
+    """Refuse a shape that does not fit the array of this name. Unless `whole`, it may lack leading axes."""
+    axes = _AXES[name].split()
+    wanted = ", ".join(f"{axis.lstrip('#')} = {sizes[axis.lstrip('#')]}" for axis in axes)
+    fits = len(shape) == len(axes) if whole else len(shape) <= len(axes)
+    for length, axis in zip(reversed(shape), reversed(axes), strict=False):
+        fits &= length == sizes[axis.lstrip("#")] or (length == 1 and axis.startswith("#"))
+    if not fits:
+        hint = " By age alone, give M[:, None, :]." if name == "mortality" else ""
+        ones = " An axis along which it does not vary may have the length 1." if "#" in _AXES[name] else ""
+        raise ValueError(f"{name} has the shape {shape}, and needs ({wanted}).{ones}{hint}")
+    if len(shape) == 1 < len(axes) and 1 < shape[0] == sizes[axes[-2].lstrip("#")]:
+        raise ValueError(
+            f"{name} could be by {axes[-2].lstrip('#')} or by period, as both number {shape[0]}. "
+            "Give x[:, None] for the first, or x[None, :] for the second."
+        )

@@ -1,0 +1,33 @@
+"""Arithmetic on many small matrices at once, shaped (..., from, to, lane).
+
+A product is then a few multiply-adds along the lanes, which a CPU vectorises and a `matmul` of that size
+does not.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_batching import custom_vmap
+
+_SMALL = 12
+
+
+def stored(values: Array) -> Array:
+    """The same values, worked out once. XLA would otherwise repeat their arithmetic in each of their uses."""
+    return jax.lax.optimization_barrier(values)
+
+
+def product(left: Array, right: Array) -> Array:
+    """The matrix product in each lane: (..., i, j, lane) by (..., j, k, lane)."""
+    if right.shape[-3] > _SMALL:
+        return jnp.einsum("...ijl,...jkl->...ikl", left, right)
+    return (left[..., None, :] * right[..., None, :, :, :]).sum(-3)
+
+
+@custom_vmap
+def largest(counts: Array) -> Array:
+    """The maximum, taken over a `vmap`'s members too, so that a loop or a branch on it stays one."""
+    return jnp.max(counts, initial=0)
+
+
+largest.def_vmap(lambda _size, _batched, counts: (largest(counts), False))
