@@ -1,4 +1,4 @@
-"""Follows cohorts through time. Numbers are (cohort, area, period), and matrices (cohort, from, to, period)."""
+"""Follows cohorts through time. Numbers are (cohort, area, period); matrices (cohort, from, to, period)."""
 
 import functools
 

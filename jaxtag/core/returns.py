@@ -1,7 +1,8 @@
-"""The chance that a tagged fish is returned from each fishery in each period, and the likelihood of returns."""
+"""The chance that a tagged fish is returned from each fishery in each period, and the likelihood."""
 
 from typing import Annotated, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike

@@ -55,7 +55,7 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Fits a range of draws from `start`, guided by `inverse`. The values are log-likelihoods, with no prior."""
+    """Fits a range of draws from `start`, guided by `inverse`. Values are log-likelihoods, with no prior."""
 
     draws: Draws
     start: np.ndarray

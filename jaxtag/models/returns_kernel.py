@@ -1,4 +1,4 @@
-"""The pure JAX side of a returns model: from the parameter vector and the data to chances and a likelihood."""
+"""The pure JAX side of a returns model: from parameters and data to chances and a likelihood."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

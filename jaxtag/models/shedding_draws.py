@@ -39,7 +39,7 @@ class OutcomeSampler:
 
 
 class _Binomials:
-    """A binomial count for each row. Most rows have a few fish, and a table of their distribution is quickest."""
+    """A binomial count for each row. For rows of few fish, a table of the distribution is quickest."""
 
     def __init__(self, fish: np.ndarray, chance: np.ndarray) -> None:
         order = np.argsort(-fish, kind="stable")
