@@ -8,8 +8,11 @@ from typing import Any
 
 from jaxtag.cli import values, writing
 from jaxtag.cli.cache import use_cache
+from jaxtag.cli.comparing import findings
+from jaxtag.cli.plain import strict_json
 from jaxtag.cli.results import Results, Row
-from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say_json
+from jaxtag.cli.showing import table_maker
+from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say
 from jaxtag.errors import DataError
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
@@ -23,13 +26,16 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
     use_cache(given.no_cache)
     with collected_warnings() as cautions:
         model = build(given)
+        tables = [(name, table_maker(model, name), file is None) for name, file in values.tables(given.show)]
         with _executor(given.scheduler) as executor:
-            results = Results(_fitted(model, given), given.level or 0.95, cautions)
+            several = getattr(given, "select", False) or getattr(given, "compare", None)
+            result, found = findings(model, given, cautions) if several else (_fitted(model, given), [])
+            results = Results(result, found, given.level or 0.95, cautions)
             method = given.intervals or (given.level and ("percentile" if given.bootstrap else "profile"))
             if method in ("profile", "wald"):
                 results.add_intervals(method)
-            for name, file in values.tables(given.show):
-                results.add_table(name, printed=file is None)
+            for table in tables:
+                results.add_table(*table)
             # The fit is shown and kept first, so that an interrupted bootstrap does not lose it.
             if not given.json:
                 cautions.show(results.of_fits())
@@ -39,7 +45,7 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
         if drawn := method in ("percentile", "bca"):
             results.add_intervals(method)
         if given.json:
-            say_json(results.plain())
+            say(strict_json(results.plain()))
         else:
             cautions.show(results.of_bootstraps() + (results.of_intervals() if drawn else []))
         writing.write_files(results, given)
@@ -70,7 +76,7 @@ def _bootstrap(row: Row, position: int, given: SimpleNamespace, executor: Any, c
     row.seed = given.seed + (position if given.each else 0)
     row.drawn_by = "resample" if given.resample or given.cluster else "parametric"
     try:
-        with cautions.prefixed(row.prefix):
+        with cautions.about(row.levels):
             row.replicates = row.fit.bootstrap(
                 given.bootstrap,
                 row.seed,

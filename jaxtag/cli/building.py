@@ -16,8 +16,9 @@ from jaxtag.tables import select_rows
 def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
     settings = values.pairs("--set", given.set, "rate=tagger")
     keywords = _keywords(settings, _links(given), SHEDDING_PARAMETERS, given)
+    curve = given.curve or ("gamma" if given.select else "constant")
     return jaxtag.SheddingModel(
-        _recaptures(given), given.curve, **keywords, **_taken(given, "permanent_mark", "on_bad")
+        _recaptures(given), curve, **keywords, **_taken(given, "permanent_mark", "on_bad")
     )
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtag.cli.terminal import BAD_INPUT, RESULT, say, say_json
+from jaxtag.cli.plain import strict_json
+from jaxtag.cli.terminal import BAD_INPUT, RESULT, say
 from jaxtag.cli.values import in_sheet, reading
 from jaxtag.cli.wording import with_flags
 from jaxtag.report import text
@@ -28,7 +29,7 @@ def check_files(given: SimpleNamespace) -> int:
     options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
     tables = [table for file in given.files for table in check_file(in_sheet(file, given.sheet), **options)]
     if given.json:
-        say_json([_plain(table) for table in tables])
+        say(strict_json([_plain(table) for table in tables]))
     else:
         say(text.document(_section(table) for table in tables))
     # A workbook may hold sheets of notes beside its tables.
@@ -43,20 +44,20 @@ def _section(checked: Checked) -> Section:
         if checked.kind == "recaptures":
             table = table.drop(columns=[name for name in COUNTS[1:] if not table[name].any()])
             usable += f", with {table.filter(COUNTS).to_numpy().sum():,.0f} fish"
-        blocks += [f"{usable}.", _first_rows(table).rename_axis("row")]
+        blocks += [f"{usable}.", _first_rows(table)]
     for line in with_flags(checked.faults).splitlines() or ["No fault was found."]:
         blocks.append([line[2:]] if line.startswith("- ") else line)
     return Section(f"{checked.source}: {_USED_BY[checked.kind]}", blocks)
 
 
 def _first_rows(table: pd.DataFrame) -> pd.DataFrame:
-    first = table.head(_ROWS_SHOWN)
+    first = table.head(_ROWS_SHOWN).rename_axis("row")
     return first.assign(**{name: days.dt.date for name, days in first.select_dtypes("datetime").items()})
 
 
 def _plain(checked: Checked) -> dict[str, Any]:
     table = checked.table
-    first = [] if table is None else _first_rows(table).reset_index(names="row", allow_duplicates=True)
+    first = [] if table is None else _first_rows(table)
     return {
         "source": checked.source,
         "kind": checked.kind,

@@ -33,11 +33,16 @@ def jaxtag() -> None:
 @options.reading
 @section(
     "Model",
-    flag("--curve", takes=options.CURVES, default="constant", help="The retention curve:"),
+    flag("--curve", takes=options.CURVES, help="The retention curve, constant unless given:"),
     flag("--permanent-mark", help="Fish that lost both tags are recognised too."),
 )
 @options.parameters
-@section("Several fits", *options.SEVERAL)
+@section(
+    "Several fits",
+    *options.SEVERAL,
+    flag("--select", help="Choose among Hampton & Kirkwood's four models, and report the chosen one."),
+    flag("--compare", takes="COLUMN", help="Test whether the levels of a column shed alike."),
+)
 @options.uncertainty
 @options.output
 def shedding(**given: Any) -> int:
@@ -48,6 +53,8 @@ def shedding(**given: Any) -> int:
 
     The parameters are rate and initial_retention; heterogeneity (gamma), slope (linear) or shape (weibull);
     and dependence, reporting_a and reporting_b, which are 1 unless set.
+
+    The tables for --show are shedding, retention, hazard, observed, and by_year (for an assessment).
 
     \b
     jaxtag shedding fish.csv --curve gamma --each experiment

@@ -119,7 +119,7 @@ def _returns(printed: "jaxtag.Fit", exact: "jaxtag.Fit") -> Section:
         for paper in published.itertuples()
     }
     blocks = [
-        "Analysis A, Table 8: fish released off New South Wales and South Australia, with every tag reported.",
+        "Analysis A, Table 8: fish released off New South Wales and South Australia, all tags reported.",
         pd.DataFrame.from_dict(rows, "index").rename_axis("parameter"),
         "The paper's equations (--solver hampton1991) approximate its model; the default solves it exactly.",
     ]

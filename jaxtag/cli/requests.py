@@ -16,7 +16,7 @@ _CONFLICTS = {
     "each": ("sweep", "starts", "save"),
     "sweep": ("starts", "save", "select", "compare"),
     "select": ("compare", "starts"),
-    "compare": ("each", "starts"),
+    "compare": ("starts",),
 }
 
 
@@ -33,6 +33,8 @@ def check_request(given: SimpleNamespace) -> None:
             raise DataError(f"{_flag(name)} is for a bootstrap. Add --bootstrap N.")
         if given.intervals in ("percentile", "bca"):
             raise DataError(f"--intervals {given.intervals} come from a bootstrap. Add --bootstrap N.")
+    if has("select") and given.curve not in (None, "gamma"):
+        raise DataError("--select chooses among the gamma curve and its special cases. Leave out --curve.")
     if given.level is not None and not 0 < given.level < 1:
         raise DataError(f"--level must be between 0 and 1, as in 0.95, not {given.level:g}.")
     if given.plot and Path(given.plot).suffix.lower() not in _PICTURES:

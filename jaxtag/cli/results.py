@@ -1,18 +1,18 @@
 """What a command has found, as sections for the terminal and as plain values for JSON."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from jaxtag.cli.showing import further_table
-from jaxtag.cli.terminal import Cautions
+from jaxtag.cli.comparing import Finding
+from jaxtag.cli.plain import labelled
+from jaxtag.cli.terminal import Cautions, prefix_of
 from jaxtag.inference import presenting_summary
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.report.document import Section
-from jaxtag.report.text import label
 from jaxtag.tables import provenance
 
 _METHODS = {"profile": "profile likelihood", "wald": "Wald", "percentile": "percentile", "bca": "BCa"}
@@ -24,6 +24,7 @@ class Row:
 
     levels: dict[str, Any]
     fit: Fit
+    finding: Finding | None = None
     intervals: pd.DataFrame | None = None
     replicates: Fits | None = None
     seed: int = 0
@@ -31,18 +32,20 @@ class Row:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # of --show
 
     @property
-    def name(self) -> str:
-        return ", ".join(f"{column} {label(level)}" for column, level in self.levels.items())
-
-    @property
     def prefix(self) -> str:
-        return f"{label(tuple(self.levels.values()))}: " if self.levels else ""
+        return prefix_of(self.levels)
+
+    def titled(self, section: Section) -> Section:
+        """The section, under a title that says which fit it is of."""
+        return replace(section, title=f"{section.title}: {self.prefix}".rstrip(": "))
 
 
 class Results:
     """One `Fit`, or the `Fits` of --each or --sweep, with what has been added to them."""
 
-    def __init__(self, result: Fit | Fits, level: float, cautions: Cautions) -> None:
+    def __init__(
+        self, result: Fit | Fits, findings: Sequence[Finding], level: float, cautions: Cautions
+    ) -> None:
         self.result, self.level, self.cautions = result, level, cautions
         self.method: str | None = None
         self._printed: list[str] = []
@@ -52,6 +55,8 @@ class Results:
             index = result.params.index
             levels = index.to_frame().to_dict("records")
             self.rows = [Row(each, result[at]) for each, at in zip(levels, index, strict=True)]
+        for row, finding in zip(self.rows, findings, strict=False):
+            row.finding = finding
 
     @property
     def converged(self) -> bool:
@@ -62,15 +67,15 @@ class Results:
         for row in self.rows:
             source = row.fit if method in ("profile", "wald") else row.replicates
             if source is not None and row.fit.converged:
-                with self.cautions.prefixed(row.prefix):
+                with self.cautions.about(row.levels):
                     row.intervals = source.confint(method, self.level)
 
-    def add_table(self, name: str, printed: bool) -> None:
+    def add_table(self, name: str, make: Callable[[Fit, float], pd.DataFrame], printed: bool) -> None:
         self._printed += [name] * printed
         for row in self.rows:
             if row.fit.converged:
-                with self.cautions.prefixed(row.prefix):
-                    row.tables[name] = further_table(row.fit, name, self.level)
+                with self.cautions.about(row.levels):
+                    row.tables[name] = make(row.fit, self.level)
 
     def table(self, name: str) -> pd.DataFrame | None:
         return self.stacked(lambda row: row.tables.get(name))
@@ -97,9 +102,10 @@ class Results:
         """What was asked for beside the summary."""
         tables = {name: table for name in self._printed if (table := self.table(name)) is not None}
         titled = [
-            Section(name.replace("_", " ").capitalize(), [flat(table)]) for name, table in tables.items()
+            Section(name.replace("_", " ").capitalize(), [labelled(table)]) for name, table in tables.items()
         ]
-        return [*self.of_intervals(), *titled]
+        found = [row.titled(section) for row in self.rows if row.finding for section in row.finding.sections]
+        return [*self.of_intervals(), *titled, *found]
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
@@ -109,12 +115,8 @@ class Results:
         return sorted([*sections, *self.of_extras()], key=lambda section: section.alarming)
 
     def of_bootstraps(self) -> list[Section]:
-        sections = []
-        for row in self.rows:
-            if row.replicates is not None:
-                section = presenting_summary.replicates(row.replicates)
-                sections.append(replace(section, title=f"{section.title}: {row.name}".removesuffix(": ")))
-        return sections
+        drawn = [(row, row.replicates) for row in self.rows if row.replicates is not None]
+        return [row.titled(presenting_summary.replicates(replicates)) for row, replicates in drawn]
 
     def plain(self) -> Any:
         """An object for one fit, and a list of them for several."""
@@ -128,12 +130,13 @@ class Results:
         for name in ("params", "se", "loglik", "converged", "aic", "at_bound", "unidentified"):
             found[name] = getattr(fit, name)
         found["set_aside"] = list(dict.fromkeys(text for origin in origins for text in origin.set_aside))
+        found |= row.finding.plain if row.finding else {}
         if row.intervals is not None:
             found["intervals"] = {"method": self.method, "level": self.level, **_limits(row.intervals)}
-        if tables := {name: flat(table) for name, table in row.tables.items() if name in self._printed}:
+        if tables := {name: table for name, table in row.tables.items() if name in self._printed}:
             found["tables"] = tables
         if (replicates := row.replicates) is not None:
-            with self.cautions.prefixed(row.prefix):
+            with self.cautions.about(row.levels):
                 limits = _limits(replicates.confint("percentile", self.level))
             found["bootstrap"] = {
                 "n": len(replicates),
@@ -147,12 +150,6 @@ class Results:
         others = tuple(other.prefix for other in self.rows if other is not row)
         given = [text.removeprefix(row.prefix) for text in self.cautions.all if not text.startswith(others)]
         return found | {"warnings": list(dict.fromkeys([*fit.warnings, *given]))}
-
-
-def flat(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the levels of its index that have names as its first columns, and no other index."""
-    named = [name for name in table.index.names if name is not None and name not in table]
-    return (table.reset_index(named) if named else table).reset_index(drop=True)
 
 
 def _limits(intervals: pd.DataFrame) -> dict[str, pd.Series]:

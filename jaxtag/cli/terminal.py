@@ -1,8 +1,6 @@
 """Results go to standard output; errors and warnings go to standard error."""
 
 import contextlib
-import json
-import math
 import os
 import re
 import sys
@@ -26,27 +24,6 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "×": "x", "±": "+/-", "≥": "
 def say(text: str) -> None:
     """Print a result."""
     _write(sys.stdout, text)
-
-
-def say_json(value: Any) -> None:
-    """Print strict JSON: null stands for NaN and for infinity."""
-    say(json.dumps(_plain(value), indent=2, allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    import numpy as np
-    import pandas as pd
-
-    if isinstance(value, pd.DataFrame):
-        return _plain(value.to_dict("records"))
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
-        return None
-    return value if isinstance(value, str | int | float) else str(value)
 
 
 def complain(text: str) -> None:
@@ -76,6 +53,11 @@ def _write(stream: TextIO | None, text: str) -> None:
             os.dup2(nowhere.fileno(), stream.fileno())
 
 
+def prefix_of(levels: Mapping[str, Any]) -> str:
+    """'experiment 5: ', as the library begins a warning about one of several fits."""
+    return ", ".join(f"{column} {level}" for column, level in levels.items()) + ": " * bool(levels)
+
+
 class Cautions:
     """The library's warnings, held back so that those in a summary are not printed twice."""
 
@@ -86,13 +68,14 @@ class Cautions:
         self._started = False
 
     def add(self, message: object, *_: Any, **__: Any) -> None:
-        if (text := f"{self._prefix}{message}") not in self.all:
+        text = f"{self._prefix}{message}"
+        if text not in self.all and "are in fits.warnings" not in text:  # The output has those.
             self.all.append(text)
 
     @contextlib.contextmanager
-    def prefixed(self, prefix: str) -> Iterator[None]:
+    def about(self, levels: Mapping[str, Any]) -> Iterator[None]:
         """Say which of several fits the warnings of this block are about."""
-        self._prefix = prefix
+        self._prefix = prefix_of(levels)
         try:
             yield
         finally:

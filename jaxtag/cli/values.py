@@ -101,10 +101,9 @@ def routes(texts: Sequence[str]) -> list[tuple[str, str]] | None:
     return found or None
 
 
-def columns(texts: Sequence[str]) -> str | list[str]:
+def columns(texts: Sequence[str]) -> list[str]:
     """The columns of a flag that is repeated or has commas."""
-    names = [name for text in texts for name in listed(text)]
-    return names[0] if len(names) == 1 else names
+    return [name for text in texts for name in listed(text)]
 
 
 def tables(texts: Sequence[str]) -> list[tuple[str, str | None]]:

@@ -48,8 +48,8 @@ _REWRITES = {
     r"fit\.bootstrap\((?:n|\.\.\.)?\)": "--bootstrap N",
     r"fit\.(residuals|goodness_of_fit)\(\)": r"--show \1",
     r"(?<!\S)(?:model\.)?sweep\((\w+)=\[?([^()\[\]]*)\]?\)": r"--sweep '\1=\2'",
-    r"(?<!\S)(max|last)_(periods?)(?=[.,:]?(?:\s|$))": r"--\1-\2",
-    r"(?<!\S)period_length(?=[.,:]?(?:\s|$))": "--period-length",
+    r"(?<!\S)(max|last)_(periods?)(?! =)(?=[.,:]?(?:\s|$))": r"--\1-\2",
+    r"(?<!\S)period_length(?! =)(?=[.,:]?(?:\s|$))": "--period-length",
     r"^(Error: )?columns: ": r"\1--column: ",
 }
 

@@ -7,7 +7,8 @@ import click
 import pandas as pd
 
 from jaxtag.cli import values
-from jaxtag.cli.results import Results, Row, flat
+from jaxtag.cli.plain import flat
+from jaxtag.cli.results import Results, Row
 from jaxtag.cli.terminal import mention
 from jaxtag.cli.wording import section_with_flags
 from jaxtag.inference import presenting

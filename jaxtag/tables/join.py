@@ -61,9 +61,9 @@ def _id_column(sheet: Sheet, releases: Sheet, on: Sequence[str]) -> str:
         shared = [name for name in sheet.columns if releases.find(name)]
         example = repr(shared[0]) if len(shared) == 1 else "..."
         raise DataError(
-            f"Say which column names the fish in both {sheet.source} and {releases.source}, as in on={example}. "
-            f"They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the recaptures "
-            "need them in tag_a and tag_b, and the releases in released_a and released_b."
+            f"Say which column names the fish in both {sheet.source} and {releases.source}, as in "
+            f"on={example}. They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the "
+            "recaptures need them in tag_a and tag_b, and the releases in released_a and released_b."
         )
     name = sheet.find(on[0])
     if name is None:

@@ -28,5 +28,6 @@ def select_rows(table: pd.DataFrame, column: str, wanted: Sequence[str]) -> pd.D
         keep |= rows.to_numpy(bool)
     if keep.all():
         return table
-    left = f"{plural((~keep).sum(), 'row')} of {origin.source} set aside, as {name} is not {' or '.join(wanted)}."
+    rows = plural((~keep).sum(), "row")
+    left = f"{rows} of {origin.source} set aside, as {name} is not {' or '.join(wanted)}."
     return origin.extended(set_aside=(left,)).attach(table[keep])

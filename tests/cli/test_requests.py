@@ -98,7 +98,7 @@ def test_no_text_can_command_the_terminal(capsys):
 def test_help_imports_neither_jax_nor_pandas():
     code = (
         "import sys; from jaxtag.cli import main\n"
-        "assert not any(main([*command, '--help']) for command in ([], ['shedding'], ['returns'], ['check']))\n"
+        "assert not any(main([*command, '--help']) for command in ([], ['shedding'], ['returns']))\n"
         "sys.exit(' '.join({'jax', 'numpy', 'pandas'} & set(sys.modules)) or None)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

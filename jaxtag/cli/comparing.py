@@ -1,0 +1,54 @@
+"""--select and --compare: the analyses that fit several shedding models, and report on one."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+from jaxtag.cli import values
+from jaxtag.cli.terminal import Cautions
+from jaxtag.inference.fit import Fit
+from jaxtag.inference.fits import Fits
+from jaxtag.report.document import Section
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`fit` is the chosen or the pooled one. `plain` holds the keys that it adds to that fit's JSON."""
+
+    fit: Fit
+    sections: list[Section]
+    plain: dict[str, Any]
+
+
+def findings(model: Any, given: SimpleNamespace, cautions: Cautions) -> tuple[Fit | Fits, list[Finding]]:
+    """The fit to report, or one for each level of --each, and what was found for each."""
+    if not given.each:
+        finding = _finding(model, given, cautions)
+        return finding.fit, [finding]
+    index, parts = model._split(values.columns(given.each))
+    found = []
+    for levels, part in zip(index.to_frame().to_dict("records"), parts, strict=True):
+        with cautions.about(levels):
+            found.append(_finding(part, given, cautions))
+    fits = Fits._of_fits([finding.fit for finding in found], index)
+    fits._model = model
+    return fits, found
+
+
+def _finding(model: Any, given: SimpleNamespace, cautions: Cautions) -> Finding:
+    if given.select:
+        result = model.select_curve()
+        fit, key, outcome = result.fit, "selection", {"selected": result.selected}
+        if len(result.selected) > 1:
+            (shown,) = (number for number in result.selected if result.fits[number] is fit)
+            cautions.add(f"Models 2 and 3 cannot be told apart. The estimates are model {shown}'s, by AIC.")
+    else:
+        result = model.compare_groups(given.compare)
+        fit, key, outcome = result.pooled, "comparison", {"may_pool": result.may_pool}
+        if result.tests["rejected"].iloc[0]:
+            cautions.add(
+                "The estimates are of the pooled fit, which the test rejects. To fit the groups apart, use "
+                "--each, or give their column to a parameter with --set."
+            )
+    plain = outcome | {"verdict": result.verdict, "tables": result.tables}
+    return Finding(fit, result._body(), {key: plain})
