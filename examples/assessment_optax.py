@@ -1,6 +1,6 @@
 """An age-structured assessment fitted with optax to catch, an index and tags. The tags narrow M.
 
-All the data are SIMULATED. Only the lines marked "jaxtag" are needed to add tags to an assessment of your own.
+All the data are SIMULATED. The lines marked "jaxtag" are what adds tags to an assessment.
 """
 
 import jax

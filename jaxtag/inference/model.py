@@ -71,13 +71,14 @@ class Model:
 
     @property
     def arrays(self) -> Any:
-        """The prepared data, as a pytree. A built-in model's are what the likelihoods of `jaxtag.core` take."""
+        """The prepared data, as a pytree. A built-in model's suit the likelihoods of `jaxtag.core`."""
         return self._table()
 
     def loglik(self, params: Mapping[str, Any]) -> Array:
         """The log-likelihood, in pure JAX and with no prior. `params` has the keys of `fit.params`.
 
-        It is computed in the precision of `params`, as far as the caller's JAX settings allow.
+        It is computed in the precision of `params`, as far as the caller's JAX settings allow. The bounds
+        are not checked.
         """
         table = self._parameters
         if not hasattr(params, "keys"):
@@ -110,7 +111,7 @@ class Model:
         return fit_many(models, index, self, ("fit_each", {"column": column}))
 
     def sweep(self, **values: Sequence[float]) -> "Fits":
-        """One fit for each known value of a parameter: `sweep(reporting=[1, 0.9])`. Several names are crossed."""
+        """One fit for each known value: `sweep(reporting=[1, 0.9])`. Several names are crossed."""
         lists = {name: np.atleast_1d(each).tolist() for name, each in values.items()}
         if not lists or not all(lists.values()):
             raise DataError("sweep needs a parameter and its values, as in sweep(reporting=[1, 0.9]).")
@@ -214,7 +215,7 @@ class Model:
         return self._kernel
 
     def _constant(self, data: Data) -> Any:
-        """What the kernel leaves out of the log-likelihood. Entries of `data` may have a leading batch axis."""
+        """What the kernel leaves out of the log-likelihood. Entries of `data` may have a batch axis."""
         return 0.0
 
     def _sampler(self, point: np.ndarray, method: str, cluster: str | None) -> Sampler:

@@ -26,7 +26,7 @@ class ParamsLayout:
 
 @dataclass(frozen=True, eq=False)
 class DataLayout:
-    """How a list of arrays becomes the user's `data`. `others` are the leaves that are no arrays, by place."""
+    """How a list of arrays becomes the user's `data`. `others` are its other leaves, by place."""
 
     structure: Any
     names: list[str]
