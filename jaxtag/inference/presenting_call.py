@@ -67,11 +67,13 @@ class _Script:
             model = self.name(thing._model, "model" if name == "fit" else f"{name}_model")
             return self.statement(name, f"{model}.fit", thing._call)
         if isinstance(thing, Fits):
-            method, arguments = call_of(thing)
+            method, typed = call_of(thing)
+            if not method:
+                return f"# {name} was put together from fits that were made one by one."
             owner = (
                 self.name(thing._parent, "fit") if thing._parent else self.name(source_model(thing), "model")
             )
-            return self.statement(name, f"{owner}.{method}", arguments)
+            return self.statement(name, f"{owner}.{method}", typed)
         if (arguments := arguments_of(thing)) is None:
             return f"# {name} is your own jaxtag.Model, which is code."
         if not thing._redrawn:

@@ -53,7 +53,6 @@ class Plots:
 
 class Display(Plots):
     title: ClassVar[str] = "A fitted likelihood"
-    residual_note: ClassVar[str] = ""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -61,6 +60,10 @@ class Display(Plots):
     def residual_axes(self) -> dict[str, str]:
         """Columns of the residuals, and their axis labels. A model with none has no residuals."""
         return {}
+
+    def residual_rows(self, table: pd.DataFrame, by: list[str]) -> tuple[pd.DataFrame, str]:
+        """The residuals to plot against the columns `by`, and a sentence on what their sign means."""
+        return table, "Above 0, the count is higher than expected."
 
     def overlays(self) -> dict[str, Kind]:
         """The model over its data, as "fit", and any other curves that it implies."""
@@ -97,21 +100,18 @@ class Display(Plots):
         return figure if self.fit.converged else stamp(figure, NOT_CONVERGED)
 
     def _residuals(self, by: Names = None, seed: int = 0) -> Figure:
-        table = self.fit.residuals(seed)
-        table = table[np.isfinite(table["quantile"])]
+        table, labels = self.fit.residuals(seed), self.residual_axes()
+        names = [] if by is None else [find_column(table, name) for name in as_list(by)]
+        table, note = self.residual_rows(table[np.isfinite(table["quantile"])], names)
         if table.empty:
             raise DataError("There is no residual to plot.")
-        labels = self.residual_axes()
         if by is None:
             varied = [name for name in labels if name in table and table[name].nunique() > 1]
+            # Of two columns that order the rows alike, one is enough.
             orders = {name: pd.factorize(table[name], sort=True)[0].tobytes() for name in varied}
-            names = list(
-                pd.Series(orders, dtype=object).drop_duplicates().index
-            )  # One of two alike is enough.
-        else:
-            names = [find_column(table, name) for name in as_list(by)]
+            names = list(pd.Series(orders, dtype=object).drop_duplicates().index)
         against = {labels.get(name, name): table[name] for name in names}
-        return diagnostics.residuals(table["quantile"], against, self.residual_note)
+        return diagnostics.residuals(table["quantile"], against, note)
 
     def _profiles(self, names: Names = None, points: int = 21, page: int = 1) -> Figure:
         fit = self.fit

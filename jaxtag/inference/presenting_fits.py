@@ -1,6 +1,6 @@
 """The plots of many fits."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.presenting_display import NOT_CONVERGED, Kind, Names, Plots, chosen, titled
-from jaxtag.inference.presenting_summary import call_of, source_model
+from jaxtag.inference.presenting_summary import call_of, row_in_words, source_model
 from jaxtag.report import spreads
 from jaxtag.report.figures import Figure, paged
-from jaxtag.report.overlays import Overlay, Panel
-from jaxtag.report.text import counted, label, listed
+from jaxtag.report.overlays import Overlay, side_by_side
+from jaxtag.report.text import counted, listed
 
 METHOD_WORDS = {"profile": "profile-likelihood", "wald": "Wald"}
 _MOST_PROFILED = 200  # parameters, over all the fits; each limit costs about as much as a fit
@@ -82,12 +82,8 @@ class FitsDisplay(Plots):
         return spreads.estimates(tables, index, swept, f"95% {METHOD_WORDS[method]} interval", notes)
 
     def _each_fit(self, by: Names = None) -> Overlay:
-        index, panels = self.fits.params.index, []
-        parts: list[Any] = [fit._display().overlays()["fit"].make(by=by) for fit in self.fits._fits]
-        for levels, fit, part in zip(index.to_frame().to_numpy(object), self.fits._fits, parts, strict=True):
-            words = [f"{name} {label(level)}" for name, level in zip(index.names, levels, strict=True)]
-            for panel in part.panels:
-                title = ", ".join(filter(None, [*words, panel.title, "" if fit.converged else NOT_CONVERGED]))
-                panels.append(Panel(title, panel.series))
-        notes = dict.fromkeys(note for part in parts for note in part.notes)
-        return parts[0]._replace(panels=panels, notes=list(notes))
+        parts = {}
+        for position, fit in enumerate(self.fits._fits):
+            name = row_in_words(self.fits, position) + ("" if fit.converged else f" ({NOT_CONVERGED})")
+            parts[name] = cast(Overlay, fit._display().overlays()["fit"].make(by=by))
+        return side_by_side(parts)

@@ -10,7 +10,7 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.model import Model
 from jaxtag.report.document import Block, Section
-from jaxtag.report.text import counted, listed, number
+from jaxtag.report.text import counted, label, listed, number
 from jaxtag.tables.provenance import provenance
 
 _ROWS_SHOWN = 40
@@ -29,7 +29,7 @@ def of_fit(fit: Fit, intervals: pd.DataFrame | None = None, legend: str = "") ->
         table["note"] = flags
     return [
         Section("Model", [*model._description(), *_constraints(model)]),
-        Section("Data", _data(model._inputs())),
+        Section("Data", _data(_tables(model))),
         Section(title, [table.rename_axis("parameter"), legend, *_caveats(fit), _outcome(fit)]),
         Section("Warnings", [list(fit.warnings)], alarming=True),
     ]
@@ -69,6 +69,19 @@ def _constraints(model: Model) -> list[str]:
         priors += [f"{table.names[at]} (as in its own model)" for at in others]
         sentences.append(f"Priors: {'; '.join(priors)}.")
     return sentences
+
+
+def _tables(model: Model) -> dict[str, pd.DataFrame]:
+    """The model's tables, and those of the models and fits among its options."""
+    found = dict(model._inputs())
+    for option, value in model._options.items():
+        for key, part in value.items() if isinstance(value, Mapping) else [(None, value)]:
+            if isinstance(part, Model | Fit):
+                owner = option if key is None else f"{option}[{key}]"
+                for name, table in (part._model if isinstance(part, Fit) else part)._inputs().items():
+                    if not any(table is other for other in found.values()):
+                        found[f"{name} of {owner}"] = table
+    return found
 
 
 def _data(inputs: Mapping[str, pd.DataFrame], rows: bool = True) -> list[Block]:
@@ -133,19 +146,26 @@ def call_of(fits: Fits) -> tuple[str, dict[str, Any]]:
     return fits._call or ("", {})
 
 
+def row_in_words(fits: Fits, position: int) -> str:
+    index = fits.params.index
+    levels = index[position] if index.nlevels > 1 else [index[position]]
+    return ", ".join(
+        f"{name or 'model'} {label(level)}" for name, level in zip(index.names, levels, strict=True)
+    )
+
+
 def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:
     shown = len(fits) if whole else min(len(fits), _ROWS_SHOWN)
     members, index = fits._fits[:shown], fits.params.index[:shown]
     by = listed(name for name in index.names if name is not None) or "model"
     model = source_model(fits)
     words = [f"{counted(len(fits), 'separate fit')}, one for each {by}."]
-    if model is None:
+    data = _data(_tables(members[0]._model if model is None else model), rows=model is not None)
+    if model is None or call_of(fits)[0] == "sweep":
         model = members[0]._model
-        words.append(f"That of {listed(index[:1])}:")
-        data = _data(model._inputs(), rows=False)
+        words.append(f"That of {row_in_words(fits, 0)} is:")
     else:
         words.append("They are made from this model:")
-        data = _data(model._inputs())
     estimates = pd.DataFrame([_with_errors(fit) for fit in members], index, fits.params.columns).fillna("")
     estimates["loglik"] = fits.loglik.to_numpy()[:shown]
     if not fits.converged.all():
@@ -189,7 +209,7 @@ def _of_replicates(fits: Fits) -> list[Section]:
     assert model is not None
     return [
         Section("Model", [*model._description(), *_constraints(model)]),
-        Section("Data" if fits._parent is not None else "Design", _data(model._inputs())),
+        Section("Data" if fits._parent is not None else "Design", _data(_tables(model))),
         replicates(fits),
     ]
 

@@ -68,7 +68,8 @@ def encode_numbers(values: np.ndarray) -> list:
 
 
 def decode_numbers(saved: list, dtype: str = "float64") -> np.ndarray:
-    allowed = {"b": {bool}, "f": {int, float, dict, type(None)}}.get(np.dtype(dtype).kind, {int})
+    kinds: dict[str, set[type]] = {"b": {bool}, "f": {int, float, dict, type(None)}}
+    allowed = kinds.get(np.dtype(dtype).kind, {int})
     present = set(map(type, saved))
     if not present <= allowed:
         raise DataError(f"a list of {dtype} holds something else.")

@@ -88,5 +88,5 @@ def shed_limits(counts: dict[str, np.ndarray], tag: str | None, level: float) ->
 
 
 def _of_tags(share: Any, counts: dict[str, Any], tag: str | None) -> Any:
-    """Without a permanent mark, fish with one tag are 2P/(1 + P) of those seen, where P is the chance shed."""
+    """With no permanent mark, 2P/(1 + P) of the fish seen have one tag, where P is the chance shed."""
     return share / (2 - share) if tag is None and "none" not in counts else share

@@ -1,18 +1,20 @@
 """The plots of a returns fit, and its own parts of a report."""
 
 import functools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from jaxtag.errors import one_of
 from jaxtag.inference.presenting_display import Display, Kind, Names, as_list
+from jaxtag.models.pictures_proportions import YEARS, Proportions
 from jaxtag.report.document import Block
-from jaxtag.report.overlays import Overlay, Panel, Series
+from jaxtag.report.overlays import Overlay, Panel, Series, side_by_side
 from jaxtag.report.text import label
 
 if TYPE_CHECKING:
     from jaxtag.models.returns_fit import ReturnsFit
+    from jaxtag.models.shedding import SheddingModel
 
 _MOST_ACROSS = 4
 _MOST_TOTALS = 60
@@ -21,11 +23,10 @@ _MOST_TOTALS = 60
 class ReturnsDisplay(Display):
     fit: "ReturnsFit"
     title = "Mortality, catchability and movement from tag returns"
-    residual_note = "Above 0, more fish were returned than expected."
 
     def residual_axes(self) -> dict[str, str]:
         return {
-            "years": "Time at liberty (years)",
+            "years": YEARS,
             "period": self._period,
             "expected": "Expected returns (fish)",
             "release_area": "Release area",
@@ -38,12 +39,13 @@ class ReturnsDisplay(Display):
         return "Period (years)" if length == 1 else f"Period (of {length:.3g} years)"
 
     def overlays(self) -> dict[str, Kind]:
-        return {
-            "fit": Kind(
-                self._returns, "Observed and expected returns, summed over the cohorts of each panel."
-            ),
+        kinds = {
+            "fit": Kind(self._returns, "Observed and expected returns, summed over each panel's cohorts."),
             "fishing": Kind(self._fishing, "Fishing mortality, with its band by the delta method."),
         }
+        if self.fit._model._kernel.joint:
+            kinds["shedding"] = Kind(self._shedding, "The shedding curves of this fit, over the recaptures.")
+        return kinds
 
     def goodness(self) -> tuple[list[Block], float]:
         totals, test = self.fit.predict(by=["release_area", "fishery"]), self.fit.goodness_of_fit()
@@ -52,7 +54,14 @@ class ReturnsDisplay(Display):
 
     def _returns(self, by: Names = None, against: str = "period") -> Overlay:
         one_of("against", against, ["period", "years"])
-        table = self.fit.predict(by=[*(["release_area", "fishery"] if by is None else as_list(by)), against])
+        layout = self.fit._model._cells
+        if by is None:
+            by = (
+                "release_period"
+                if len(layout.areas) == len(layout.fisheries) == 1
+                else ["release_area", "fishery"]
+            )
+        table = self.fit.predict(by=[*as_list(by), against])
         keys = [name for name in table.columns[:-2] if name != against]
         table = self._in_order(table)
         panels = []
@@ -72,7 +81,11 @@ class ReturnsDisplay(Display):
         return table.astype({name: pd.CategoricalDtype(orders[name]) for name in orders if name in table})
 
     def _title(self, levels: dict[str, object]) -> str:
-        words = {"release_area": "released in", "recapture_area": "caught in"}
+        words = {
+            "release_area": "released in",
+            "release_period": "released in period",
+            "recapture_area": "caught in",
+        }
         words["fishery"] = "caught in" if self.fit._model._cells.one_each else "caught by"
         return ", ".join(f"{words.get(name, name)} {label(level)}" for name, level in levels.items())
 
@@ -81,6 +94,13 @@ class ReturnsDisplay(Display):
             rows = _with_gaps(rows)
         frames = (pd.DataFrame({"x": rows[against], "y": rows[name]}) for name in ("expected", "observed"))
         return [Series("", *frames)]
+
+    def _shedding(self) -> Overlay:
+        model, parts = self.fit._model, {}
+        for part in model._kernel.joint:
+            own = cast("SheddingModel", model._joint_model(part.name))
+            parts[part.name] = Proportions(self.fit, own, part.first).overlay()
+        return side_by_side(parts)
 
     def _fishing(self) -> Overlay:
         panels = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ _MOST_CORRELATED = 50
 def residuals(values: pd.Series, against: Mapping[str, pd.Series], note: str) -> Figure:
     """Standard normal residuals against each column, which is keyed by its axis label, and in a QQ plot."""
     figure, grid = panels([""] * (len(against) + 1))
-    dots = {"color": STYLES[0].color, "linestyle": "", "marker": "o", "markeredgewidth": 0}
+    dots: dict[str, Any] = {"color": STYLES[0].color, "linestyle": "", "marker": "o", "markeredgewidth": 0}
     many = len(values) > _MANY_POINTS
     dots |= {"markersize": 2 if many else 4, "alpha": 0.35 if many else 0.7, "rasterized": many}
     for axes, (name, column) in zip(grid, against.items(), strict=False):
@@ -90,7 +91,7 @@ def correlations(matrix: pd.DataFrame) -> Figure:
         axes.pcolormesh(*[np.arange(size + 1) - 0.5] * 2, shade, cmap="Blues", vmin=-0.05, vmax=1, ec="white")
         for row, column, value in zip(rows, columns, values[rows, columns], strict=True):
             text, ink = f"{round(value, 2) + 0.0:.2f}".replace("-", "−"), "w" if abs(value) > 0.6 else "k"
-            axes.text(column, row, text, ha="center", va="center", fontsize=8.5, color=ink)
+            axes.text(int(column), int(row), text, ha="center", va="center", fontsize=8.5, color=ink)
     else:
         for sign, name, face in ((1, "positive", STYLES[0].color), (-1, "negative", "white")):
             own = sign * values[rows, columns] > 0

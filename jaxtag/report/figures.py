@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 import matplotlib.figure
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from jaxtag.errors import DataError
@@ -22,6 +24,15 @@ from jaxtag.report.text import label
 FORMATS = ("png", "svg", "pdf")
 PANELS = 24  # on one page
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # or $x$ would be read as mathematics
+# Matplotlib's own font lacks these scripts.
+_EAST_ASIAN = (
+    "Noto Sans CJK JP",
+    "Hiragino Sans",
+    "Arial Unicode MS",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "SimSun",
+)
 Item = TypeVar("Item")
 Title = str | tuple[str, ...]  # one line, or several
 
@@ -41,7 +52,7 @@ STYLES = (
     Style("#555555", "v", (0, (6, 1, 1, 1, 1, 1))),
     Style("#8a6d00", "P", (0, (8, 3))),
 )
-GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.9, "linestyle": "--"}
+GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "linestyle": "--"}
 
 
 class Figure(matplotlib.figure.Figure):
@@ -58,7 +69,9 @@ def wrapped(text: object, width: int, lines: int = 3) -> str:
     text, most = label(text), width * lines
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
-    return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False))
+    # A long name such as shedding[NSW].initial_retention breaks between its parts.
+    parts = text.replace("].", "].\0").split("\0") if len(text) > width and " " not in text else [text]
+    return "\n".join(line for part in parts for line in textwrap.wrap(part, width, break_on_hyphens=False))
 
 
 def paged(items: Sequence[Item], page: int, size: int = PANELS) -> tuple[Sequence[Item], str]:
@@ -73,7 +86,7 @@ def paged(items: Sequence[Item], page: int, size: int = PANELS) -> tuple[Sequenc
 
 
 def panels(
-    titles: Sequence[Title], across: int | None = None, height: float | None = None, **sharing: bool
+    titles: Sequence[Title], across: int | None = None, height: float | None = None, sharey: bool = False
 ) -> tuple[Figure, list[Axes]]:
     """A figure with an axes under each title."""
     count = len(titles)
@@ -82,7 +95,7 @@ def panels(
     width = {1: 6.6, 2: 4.4, 3: 3.2}.get(across, 2.5)
     height = height or {1: 3.8 if down == 1 else 2.4, 2: 3.0, 3: 2.5}.get(across, 2.0)
     figure = Figure(figsize=(width * across, height * down + 0.8), layout="constrained")
-    grid = list(figure.subplots(down, across, squeeze=False, **sharing).ravel())
+    grid = list(figure.subplots(down, across, squeeze=False, sharey=sharey).ravel())
     for spare in grid[count:]:
         spare.remove()
     for axes, title in zip(grid, titles, strict=False):
@@ -114,20 +127,23 @@ def finish(figure: Figure, x: str = "", y: str = "", notes: Sequence[str] = ()) 
         figure.axes[0].set_ylabel(y, fontsize=9.5, **LITERAL)
     elif y:
         figure.supylabel(y, fontsize=9.5, **LITERAL)
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         names = [wrapped(name, 60, 1) for name in entries]
         across = max(1, width // (max(map(len, names)) + 7))
-        legend = figure.legend(
-            entries.values(), names, loc="outside upper center", ncols=across, frameon=False, fontsize=9
-        )
+        layout: dict[str, Any] = {"loc": "outside upper center", "ncols": across, "frameon": False}
+        legend = figure.legend(list(entries.values()), names, fontsize=9, **layout)
         for text in legend.get_texts():
             text.set(**LITERAL)
     if note := " ".join(filter(None, notes)):
         figure.supxlabel(wrapped(note, width, 5), fontsize=9, style="italic", **LITERAL)
+    if installed := [name for name in _EAST_ASIAN if name in fontManager.get_font_names()]:
+        for text in figure.findobj(Text):
+            if not text.get_text().isascii():
+                text.set_fontfamily([*text.get_fontfamily(), *installed])
     return figure
 
 

@@ -1,6 +1,6 @@
 """Fitted curves, with their bands, over what was observed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,17 @@ class Overlay(NamedTuple):
     line: str = "fitted"
 
 
+def side_by_side(parts: Mapping[str, Overlay]) -> Overlay:
+    """Overlays of one kind as one, with each one's name before the titles of its panels."""
+    joined = [
+        Panel(", ".join(filter(None, [name, panel.title])), panel.series)
+        for name, part in parts.items()
+        for panel in part.panels
+    ]
+    notes = dict.fromkeys(note for part in parts.values() for note in part.notes)
+    return next(iter(parts.values()))._replace(panels=joined, notes=list(notes))
+
+
 def draw(overlay: Overlay, page: int = 1) -> Figure:
     shown, others = paged(overlay.panels, page)
     if not shown:
@@ -49,7 +60,8 @@ def draw(overlay: Overlay, page: int = 1) -> Figure:
         for position, series in enumerate(panel.series()):
             _series(axes, series, STYLES[position % len(STYLES)], overlay.line)
     for axes in grid if overlay.from_zero else ():
-        top = axes.get_ylim()[1]
+        top = 1.05 * max(each.dataLim.y1 for each in (grid if overlay.shared else [axes]))
+        top = top if top > 0 else 1.0
         axes.set_ylim(-0.03 * top, top)
     return finish(figure, overlay.x, overlay.y, [*overlay.notes, others])
 
@@ -67,9 +79,11 @@ def _series(axes: Axes, series: Series, style: Style, line: str) -> None:
         axes.fill_between(curve["x"], curve["lower"], curve["upper"], color=style.color, alpha=0.18, lw=0)
         for edge in ("lower", "upper"):  # In grey, the dash tells overlapping bands apart.
             axes.plot(curve["x"], curve[edge], color=style.color, linestyle=style.line, linewidth=0.4)
-        axes.vlines(*(curve[column][alone] for column in ("x", "lower", "upper")), style.color)
+        axes.vlines(curve["x"][alone], curve["lower"][alone], curve["upper"][alone], style.color)
     if curve["x"].dtype.kind in "iu":
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        if len(curve) == 1:
+            axes.set_xlim(curve["x"].iloc[0] - 0.9, curve["x"].iloc[0] + 0.9)
     if points is None:
         return
     ink = style.color if series.name else "#1a1a1a"

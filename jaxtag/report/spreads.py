@@ -28,8 +28,8 @@ def distributions(
             span = (span[0] - (0.05 * abs(span[0]) or 0.05), span[1] + (0.05 * abs(span[1]) or 0.05))
         counts, edges = np.histogram(near, int(np.clip(len(near) ** 0.5, 5, 40)), span)
         axes.stairs(counts, edges, fill=True, color="#9db8d6")
-        axes.axvline(low, **GUIDE | {"color": "#333333"}, label="2.5% and 97.5%")
-        axes.axvline(high, **GUIDE | {"color": "#333333"})
+        axes.axvline(low, **GUIDE, label="2.5% and 97.5%")
+        axes.axvline(high, **GUIDE)
         if np.isfinite(mark):
             axes.axvline(mark, color="#1a1a1a", linewidth=1.6, label=str(marks.name))
         held = ((values <= bounds.at[name, "lower"]) | (values >= bounds.at[name, "upper"])).sum()
@@ -40,7 +40,11 @@ def distributions(
 
 
 def estimates(
-    tables: Mapping[Title, pd.DataFrame], index: pd.Index, swept: str, interval: str, notes: Sequence[str]
+    tables: Mapping[tuple[str, str], pd.DataFrame],
+    index: pd.Index,
+    swept: str,
+    interval: str,
+    notes: Sequence[str],
 ) -> Figure:
     """A panel for each table, which has `estimate`, `lower`, `upper` and `at_bound` for each row of `index`.
 
@@ -89,7 +93,7 @@ def _intervals(axes: Axes, x: np.ndarray, table: pd.DataFrame, style: Style, nam
     room = np.ptp(y[np.isfinite(y)]) if np.isfinite(y).any() else 0.0
     room = 6 * max(room, np.median(np.ptp(ends[:, known], 0)) if known.any() else np.abs(y[y == y]).sum())
     drawn = np.clip(ends, y - (room or 1.0), y + (room or 1.0))
-    axes.vlines(x, *drawn, style.color, linewidth=1.1)
+    axes.vlines(x, drawn[0], drawn[1], style.color, linewidth=1.1)
     for end, cut, arrow in zip(ends, drawn, "v^", strict=True):
         if (longer := (end != cut) & np.isfinite(cut)).any():
             axes.plot(x[longer], cut[longer], arrow, color="#555555", ms=5, label="the interval goes further")
