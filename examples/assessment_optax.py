@@ -62,8 +62,7 @@ for first, age in [(first, age) for first in range(FIRST_TAG_YEAR, FIRST_TAG_YEA
 releases = pd.DataFrame(releases).assign(release_area="stock")
 returns = pd.DataFrame(returns).assign(recapture_area="stock")
 
-tags = jaxtag.ReturnsModel(releases, returns, shedding=SHEDDING).arrays  # jaxtag: checks the tables
-cohorts = tags.cohorts._replace(layer=np.minimum(tags.cohorts.layer, AGES - 1))  # jaxtag: the plus group
+tags = jaxtag.ReturnsModel(releases, returns, shedding=SHEDDING, max_age=AGES - 1).arrays  # jaxtag
 
 
 @jax.jit
@@ -74,7 +73,7 @@ def objective(params, tag_weight):
     misfit += jnp.sum(jnp.diff(params["fishing"]) ** 2) / (2 * 0.2**2)  # F takes a random walk.
     by_age_fishery_year = fishing[:, None, np.array(tags.periods)]  # jaxtag
     rates = core.Rates(mortality, by_age_fishery_year, reporting=REPORTING)  # jaxtag
-    return misfit - tag_weight * core.returns_loglik(rates, cohorts)  # jaxtag
+    return misfit - tag_weight * core.returns_loglik(rates, tags.cohorts)  # jaxtag
 
 
 start, unravel = ravel_pytree(
@@ -109,7 +108,6 @@ def assess(tag_weight):
     point, state = start, jax.tree.map(np.asarray, solver.init(start))
     for _ in range(3000):
         point, state, steepest = step(point, state, tag_weight)
-        state = jax.tree.map(np.asarray, state)
         if steepest < 1e-4:
             break
     else:

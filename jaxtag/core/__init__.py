@@ -5,11 +5,12 @@ follows the precision of its inputs, changes no JAX setting, and reports failure
 `model.arrays` turns checked tables into the arrays that the likelihoods take.
 """
 
+from jaxtag.core.cohorts import Cohorts, Rates
 from jaxtag.core.curves import retention
 from jaxtag.core.exponential import propagate
 from jaxtag.core.maximize import Maximum, maximize
 from jaxtag.core.newton import Status
-from jaxtag.core.returns import Cohorts, Rates, return_probabilities, returns_loglik
+from jaxtag.core.returns import return_probabilities, returns_loglik
 from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik
 from jaxtag.core.states import Mortality, state_probabilities
 

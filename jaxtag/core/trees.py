@@ -1,7 +1,7 @@
 """Parameters as a pytree and as one vector, for NumPy and JAX alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -13,20 +13,25 @@ def flattened(xp: Any, tree: Any) -> Any:
     return xp.concatenate([xp.zeros(0), *(xp.asarray(leaf, float).ravel() for leaf in jax.tree.leaves(tree))])
 
 
-def unflattened(like: Any, vector: Any) -> Any:
-    """A vector, cut to the structure and the shapes of `like`."""
+def unflattened(like: Any, vector: Any, places: Sequence[int] | None = None) -> Any:
+    """A vector, cut to the structure and the shapes of `like`.
+
+    If its leaves are in another order, `places` has the place in the vector of each number of the tree.
+    """
     leaves, structure = jax.tree.flatten(like)
     pieces, first = [], 0
     for leaf in leaves:
-        stop = first + math.prod(leaf.shape)
-        pieces.append(vector[first:stop].reshape(leaf.shape))
-        first = stop
+        size = math.prod(leaf.shape)
+        at = places[first] if places and size else first
+        pieces.append(vector[at : at + size].reshape(leaf.shape))
+        first += size
     return jax.tree.unflatten(structure, pieces)
 
 
 def bounds_like(xp: Any, like: Any, bound: Any, absent: float, name: str) -> Any:
     """`bound`, spread to the structure and the shapes of `like`. None, or a key left out, means `absent`."""
     bound = absent if bound is None else bound
+    structure: Any
     children, structure = jax.tree.flatten_with_path(like, is_leaf=lambda node: node is not like)
     if hasattr(like, "shape"):
         try:
@@ -43,7 +48,7 @@ def bounds_like(xp: Any, like: Any, bound: Any, absent: float, name: str) -> Any
         parts = [bound] * len(children)
     else:
         parts, given = jax.tree.flatten(bound, is_leaf=lambda node: node is not bound)
-        if given != structure:
+        if structure != given:
             raise ValueError(f"{name} must be laid out like start, as {structure}, not as {given}.")
     spread = [
         bounds_like(xp, child, part, absent, name + jax.tree_util.keystr(path))

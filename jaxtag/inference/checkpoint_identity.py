@@ -49,7 +49,7 @@ def _pieces(thing: Any, precision: type) -> Iterator[bytes]:
     """The content of a kernel, a sampler or data, the same in every process."""
     if isinstance(thing, np.ndarray | np.generic) and thing.dtype.kind in "biuf":
         with np.errstate(over="ignore"):
-            numbers = thing.astype(precision if thing.dtype.kind == "f" else np.int64)
+            numbers: Any = thing.astype(precision if thing.dtype.kind == "f" else np.int64)
         yield from (str(thing.shape).encode(), numbers.tobytes())
     elif isinstance(thing, np.ndarray | np.generic):
         yield repr(thing.tolist()).encode()
@@ -58,11 +58,18 @@ def _pieces(thing: Any, precision: type) -> Iterator[bytes]:
     elif isinstance(thing, Frozen):
         yield thing.digest.encode()
     else:
-        parts = list(thing) if isinstance(thing, list | tuple) else []
-        if isinstance(thing, Mapping):
-            parts = sorted(thing.items(), key=lambda item: str(item[0]))
-        elif dataclasses.is_dataclass(thing):
-            parts = [getattr(thing, field.name) for field in dataclasses.fields(thing)]
+        parts = _parts(thing)
         yield f"{type(thing).__name__} {len(parts)}".encode()
         for part in parts:
             yield from _pieces(part, precision)
+
+
+def _parts(thing: Any) -> list[Any]:
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, Mapping):
+        return sorted(thing.items(), key=lambda item: str(item[0]))
+    if dataclasses.is_dataclass(thing):
+        return [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.compare]
+    # Passing over it could let one model's checkpoint stand for another's.
+    raise TypeError(f"A checkpoint cannot identify a {type(thing).__name__}. Make it a dataclass of arrays.")

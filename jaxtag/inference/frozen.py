@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -76,7 +76,14 @@ class Frozen:
     @property
     def size(self) -> int:
         """How many numbers its largest array holds."""
-        return _largest(self._double.jaxpr)
+        variables = (each for step in _steps(self._double.jaxpr) for each in (*step.invars, *step.outvars))
+        return max([1, *(getattr(variable.aval, "size", 1) for variable in variables)])
+
+    @property
+    def indexes(self) -> bool:
+        """Whether it indexes one array by another, with no rule for an index that is out of range."""
+        unruled = jax.lax.GatherScatterMode.PROMISE_IN_BOUNDS
+        return any(step.params.get("mode") == unruled for step in _steps(self._double.jaxpr))
 
     @property
     def reads_float32(self) -> bool:
@@ -109,8 +116,10 @@ class Frozen:
         self._require(state[0])
 
 
-def _largest(jaxpr: Any) -> int:
-    variables = (*jaxpr.invars, *jaxpr.constvars, *(made for step in jaxpr.eqns for made in step.outvars))
-    options = jax.tree.leaves([list(step.params.values()) for step in jaxpr.eqns])
-    inner = [_largest(getattr(each, "jaxpr", each)) for each in options if hasattr(each, "eqns")]
-    return max(1, *inner, *(getattr(variable.aval, "size", 1) for variable in variables))
+def _steps(jaxpr: Any) -> Iterator[Any]:
+    """Every operation, those inside loops, branches and jitted functions too."""
+    for step in jaxpr.eqns:
+        yield step
+        for option in jax.tree.leaves(list(step.params.values())):
+            if hasattr(option, "eqns"):
+                yield from _steps(option)

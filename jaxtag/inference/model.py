@@ -17,7 +17,8 @@ from jaxtag.errors import DataError, suggest
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fitting import fit_many, fit_one
 from jaxtag.inference.objectives import Data, Kernel, Likelihood
-from jaxtag.inference.own import OwnKernel, OwnSampler, own_kernel, require_finite
+from jaxtag.inference.own import OwnKernel, OwnSampler, own_kernel
+from jaxtag.inference.own_checks import check_indices, require_finite
 from jaxtag.inference.own_inputs import read_start
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.priors import log_prior
@@ -68,6 +69,7 @@ class Model:
         kernel, self._data = own_kernel(loglik, simulate, layout, self._parameters.start, data)
         self._kernel, self._size = kernel, kernel.loglik.size
         require_finite(self._likelihood, self._parameters, self._data, kernel)
+        check_indices(kernel, self._parameters.start, self._data)
 
     @property
     def arrays(self) -> Any:
@@ -270,6 +272,10 @@ class Model:
     def _inputs(self) -> dict[str, pd.DataFrame]:
         """The tidy tables as they were read, each with its provenance."""
         return {}
+
+    def _rugged(self, point: np.ndarray) -> bool:
+        """Whether the likelihood may have other maxima near this one."""
+        return False
 
     def _cautions(self, point: np.ndarray) -> list[str]:
         """Doubts about a fit that only the model can see, each with what to do."""

@@ -13,9 +13,8 @@ from jax import Array
 from jaxtag.errors import DataError
 from jaxtag.inference.compiling import run
 from jaxtag.inference.frozen import Frozen
-from jaxtag.inference.objectives import Data, Likelihood, OneByOne
+from jaxtag.inference.objectives import Data
 from jaxtag.inference.own_inputs import DataLayout, ParamsLayout, read_data
-from jaxtag.inference.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -76,35 +75,6 @@ def own_kernel(
             "JAX cannot trace this function. Use jax.numpy in place of numpy, scipy and math, and jnp.where "
             f"in place of an `if` on a parameter or an array. JAX says: {str(error).splitlines()[0]}"
         ) from error
-
-
-def require_finite(likelihood: Likelihood, table: Parameters, data: Data, kernel: OwnKernel) -> None:
-    """Refuse a start from which no search can begin. This compiles the program that `fit` then uses."""
-    try:
-        evaluation = OneByOne(likelihood, [data])(2, table.start[None], np.zeros(1, int))
-    except (TypeError, ValueError, NotImplementedError) as error:
-        cure = "Use lax.scan for a loop, and no callback."
-        if kernel.loglik.reads_float32:  # JAX 0.10 remembers how a live jit converted a NumPy array.
-            cure = "Pass the arrays that it reads in data, above all any that float32 code has used."
-        said = str(error).partition("\n")[0]
-        raise DataError(f"JAX cannot differentiate loglik twice. {cure} JAX says: {said}") from error
-    value, gradient, hessian = (part[0] for part in evaluation)
-    free = table.estimated
-    rough = free & ~np.isfinite(gradient)
-    rough = rough if rough.any() else free & ~np.isfinite(hessian[:, free]).all(1)
-    if np.isfinite(value) and not rough.any():
-        return
-    problem = f"loglik is {value} at the start."
-    cure = "Give a start at which the data are possible, inside the bounds and not on them."
-    if np.isfinite(value):
-        problem = (
-            f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
-        )
-        cure = "Start elsewhere, and see that neither branch of a jnp.where can be NaN or infinite."
-    arrays = zip(kernel.layout.array_names, data["data"], strict=True)
-    if holes := [name for name, array in arrays if np.isnan(array).any()]:
-        cure = f"There is NaN in {', '.join(holes)}: leave those observations out."
-    raise DataError(f"{problem} {cure}")
 
 
 def _value(params: ParamsLayout, layout: DataLayout, loglik: Callable, point: Array, arrays: list) -> Array:

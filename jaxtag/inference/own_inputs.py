@@ -21,7 +21,7 @@ class ParamsLayout:
     places: tuple[int, ...]  # in the vector, of each number of the flattened pytree
 
     def params(self, point: Any) -> Any:
-        return unflattened(self.like, point[np.array(self.places)])
+        return unflattened(self.like, point, self.places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +83,19 @@ def read_data(data: Any, *, constant_integers: bool) -> tuple[DataLayout, list[n
 
 
 def _plain(tree: Any) -> Any:
-    """A frame as a dict of its columns, and a column or a list of numbers as one array."""
+    """A frame as a dict of its columns, and a column or a (nested) list of numbers as one array."""
 
     def whole(node: Any) -> bool:
-        return isinstance(node, list) and bool(node) and all(isinstance(item, Real) for item in node)
+        if not isinstance(node, list) or not node:
+            return False
+        rows = all(map(whole, node)) and len({np.shape(row) for row in node}) == 1
+        return rows or all(isinstance(item, Real) for item in node)
 
     def plain(node: Any) -> Any:
         if isinstance(node, pd.DataFrame):
             return {name: plain(column) for name, column in node.items()}
         if isinstance(node, np.ma.MaskedArray):  # JAX would read the values under the mask.
-            return node.astype(float).filled(np.nan)
+            return np.ma.filled(node.astype(float), np.nan)
         return np.asarray(node) if whole(node) or isinstance(node, pd.Series | pd.Index) else node
 
     converted = jax.tree.map(plain, tree, is_leaf=whole)

@@ -45,9 +45,9 @@ def workers_for(job: Job, executor: Any) -> Workers:
     # The standard pools show their size and their start method by no public name.
     count, context = getattr(executor, "_max_workers", None), getattr(executor, "_mp_context", None)
     if isinstance(executor, ThreadPoolExecutor) and count:
-        return Workers(functools.partial(executor.submit, job), count, 2 * count)
+        return Workers(lambda first, stop: executor.submit(job, first, stop), count, 2 * count)
     parcel = _packed(job)
-    if isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ())):
+    if _is_dask_client(executor):
         # As a task's result, the job goes to each worker once. Unlike scattered data, it outlives them all.
         shared = executor.submit(bytes, parcel, key=f"jaxtag-job-{uuid.uuid4().hex}")
         submit = functools.partial(executor.submit, refit_range, version(), shared, pure=False)
@@ -62,6 +62,10 @@ def workers_for(job: Job, executor: Any) -> Workers:
     if isinstance(count, int):
         return Workers(submit, count, 2 * count)
     return Workers(submit, _UNKNOWN_COUNT, _LEAST_IN_FLIGHT, rounds=4)
+
+
+def _is_dask_client(executor: object) -> bool:
+    return isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ()))
 
 
 def refit_range(wanted: str, parcel: bytes, first: int, stop: int) -> Refits:

@@ -48,9 +48,9 @@ def _child() -> subprocess.Popen:
 def _serve(pipe: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    with open(pipe, "wb") as answers:
-        while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-            function, arguments = pickle.load(sys.stdin.buffer)
+    with open(0, "rb") as calls, open(pipe, "wb") as answers:
+        while calls.peek(1):
+            function, arguments = pickle.load(calls)
             try:
                 answer = (False, function(*arguments))
             except Exception as error:

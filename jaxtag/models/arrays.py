@@ -1,13 +1,13 @@
 """A model's checked data, without its padding, as pytrees for the likelihoods of `jaxtag.core`."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
-from jaxtag.core.returns import Cohorts
+from jaxtag.core.cohorts import Cohorts
 from jaxtag.errors import DataError
 
 if TYPE_CHECKING:
@@ -30,10 +30,10 @@ class SheddingArrays(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class ReturnsArrays:
-    """The `cohorts` of `core.returns_loglik`, in the order of the releases, and the labels of the other axes.
+    """The `cohorts` of `core.returns_loglik`, in the order of the releases, and the other axes' labels.
 
-    Where the releases have ages, `cohorts.layer` is the age in whole years. `effort` is per year, so that
-    fishing mortality is catchability × effort. `reporting` is the effort table's column, or else 1.
+    Where the releases have ages, `cohorts.layer` is the age in whole years, up to any `max_age`. `effort`
+    is per year, so that F is catchability × effort. `reporting` is the effort table's column, or else 1.
     """
 
     cohorts: Cohorts
@@ -73,20 +73,21 @@ def returns_arrays(model: "ReturnsModel") -> ReturnsArrays:
     if "release_age" in releases and releases["release_age"].notna().all():
         years = np.maximum(layout.elapsed[rows, :periods], 0) * layout.period_length
         ages = np.floor(releases["release_age"].to_numpy(float)[rows, None] + years + 1e-9).astype(np.int32)
-    cohorts = Cohorts(
-        released=data["released"][rows],
-        release_area=data["release_area"][rows],
-        release_period=data["release_period"][rows],
-        returns=data["returns"][rows, :, :periods],
-        fitted=data["fitted"][rows, :, :periods],
-        carrying=data["carrying"][rows, :periods],
-        fishery_area=None if layout.one_each else np.array(layout.fishery_area),
-        layer=ages,
-        mixing=layout.mixing[rows, :periods] if layout.mixing.any() else None,
-        period_length=layout.period_length,
-    )
+        ages = ages.clip(max=model._options["max_age"])
+    fields: dict[str, Any] = {
+        "released": data["released"][rows],
+        "release_area": data["release_area"][rows],
+        "release_period": data["release_period"][rows],
+        "returns": data["returns"][rows, :, :periods],
+        "fitted": data["fitted"][rows, :, :periods],
+        "carrying": data["carrying"][rows, :periods],
+        "fishery_area": None if layout.one_each else np.array(layout.fishery_area),
+        "layer": ages,
+        "mixing": layout.mixing[rows, :periods] if layout.mixing.any() else None,
+        "period_length": layout.period_length,
+    }
     return ReturnsArrays(
-        cohorts,
+        Cohorts(**fields),
         effort=np.array(layout.effort[:, :periods]),
         reporting=np.array(np.broadcast_to(data["known_reporting"], layout.effort.shape)[:, :periods]),
         areas=tuple(layout.areas),

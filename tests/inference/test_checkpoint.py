@@ -1,3 +1,4 @@
+import pickle
 import shutil
 import signal
 import subprocess
@@ -11,7 +12,8 @@ from replicate_tools import assert_same, experiment, shedding_fit, watch_progres
 
 import jaxtag
 from jaxtag import DataError
-from jaxtag.inference.replicates import Job
+from jaxtag.inference.checkpoint_identity import identity
+from jaxtag.inference.replicates import Draws, Job
 
 N = 2000
 
@@ -132,6 +134,23 @@ def test_an_own_model_is_known_by_what_it_computes(tmp_path):
     assert_same(study(np.ones(2000)), study(np.ones(2000)))
     with pytest.raises(DataError, match="another model"):
         study(1.0 + (np.arange(2000) == 1000))
+
+
+def test_every_kind_of_resampling_has_its_own_identity_which_pickling_keeps():
+    recaptures = experiment().assign(group=lambda table: np.arange(len(table)) % 5, length=lambda t: t.index)
+    shedding = jaxtag.SheddingModel(recaptures, "gamma", rate="~ length", dependence="estimate")
+    tables = [jaxtag.datasets.load(f"sbt_analysis_a_{name}") for name in ("releases", "returns", "catch")]
+    returns = jaxtag.ReturnsModel(*tables, family="negative_binomial")
+    joint = jaxtag.ReturnsModel(*tables, shedding=shedding_fit().model)
+    found = set()
+    for model, cluster in [(shedding, None), (shedding, "group"), (returns, None), (joint, None)]:
+        start = model._parameters.start
+        job = Job(
+            Draws(model, model._sampler(start, "resample", cluster), 0), start, np.eye(len(start)), True
+        )
+        assert identity(pickle.loads(pickle.dumps(job))) == identity(job)
+        found.add(str(identity(job)))
+    assert len(found) == 4
 
 
 def test_a_path_that_cannot_be_a_checkpoint_is_refused(tmp_path):

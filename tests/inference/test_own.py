@@ -102,6 +102,16 @@ def test_a_python_integer_may_be_a_length():
     assert fit.params["params"] == pytest.approx(2)
 
 
+def test_an_index_outside_its_array_is_pointed_out():
+    def loglik(means, data):
+        return -jnp.sum((means[data["group"]] - data["y"]) ** 2)
+
+    data = {"group": [[0, 0], [1, -1]], "y": [[1.0, 2.0], [5.0, 7.0]]}
+    assert Model(loglik, np.zeros(2), data).fit().params.tolist() == pytest.approx([1.5, 6])
+    with pytest.warns(FitWarning, match="Number groups from 0.*index 2"):
+        Model(loglik, np.zeros(2), data | {"group": [[1, 1], [2, 2]]})
+
+
 def test_arrays_inside_a_jit_count_towards_the_size_of_a_batch():
     assert Model(jax.jit(lambda at, x: -jnp.sum(jnp.outer(x - at, x - at))), 0.0, SAMPLE)._size == N**2
 

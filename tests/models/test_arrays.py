@@ -56,6 +56,7 @@ def test_returns_arrays_label_their_axes_and_have_no_padding():
     np.testing.assert_array_equal(arrays.cohorts.returns, COUNTS)
     np.testing.assert_array_equal(arrays.effort, EFFORT)
     np.testing.assert_array_equal(arrays.cohorts.layer[2], [2, 2, 2, 3, 4])
+    np.testing.assert_array_equal(programme(max_age=3).arrays.cohorts.layer[2], [2, 2, 2, 3, 3])
 
 
 @pytest.mark.parametrize(("double", "tolerance"), [(True, 1e-9), (False, 5e-3)])
