@@ -37,6 +37,8 @@ class Report:
             raise DataError("bootstrap must be what this fit's own bootstrap(n) returned.")
         self._result, self._bootstrap, self._level = result, bootstrap, level
         self._cautions = [*result.warnings, *(bootstrap.warnings if bootstrap else []), *cautions]
+        # Whatever is computed from a failed fit repeats that it failed.
+        self._failed = isinstance(result, Fit) and not result.converged
 
     def page(self, command: str, extra: Sequence[Section], reword: Callable[[Section], Section]) -> str:
         result, bootstrap = self._result, self._bootstrap
@@ -116,7 +118,7 @@ class Report:
         for each in caught or []:
             if not issubclass(each.category, FitWarning):
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in self._cautions:
+            elif str(each.message) not in self._cautions and not self._failed:
                 self._cautions.append(str(each.message))
                 warn(str(each.message))
 

@@ -1,0 +1,28 @@
+"""Fits in version 1 of the saved format. The files are never written again: every jaxtag must read them.
+
+shedding: simulated fish, with a formula, odd labels, a fixed entry, a prior and a dropped row.
+returns: Hampton's analysis A, by his printed equations.
+joint: simulated returns with a blank cell; shedding from a known fit, and from a model shared by two.
+"""
+
+import functools
+from pathlib import Path
+
+import jaxtag
+
+FOLDER = Path(__file__).parent / "data" / "saved"
+
+
+def path(name):
+    return FOLDER / f"{name}_v1.json"
+
+
+@functools.cache
+def loaded(name):
+    return jaxtag.load(path(name))
+
+
+@functools.cache
+def bluefin(experiment=5):
+    table = jaxtag.datasets.load("sbt_double_tag_returns")
+    return jaxtag.SheddingModel(table[table.experiment == experiment]).fit()
