@@ -1,6 +1,6 @@
 """Shedding, mortality and movement estimated together, on Hampton's (1991) analysis A.
 
-The shedding records are those of the same fish: experiments 2 and 3 in Table 2 of Hampton & Kirkwood (1990).
+The shedding records are from the same experiments, 2 and 3, in Table 2 of Hampton & Kirkwood (1990).
 """
 
 import pandas as pd

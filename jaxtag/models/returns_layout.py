@@ -12,7 +12,7 @@ from jaxtag.models.grid import padded_size
 from jaxtag.tables import Programme, limits, provenance
 from jaxtag.tables.names import fold
 
-_PERIOD_SIZES = (6, 12, 20, 28, 40)
+_PERIOD_SIZES = (6, 12, 18, 24, 32, 40)
 _COHORT_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
 
 

@@ -86,7 +86,7 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
     """Each distinct source, with its label and its cohorts. A cohort's own entry overrides its area's."""
     releases = layout.programme.releases
     if not isinstance(shedding, Mapping):
-        return [("", shedding, np.ones(layout.shape[0], bool))]
+        return [("", shedding, layout.released > 0)]
     given = list(shedding.items())
     owner = np.full(len(releases), -1)
     columns = [name for name in ("release_area", "cohort") if name in releases]
@@ -111,8 +111,8 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
     for source in sources.values():
         positions = [position for position, (_, other) in enumerate(given) if other is source]
         label = ",".join(str(given[position][0]) for position in positions)
-        cohorts = np.isin(owner, positions)[layout.cohort_row]
-        if layout.released[cohorts].any():
+        cohorts = np.isin(owner, positions)[layout.cohort_row] & (layout.released > 0)
+        if cohorts.any():
             found.append((label, source, cohorts))
     return found
 
@@ -129,6 +129,17 @@ def _at_cohorts(
     # The other cohorts borrow the covariates of one of these, and their values go unused.
     rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
     needed = {name for rule in model._rules.values() for name in rule.columns if fold(name) != "tag"}
+    if lacking := sorted(name for name in needed if fold(name) not in map(fold, releases)):
+        raise DataError(
+            f"The shedding model varies by {lacking[0]!r}, so each cohort needs a value of it, but "
+            f"{provenance(releases).source} has no such column. Add one, or use a shedding model without it."
+        )
     covariates = rows[[find_column(releases, name) for name in sorted(needed)]]
+    for name, blank in covariates.isna().items():
+        if blank.any():
+            raise DataError(
+                f"The shedding model varies by {name!r}, which is blank in {provenance(releases).source}, "
+                f"rows {covariates.index[blank].unique().tolist()[:20]}. Fill it in."
+            )
     codes = np.array([TAG_CODES[tags] for tags in put_on], np.int32)
     return {"years": layout.years.T, "tags": codes, "cohorts": cohorts, **model._data_at(covariates)}

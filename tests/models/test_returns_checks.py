@@ -69,7 +69,7 @@ def test_an_impossible_return_is_refused_by_its_row(tables, changes, message):
         ({"shedding": {"north": Retention(rate=0.1)}}, "no entry for the releases in south"),
         ({"shedding": {"nort": None, "south": None}}, "Did you mean 'north'"),
         ({"shedding": SheddingModel(RECORDS, rate="tag")}, "'A' or 'B'"),
-        ({"shedding": SheddingModel(RECORDS, rate="boat")}, "boat"),
+        ({"shedding": SheddingModel(RECORDS, rate="boat")}, "varies by 'boat', so each cohort"),
     ],
 )
 def test_options_that_cannot_hold_are_refused(tables, options, message):
