@@ -48,13 +48,13 @@ def lr_test(
     extra = len(alternative._names) - len(null._names)
     if extra <= 0:
         raise DataError(
-            f"The alternative estimates {len(alternative._names)} parameters and the null {len(null._names)}. "
-            "Give the smaller model first. To compare models that are not nested, use aic_table."
+            f"The alternative estimates {len(alternative._names)} parameters and the null "
+            f"{len(null._names)}. Give the smaller model first. For models that are not nested, use aic_table."
         )
     if statistic < -_WORSE:
         raise DataError(
-            f"The alternative's log-likelihood is {-statistic / 2:.3g} below the null's. Either the null is no "
-            "special case of it (use aic_table), or it missed its maximum (use model.fit(starts=50))."
+            f"The alternative's log-likelihood is {-statistic / 2:.3g} below the null's. Either the null is "
+            "no special case of it (use aic_table), or it missed its maximum (use model.fit(starts=50))."
         )
     statistic = statistic if statistic > _NO_GAIN else 0.0
     if df <= 0:
@@ -66,10 +66,15 @@ def lr_test(
         return LikelihoodRatio(statistic, df, *bootstrap_p_value(null, alternative, statistic, n, seed))
     if df == 0:
         return LikelihoodRatio(statistic, 0, 1.0, "the data determine nothing more in the alternative")
-    weights = _mixture(null, alternative, df) if method == "mixture" else {df: 1.0}
+    point = nesting.embedded(null, alternative)
+    weights = (
+        _mixture(null, alternative, point, df) if method == "mixture" and point is not None else {df: 1.0}
+    )
     p_value = sum(weight * chi_square_tail(statistic, each) for each, weight in weights.items())
     words = " + ".join(f"{weight:.2g} chi-square({each})" for each, weight in weights.items())
     reference = "chi-square" if len(weights) == 1 else f"null on a bound: {words}"
+    if point is None:
+        reference += ", taking on trust that the null is a special case of the alternative"
     return LikelihoodRatio(statistic, df, min(p_value, 1.0), reference)
 
 
@@ -79,8 +84,8 @@ def aic_table(
     """Fits of the same data, best first by `criterion`: "aic", "aicc" or "qaic". `delta` and `weight` use it.
 
     `parameters` counts those that the data determine. QAIC divides the log-likelihood by the overdispersion
-    `c_hat`, and counts that as one more parameter if it is above 1. By default it is Pearson's chi-square over
-    its degrees of freedom in the largest model, which is unreliable where most expected counts are small.
+    `c_hat`, and counts that as one more parameter if it is above 1. By default it is Pearson's chi-square
+    over its degrees of freedom in the largest model, which is unreliable if most expected counts are small.
     """
     one_of("criterion", criterion, ["aic", "aicc", "qaic"])
     if not isinstance(fits, Mapping | list | tuple) or not fits:
@@ -140,11 +145,12 @@ def _overdispersion(fit: Fit) -> float:
     return max(statistic / (cells - fit._rank), 1.0) if cells > fit._rank else math.nan
 
 
-def _mixture(null: Fit, alternative: Fit, df: int) -> dict[int, float]:
-    """The weight of each chi-square in the statistic's distribution, by degrees of freedom."""
-    point, table = nesting.embedded(null, alternative), alternative._model._parameters
-    if point is None:
-        return {df: 1.0}
+def _mixture(null: Fit, alternative: Fit, point: np.ndarray, df: int) -> dict[int, float]:
+    """The weight of each chi-square in the statistic's distribution, by degrees of freedom.
+
+    `point` is the null fit, in the alternative's parameters. The mixtures are Self and Liang's (1987).
+    """
+    table = alternative._model._parameters
     # An estimate of the null that happens to be on a bound is no part of the hypothesis.
     free = np.array([nesting.follows(name, null._names) for name in table.names])
     tested = np.flatnonzero(table.estimated & ~free & ((point <= table.lower) | (point >= table.upper)))

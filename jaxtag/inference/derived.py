@@ -13,6 +13,7 @@ from jax import Array
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.compiling import float64, run
 from jaxtag.inference.levels import normal_limit
+from jaxtag.inference.runaways import estimates
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
@@ -28,7 +29,7 @@ def delta(
     scale: str = "identity",
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """`estimate`, `se`, `lower` and `upper` for each element of `function(point, data)`, flattened in C order.
+    """`estimate`, `se`, `lower` and `upper` for each element of `function(point, data)`, in C order.
 
     `point` is the model's whole parameter vector and `data` any pytree of arrays. Equal functions share a
     program for each shape of the data. The interval is symmetric on `scale`: "identity", "log" or "logit".
@@ -104,7 +105,7 @@ def linearised(fit: "Fit", fn: Callable) -> tuple[pd.Series, np.ndarray]:
     function = _ByName(fn, fit._model._parameters.names)
     with float64():
         # The function may read variables that have changed since its last use, so nothing is cached.
-        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(fit._point)
+        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(estimates(fit._search))
         return pd.Series(np.array(value), function.labels()), np.asarray(jacobian)
 
 

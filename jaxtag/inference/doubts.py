@@ -76,6 +76,6 @@ def _other_maxima(fit: "Fit", rivals: "Rivals") -> str:
     if fall < INSIDE_INTERVAL:
         cure = "The data cannot tell the two apart, and the SEs and intervals may describe only this one."
     return (
-        f"The likelihood has several optima: {rivals.starts} starts found {len(rivals.value) + 1} maxima, and "
-        f"this fit is the highest. The next, at {place}, {height}. {cure}"
+        f"The likelihood has several optima: {rivals.starts} starts found {len(rivals.value) + 1} maxima, "
+        f"and this fit is the highest. The next, at {place}, {height}. {cure}"
     )

@@ -33,6 +33,7 @@ class Fit:
     def __init__(self, model: "Model", search: Search) -> None:
         self._model, self._search, self._point = model, search, search.point
         self._call: dict[str, Any] = {}  # the arguments of `model.fit`
+        self._file: str | None = None  # the path that it was loaded from
         self._limits: dict[float, Any] = {}  # profile limits, once found
         self._rivals: Rivals | None = None  # other maxima that the user should hear of
         table = model._parameters
@@ -46,9 +47,7 @@ class Fit:
 
     @property
     def params(self) -> pd.Series:
-        away = runaways.directions(self._search)
-        values = np.where(away == 0, self._point, np.copysign(np.inf, away))
-        return pd.Series(values[self._estimated], self._names, name="estimate")
+        return pd.Series(runaways.estimates(self._search)[self._estimated], self._names, name="estimate")
 
     @property
     def se(self) -> pd.Series:

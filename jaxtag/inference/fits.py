@@ -92,7 +92,7 @@ class Fits:
         return model._fit_type(model, Search(*(field[0] for field in search)))
 
     def table(self, i: Hashable, name: str | None = None) -> Any:
-        """The data of the fit in row `i` of `params`, in the input layout. `name` picks a joint model's table."""
+        """The data of row `i` of `params`, in the input layout. `name` picks one table of a joint model."""
         position = self._position(i)
         model = self._fits[position]._model if self._draws is None else self._draws.member(position)
         return model._table(name)

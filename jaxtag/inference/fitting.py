@@ -78,22 +78,19 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
     runaways.mark(objective, search, default, lower, upper)
 
     failed = search.status != Status.CONVERGED
-    more = np.where(failed, max(multistart.unasked_starts(objective, True), starts - 1), starts - 1)
-    if starts == 1:
-        more[~failed & multistart.in_doubt(search, lower, upper)] = multistart.unasked_starts(
-            objective, False
-        )
+    rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
+    more = np.maximum(multistart.extra_starts(objective, search, rugged, lower, upper), starts - 1)
     more[~(lower < upper).any(-1)] = 0
-    rivals = {}
+    rivals: dict[int, multistart.Rivals] = {}
     for count in sorted(set(more.tolist()) - {0}):
         rows = np.flatnonzero(more == count)
         first = Search(*(field[rows] for field in search))
         best, others = multistart.restarted(
-            objective, first, rows, default[rows], lower[rows], upper[rows], count
+            objective, first, rows, rugged[rows], default[rows], lower[rows], upper[rows], count
         )
         for field, new in zip(search, best, strict=True):
             field[rows] = new
-        rivals.update(zip(rows, others, strict=True))
+        rivals.update(zip(rows.tolist(), others, strict=True))
     if rivals:
         runaways.mark(objective, search, default, lower, upper)
 

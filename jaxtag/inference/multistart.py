@@ -25,8 +25,19 @@ class Rivals(NamedTuple):
     value: np.ndarray
 
 
-def in_doubt(search: Search, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Which maxima the data hold so loosely that there may well be another."""
+def extra_starts(
+    objective: Objective, search: Search, rugged: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """How many more starts each fit gets without being asked: fewer for a larger model."""
+    size = objective.likelihood.size * max(search.point.shape[1], 1)
+    affordable = min(_AFFORDABLE // size, _UNASKED)
+    counts = np.where(_loosely_held(search, lower, upper) & (affordable >= _AT_LEAST), affordable, 0)
+    counts = np.where(search.status == Status.CONVERGED, counts, max(affordable, _AT_LEAST))
+    return np.where(rugged, _UNASKED + affordable, counts)
+
+
+def _loosely_held(search: Search, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Which maxima the data fix so weakly that there may well be another."""
     curvature = examine(search.point, search.gradient, search.hessian, lower, upper)
     with np.errstate(all="ignore"):
         near = np.minimum(search.point - lower, upper - search.point) < _FIRM * curvature.se
@@ -34,28 +45,28 @@ def in_doubt(search: Search, lower: np.ndarray, upper: np.ndarray) -> np.ndarray
     return ~curvature.regular | (near | barely_held).any(-1)
 
 
-def unasked_starts(objective: Objective, failed: bool) -> int:
-    """How many more starts a doubtful fit gets without being asked: fewer for a larger model."""
-    likelihood = objective.likelihood
-    affordable = min(_AFFORDABLE // (likelihood.size * max(len(likelihood.prior), 1)), _UNASKED)
-    return max(affordable, _AT_LEAST) if failed else affordable * (affordable >= _AT_LEAST)
-
-
 def restarted(
     objective: Objective,
     first: Search,
     members: np.ndarray,
+    rugged: np.ndarray,
     centre: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
     count: int,
 ) -> tuple[Search, list[Rivals]]:
-    """The best of each `first` search and `count` more, begun around `centre`. Each array has a row a member."""
+    """The best of each `first` search and `count` more, begun around `centre`. Arrays have a row a member.
+
+    Where the likelihood is `rugged`, half of the searches begin near the first one's end instead.
+    """
     each, low, high = (np.repeat(rows, count, 0) for rows in (members, lower, upper))
-    middle = np.repeat(centre, count, 0)
     start = _scattered(centre, objective(2, centre, members).hessian, lower, upper, count)
-    start = start.reshape(middle.shape)
-    rows = np.arange(len(start))
+    for row in np.flatnonzero(rugged):
+        start[row, 1::2] = _nearby(
+            Search(*(field[row] for field in first)), lower[row], upper[row], count // 2
+        )
+    middle = np.repeat(centre, count, 0)
+    start, rows = start.reshape(middle.shape), np.arange(len(middle))
     for share in (0.5, 0.2, 0.02, 0.0):  # A start that the model rules out is drawn back toward the centre.
         rows = rows[~np.isfinite(objective(2, start[rows], each[rows]).value)]
         if not len(rows):
@@ -104,6 +115,16 @@ def _scattered(
         return np.select(
             [np.isfinite(upper - lower), np.isfinite(lower), np.isfinite(upper)], places, anywhere
         )
+
+
+def _nearby(peak: Search, lower: np.ndarray, upper: np.ndarray, count: int) -> np.ndarray:
+    """Points some SEs from a maximum, along its covariance."""
+    curvature = examine(peak.point[None], peak.gradient[None], peak.hessian[None], lower, upper)
+    scale = curvature.scale[0]
+    variances, axes = np.linalg.eigh(curvature.inverse[0] * np.outer(scale, scale))
+    draws = np.random.default_rng(0).normal(size=(count, len(scale))) * np.resize([1.5, 4.0], count)[:, None]
+    moved = peak.point + (draws * np.sqrt(np.maximum(variances, 0))) @ axes.T / scale
+    return np.clip(moved, 0.1 * peak.point + 0.9 * lower, 0.1 * peak.point + 0.9 * upper)
 
 
 def _best(tried: Search, curvature: Curvature) -> int:

@@ -69,7 +69,7 @@ class Parameters:
         return replace(self, names=tuple(prefix + name for name in self.names))
 
     def matching(self, key: str, option: str) -> list[int]:
-        """The entry of this name, or else all the levels of a keyword: "rate" finds "rate[A]" and "rate[B]"."""
+        """The entry of this name, or else a keyword's levels: "rate" finds "rate[A]" and "rate[B]"."""
         if key in self.names:
             return [self.names.index(key)]
         levels = [

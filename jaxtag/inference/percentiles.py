@@ -113,8 +113,8 @@ def _bca_shares(values: np.ndarray, estimate: float, acceleration: float, reach:
 def _accelerations(fits: "Fits", jacobian: np.ndarray) -> np.ndarray:
     """A sixth of the skewness of each quantity's linear approximation, over drawn data sets.
 
-    For parametric draws that is Efron's skewness of the score in the least favourable direction. For resamples
-    of fish or of clusters it is the infinitesimal jackknife's value. Each draw costs one gradient, and no refit.
+    For parametric draws that is Efron's skewness of the score in the least favourable direction. For
+    resamples of fish or of clusters it is the infinitesimal jackknife's value. A draw costs one gradient.
     """
     fit, draws = fits._parent, fits._draws
     assert fit is not None and draws is not None

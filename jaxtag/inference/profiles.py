@@ -91,7 +91,7 @@ class Profiler:
     def _limits(
         self, members: np.ndarray, entries: np.ndarray, side: np.ndarray, reach: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Newton's method on the root of the deviance, inside a bracket. Places are signed to grow outward."""
+        """Newton's method on the root of the deviance, inside a bracket. Signs make places grow outward."""
         peak, estimate = self._peaks.value[members], side * self._peaks.point[members, entries]
         bound = side * np.where(side < 0, self._table.lower[entries], self._table.upper[entries])
         first = self._first_steps(reach)[members, entries]

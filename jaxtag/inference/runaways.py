@@ -20,6 +20,12 @@ def directions(search: Search) -> np.ndarray:
     return np.sign(search.point) * (search.creeps > 0) * (search.status == Status.UNBOUNDED)[..., None]
 
 
+def estimates(search: Search) -> np.ndarray:
+    """The point, with infinity in place of wherever a runaway was stopped."""
+    away = directions(search)
+    return np.where(away == 0, search.point, np.copysign(np.inf, away))
+
+
 def mark(
     objective: Objective, search: Search, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> None:
