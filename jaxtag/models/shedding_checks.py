@@ -98,8 +98,8 @@ def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
     cornered = (np.abs(values["rate"]) < CORNER) & (values["rate"] != 0) & (values["slope"] == 0)
     if model._rules["rate"].term.link == "identity" and fish[cornered.any(0)].any():
         found.append(
-            "The estimates put the hazard of some fish just on its floor of zero. The likelihood has a corner "
-            "there, so the SEs are too small. Use fit.confint() or a bootstrap, or else the log link."
+            "The estimates put the hazard of some fish just on its floor of zero. The likelihood has a "
+            "corner there, so the SEs are too small. Use fit.confint() or a bootstrap, or else the log link."
         )
     shaping = {"gamma": "heterogeneity", "weibull": "shape"}.get(model._kernel.curve)
     if shaping and _estimates(model, shaping) and not (values["rate"] > 0).any():

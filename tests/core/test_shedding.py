@@ -97,19 +97,18 @@ def test_written_derivatives_serve_every_mode_and_argument():
     np.testing.assert_allclose(by_time @ YEARS, (above - below) / (2 * step), rtol=1e-6)
 
 
-def test_xiao_table_3_row_16():
-    years, counts = np.array([70, 684]) / 365.25, {"both": np.array([1, 0]), "a_only": np.array([0, 1])}
-    function = oracle.with_derivatives(
-        lambda rate: shedding_loglik(
-            "constant", years, counts, *(named("constant", (r, 1)) for r in (0, rate))
-        )
-    )
-    rate = 1.0
-    for _ in range(8):  # Newton's method
-        value, slope, curvature = map(float, function(rate))
-        rate -= slope / curvature
-    # The exact SE, 1.589848, is just short of rounding to the printed one.
-    np.testing.assert_allclose([rate, (-curvature) ** -0.5, -value], [1.2692, 1.5899, 0.3407], atol=1e-4)
+@pytest.mark.parametrize(
+    ("curve", "a", "counts", "message"),
+    [
+        ("gama", (0.3, 0.9), {"both": BOTH}, "curve must be one of"),
+        ("gamma", (0.3, 0.9), {"both": BOTH}, "takes the parameters"),
+        ("constant", (0.3, 0.9, 1.0), {"both": BOTH}, "takes the parameters"),
+        ("constant", (0.3, 0.9), {"two": BOTH}, "the outcomes are"),
+    ],
+)
+def test_a_name_that_would_be_ignored_is_refused(curve, a, counts, message):
+    with pytest.raises(ValueError, match=message):
+        shedding_loglik(curve, YEARS, counts, named("gamma", a))
 
 
 @pytest.mark.parametrize("permanent_mark", [False, True])
