@@ -8,6 +8,7 @@ The folder gains a row for each data set as the run goes, and a run that was sto
 import argparse
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ ROUND = 250
 INNER, INNER_LEVEL = 199, 1 - 8 / 198
 INNER_TEST = 39  # p is at most 0.05 when no more than one of them reaches the statistic
 METHODS = ("profile", "wald", "percentile", "bca")
+ONE_THREAD = ThreadPoolExecutor(1)  # Each bootstrap is too short to share out.
 
 
 def intervals(case, seed):
@@ -31,7 +33,9 @@ def intervals(case, seed):
     found = {method: fits.confint(method).to_numpy() for method in METHODS[:2]}
     found |= {method: np.full((ROUND, len(truth), 2), np.nan) for method in METHODS[2:]}
     for i in np.flatnonzero(fits.converged):
-        replicates = fits[i].bootstrap(INNER, seed=1000 + seed * ROUND + int(i), se=False)
+        replicates = fits[i].bootstrap(
+            INNER, seed=1000 + seed * ROUND + int(i), se=False, executor=ONE_THREAD
+        )
         for method in METHODS[2:]:
             found[method][i] = replicates.confint(method, INNER_LEVEL)
     rows = pd.DataFrame({"estimate": fits.params.stack(), "se": fits.se.stack()}).rename_axis(

@@ -2,8 +2,8 @@
 
     python benchmarks/stress.py [--sets 10000] [--first 0] [--out stress.csv]
 
-A fit passes if it is within 1e-6 of SciPy's best log-likelihood, or is flagged: not converged, not identified,
-or with several optima. SciPy gets the model's own likelihood and gradient, so only the search is on trial.
+A fit passes if it is within 1e-6 of SciPy's best log-likelihood, or is flagged: not converged, not
+identified, or with several optima. SciPy gets the model's own likelihood, so only the search is on trial.
 The file gains rows as the run goes, and a run that was stopped carries on from it.
 """
 
@@ -63,7 +63,7 @@ def scipy_best(model, truth, seed):
 
 
 def is_optimal(fit):
-    """The first- and second-order conditions, in units of each parameter's curvature, from a fresh gradient."""
+    """The first- and second-order conditions, in units of each parameter's curvature."""
     model, point = fit.model, fit._point
     table, hessian = model._parameters, fit._search.hessian
     gradient = np.asarray(with_gradient(model._kernel)(point, model._data)[1])

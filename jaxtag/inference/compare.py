@@ -49,7 +49,7 @@ def lr_test(
     if extra <= 0:
         raise DataError(
             f"The alternative estimates {len(alternative._names)} parameters and the null "
-            f"{len(null._names)}. Give the smaller model first. For models that are not nested, use aic_table."
+            f"{len(null._names)}. Give the smaller model first. If they are not nested, use aic_table."
         )
     if statistic < -_WORSE:
         raise DataError(

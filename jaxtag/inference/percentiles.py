@@ -120,7 +120,7 @@ def _accelerations(fits: "Fits", jacobian: np.ndarray) -> np.ndarray:
     assert fit is not None and draws is not None
     moving = np.diagonal(fit._curvature.inverse) != 0
     weights = (np.where(moving, jacobian, 0.0) @ fit._curvature.inverse)[:, moving]
-    count, size, parts = min(4 * len(fits), _MOST_SCORES), capacity(draws.model), []
+    count, size, parts = min(len(fits), _MOST_SCORES), capacity(draws.model), []
     for first in range(0, count, size):
         members = np.arange(min(size, count - first))
         objective = draws.block(draws.data(first, first + len(members)))
