@@ -11,6 +11,8 @@ import pandas as pd
 from jaxtag.errors import DataError, suggest
 from jaxtag.tables.names import fold
 
+_MOST_SAMPLED = 1_000_000  # Saved fits depend on this, if they have more fish.
+
 
 class Column(NamedTuple):
     """`values.iloc[place]` is the covariate in each cell. `place` broadcasts, and is −1 for unknown."""
@@ -32,10 +34,14 @@ def along(axis: int, rank: int, values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`live` marks the cells that can affect the likelihood. Only those give a parameter its levels."""
+    """`live` marks the cells that can affect the likelihood. Only those give a parameter its levels.
+
+    `fish`, where cells hold any, is the number in each. It broadcasts like `live`.
+    """
 
     columns: Mapping[str, Column]
     live: np.ndarray
+    fish: np.ndarray | None = None
 
     def find(self, name: str, keyword: str) -> str:
         """A column's own spelling."""
@@ -72,6 +78,19 @@ class Grid:
         rows = np.zeros(math.prod(shape), np.int32)
         rows[live.ravel()] = np.arange(count)
         return frame, rows.reshape(shape)
+
+    def sample(self, names: Sequence[str], keyword: str) -> pd.DataFrame:
+        """What a formula takes its centres, scales and knots from: a row a fish, or else the distinct rows.
+
+        Neither depends on padding, or on how the cells are laid out.
+        """
+        frame, rows = self.frame(names, keyword)
+        if self.fish is None or not names:
+            return frame.drop_duplicates()
+        cells, fish = (part.ravel() for part in np.broadcast_arrays(rows, self.fish))
+        repeats = np.bincount(cells, fish, len(frame))
+        thinned = np.ceil(repeats * min(1.0, _MOST_SAMPLED / repeats.sum()))
+        return frame.iloc[np.repeat(np.arange(len(frame)), thinned.astype(int))]
 
 
 def padded_size(size: int, small: Sequence[int]) -> int:

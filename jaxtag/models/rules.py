@@ -105,7 +105,9 @@ class Rule:
             )
         if is_formula(value):
             one_of(f"The link of {keyword}", link or allowed.links[0], allowed.links)
-            self._design = Design(str(value), frame)
+            # Only a function, such as center(length), learns anything from the values.
+            sample = grid.sample(self.columns, keyword) if "(" in str(value) else frame
+            self._design = Design(str(value), sample)
             kind, self.names = "formula", [f"{keyword}:{name}" for name in self._design.names]
         elif link is not None:
             raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")

@@ -10,8 +10,9 @@ from jax import Array
 from jaxtag.core.curves import cumulative_hazard, hazard, retention
 from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
 from jaxtag.core.states import Mortality
-from jaxtag.inference.objectives import Data
+from jaxtag.inference.objectives import Data, Sketch
 from jaxtag.models.rules import Term
+from jaxtag.models.shedding_sketch import sketch_of_times
 
 PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
 TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
@@ -97,6 +98,10 @@ class SheddingKernel:
             steep = [(tags != 1 - code) & (own["shape"] < 1) for code, own in enumerate(both_tags)]
             rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)
         return jnp.stack([exposure[0], rate, exposure[1] - exposure[0]])
+
+    def sketch(self, data: Data) -> Sketch | None:
+        """A few times that stand in for all, where the chances are smooth and depend on time alone."""
+        return None if self.mortality or self.curve == "linear" else sketch_of_times(data, self.outcomes)
 
     def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
         if not self.mortality:

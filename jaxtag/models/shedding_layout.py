@@ -66,7 +66,7 @@ class LaidOut(Model):
         present |= {"none"} if options["permanent_mark"] else set()
 
         place = np.where(np.arange(size) < len(rows), np.arange(size), 0)
-        grid = self._grid(rows, place)
+        grid = self._grid(rows, place, np.sum(list(counts.values()), 0)[None])
         specifications = {key: (options[key], allowed, grid) for key, allowed in self._ranges.items()}
         self._rules = make_rules(specifications, options["link"])
         self._kernel = SheddingKernel(
@@ -103,12 +103,14 @@ class LaidOut(Model):
             key: value for key, value in dict(self._options[option] or {}).items() if key in known
         } or None
 
-    def _grid(self, rows: pd.DataFrame, place: np.ndarray | None = None) -> Grid:
+    def _grid(
+        self, rows: pd.DataFrame, place: np.ndarray | None = None, fish: np.ndarray | None = None
+    ) -> Grid:
         """The (tag, row) grid of any table of covariates."""
         place = np.arange(len(rows)) if place is None else place
         columns = {name: Column(rows[name], place[None]) for name in rows if fold(name) != "tag"}
         columns["tag"] = labels(["A", "B"], along(0, 2, np.arange(2)))
-        return Grid(columns, np.ones((1, len(place)), bool))
+        return Grid(columns, np.ones((1, len(place)), bool), fish)
 
     def _data_at(self, rows: pd.DataFrame) -> dict[str, np.ndarray]:
         """Each term's array for other rows of covariates."""

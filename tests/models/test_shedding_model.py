@@ -107,6 +107,16 @@ def test_fit_each_keeps_the_fixed_entries_that_a_part_has():
     assert list(fits[True].params.index) == ["initial_retention"]
 
 
+def test_a_formula_is_centred_and_scaled_on_the_fish_however_they_are_tabled():
+    counts = np.array([1, 5, 2, 1, 3, 9])
+    lengths = np.repeat(FISH.length, counts)
+    for table in (FISH.assign(count=counts), FISH.iloc[np.repeat(np.arange(6), counts)]):
+        known = {"fixed": {"rate:Intercept": -1, "rate:scale(length)": 0.5}, "initial_retention": 1}
+        fit = SheddingModel(table, rate="~ scale(length)", **known).fit()
+        hazards = fit.predict(1, "hazard", at={"length": lengths.mean() + lengths.std() * np.arange(2)})
+        np.testing.assert_allclose(hazards.estimate, np.exp([-1, -0.5]))
+
+
 def test_a_sweep_is_the_fits_at_each_known_value():
     table = SBT[SBT.experiment == 1]
     fits = SheddingModel(table).sweep(initial_retention=[1, 0.9])

@@ -1,4 +1,4 @@
-"""The shedding results of the papers, and of outside data sets. Those of the classic estimators are in classic/."""
+"""The shedding results of the papers and of outside data. Baglin's and Hearn's are in tests/classic."""
 
 import numpy as np
 import pandas as pd
