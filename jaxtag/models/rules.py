@@ -215,6 +215,8 @@ def make_rules(
     specifications: Mapping[str, tuple[Value, Range, Grid]], link: Mapping[str, str] | None
 ) -> dict[str, Rule]:
     """A rule for each keyword, laid end to end in the parameter vector."""
+    if link is not None and not isinstance(link, Mapping):
+        raise DataError(f"link must be a dict by parameter, as in {{'rate': 'identity'}}, not {link!r}.")
     for keyword in link or {}:
         one_of("A key of link", keyword, specifications)
     rules: dict[str, Rule] = {}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from jaxtag.core.curves import CURVES
-from jaxtag.errors import DataError, one_of
+from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.parameters import is_number
 from jaxtag.models.periods import Periods
 from jaxtag.models.rules import CHANCE, RATE, Range, Value, columns_of
@@ -76,6 +76,8 @@ class SheddingModel(LaidOut):
                 self._ranges[keyword] = Range(CURVES[name].lower, CURVES[name].upper)
             elif extra is not None:
                 raise DataError(f"The {curve} curve has no {keyword}. Leave it out, or use curve={name!r}.")
+        if is_number(shape) and shape == 0:
+            raise DataError("shape must be above 0. The constant curve has shape 1.")
         for keyword, value in zip(PAIR_KEYWORDS, (dependence, reporting_a, reporting_b), strict=True):
             if not (is_number(value) and value == 1):
                 values[keyword], self._ranges[keyword] = value, RATE
@@ -90,6 +92,9 @@ class SheddingModel(LaidOut):
         self._unlike = bool(by_tag)
         table = read_recaptures(recaptures, columns=columns, on_bad=on_bad)
         covariates = [find_column(table, n) for names in used.values() for n in names if fold(n) != "tag"]
+        for name in table if self._unlike else ():
+            if fold(name) == "tag" and 1 < table[name].nunique() <= len(table) / 2:  # Not tag numbers.
+                warn(f"'tag' is taken to mean tag A or B. To vary by your own column {name!r}, rename it.")
         if mortality is not None:
             self._options["mortality"] = match_keys(read_mortality(mortality), table)
             covariates += key_columns(self._options["mortality"])

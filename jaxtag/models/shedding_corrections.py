@@ -21,7 +21,7 @@ def corrected_table(
     weights = pd.DataFrame({"recaptures": fish, "corrected": fish / own, "pooled": fish / pooled})
     blocks = {
         when: _with_total(rows.groupby(codes[rows.index]).sum(skipna=False), list(levels))
-        for when, rows in weights.groupby(periods.array, observed=True)
+        for when, rows in weights.groupby(periods.reset_index(drop=True), observed=True)
     }
     name = f"{groups.name}_" if groups.name in ("period", "bias", "flag", *weights) else groups.name
     return pd.concat(blocks, names=["period", name]).reset_index()

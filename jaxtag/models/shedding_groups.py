@@ -26,6 +26,7 @@ from jaxtag.models.shedding_fit import SheddingFit
 from jaxtag.report.document import Section
 from jaxtag.report.text import listed
 from jaxtag.tables import find_column
+from jaxtag.tables.names import fold
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding import SheddingModel
@@ -130,8 +131,11 @@ def compare_groups(model: "SheddingModel", by: str, period: Periods, alpha: floa
     check_testable(model, alpha, "compare_groups")
     if not isinstance(by, str):
         raise DataError(f"by must name one column, not {by!r}. To cross several, join them into one first.")
-    if by == "tag":
-        raise DataError("Each fish had both tags. To compare them, fit rate='tag', and use jaxtag.lr_test.")
+    if fold(by) == "tag":
+        raise DataError(
+            "'tag' means tag A or B of one fish. To compare those, fit rate='tag' and use jaxtag.lr_test. To "
+            "compare the groups in a column of your own, rename it."
+        )
     column = find_column(model._recaptures, by)
     if column in model._covariates():
         raise DataError(f"This model already varies by {column!r}. Start from the one that pools the groups.")

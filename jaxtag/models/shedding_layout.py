@@ -219,7 +219,7 @@ class LaidOut(Model):
         return Model._aligned(*twins)
 
     def _split(self, columns: list[str]) -> tuple[pd.Index, list[Model]]:
-        if "tag" in map(fold, columns):
+        if "tag" in map(fold, columns) and "tag" not in map(fold, self._recaptures):
             raise DataError("Each fish had both tags, so they cannot be fitted apart. Use rate='tag'.")
         fish, row_of_fish = self._fish, self._row_of_fish
         index, groups = levels_of(fish, columns)

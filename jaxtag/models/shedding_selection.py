@@ -66,7 +66,13 @@ class CurveSelection(Findings):
                 "Models 2 and 3 cannot be told apart: either immediate loss or a falling rate fits these "
                 "data. They differ in the long term, so carry both forward, or average them."
             )
-        self._warn(doubts({f"model {number}": fits[number] for number in self.selected}))
+        cautions = doubts({f"model {number}": fits[number] for number in self.selected})
+        if self.selected != (4,) and "rate" in map(keyword_of, fits[4].unidentified):
+            cautions.append(
+                "These data do not determine the rate in model 4, so the tests had little chance to reject a "
+                "simpler one. That takes recaptures at three or more times at liberty."
+            )
+        self._warn(cautions)
 
     def average(self) -> CurveAverage:
         """The four models, averaged by AIC weight."""

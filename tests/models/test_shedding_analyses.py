@@ -46,6 +46,11 @@ def test_a_tag_lost_at_release_rules_out_the_models_without_immediate_loss():
     assert selection.models.weight[[1, 3]].tolist() == [0, 0] and "impossible" in selection.summary()
 
 
+def test_a_choice_from_one_time_at_liberty_is_doubted():
+    with pytest.warns(FitWarning, match="little chance to reject"):
+        SheddingModel(SBT.iloc[:1]).select_curve()
+
+
 @pytest.fixture(scope="module")
 def taggers():
     good, poor = 0.95 * np.exp(-0.1 * YEARS), 0.95 * np.exp(-0.4 * YEARS)
@@ -77,6 +82,10 @@ def test_the_table_of_corrected_recaptures_is_that_of_the_fitted_curves(taggers)
     wanted = classic.corrected_recaptures(taggers, "tagger", curves, pooled, period=[0, 3, 10])
     pd.testing.assert_frame_equal(comparison.recaptures, wanted)
     assert wanted.bias.iloc[-1] < -0.2
+    seasons = SheddingModel(taggers.assign(season=1 + (taggers.years > 3))).compare_groups(
+        "tagger", period="season"
+    )
+    assert seasons.recaptures.bias.equals(comparison.recaptures.bias)
 
 
 def test_like_groups_may_be_pooled_and_a_tag_that_never_sheds_stays_so():

@@ -63,6 +63,8 @@ def changed(row, **cells):
         (FISH, {"rate": "both"}, "is the outcome"),
         (FISH, {"dependence": "tag"}, "pair of tags"),
         (FISH, {"initial_retention": 1.2}, "from 0 to 1"),
+        (FISH, {"curve": "weibull", "shape": 0}, "above 0"),
+        (FISH, {"link": "log"}, "must be a dict"),
         (FISH, {"permanent_mark": "no"}, "permanent_mark"),
     ],
 )
@@ -115,6 +117,13 @@ def test_a_formula_is_centred_and_scaled_on_the_fish_however_they_are_tabled():
         fit = SheddingModel(table, rate="~ scale(length)", **known).fit()
         hazards = fit.predict(1, "hazard", at={"length": lengths.mean() + lengths.std() * np.arange(2)})
         np.testing.assert_allclose(hazards.estimate, np.exp([-1, -0.5]))
+
+
+def test_a_column_of_the_users_called_tag_is_not_confused_with_the_built_in_one():
+    table = SBT[SBT.experiment <= 2].rename(columns={"experiment": "Tag"})
+    assert list(SheddingModel(table).fit_each("Tag").params.index) == [1, 2]
+    with pytest.warns(FitWarning, match="taken to mean tag A or B"):
+        SheddingModel(table, rate="tag")
 
 
 def test_a_sweep_is_the_fits_at_each_known_value():
