@@ -1,5 +1,6 @@
 """The command line: arguments in, library calls, output out."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -14,7 +15,18 @@ __all__ = ["main"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns the exit status: 0 a result, 1 no converged result, 2 bad input."""
-    typed = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is not None:
+        return _run(list(arguments))
+    # The process is ours. Searching the objects of JAX and pandas for cycles, as they are imported and
+    # again at exit, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        return _run(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def _run(typed: list[str]) -> int:
     try:
         return jaxtag.main(typed, "jaxtag", standalone_mode=False, obj=typed) or 0
     except click.ClickException as error:

@@ -26,7 +26,9 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
     use_cache(given.no_cache)
     with collected_warnings() as cautions:
         model = build(given)
-        tables = [(name, table_maker(model, name), file is None) for name, file in values.tables(given.show)]
+        tables = [
+            (name, table_maker(model, name, given), not file) for name, file in values.tables(given.show)
+        ]
         with _executor(given.scheduler) as executor:
             several = getattr(given, "select", False) or getattr(given, "compare", None)
             result, found = findings(model, given, cautions) if several else (_fitted(model, given), [])
@@ -62,7 +64,8 @@ def _fitted(model: Model, given: SimpleNamespace) -> Fit | Fits:
             for name, text in lists.items()
         }
         return model.sweep(**known)
-    return model.fit(starts=given.starts or 1)
+    start = values.numbers("--start", given.start, "rate=0.2")
+    return model.fit(start=start or None, starts=given.starts or 1)
 
 
 def _bootstrap(row: Row, position: int, given: SimpleNamespace, executor: Any, cautions: Cautions) -> None:
@@ -108,4 +111,6 @@ def _executor(address: str | None) -> Iterator[Any]:
             "Give the address that `dask scheduler` prints, as in tcp://HOST:8786."
         ) from None
     with client:
+        if not client.nthreads():
+            mention(f"The scheduler at {address} has no worker yet. The bootstrap will wait for one.")
         yield client

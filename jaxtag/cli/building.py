@@ -27,6 +27,7 @@ def returns_model(given: SimpleNamespace) -> "jaxtag.ReturnsModel":
     settings, links = values.pairs("--set", given.set, "reporting=0.8"), _links(given)
     sources = SheddingSources(given, reading, settings, links)
     keywords = _keywords(sources.others(settings), sources.others(links), RETURNS_PARAMETERS, given)
+    keywords |= reading | {"columns": sources.others(reading["columns"])}
     return jaxtag.ReturnsModel(
         given.releases,
         given.returns,
@@ -34,9 +35,9 @@ def returns_model(given: SimpleNamespace) -> "jaxtag.ReturnsModel":
         shedding=sources.build(),
         routes=values.routes(given.route),
         tags=int(given.tags) if given.tags in ("1", "2") else given.tags.upper(),
-        **_taken(given, "solver", "family", "mixing", "max_periods", "last_period", "period_length"),
+        **_taken(given, "solver", "family", "period_length"),
+        **_taken(given, "mixing", "max_periods", "last_period", "max_age"),
         **keywords,
-        **(reading | {"columns": sources.others(reading["columns"])}),
     )
 
 

@@ -25,7 +25,7 @@ _USED_BY = {
 
 
 def check_files(given: SimpleNamespace) -> int:
-    options = reading(given) | {"releases": given.releases, "on": given.on or None}
+    options: dict[str, Any] = reading(given) | {"releases": given.releases, "on": given.on or None}
     options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
     tables = [table for file in given.files for table in check_file(in_sheet(file, given.sheet), **options)]
     if given.json:

@@ -98,6 +98,7 @@ def shedding(**given: Any) -> int:
     flag("--mixing", takes="N", type=int, default=0, help="Periods after release that are not fitted."),
     flag("--max-periods", takes="N", type=int, help="Follow each cohort for at most N periods."),
     flag("--last-period", takes="PERIOD", type=int, help="End the follow-up here."),
+    flag("--max-age", takes="YEARS", type=int, help="The plus group, for parameters that vary by age."),
 )
 @options.parameters
 @section("Several fits", *options.SEVERAL)

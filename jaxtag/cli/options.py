@@ -70,8 +70,8 @@ def section(title: str, *flags: tuple) -> Decorator:
     return decorate
 
 
-def count(least: int) -> click.IntRange:
-    return click.IntRange(least, 10**9)
+def count(least: int, most: int = 10_000_000) -> click.IntRange:
+    return click.IntRange(least, most)
 
 
 CURVES = ["constant", "gamma", "linear", "weibull"]
@@ -109,7 +109,13 @@ parameters = section(
     ),
     flag("--prior", takes="NAME=PRIOR", many=True, help="As in 'reporting=beta(30, 20)'."),
     flag("--link", takes="NAME=LINK", many=True, help="The scale of a formula: log, logit or identity."),
-    flag("--starts", takes="N", type=count(1), help="Search from N scattered points, and keep the best."),
+    flag("--start", takes="NAME=NUMBER", many=True, help="A starting value, for a fit that fails without."),
+    flag(
+        "--starts",
+        takes="N",
+        type=count(1, 10_000),
+        help="Search from N scattered points, and keep the best.",
+    ),
 )
 SEVERAL = (
     flag("--each", takes="COLUMN", many=True, help="A separate fit for each level of a column."),

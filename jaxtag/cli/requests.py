@@ -13,10 +13,10 @@ _INPUTS = ("file", "releases", "returns", "effort")
 _PICTURES = (".png", ".svg", ".pdf")
 _NEED_BOOTSTRAP = ("resample", "cluster", "scheduler", "checkpoint", "replicates")
 _CONFLICTS = {
-    "each": ("sweep", "starts", "save"),
-    "sweep": ("starts", "save", "select", "compare"),
-    "select": ("compare", "starts"),
-    "compare": ("starts",),
+    "each": ("sweep", "save"),
+    "sweep": ("save", "select", "compare"),
+    "select": ("compare",),
+    **dict.fromkeys(("start", "starts"), ("each", "sweep", "select", "compare")),
 }
 
 

@@ -70,12 +70,12 @@ class Results:
                 with self.cautions.about(row.levels):
                     row.intervals = source.confint(method, self.level)
 
-    def add_table(self, name: str, make: Callable[[Fit, float], pd.DataFrame], printed: bool) -> None:
+    def add_table(self, name: str, make: Callable[[Fit], pd.DataFrame], printed: bool) -> None:
         self._printed += [name] * printed
         for row in self.rows:
             if row.fit.converged:
                 with self.cautions.about(row.levels):
-                    row.tables[name] = make(row.fit, self.level)
+                    row.tables[name] = make(row.fit)
 
     def table(self, name: str) -> pd.DataFrame | None:
         return self.stacked(lambda row: row.tables.get(name))
@@ -99,20 +99,22 @@ class Results:
         return [Section(f"{100 * self.level:g}% intervals ({_METHODS[self.method]})", [table])]
 
     def of_extras(self) -> list[Section]:
-        """What was asked for beside the summary."""
+        """The tables and the findings that were asked for."""
         tables = {name: table for name in self._printed if (table := self.table(name)) is not None}
         titled = [
             Section(name.replace("_", " ").capitalize(), [labelled(table)]) for name, table in tables.items()
         ]
         found = [row.titled(section) for row in self.rows if row.finding for section in row.finding.sections]
-        return [*self.of_intervals(), *titled, *found]
+        return [*titled, *found]
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
             sections = presenting_summary.of_fit(self.result)
         else:
             sections = presenting_summary.of_fits(self.result, whole=True)
-        return sorted([*sections, *self.of_extras()], key=lambda section: section.alarming)
+        return sorted(
+            [*sections, *self.of_intervals(), *self.of_extras()], key=lambda section: section.alarming
+        )
 
     def of_bootstraps(self) -> list[Section]:
         drawn = [(row, row.replicates) for row in self.rows if row.replicates is not None]

@@ -46,7 +46,7 @@ class SheddingSources:
         sharing: dict[str, list[str]] = {}
         for area, text in self._sources.items():
             sharing.setdefault(os.path.realpath(os.path.expanduser(text)), []).append(area)
-        built = {}
+        built: dict[str, Any] = {}
         for areas in sharing.values():
             built |= dict.fromkeys(areas, self._source(self._sources[areas[0]], areas))
         self._refuse_unused()
@@ -70,7 +70,7 @@ class SheddingSources:
             if not isinstance(fit.model, jaxtag.SheddingModel):
                 raise DataError(f"{text} is not a fit of shedding. Save one with jaxtag shedding --save.")
             return fit
-        reading = self._reading | {"columns": self._for("--column", areas)}
+        reading: dict[str, Any] = self._reading | {"columns": self._for("--column", areas)}
         settings = self._for("--set", areas)
         keywords = {
             values.keyword("--set", name, SHEDDING_PARAMETERS): values.parameter_value(name, value)

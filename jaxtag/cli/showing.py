@@ -1,7 +1,9 @@
 """The further tables of --show."""
 
-import functools
+import math
 from collections.abc import Callable
+from operator import methodcaller
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -11,32 +13,34 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
 from jaxtag.models.shedding import SheddingModel
 
-Table = Callable[[Any, float], pd.DataFrame]  # of a fit, with the level of its intervals
+_MOST_TEST_REPLICATES = 1000
 
 
-def table_maker(model: Model, name: str) -> Callable[[Fit, float], pd.DataFrame]:
+def table_maker(model: Model, name: str, given: SimpleNamespace) -> Callable[[Fit], pd.DataFrame]:
     """Looked up before the fit, so that a misspelt name costs no time."""
-    makers: dict[str, Table] = {
-        "correlations": lambda fit, _: fit.corr.rename_axis("parameter"),
-        "residuals": lambda fit, _: fit.residuals(),
-        "goodness_of_fit": _goodness_of_fit,
+    level = given.level or 0.95
+    makers: dict[str, Callable[[Any], pd.DataFrame]] = {
+        "correlations": lambda fit: fit.corr.rename_axis("parameter"),
+        "residuals": methodcaller("residuals"),
     }
     if isinstance(model, SheddingModel):
-        makers["by_year"] = lambda fit, level: fit.by_year(level=level)
-        makers["observed"] = lambda fit, level: fit.observed(level=level)
+        makers["goodness_of_fit"] = lambda fit: _row(fit.goodness_of_fit())
+        makers |= {method: methodcaller(method, level=level) for method in ("by_year", "observed")}
         kinds = ["shedding", "retention", "hazard"]
     else:
+        makers["goodness_of_fit"] = lambda fit: _row(_test_of_returns(fit, given), "c_hat", "replicates")
         kinds = ["returns", "fishing", "population", *model._keywords()]
-    makers |= {kind: functools.partial(_predicted, kind) for kind in kinds}
+    makers |= {kind: methodcaller("predict", kind=kind, level=level) for kind in kinds}
     one_of("--show", name, makers)
     return makers[name]
 
 
-def _predicted(kind: str, fit: Any, level: float) -> pd.DataFrame:
-    return fit.predict(kind=kind, level=level)
-
-
-def _goodness_of_fit(fit: Any, _: float) -> pd.DataFrame:
+def _test_of_returns(fit: Any, given: SimpleNamespace) -> Any:
     test = fit.goodness_of_fit()
-    columns = [name for name in ("statistic", "df", "p_value", "c_hat") if hasattr(test, name)]
-    return pd.DataFrame({name: [getattr(test, name)] for name in columns})
+    if given.bootstrap and math.isnan(test.p_value):
+        return fit.goodness_of_fit(replicates=min(given.bootstrap, _MOST_TEST_REPLICATES), seed=given.seed)
+    return test
+
+
+def _row(test: Any, *more: str) -> pd.DataFrame:
+    return pd.DataFrame({name: [getattr(test, name)] for name in ("statistic", "df", "p_value", *more)})

@@ -11,7 +11,7 @@ from jaxtag.errors import DataError, suggest
 _PAIR = re.compile(r"((?:\[[^\]]*\]|\([^)]*\)|[^=])+?)=(.*)", re.DOTALL)  # a level may hold an =
 _FLAGS_OF_THEIR_OWN = (
     *("curve", "permanent_mark", "solver", "family", "tags", "mixing"),
-    *("max_periods", "last_period", "period_length", "shedding"),
+    *("max_periods", "max_age", "last_period", "period_length", "shedding"),
 )
 
 

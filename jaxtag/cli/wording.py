@@ -13,8 +13,8 @@ _FLAGS = {
         keyword: "--" + keyword.replace("_", "-")
         for keyword in (
             *("checkpoint", "cluster", "curve", "decimal", "encoding", "family", "kind", "last_period"),
-            *("link", "max_periods", "mixing", "on", "on_bad", "period_length", "permanent_mark"),
-            *("releases", "seed", "shedding", "solver", "starts", "tags", "dayfirst"),
+            *("link", "max_age", "max_periods", "mixing", "on", "on_bad", "period_length", "permanent_mark"),
+            *("releases", "seed", "shedding", "solver", "start", "starts", "tags", "dayfirst"),
         )
     },
     "columns": "--column",
@@ -43,7 +43,8 @@ _REWRITES = {
     r"fit\.confint\((?:method=)?['\"]wald['\"]\)": "--intervals wald",
     r"fit\.confint\((?:(?:method=)?['\"]profile['\"])?\)": "--intervals profile",
     r"(?:model\.)?fit\(starts=(\d+)\)": r"--starts \1",
-    r"(?:model\.)?fit\(start=[^()]*\)": "--starts 20",
+    r"(?:model\.)?fit\(start=[^()]*\)": "--start NAME=VALUE",
+    r"(?<!\S)replicates=(?!\w)": "--bootstrap N with --show goodness_of_fit",
     r"fit\.bootstrap\((\d+)\)": r"--bootstrap \1",
     r"fit\.bootstrap\((?:n|\.\.\.)?\)": "--bootstrap N",
     r"fit\.(residuals|goodness_of_fit)\(\)": r"--show \1",

@@ -40,13 +40,17 @@ def write_files(results: Results, given: SimpleNamespace) -> None:
 
 
 def _write_report(results: Results, path: str) -> None:
+    from jaxtag.inference.presenting_fits import interval_method
+
     single = isinstance(results.result, Fit)
+    doubled = results.method == interval_method(results.result.params.size)  # as the report's own
+    intervals = [] if doubled else results.of_intervals()
     presenting.report(
         results.result,
         path,
         results.rows[0].replicates if single else None,
         command=shlex.join(["jaxtag", *click.get_current_context().obj]),
-        extra=results.of_extras() + ([] if single else results.of_bootstraps()),
+        extra=intervals + results.of_extras() + ([] if single else results.of_bootstraps()),
         level=results.level,
         reword=section_with_flags,
         cautions=results.cautions.all,

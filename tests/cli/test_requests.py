@@ -19,6 +19,7 @@ from jaxtag.cli.wording import with_flags
         ("--intervals bca", "Add --bootstrap N"),
         ("--level 95", "as in 0.95"),
         ("--bootstrap 0", "--bootstrap"),
+        ("--bootstrap 1000000000", "10000000"),
         ("--plot fit.doc", ".png"),
         ("--csv fish.csv", "would overwrite an input"),
         ("--show residuals=./fish.csv", "would overwrite an input"),

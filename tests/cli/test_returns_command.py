@@ -101,6 +101,12 @@ def test_the_flags_build_the_model_that_the_keywords_do(built):
     assert built(f"{TABLES} {flags}")._options == same._options
 
 
+def test_old_fish_join_the_plus_group(built):
+    pd.read_csv("releases.csv").assign(release_age=2).to_csv("releases.csv", index=False)
+    model = built(f"{TABLES} --set mortality=age --max-age 4")
+    assert repr(model).count("mortality[") == 3
+
+
 def test_files_of_recaptures_are_estimated_jointly(built):
     fish = pd.read_csv("sbt.csv")
     fish.query("experiment == 2").to_csv("nsw.csv", index=False)

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,21 @@ def test_a_scheduler_gives_the_numbers_of_a_local_run(run):
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **local) as cluster:
         assert run(f"{line} --scheduler {cluster.scheduler_address}").json == run(line).json
         assert cluster.scheduler.n_tasks > 0
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(run, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", Mock(side_effect=OSError("Timed out")))
+    ran = run(f"{SEVEN} --bootstrap 100 --scheduler nowhere")
+    assert (ran.status, ran.out) == (2, "")
+    assert "no Dask scheduler answers there (Timed out)" in ran.err
+
+
+def test_an_interrupted_bootstrap_keeps_the_fit_and_says_how_to_resume(run, monkeypatch):
+    monkeypatch.setattr(jaxtag.Fit, "bootstrap", Mock(side_effect=KeyboardInterrupt))
+    ran = run(f"{SEVEN} --start rate=0.2 --bootstrap 100 --checkpoint kept --save fit.json")
+    assert ran.status == 130
+    assert "Run this again to resume" in ran.err
+    assert jaxtag.load("fit.json").params["rate"] == pytest.approx(expected(7, 2).rate, abs=1e-5)
 
 
 def test_a_fit_with_no_maximum_has_status_one_and_strict_json(run):
