@@ -97,9 +97,9 @@ CASES = {
     "linear curve": (shedding, {"curve": "linear"}, 2),
     "rate by tag, permanent mark": (shedding, {"by": "tag"}, 1),
     "rate by a formula": (shedding, {"by": "length"}, 2),
-    "returns, 1 area": (returns, {}, 2),
+    "returns, 1 area": (returns, {}, 3),
     "returns, 2 areas": (returns, {"areas": 2}, 2),
-    "returns, 3 areas": (returns, {"areas": 3}, 2),
+    "returns, 3 areas": (returns, {"areas": 3}, 1),
 }
 
 

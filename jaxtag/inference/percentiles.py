@@ -98,9 +98,12 @@ def _quantiles(values: np.ndarray, endless: np.ndarray, shares: np.ndarray, boun
 
 
 def _bca_shares(values: np.ndarray, estimate: float, acceleration: float, reach: float) -> np.ndarray:
-    """The shares of replicates below the two limits. A tie with the estimate, as on a bound, counts half."""
+    """The shares of replicates below the two limits. A tie with the estimate counts half."""
     tied = np.isclose(values, estimate, rtol=1e-7, atol=0)
-    below = np.mean(np.where(tied, 0.5, values < estimate))
+    below = float(np.mean(np.where(tied, 0.5, values < estimate)))
+    if (tied | (values < estimate)).all() or (tied | (values > estimate)).all():
+        # On a bound, the ties stand for replicates that would have gone past it.
+        below = np.clip(0.5, below - tied.mean() / 2, below + tied.mean() / 2)
     if not 0 < below < 1:
         return np.full(2, np.nan)
     bias = _NORMAL.inv_cdf(below)
