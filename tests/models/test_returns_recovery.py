@@ -104,7 +104,8 @@ def test_the_bias_of_the_mixing_rule_is_as_documented():
             return CATCHABILITY[cell["fishery"]] * (early if cell["period"] == cell["release_period"] else 1)
 
         cohorts, options = releases(10_000), DESIGN | {"reporting": 0.7}
-        cells = Oracle(cohorts, *programme()[1:], **options, catchability=catchability).expected(TRUTH)
+        oracle = Oracle(cohorts, programme()[1].dropna(), effort(), **options, catchability=catchability)
+        cells = oracle.expected(TRUTH)
         returns = cells[[*KEY, "period", "fishery"]].assign(returns=cells.expected.round())
         fit = ReturnsModel(cohorts, returns, effort(), **options, mixing=1).fit()
         errors = (fit.params / pd.Series(TRUTH) - 1).abs()
