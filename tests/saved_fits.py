@@ -2,7 +2,7 @@
 
 shedding: simulated fish, with a formula, odd labels, a fixed entry, a prior and a dropped row.
 returns: Hampton's analysis A, by his printed equations.
-joint: simulated returns with a blank cell; shedding from a known fit, and from a model shared by two.
+joint: simulated returns with a blank cell and a formula; shedding from a known fit and a shared model.
 """
 
 import functools

@@ -62,8 +62,8 @@ class _Script:
             source = f", from {origin.source}" if (origin := provenance(thing)).from_file else ""
             return printable(f"# {name} is your data frame: {counted(len(thing), 'row')} used{source}.")
         if isinstance(thing, Fit):
-            if loaded := getattr(thing, "_file", None):
-                return f"{name} = jaxtag.load({loaded!r})"
+            if thing._file is not None:
+                return f"{name} = jaxtag.load({thing._file!r})"
             model = self.name(thing._model, "model" if name == "fit" else f"{name}_model")
             return self.statement(name, f"{model}.fit", thing._call)
         if isinstance(thing, Fits):

@@ -18,6 +18,10 @@ from jaxtag.tables import find_column
 
 Names = str | Sequence[str] | None
 NOT_CONVERGED = "NOT CONVERGED"
+METHOD_WORDS = {"profile": "profile-likelihood", "wald": "Wald"}
+# Each limit of a profile costs about as much as a fit.
+_MOST_PROFILED = 60  # parameters of one fit
+_MOST_PROFILED_IN_ALL = 200
 
 
 class Kind(NamedTuple):
@@ -86,11 +90,12 @@ class Display(Plots):
                 "means that it lacks something, and too wide a scatter that its SEs are too small.",
             )
         if len(self.fit.params):
-            kinds["profiles"] = Kind(
-                self._profiles,
+            caption = (
                 "Profiles: each parameter is held, and the others are fitted again. Where a profile leaves "
-                "its parabola, trust the interval and not the SE.",
+                "its parabola, trust the interval and not the SE."
             )
+            affordable = interval_method(1, len(self.fit.params)) == "profile"
+            kinds["profiles"] = Kind(self._profiles, caption if affordable else "")
         correlated = "Correlations. Two estimates near 1 or −1 are poorly told apart by these data."
         kinds["correlations"] = Kind(self._correlations, correlated if self.fit.se.count() > 1 else "")
         return kinds
@@ -130,6 +135,13 @@ class Display(Plots):
         if self.fit.se[shown].count() < 2:
             raise DataError("There are no correlations to plot: fewer than two parameters have an SE.")
         return diagnostics.correlations(self.fit.corr.loc[shown, shown])
+
+
+def interval_method(fits: int, parameters: int) -> str:
+    """How to find intervals that the user did not ask for."""
+    return (
+        "profile" if parameters <= _MOST_PROFILED and fits * parameters <= _MOST_PROFILED_IN_ALL else "wald"
+    )
 
 
 def as_list(names: str | Sequence[str]) -> list[str]:

@@ -7,19 +7,21 @@ import pandas as pd
 
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference.fits import Fits
-from jaxtag.inference.presenting_display import NOT_CONVERGED, Kind, Names, Plots, chosen, titled
+from jaxtag.inference.presenting_display import (
+    METHOD_WORDS,
+    NOT_CONVERGED,
+    Kind,
+    Names,
+    Plots,
+    chosen,
+    interval_method,
+    titled,
+)
 from jaxtag.inference.presenting_summary import call_of, row_in_words, source_model
 from jaxtag.report import spreads
 from jaxtag.report.figures import Figure, paged
 from jaxtag.report.overlays import Overlay, side_by_side
 from jaxtag.report.text import counted, listed
-
-METHOD_WORDS = {"profile": "profile-likelihood", "wald": "Wald"}
-_MOST_PROFILED = 200  # parameters, over all the fits; each limit costs about as much as a fit
-
-
-def interval_method(parameters: int) -> str:
-    return "profile" if parameters <= _MOST_PROFILED else "wald"
 
 
 class FitsDisplay(Plots):
@@ -60,7 +62,7 @@ class FitsDisplay(Plots):
     def _estimates(self, names: Names = None, method: str | None = None, page: int = 1) -> Figure:
         fits, index = self.fits, self.fits.params.index
         shown, others = paged(chosen(fits.params.columns, names), page)
-        method = method or interval_method(fits.params.size)
+        method = method or interval_method(*fits.params.shape)
         one_of("method", method, METHOD_WORDS)
         notes = [self._failures("fit"), others]
         rows = []

@@ -17,8 +17,8 @@ from jaxtag.inference import presenting_summary
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.presenting_call import script
-from jaxtag.inference.presenting_display import Plots
-from jaxtag.inference.presenting_fits import METHOD_WORDS, FitsDisplay, interval_method
+from jaxtag.inference.presenting_display import METHOD_WORDS, Plots, interval_method
+from jaxtag.inference.presenting_fits import FitsDisplay
 from jaxtag.report.document import Block, Code, Picture, Section
 from jaxtag.report.figures import page_style
 from jaxtag.report.page import page
@@ -67,7 +67,7 @@ class Report:
         spread = [presenting_summary.replicates(self._bootstrap)] if self._bootstrap else []
         if not (fit.converged or np.isinf(fit.params).any()):
             return presenting_summary.of_fit(fit) + spread, []
-        method = interval_method(len(fit.params))
+        method = interval_method(1, len(fit.params))
         sections = presenting_summary.of_fit(fit, self._intervals(fit, method), self._legend(method)) + spread
         if not fit.converged:
             return sections, []
@@ -81,7 +81,7 @@ class Report:
         return [*sections, Section("Goodness of fit", blocks)], fit._display().appendices(self._level)
 
     def _of_fits(self, fits: Fits) -> tuple[list[Section], list[Section]]:
-        method, index, tables = interval_method(fits.params.size), fits.params.index, {}
+        method, index, tables = interval_method(*fits.params.shape), fits.params.index, {}
         for at, fit in zip(index, fits._fits, strict=False):
             if fit.converged and len(fit.params):
                 parts = [fit.params, self._intervals(fit, method), presenting_summary.notes(fit)]

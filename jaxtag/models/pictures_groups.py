@@ -1,17 +1,17 @@
 """Recaptured fish in groups and in classes of time, for plotting."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.models.shedding_observed import _trials
 from jaxtag.report.text import label
-from jaxtag.tables import COUNTS, find_column
+from jaxtag.tables import COUNTS, find_column, limits
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding import SheddingModel
 
+_MOST_GROUPS = 5_000
 _MOST_VALUES = 8  # a number with more is cut into thirds
 _MOST_TIMES = 20  # with more, the times are put in classes
 _LEAST_FISH = 8  # in a class
@@ -32,6 +32,9 @@ def groups(model: "SheddingModel", by: list[str] | None) -> list[Group]:
     names = list(model._rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
     levels = model._covariates(levels_only=True)
     keys = [_classes(fish[name], counts.sum(1), name in levels) for name in dict.fromkeys(names)]
+    if keys:
+        count = len(np.unique(np.column_stack([key.codes for key in keys]), axis=0))
+        limits.within(count, _MOST_GROUPS, "groups", "This plot", "Give by= a column with fewer levels.")
     found = []
     for at, members in pd.Series(rows).groupby(keys, observed=True) if keys else [((), pd.Series(rows))]:
         if counts[members.index].any():
@@ -69,24 +72,3 @@ def time_classes(years: np.ndarray, fish: np.ndarray) -> np.ndarray:
 
 def rounded(value: object) -> str:
     return f"{value:.5g}" if isinstance(value, float) else label(value)
-
-
-def shed_share(counts: dict[str, Any], tag: str | None) -> Any:
-    """The proportion shed that counts or chances imply, as in `SheddingFit.observed`."""
-    lost, kept = _trials(counts, tag)
-    return _of_tags(lost / (lost + kept), counts, tag)
-
-
-def shed_limits(counts: dict[str, np.ndarray], tag: str | None, level: float) -> np.ndarray:
-    """Its exact binomial limits, as two rows."""
-    from scipy.special import betaincinv
-
-    lost, kept = _trials(counts, tag)
-    lower = np.where(lost > 0, betaincinv(lost, kept + 1, (1 - level) / 2), 0.0)
-    upper = np.where(kept > 0, betaincinv(lost + 1, kept, (1 + level) / 2), 1.0)
-    return _of_tags(np.array([lower, upper]), counts, tag)
-
-
-def _of_tags(share: Any, counts: dict[str, Any], tag: str | None) -> Any:
-    """With no permanent mark, 2P/(1 + P) of the fish seen have one tag, where P is the chance shed."""
-    return share / (2 - share) if tag is None and "none" not in counts else share

@@ -13,8 +13,9 @@ from jaxtag.inference.compiling import run
 from jaxtag.inference.derived import delta
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.presenting_display import Names, as_list
-from jaxtag.models.pictures_groups import Group, groups, shed_limits, shed_share, time_classes
+from jaxtag.models.pictures_groups import Group, groups, time_classes
 from jaxtag.models.shedding_kernel import PAIR_KEYWORDS, SheddingKernel
+from jaxtag.models.shedding_observed import shed_limits, shed_share
 from jaxtag.report.overlays import Overlay, Panel, Series
 from jaxtag.tables import COUNTS
 

@@ -13,7 +13,7 @@ from jaxtag.report.text import label
 
 CUT_OFF = NormalDist().inv_cdf(0.975) ** 2
 _MANY_POINTS = 1500  # past this, a vector file holds them as one image
-_MOST_LEVELS = 30
+_MOST_LEVELS = 18
 _NUMBERED_UP_TO = 16
 _MOST_CORRELATED = 50
 

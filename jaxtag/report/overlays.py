@@ -89,6 +89,8 @@ def _series(axes: Axes, series: Series, style: Style, line: str) -> None:
     ink = style.color if series.name else "#1a1a1a"
     if "lower" in points:
         axes.vlines(points["x"], points["lower"], points["upper"], ink, linewidth=0.8, alpha=0.6)
+        for end in ("lower", "upper") if series.name else ():  # The bars of two series can hide each other.
+            axes.plot(points["x"], points[end], "_", color=ink, markersize=4 if style is STYLES[0] else 8)
     name = prefix + "observed" + (", with 95% interval" if "lower" in points else "")
     face = ink if style is STYLES[0] else "white"
     axes.plot(points["x"], points["y"], style.marker, color=ink, mfc=face, markersize=4, label=name)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from jaxtag.report.figures import GUIDE, LITERAL, STYLES, Figure, Style, Title, finish, panels, wrapped
 from jaxtag.report.text import counted, label
 
-_MOST_TICKS = 40
+_MOST_TICKS = 26
 
 
 def distributions(

@@ -46,7 +46,7 @@ def test_the_shedding_file_still_means_the_same_model():
     fit = loaded("shedding")
     table = json.loads(path("shedding").read_text())["objects"][0]
     fish = pd.DataFrame({column["name"]: column["values"] for column in table["columns"]})
-    centre = fish.drop_duplicates(["years", "length", "Tagger"])["length"].mean()
+    centre = fish["length"].mean()
     rate = np.exp(
         fit.params["rate:Intercept"] + fit.params["rate:center(length)"] * (fish["length"] - centre)
     )
@@ -67,9 +67,17 @@ def test_the_returns_file_has_hamptons_estimates_and_bootstraps():
     np.testing.assert_allclose(spread, fit.se, rtol=0.25)
 
 
+def test_the_joint_file_still_means_the_same_formula():
+    fit = loaded("joint")
+    effort, warmth = np.array([1, 1.1, 0.9, 1, 1.05]), np.array([12, 15, 12, 11, 14])
+    slope = fit.params["catchability:center(warmth)"] * (warmth - np.unique(warmth).mean())
+    fishing = effort * np.exp(fit.params["catchability:Intercept"] + slope)
+    np.testing.assert_allclose(fit.predict("fishing")["estimate"], fishing)
+
+
 def test_a_shared_shedding_model_is_loaded_once_and_redrawn():
     fit = loaded("joint")
-    assert list(fit.params.index[2:]) == ["shedding[b,c].rate", "shedding[b,c].initial_retention"]
+    assert list(fit.params.index[3:]) == ["shedding[b,c].rate", "shedding[b,c].initial_retention"]
     assert "Recaptures of shedding[a]" in fit.summary()
     with pytest.warns(FitWarning, match="same prior"):
         replicates = fit.bootstrap(4, se=False)
@@ -86,6 +94,13 @@ def test_a_loaded_fit_predicts_and_bootstraps_as_the_original_does(tmp_path):
     for method in ("predict", "confint", "residuals"):
         pd.testing.assert_frame_equal(getattr(twin, method)(), getattr(fit, method)())
     pd.testing.assert_frame_equal(twin.bootstrap(20, seed=3).params, fit.bootstrap(20, seed=3).params)
+
+
+def test_a_table_among_the_options_is_saved_and_not_its_path(tmp_path):
+    (deaths := tmp_path / "deaths.csv").write_text("tags,natural\nboth,0.3\none,0.2\n")
+    fit = jaxtag.SheddingModel(bluefin(7).model._table(), mortality=deaths).fit()
+    deaths.unlink()
+    assert again(fit, tmp_path).summary() == fit.summary()
 
 
 def test_one_of_many_fits_is_saved_with_its_own_data(tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from jaxtag.inference.saving_values import decode, decode_table, encode, encode_table
 
-LEAVES = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
+LEAVES = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text('a"\\\n\0Ø日')
 VALUES = st.recursive(
     LEAVES,
     lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(LEAVES, inner),

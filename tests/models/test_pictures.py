@@ -107,5 +107,5 @@ def test_a_joint_fit_draws_its_own_shedding_curve():
     fit = loaded("joint")
     (axes,) = fit.plot("shedding").axes
     years, shed = drawn(axes, "fitted")
-    rate, at_first = fit.params.iloc[2:]
+    rate, at_first = fit.params.iloc[3:]
     np.testing.assert_allclose(shed, 1 - at_first * np.exp(-rate * years))
