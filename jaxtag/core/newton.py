@@ -216,9 +216,10 @@ def _trust_step(xp: Any, slope: Tensor, bend: Tensor, free: Tensor, radius: Tens
         excess = xp.maximum(length / xp.maximum(radius, 1e-30) - 1, 0.0)
         damping = damping + excess * length**2 / xp.maximum(rate, 1e-300)
     step = _apply(directions, along / (size + damping[..., None]))
-    saddle = (curvatures[..., 0] < -1e-4) & (decrement < _SETTLED)
-    escape = xp.where(along[..., 0] < 0, -1.0, 1.0) * xp.where(saddle, xp.minimum(radius, 1.0), 0.0)
-    return xp.where(free, step + escape[..., None] * directions[..., 0], 0.0), decrement, saddle
+    saddle = (curvatures < -1e-4).any(-1) & (decrement < _SETTLED)
+    uphill = _apply(directions[..., :1], xp.where(along[..., :1] < 0, -1.0, 1.0))
+    escape = xp.where(saddle, xp.minimum(radius, 1.0), 0.0)[..., None] * uphill
+    return xp.where(free, step + escape, 0.0), decrement, saddle
 
 
 def _apply(matrix: Tensor, vector: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """The results of many fits."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,7 +26,7 @@ _RARE = 0.01  # a smaller share of replicates on a ridge is left to the summary
 class Fits:
     """Many fits, a row each: of `fit_each`, `sweep`, `bootstrap` or `study`. Failed fits stay, flagged.
 
-    `fits[label]` is the whole `Fit` of one row.
+    `fits[label]` is the whole `Fit` of one row, and a loop over `fits` gives each in turn.
     """
 
     params: pd.DataFrame
@@ -157,11 +157,16 @@ class Fits:
         return presenting.html(self)
 
     def _position(self, label: Hashable) -> int:
-        found = np.flatnonzero(self.params.index.isin([label]))
-        if not len(found):
-            labels = self.params.index
-            raise DataError(f"No fit is labelled {label!r}. The labels run from {labels[0]} to {labels[-1]}.")
-        return int(found[0])
+        labels = self.params.index
+        if isinstance(labels, pd.RangeIndex) and isinstance(label, int | np.integer) and label in labels:
+            return labels.get_loc(label)
+        for position, known in enumerate(labels):
+            if known == label:
+                return position
+        raise DataError(f"No fit is labelled {label!r}. The labels run from {labels[0]} to {labels[-1]}.")
+
+    def __iter__(self) -> Iterator["Fit"]:
+        return iter(self._fits) if self._draws is None else map(self.__getitem__, self.params.index)
 
 
 def _in_words(index: pd.Index, label: Hashable) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from uncertainty_cases import ALL_LOST, NONE_LOST, experiment, gamma, rate_only
+from uncertainty_cases import ALL_LOST, NONE_LOST, experiment, gamma, rate_only, shedding_loglik
 
 import jaxtag
 
@@ -37,3 +37,18 @@ def test_a_failed_fit_stays_and_is_named_without_spoiling_the_others():
     assert fits.converged.to_dict() == {"bay": True, "reef": False}
     assert fits.params["rate"].to_dict() == {"bay": 0, "reef": np.inf}
     assert np.isfinite(fits.confint()).to_numpy().tolist() == [[True, True], [True, False]]
+
+
+def test_fits_are_found_by_any_label_and_in_a_loop():
+    table = pd.concat([experiment(3).assign(late=False), experiment(5).assign(late=True)])
+    fits = rate_only(table).fit_each("late")
+    assert [fits[False].loglik, fits[True].loglik] == [fit.loglik for fit in fits] == fits.loglik.tolist()
+
+
+def test_a_model_with_nothing_to_estimate_has_a_likelihood_and_can_be_a_null():
+    fit = jaxtag.SheddingModel(experiment(5), rate=0.3, initial_retention=0.9).fit()
+    assert fit.converged
+    assert fit.params.empty and fit.cov.empty and fit.confint().empty and fit.profile().empty
+    assert fit.loglik == pytest.approx(shedding_loglik(experiment(5), 0.3, 0.9))
+    assert "Converged" in fit.summary()
+    assert jaxtag.lr_test(fit, gamma(experiment(5), heterogeneity=0).fit()).df == 2

@@ -94,7 +94,7 @@ def test_on_a_parabola_every_method_is_exact_in_any_units():
     units = np.array([1e-5, 1e4])
     cov = np.array([[1, 0.9], [0.9, 1]]) * np.outer(units, units)
     fit = normal_means([3, -2] * units, cov).fit()
-    expected = ([[3], [-2]] + stats.norm.ppf([0.025, 0.975])) * units[:, None]
+    expected = (np.array([[3], [-2]]) + stats.norm.ppf([0.025, 0.975])) * units[:, None]
     np.testing.assert_allclose(fit.confint(), expected, rtol=1e-6)
     np.testing.assert_allclose(fit.confint("wald"), expected, rtol=1e-7)
     difference = fit.derive(lambda p: p["mean"] @ (np.array([1, -1]) / units))
