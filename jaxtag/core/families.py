@@ -6,7 +6,7 @@ combinatorial coefficient, which no parameter enters.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -78,7 +78,7 @@ FAMILIES = {
 }
 
 
-def coefficient(family: str, counts: Array, at_risk: Array, log_gamma: Callable = gammaln) -> Array:
+def coefficient(family: str, counts: Any, at_risk: Any, log_gamma: Callable = gammaln) -> Array:
     """The log of each cohort's combinatorial coefficient. For NumPy arrays, give their `log_gamma`."""
     total = -log_gamma(counts + 1).sum(_CELLS)
     if FAMILIES[family].closed:

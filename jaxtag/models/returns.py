@@ -231,9 +231,8 @@ class ReturnsModel(Model):
 
     def _constant(self, data: Data) -> Any:
         counts = data["returns"] * self._fitted
-        return (
-            data["weight"] * coefficient(self._kernel.family, counts, self._at_risk(data), log_gamma)
-        ).sum(-1)
+        each = coefficient(self._kernel.family, counts, self._at_risk(data), log_gamma)
+        return (data["weight"] * each).sum(-1)
 
     def _open_kernel(self) -> Kernel:
         return replace(self._kernel, quick=False)

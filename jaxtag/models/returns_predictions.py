@@ -1,7 +1,7 @@
 """What a fitted returns model implies: expected returns, fishing mortality, population size and rates."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ def parameter(fit: "ReturnsFit", keyword: str, level: float, also: Sequence[str]
     place = np.arange(len(rows))
     own = Grid({name: Column(rows[name], place) for name in names}, np.ones(len(rows), bool))
     scale = "logit" if rule.term.range == CHANCE else "log"
-    values = delta(fit, rule.term, {keyword: rule.array(own)}, scale, level)
+    values = delta(fit, cast(Callable, rule.term), {keyword: rule.array(own)}, scale, level)
     values = values.iloc[place if rule.columns else 0 * place].reset_index(drop=True)
     # A covariate may have the name of one of our columns.
     plain = {name + "_" * (name in _VALUES): rows[name].to_numpy() for name in names}

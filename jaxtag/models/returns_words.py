@@ -68,10 +68,10 @@ def _follow_up(model: "ReturnsModel") -> list[str]:
         + (f", each cohort for at most {plural(limit, 'period')}" if limit else "")
         + f". A period is {length}."
     ]
-    if late := np.count_nonzero((layout.released > 0) & ~layout.followed.any(1)):
+    if late := int(((layout.released > 0) & ~layout.followed.any(1)).sum()):
         words.append(f"Left out, as released after last_period: {plural(late, 'cohort')}.")
     unused = [plural(layout.later_returns, "later return")] if layout.later_returns else []
-    if blank := np.count_nonzero(layout.active[:, None] & ~layout.observed):
+    if blank := int((layout.active[:, None] & ~layout.observed).sum()):
         unused.append(f"any returns in {plural(blank, 'blank cell')}")
     if unused:
         words.append(f"Counted as never returned: {' and '.join(unused)}.")

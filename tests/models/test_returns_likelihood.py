@@ -101,6 +101,18 @@ def test_formulas_work_on_every_parameter(tables):
     agree(tables, formulas | {"family": "negative_binomial"}, plain)
 
 
+def test_a_centre_is_that_of_the_distinct_values_whatever_else_varies(tables):
+    def mortality(p, cell):
+        centre = np.mean([50, 80, 55, 70, 62, 48])
+        return math.exp(p["mortality:Intercept"] + p["mortality:center(length)"] * (cell["length"] - centre))
+
+    agree(
+        tables,
+        {"mortality": "~ center(length)", "catchability": ["fishery", "age"]},
+        {"mortality": mortality},
+    )
+
+
 def test_fixed_entries_leave_the_parameters_and_keep_their_values(tables):
     fixed = {"movement[south>north]": 0.0, "catchability[line]": 0.25}
     releases, returns, effort = tables

@@ -34,6 +34,17 @@ def assert_recovered(fit, truth):
     assert (fit.se / truth.abs()[fit.se.index] < 0.1).all(), fit.se
 
 
+def test_the_simulators_mean_returns_are_the_models():
+    rates = {"mortality": 0.3, "catchability": CATCHABILITY, "movement": MOVEMENT, "reporting": 0.8}
+    returns = counted(simulate_fish(releases(300), effort(), **rates, period_length=0.5))
+    model = ReturnsModel(releases(300), returns, effort(), **DESIGN, reporting=0.8)
+    means, _ = model._means(np.array([TRUTH[name] for name in model._parameters.names]))
+    cells = model._fitted & (means > 0)
+    errors = (model._data["returns"] - means)[cells] / np.sqrt(means[cells])
+    assert np.abs(errors).max() < 4
+    assert errors.std() == pytest.approx(1, abs=0.15)
+
+
 def test_ages_seasons_reporting_and_tagging_survival_are_recovered_together():
     by_age = {1: 0.6, 2: 0.4, 3: 0.3, 4: 0.45}
     seasonal = {route: lambda period, rate=rate: rate * (1 + period % 2) for route, rate in MOVEMENT.items()}
