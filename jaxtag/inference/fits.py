@@ -161,7 +161,7 @@ class Fits:
         if isinstance(labels, pd.RangeIndex) and isinstance(label, int | np.integer) and label in labels:
             return labels.get_loc(label)
         for position, known in enumerate(labels):
-            if known == label:
+            if known == label or str(known) == str(label):  # A table keeps True and False as text.
                 return position
         raise DataError(f"No fit is labelled {label!r}. The labels run from {labels[0]} to {labels[-1]}.")
 
