@@ -51,6 +51,10 @@ _REWRITES = {
     r"(?<!\S)(?:model\.)?sweep\((\w+)=\[?([^()\[\]]*)\]?\)": r"--sweep '\1=\2'",
     r"(?<!\S)(max|last)_(periods?)(?! =)(?=[.,:]?(?:\s|$))": r"--\1-\2",
     r"(?<!\S)period_length(?! =)(?=[.,:]?(?:\s|$))": "--period-length",
+    r"\bpriors names ": "--prior names ",
+    r"\bfixed names ": "the command names ",
+    r"\bfit\.save wrote": "--save wrote",
+    r"\bto routes\.": "with --route.",
     r"^(Error: )?columns: ": r"\1--column: ",
 }
 

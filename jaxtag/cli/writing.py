@@ -40,11 +40,11 @@ def write_files(results: Results, given: SimpleNamespace) -> None:
 
 
 def _write_report(results: Results, path: str) -> None:
-    from jaxtag.inference.presenting_fits import interval_method
+    from jaxtag.inference.presenting_display import interval_method
 
     single = isinstance(results.result, Fit)
-    doubled = results.method == interval_method(results.result.params.size)  # as the report's own
-    intervals = [] if doubled else results.of_intervals()
+    its_own = interval_method(len(results.rows), results.result.params.shape[-1])
+    intervals = [] if results.method == its_own else results.of_intervals()
     presenting.report(
         results.result,
         path,

@@ -83,6 +83,8 @@ def test_the_demos_files_never_replace_a_users(run):
         ("Give columns={'days': 'Days out'}.", "Give --column 'days=Days out'."),
         ('Try fixed={"rate[A]": 0}, or rate=["a", "b"].', "Try --set 'rate[A]=0', or --set rate=a,b."),
         ("Use fit.confint(), or lower max_periods.", "Use --intervals profile, or lower --max-periods."),
+        ("Error: columns: 'day' is not known.", "Error: --column: 'day' is not known."),
+        ("Followed to last_period = 16.", None),
         ("Known: Retention('gamma', rate=0.78).", None),
         ("row 3 ('slow rate=2 max_periods'), in last_period.csv", None),
     ],
