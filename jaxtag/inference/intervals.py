@@ -13,6 +13,7 @@ from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.parameters import Parameters, require_whole
 from jaxtag.inference.profiles import Limits, Profiler, has_maximum
 from jaxtag.inference.replicates import capacity
+from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 METHODS = ("profile", "wald")
 COLUMNS = ["lower", "upper"]
 _HIGHER = 1e-3  # a profile that rises by this much has found a better maximum than the fit's
+_ROUNDING = 1e-5
+_LEVEL = 0.3
 _DRAWN_TO = 2.7  # the root of the deviance, a little past the 99% limit
 
 
@@ -73,22 +76,28 @@ def curves(fit: "Fit", names: str | Sequence[str] | None, points: int) -> pd.Dat
     wanted = fit._names if names is None else [names] if isinstance(names, str) else names
     found = (entry for name in wanted for entry in table.matching(name, "profile"))
     entries = np.array([entry for entry in dict.fromkeys(found) if table.estimated[entry]], int)
-    estimate = fit._point[entries, None]
+    estimate, away = fit._point[entries, None], directions(fit._search)[entries]
+    if away.any():  # A runaway's curve is drawn around the place where it levels off.
+        knees = profiler.limits(entries[away != 0], _LEVEL).ends[0]
+        knee = np.where(away[away != 0] > 0, knees[:, 0], knees[:, 1])
+        estimate[away != 0, 0] = np.where(np.isfinite(knee), knee, table.start[entries[away != 0]])
     spans = profiler.limits(entries, _DRAWN_TO).ends[0] - estimate
     known = np.where(np.isfinite(spans), np.abs(spans), 0.0).max(1, keepdims=True, initial=0.0)
     width = np.maximum(known, np.abs(estimate))
-    spans = np.where(np.isfinite(spans), spans, 4 * np.where(width > 0, width, 1.0) * [-1, 1])
+    width = np.where(width > 0, width, 1.0) * np.where(away, 1, 4)[:, None]
+    spans = np.where(np.isfinite(spans), spans, width * [-1, 1])
 
     each, members = np.repeat(entries, 2), np.zeros(2 * len(entries), int)
     here = profiler.at_peak(members, each)
-    values, heights = [fit._point[each]], [here.value]
-    for share in np.linspace(0, 1, points // 2 + 1)[1:]:
+    values, heights = [], []
+    for share in np.linspace(0, 1, points // 2 + 1):
         values.append(np.clip((estimate + share * spans).ravel(), table.lower[each], table.upper[each]))
         here = profiler.moved(here, members, each, values[-1])
         here = profiler.checked(here, np.full(len(each), share == 1), members, each)
         heights.append(here.value)
     frame = pd.DataFrame({"entry": np.tile(each, len(values)), "value": np.concatenate(values)})
     frame["deviance"] = 2 * (fit._search.value - np.concatenate(heights))
+    frame.loc[frame["deviance"].abs() < _ROUNDING, "deviance"] = 0.0
     frame = frame[np.isfinite(frame["deviance"])].drop_duplicates(["entry", "value"])
     frame = frame.sort_values(["entry", "value"], ignore_index=True)
     frame.insert(0, "parameter", np.array(table.names)[frame.pop("entry")])

@@ -61,7 +61,7 @@ def restarted(
     """
     each, low, high = (np.repeat(rows, count, 0) for rows in (members, lower, upper))
     start = _scattered(centre, objective(2, centre, members).hessian, lower, upper, count)
-    for row in np.flatnonzero(rugged):
+    for row in np.flatnonzero(rugged).tolist():
         start[row, 1::2] = _nearby(
             Search(*(field[row] for field in first)), lower[row], upper[row], count // 2
         )

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -19,7 +19,7 @@ _MOST_TRIED = 512
 
 def require_same_data(first: "Fit", second: "Fit", names: str) -> None:
     (ours, layout), (theirs, other_layout) = (jax.tree.flatten(f._model._observed()) for f in (first, second))
-    same = layout == other_layout and all(
+    same = str(layout) == str(other_layout) and all(
         np.array_equal(a, b, equal_nan=np.asarray(a).dtype.kind == "f")
         for a, b in zip(ours, theirs, strict=True)
     )
@@ -41,8 +41,8 @@ def embedded(null: "Fit", alternative: "Fit") -> np.ndarray | None:
         values = [value for value in _suggested(name, null) if lower <= value <= upper]
         choices.append([lower] if lower == upper else values)
     objective = OneByOne(model._likelihood, [model._data])
-    for values in itertools.islice(itertools.product(*choices), _MOST_TRIED):
-        point = np.array(values, float)
+    for choice in itertools.islice(itertools.product(*choices), _MOST_TRIED):
+        point = np.array(choice, float)
         loglik = model._reported(objective(2, point[None], np.zeros(1, int)).value[0], point)
         if abs(loglik - null.loglik) < 1e-7 + 1e-11 * abs(null.loglik):
             return point
@@ -65,7 +65,7 @@ def _suggested(name: str, null: "Fit") -> list[float]:
     if name in known:
         return [known[name]]
     word = _keyword(name)
-    given = null._model._options.get(word)
+    given: Any = null._model._options.get(word)
     shared = [float(given)] if is_number(given) else [v for key, v in known.items() if _covers(key, name)]
     if name == f"{word}:Intercept" and shared:
         with np.errstate(all="ignore"):

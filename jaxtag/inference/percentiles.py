@@ -72,7 +72,7 @@ def of_bootstrap(fits: "Fits", method: str, level: float, fn: Callable | None) -
             warn(f"{text.format(listed(estimate.index[chosen]))} Use profile intervals: fit.confint().")
     if (extreme := extreme & ~on_bound & (ends[:, 0] < ends[:, 1])).any():
         names = listed(estimate.index[extreme])
-        warn(f"A limit of {names} lies beyond the last of {len(values):,} replicates. Use 2,000 or more.")
+        warn(f"A limit of {names} lies beyond the last of {len(values):,} replicates. Draw more of them.")
     if not converged.all():
         warn(_failures(converged, endless))
     return frame

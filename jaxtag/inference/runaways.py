@@ -61,7 +61,7 @@ def mark(
     level &= curvature.unidentified[members, entries] & (start[members, entries] != 0)
     found = np.zeros(point.shape, bool)
     found[members, entries] = endless
-    if len(rows := np.flatnonzero(level & ~found.any(-1)[members])):  # An ordinary value fits as well.
+    if len(rows := np.flatnonzero(level & ~found[members].any(-1))):  # An ordinary value fits as well.
         moved = members[rows]
         again = solve(objective, near.point[rows], lower[moved], upper[moved], moved)
         for field, new in zip(search, again, strict=True):
@@ -70,5 +70,5 @@ def mark(
 
 
 def _declare(search: Search, endless: np.ndarray) -> None:
-    rows = endless.any(-1)
+    rows = np.flatnonzero(endless.any(-1))
     search.status[rows], search.creeps[rows] = Status.UNBOUNDED, endless[rows]

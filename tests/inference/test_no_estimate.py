@@ -28,6 +28,14 @@ def test_when_every_fish_lost_a_tag_the_rate_has_only_a_lower_limit(start):
     assert fit.confint().loc["rate"].tolist() == [pytest.approx(lower, rel=1e-4), np.inf]
 
 
+def test_a_runaways_profile_is_drawn_where_it_bends():
+    with quietly():
+        curve = rate_only(ALL_LOST).fit().profile()
+    expected = [-2 * shedding_loglik(ALL_LOST, rate) for rate in curve["value"]]
+    np.testing.assert_allclose(curve["deviance"], expected, atol=1e-4)
+    assert curve["deviance"].between(0.1, 8).sum() >= 9
+
+
 def test_with_immediate_loss_allowed_neither_parameter_has_a_limit():
     with pytest.warns(jaxtag.FitWarning):
         fit = gamma(ALL_LOST, heterogeneity=0).fit()
