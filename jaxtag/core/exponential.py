@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtag.core.implicit import lenient
 from jaxtag.core.lanes import largest, product, stored
 from jaxtag.core.safe import floating
 
@@ -19,6 +20,7 @@ _SERIES = np.array([1 / math.factorial(k + 1) for k in range(18)]).reshape(6, 3)
 _MAX_DOUBLINGS = 40
 
 
+@lenient()
 def propagate(
     generator: Annotated[ArrayLike, "... area area"], dt: Annotated[ArrayLike, "..."]
 ) -> tuple[Annotated[Array, "... area area"], Annotated[Array, "... area area"]]:

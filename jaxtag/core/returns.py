@@ -11,12 +11,14 @@ from jaxtag.core.cohorts import Cohorts, Rates, require_axes, sizes_of
 from jaxtag.core.exponential import exponential
 from jaxtag.core.families import FAMILIES, coefficient
 from jaxtag.core.following import mean_numbers
-from jaxtag.core.lanes import stored
+from jaxtag.core.implicit import lenient
+from jaxtag.core.lanes import product, stored
 from jaxtag.core.solvers import SOLVERS, Exponential
 
 _Fields = TypeVar("_Fields", Rates, Cohorts)
 
 
+@lenient()
 def return_probabilities(
     rates: Rates, cohorts: Cohorts, *, solver: str = "expm"
 ) -> Annotated[Array, "cohort fishery period"]:
@@ -32,6 +34,7 @@ def return_probabilities(
     )
 
 
+@lenient()
 def returns_loglik(
     rates: Rates,
     cohorts: Cohorts,
@@ -115,7 +118,7 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
     if cohorts.mixing is not None:
         seen = seen * _left_after_mixing(cohorts, seen * present.sum(1, keepdims=True))[:, None, None]
     if cohorts.fishery_area is not None:
-        present = jnp.einsum("af,cak->cfk", within, present)
+        present = stored(product(within.T[..., None], present[:, :, None])[:, :, 0])
     return seen * fishing * present
 
 

@@ -36,6 +36,7 @@ def float64() -> Iterator[None]:
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.disable_jit(False),
+        jax.transfer_guard("allow"),
     ):
         yield
 
@@ -82,7 +83,9 @@ def _program(function: Callable, static: tuple, structure: Any, shapes: tuple, h
     program = program_cache.load(path)
     if program is None:
         program = _compile(function, static, structure, shapes, hasty)
-        program_cache.store(path, program)
+        # One that came from JAX's own cache would be kept without its machine code.
+        if not (jax.config.jax_enable_compilation_cache and jax.config.jax_compilation_cache_dir):
+            program_cache.store(path, program)
     return program
 
 

@@ -19,7 +19,7 @@ Data = Mapping[str, Any]
 Kernel = Callable[[Array, Data], Array]
 
 _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
-_IN_MEMORY = 4_000_000
+_COSTLY = 3_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
 _SHORT, _LANES = 512, 32  # Up to that size, a model is best vectorised across at least so many members.
 _SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
 
@@ -39,8 +39,13 @@ class Likelihood(NamedTuple):
     def columns(self) -> int:
         """How many columns of the Hessian to take in one pass."""
         parameters = max(1, len(self.prior))
-        passes = -(-parameters // max(1, _IN_MEMORY // self.size))
+        passes = -(-parameters // max(1, _IN_CACHE // (2 * self.size)))
         return -(-parameters // passes)
+
+    @property
+    def costly(self) -> bool:
+        """Whether a hundred gradients are cheaper than the ten Hessians that they replace."""
+        return len(self.prior) >= 20 and self.size * len(self.prior) >= _COSTLY
 
     def width(self, order: int) -> int:
         """How many members to take in one pass: a power of 2."""
@@ -96,7 +101,7 @@ class OneByOne(Objective):
 
     def __init__(self, likelihood: Likelihood, data: Sequence[Data]) -> None:
         super().__init__(likelihood)
-        with float64():
+        with float64(), jax.ensure_compile_time_eval():
             self._data = jax.device_put([dict(each) for each in data])
         self._programs: dict[int, Callable] = {}
 
@@ -119,7 +124,7 @@ class Block(Objective):
         super().__init__(likelihood)
         self._capacity = capacity
         shared = {name: value for name, value in data.items() if name not in varying}
-        with float64():
+        with float64(), jax.ensure_compile_time_eval():
             self._data = jax.device_put((shared, jax.tree.map(self._padded, dict(varying))))
 
     def sketched(self, sketch: Sketch) -> "Block":

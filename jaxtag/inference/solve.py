@@ -8,6 +8,7 @@ from jaxtag.core import newton
 from jaxtag.core.newton import Search, Status
 from jaxtag.inference.approach import approach
 from jaxtag.inference.curvature import examine
+from jaxtag.inference.lbfgs import get_near
 from jaxtag.inference.objectives import Objective
 
 # Newton decrements: twice the log-likelihood still to gain, or the squared distance to go, in SEs.
@@ -37,15 +38,31 @@ def solve(
     """Maximise from each row of `start`. Row i has the data of `members[i]`; the bounds broadcast."""
     members = np.arange(len(start)) if members is None else members
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
+    costly = objective.likelihood.costly
+    if costly and len(start):
+        each = zip(np.clip(start, lower, upper), lower, upper, members, strict=True)
+        start = np.array([get_near(objective, *member) for member in each])
     search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
     while len(rows := np.flatnonzero(search.running)):
         active = Search(*(field[rows] for field in search))
-        evaluation = objective(2, active.trial, members[rows])
+        if costly and _hessian_holds(active, lower[rows], upper[rows]):
+            evaluation = objective(1, active.trial, members[rows])._replace(hessian=active.hessian)
+        else:
+            evaluation = objective(2, active.trial, members[rows])
         with np.errstate(all="ignore"):
             advanced = newton.advance(np, active, *evaluation, lower[rows], upper[rows])
         for field, new in zip(search, advanced, strict=True):
             field[rows] = new
     return search
+
+
+def _hessian_holds(search: Search, lower: np.ndarray, upper: np.ndarray) -> bool:
+    """Whether every next step is a last, tiny one to a sound maximum, which needs no Hessian of its own."""
+    if not (search.decrement < _CONFIRMED).all():
+        return False
+    curvature = examine(search.point, search.gradient, search.hessian, lower, upper)
+    small = np.abs(search.trial - search.point) <= 1e-3 * np.abs(search.point)
+    return bool(curvature.regular.all() and small.all())
 
 
 def refit(

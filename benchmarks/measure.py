@@ -1,0 +1,93 @@
+"""One measurement, in a process of its own: python measure.py NAME JSON_ARGUMENTS. Prints JSON."""
+
+import hashlib
+import json
+import resource
+import sys
+import time
+
+import numpy as np
+import peers
+import workloads
+
+import jaxtag
+
+# Replicates for jaxtag, TMB and SciPy.
+REPLICATES = {
+    "shedding": (10_240, 300, 30),
+    "decoupled": (20_480, 300, 3),
+    "expm3": (10_240, 30, 3),
+    "expm8": (128, 3, 1),
+}
+
+
+def timed(work):
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def best_of_three(work):
+    return min((timed(work) for _ in range(3)), key=lambda pair: pair[0])
+
+
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+
+
+def refits(name, with_peers):
+    given, (n, for_tmb, for_scipy) = workloads.arguments(name), REPLICATES[name]
+    first_fit, fit = timed(workloads.model(given).fit)
+    result = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
+    seconds, fits = best_of_three(lambda: fit.bootstrap(n, seed=1))
+    result |= {"ms": 1000 * seconds / n, "n": n, "converged": int(fits.converged.sum())}
+    result["digest"] = hashlib.sha256(np.c_[fits.params, fits.se, fits.loglik].tobytes()).hexdigest()
+    if not with_peers:
+        return result
+    result["ms_without_se"] = 1000 * best_of_three(lambda: fit.bootstrap(n, seed=1, se=False))[0] / n
+    problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)])
+    result["scipy"] = peers.scipy(problem, for_scipy)
+    if peers.has_tmb():
+        runs = [peers.tmb(problem) for _ in range(3)]
+        result["tmb"] = min(ms for ms, _ in runs)
+        gaps = runs[0][1] - fits.loglik.to_numpy()[:for_tmb]
+        result["below_tmb"], result["above_tmb"] = gaps.max(), -gaps.min()
+    return result
+
+
+def growth(kind, size):
+    """Milliseconds for a compiled bootstrap, at one size of one dimension."""
+    n = {"replicates": size, "rows": 1024}.get(kind, 128)
+    if kind == "replicates":
+        given = workloads.arguments("expm3")
+    elif kind == "rows":
+        given = {"recaptures": workloads.measured_fish(size).drop(columns="length"), "curve": "gamma"}
+    else:
+        given = workloads.programme(**{"areas": 4, "periods": 40, "cohorts": 8, kind: size})
+    fit = workloads.model(given).fit()
+    fit.bootstrap(2)
+    seconds, fits = best_of_three(lambda: fit.bootstrap(n))
+    return {"seconds": seconds, "n": n, "parameters": len(fit.params), "converged": int(fits.converged.sum())}
+
+
+def large(kind):
+    """A whole job, compilation included."""
+    if kind == "recaptures":
+        fish = workloads.measured_fish(1_000_000)
+        seconds, result = timed(lambda: jaxtag.SheddingModel(fish, "gamma", rate="~ length").fit())
+    elif kind == "replicates":
+        seconds, result = timed(
+            lambda: workloads.model(workloads.arguments("expm3")).fit().bootstrap(100_000)
+        )
+    else:
+        given = workloads.large_programme()
+        seconds, result = timed(lambda: workloads.model(given).fit())
+    sound = bool(np.all(result.converged) and np.isfinite(np.asarray(result.se)).all())
+    return {"seconds": seconds, "gigabytes": peak_gigabytes(), "sound": sound}
+
+
+if __name__ == "__main__":
+    measurement = {"refits": refits, "growth": growth, "large": large}[sys.argv[1]]
+    print(json.dumps(measurement(*json.loads(sys.argv[2]))))

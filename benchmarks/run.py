@@ -1,0 +1,148 @@
+"""Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
+
+    python benchmarks/run.py [refits] [startup] [growth] [large]
+
+With no names it runs all, in about ten minutes. It needs Linux, to pin a process to a core, and an idle
+machine. The exit status is 1 if a figure misses its limit.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import peers
+
+import jaxtag
+
+LEAST_RATIOS = {"shedding": 20, "decoupled": 30, "expm3": 35, "expm8": 20}
+GROWTH = {"replicates": 2_000, "rows": 1_000, "periods": 40, "cohorts": 8}
+CORES = sorted(os.sched_getaffinity(0))
+# Nothing may come from a cache of the caller's, and imports are timed as in an installed package.
+ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.startswith(("JAX_", "JAXTAG_", "PYTHONDONTWRITEBYTECODE"))
+}
+misses = []
+
+
+def measure(name, *arguments, cores):
+    command = [sys.executable, Path(__file__).with_name("measure.py"), name, json.dumps(arguments)]
+    pinned = ["taskset", "-c", ",".join(map(str, CORES[:cores])), *command]
+    return json.loads(subprocess.run(pinned, env=ENVIRONMENT, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def header(*names):
+    print("\n| " + " | ".join(names) + " |\n|" + "---|" * len(names))
+
+
+def row(*cells):
+    shown = (f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}" for cell in cells if not isinstance(cell, str))
+    print(
+        "| " + " | ".join(cell if isinstance(cell, str) else next(shown) for cell in cells) + " |", flush=True
+    )
+
+
+def require(met, what):
+    if not met:
+        misses.append(what)
+
+
+def refits():
+    if peers.has_tmb():
+        peers.build_tmb()
+    else:
+        print(peers.HOW_TO_INSTALL)
+    header("workload", "jaxtag, ms", "TMB, ms", "ratio", "least", "`se=False`, ms", "SciPy, ms", "two cores")
+    details = []
+    for name, least in LEAST_RATIOS.items():
+        one, two = measure("refits", name, True, cores=1), measure("refits", name, False, cores=2)
+        tmb, gain = one.get("tmb", float("nan")), one["ms"] / two["ms"]
+        row(f"`{name}`", one["ms"], tmb, tmb / one["ms"], least, one["ms_without_se"], one["scipy"], gain)
+        require(not tmb / one["ms"] < least, f"{name}: under {least} times TMB")
+        require(one.get("below_tmb", 0) <= 1e-6, f"{name}: a log-likelihood below TMB's")
+        require(one.get("above_tmb", 0) <= 1e-2, f"{name}: TMB did not fit the same problem")
+        require(one["converged"] == one["n"], f"{name}: a replicate did not converge")
+        require(gain >= 1.6 or len(CORES) < 2, f"{name}: two cores under 1.6 times one")
+        require(one["digest"] == two["digest"], f"{name}: other numbers on two cores")
+        gap = f"{one['below_tmb']:.0e}" if "tmb" in one else ""
+        details.append((f"`{name}`", one["n"], gap, two["first_fit"], two["first_bootstrap"]))
+    header("workload", "replicates", "TMB's loglik minus ours, at most", "first fit, s", "first bootstrap, s")
+    for cells in details:
+        row(*cells)
+
+
+def startup():
+    def seconds(command, cache):
+        began = time.perf_counter()
+        environment = ENVIRONMENT | {"JAXTAG_CACHE_DIR": str(cache)}
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    def saved(name, change=lambda table: table, suffix=""):
+        change(jaxtag.datasets.load(name)).to_csv(folder / f"{name}{suffix}.csv", index=False)
+        return folder / f"{name}{suffix}.csv"
+
+    def returns(analysis):
+        files = [saved(f"sbt_analysis_{analysis}_{table}") for table in ("releases", "returns", "catch")]
+        return [program, "returns", "--releases", files[0], "--returns", files[1], "--effort", files[2]]
+
+    def shedding(*change):
+        path = saved("sbt_double_tag_returns", *change)
+        return [program, "shedding", path, "--curve", "gamma", "--each", "experiment"]
+
+    program, imports = Path(sys.executable).with_name("jaxtag"), [sys.executable, "-c", "import jax, pandas"]
+    header("command", "cache", "seconds", "`import jax, pandas`, s", "multiple", "most")
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        doubled = shedding(lambda table: table.assign(both=2 * table["both"]), "_other")
+        cases = {"shedding": (shedding(), doubled, 3), "returns": (returns("a"), returns("b"), 6)}
+        for name, (first, later, most) in cases.items():
+            caches = [folder / f"{name}{repeat}" for repeat in range(7)]
+            runs = [[seconds(command, cache) for command in (imports, first, later)] for cache in caches]
+            base, cold, warm = (statistics.median(times) for times in zip(*runs, strict=True))
+            for state, taken, limit in (("empty", cold, most), ("from other data", warm, 1.75)):
+                row(f"`jaxtag {name}`", state, taken, base, taken / base, limit)
+                require(
+                    taken / base <= limit, f"jaxtag {name}, cache {state}: over {limit} times the imports"
+                )
+
+
+def growth():
+    header("ten times the", "from", "seconds", "to", "seconds", "factor")
+    for kind, size in GROWTH.items():
+        small, big = (measure("growth", kind, each, cores=1) for each in (size, 10 * size))
+        row(kind, size, small["seconds"], 10 * size, big["seconds"], big["seconds"] / small["seconds"])
+        require(big["seconds"] <= 11 * small["seconds"], f"{kind}: worse than linear, by over a tenth")
+    header("areas", "parameters", "ms per refit")
+    for areas in (2, 4, 8, 16):
+        result = measure("growth", "areas", areas, cores=1)
+        row(areas, result["parameters"], 1000 * result["seconds"] / result["n"])
+
+
+def large():
+    jobs = {
+        "recaptures": ("1,000,000 recaptures with a continuous covariate", 2),
+        "replicates": ("100,000 replicates of analysis A", 1.5),
+        "programme": ("330 cohorts, 8 areas, 30 fisheries, 170 quarters, 81 parameters", 4),
+    }
+    header("job", "seconds", "peak GB", "most GB")
+    for kind, (words, most) in jobs.items():
+        result = measure("large", kind, cores=2)
+        row(words, result["seconds"], result["gigabytes"], most)
+        require(result["gigabytes"] <= most and result["sound"], f"{kind}: over {most} GB, or no sound fit")
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (refits, startup, growth, large)}
+    if not set(sys.argv[1:]) <= set(sections):
+        sys.exit(__doc__)
+    for chosen in sys.argv[1:] or sections:
+        sections[chosen]()
+    print("", *(f"MISSED: {miss}" for miss in misses), sep="\n")
+    sys.exit(bool(misses))
