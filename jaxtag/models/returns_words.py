@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from jaxtag.tables.faults import plural
 
 if TYPE_CHECKING:
