@@ -69,7 +69,7 @@ class Grids:
         """(cohort, 1, 1)"""
         steady = {name: each for name, each in self._by_cohort.items() if name != "age"}
         columns = {name: each._replace(place=each.place[:, None]) for name, each in steady.items()}
-        return Grid(columns, self._layout.active[:, None].any(2, keepdims=True))
+        return Grid(columns, np.reshape(self._layout.active.any(1), (-1, 1, 1)))
 
     def _cohort_columns(self) -> dict[str, Column]:
         """On a grid of (cohort, period). `age` is in whole years, at the start of the period."""
