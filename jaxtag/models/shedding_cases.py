@@ -1,7 +1,7 @@
 """The fish for which a shedding fit is asked to predict: their covariates, tags and times."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jaxtag.models.shedding_fit import SheddingFit
     from jaxtag.models.shedding_layout import LaidOut
 
-Covariates = pd.DataFrame | Mapping[str, Any] | None
+Covariates: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
 Tags = int | str | Sequence[int | str] | None
 
 

@@ -67,7 +67,7 @@ def impossible_fish(model: "LaidOut") -> Faults:
     for outcome in model._kernel.outcomes:
         states = ["a_only", "b_only"] if outcome == "one" else [outcome]
         can_carry, can_report, can_catch = (
-            np.any([stage[state] for state in states], 0)[row] for stage in (carried, reported, caught)
+            np.array([stage[state][row] for state in states]).any(0) for stage in (carried, reported, caught)
         )
         if not (found := tallies[outcome] & ~can_catch).any():
             continue

@@ -12,6 +12,7 @@ from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, warn
 from jaxtag.inference import nesting
 from jaxtag.inference.compare import chi_square_tail
+from jaxtag.inference.fit import Fit
 from jaxtag.inference.fitting import fit_quietly
 from jaxtag.inference.parameters import is_number
 from jaxtag.models.shedding_fit import SheddingFit
@@ -77,8 +78,8 @@ def variant(
         entries = dict(arguments[option] or {})
         kept = {key: entries[key] for key in entries if keyword_of(key) not in gone | set(values)}
         arguments[option] = kept | dict((adding or {}).get(option, {})) or None
-    arguments = {name: value for name, value in arguments.items() if name not in gone}
-    return type(model)(**(arguments | values | {"curve": curve}))
+    values["curve"] = curve
+    return type(model)(**({name: value for name, value in arguments.items() if name not in gone} | values))
 
 
 def fitted(model: "SheddingModel", within: Iterable[SheddingFit] = ()) -> SheddingFit:
@@ -93,7 +94,7 @@ def fitted(model: "SheddingModel", within: Iterable[SheddingFit] = ()) -> Sheddi
     return cast(SheddingFit, fit)
 
 
-def is_maximum(fit: SheddingFit) -> bool:
+def is_maximum(fit: Fit) -> bool:
     """Where an estimate runs off to infinity, the log-likelihood has still reached its upper limit."""
     return fit.converged or fit._search.status == Status.UNBOUNDED
 
@@ -132,7 +133,7 @@ def doubts(fits: Mapping[str, SheddingFit]) -> list[str]:
 
 def estimates(fit: SheddingFit) -> dict[str, float]:
     """Each estimate and its SE, as the cells of one row."""
-    cells = {}
+    cells: dict[str, float] = {}
     for (name, value), se in zip(fit.params.items(), fit.se, strict=True):
         cells |= {str(name): value, f"se({name})": se}
     return cells

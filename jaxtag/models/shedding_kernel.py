@@ -91,9 +91,9 @@ class SheddingKernel:
         rare = chances["none"] < 0.5
         lost = jnp.where(rare, -jnp.log1p(-jnp.where(rare, chances["none"], 0.0)), -jnp.log(tagged))
         last_tag_shed = hazards[0] * chances["a_only"][0] + hazards[1] * chances["b_only"][0]
-        exposure = jnp.where(tags == 2, lost, jnp.where(tags == 1, *exposures[::-1]))
+        exposure = jnp.where(tags == 2, lost, jnp.where(tags == 1, exposures[1], exposures[0]))
         double_rate = pair.get("dependence", 1.0) * last_tag_shed / tagged[0]
-        rate = jnp.where(tags == 2, double_rate, jnp.where(tags == 1, *hazards[::-1]))
+        rate = jnp.where(tags == 2, double_rate, jnp.where(tags == 1, hazards[1], hazards[0]))
         if self.curve == "weibull":  # Below shape 1, the hazard at release has no finite value.
             steep = [(tags != 1 - code) & (own["shape"] < 1) for code, own in enumerate(both_tags)]
             rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)

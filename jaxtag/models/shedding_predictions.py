@@ -11,7 +11,7 @@ from jaxtag.errors import DataError, one_of
 from jaxtag.inference.parameters import require_whole
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding_cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
-from jaxtag.models.shedding_uncertainty import Members, Quantity, summarised
+from jaxtag.models.shedding_uncertainty import Members, Quantity, Wanted, summarised
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits
@@ -33,8 +33,9 @@ class Predictions:
     a table or as a dict of values to cross. One that it leaves out takes each of its levels in the data, or
     its mean if it is a number in a formula. The columns of the result show which.
 
-    Intervals are symmetric in the logarithm of the cumulative hazard, or of the rate. Like the SEs, they hold
-    a parameter that is on a bound fixed. With `bootstrap`, this fit's own, both come from its replicates.
+    SEs are by the delta method, and hold a parameter that is on a bound fixed. Intervals are by "profile"
+    likelihood, which does not, or by `method="wald"`, which is quicker: symmetric in the logarithm of the
+    cumulative hazard or the rate. With `bootstrap`, this fit's own, both come from its replicates.
     """
 
     def _members(self) -> Members:
@@ -52,6 +53,7 @@ class Predictions:
         tags: Tags = None,
         at: Covariates = None,
         level: float = 0.95,
+        method: str = "profile",
         bootstrap: "Fits | None" = None,
     ) -> pd.DataFrame:
         """The chance of "shedding" by each time, that of "retention", or the "hazard" per year then.
@@ -66,7 +68,7 @@ class Predictions:
         times = np.arange(self._horizon(None) + 1.0) if years is None else checked_years(years).ravel()
         cases = crossed(self._design, at, tag_labels(self._design, tags), times)
         row, form = _KINDS[kind]
-        (found,) = summarised(self._members(), cases, [(_pick(row), form)], level, bootstrap)
+        (found,) = summarised(self._members(), cases, [(_pick(row), form)], Wanted(level, method, bootstrap))
         return cases.labelled(found.assign(extrapolated=cases.extrapolated))
 
     def carrying(self, years: ArrayLike, tags: int | str = 2, *, at: Covariates = None) -> np.ndarray:
@@ -86,7 +88,10 @@ class Predictions:
         if not times.size:
             return np.zeros(times.shape)
         cases = crossed(model, rows, labels, times.ravel())
-        return np.reshape(sum(weight * cases.carrying(fit) for weight, fit in self._members()), times.shape)
+        return self._carrying(cases).reshape(times.shape)
+
+    def _carrying(self, cases: Cases, quiet: bool = False) -> np.ndarray:
+        return np.sum([weight * cases.carrying(fit, quiet) for weight, fit in self._members()], 0)
 
     def by_year(
         self,
@@ -95,6 +100,7 @@ class Predictions:
         tags: Tags = None,
         at: Covariates = None,
         level: float = 0.95,
+        method: str = "profile",
         bootstrap: "Fits | None" = None,
     ) -> pd.DataFrame:
         """For single and double tags, and each whole year at liberty up to `horizon`: what assessments use.
@@ -106,7 +112,7 @@ class Predictions:
         times = np.arange(self._horizon(horizon) + 1.0)
         cases = crossed(self._design, at, tag_labels(self._design, tags, double=True), times)
         quantities = [(_pick(0), "kept"), (_pick(2), "rate")]
-        parts = summarised(self._members(), cases, quantities, level, bootstrap)
+        parts = summarised(self._members(), cases, quantities, Wanted(level, method, bootstrap))
         names = ("carrying", "loss_rate")
         found = pd.concat([_named(part, name) for part, name in zip(parts, names, strict=True)], axis=1)
         return cases.labelled(found.assign(extrapolated=cases.extrapolated))
@@ -118,6 +124,7 @@ class Predictions:
         tags: Tags = 2,
         at: Covariates = None,
         level: float = 0.95,
+        method: str = "profile",
         bootstrap: "Fits | None" = None,
     ) -> pd.DataFrame:
         """The one constant rate, with no immediate loss, that best stands in for `tags` over `horizon` years.
@@ -129,10 +136,10 @@ class Predictions:
         require_whole("horizon", horizon, 1)
         times = np.arange(1.0, self._horizon(horizon) + 1)
         cases = crossed(self._design, at, tag_labels(self._design, tags), times)
-        quantities = [(_least_squares_rate(times), "rate"), (_pick(0), "kept")]
-        found, carrying = summarised(self._members(), cases, quantities, level, bootstrap)
+        quantities = [(_least_squares_rate(times), "rate")]
+        (found,) = summarised(self._members(), cases, quantities, Wanted(level, method, bootstrap))
         errors = np.exp(-np.outer(found["estimate"], times))
-        errors -= carrying["estimate"].to_numpy().reshape(errors.shape)
+        errors -= self._carrying(cases, quiet=True).reshape(errors.shape)
         found["largest_error"] = np.take_along_axis(errors, np.abs(errors).argmax(1)[:, None], 1)[:, 0]
         last = slice(len(times) - 1, None, len(times))
         labels = Cases(cases.table.iloc[last].rename(columns={"years": "horizon"}), cases.extrapolated[last])

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtag.errors import DataError, warn
+from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.compiling import run
 from jaxtag.inference.derived import standard_errors
 from jaxtag.inference.fits import Fits
@@ -17,6 +18,7 @@ from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.objectives import Data
 from jaxtag.models.shedding_cases import Cases
 from jaxtag.models.shedding_kernel import SheddingKernel
+from jaxtag.models.shedding_limits import Evaluator, loosened, profile_limits
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding_fit import SheddingFit
@@ -36,24 +38,31 @@ _CHUNK = 128
 _NEGLIGIBLE = 1e-4  # a curve with less weight than this cannot take away the SE of an average
 
 
+class Wanted(NamedTuple):
+    """How a table's intervals are to be made."""
+
+    level: float
+    method: str
+    bootstrap: Fits | None
+
+
 def summarised(
-    members: Members,
-    cases: Cases,
-    quantities: Sequence[tuple[Quantity, str]],
-    level: float,
-    bootstrap: Fits | None,
+    members: Members, cases: Cases, quantities: Sequence[tuple[Quantity, str]], wanted: Wanted
 ) -> list[pd.DataFrame]:
     """For each quantity in its form, a table of `estimate`, `se`, `lower` and `upper`."""
-    normal_limit(level)
+    level, method, bootstrap = wanted
+    one_of("method", method, ["profile", "wald"])
+    reach, profile = normal_limit(level), method == "profile" and bootstrap is None
     size, weights = len(cases.table), np.array([weight for weight, _ in members])
     found = []
-    for _, fit in members:
+    for weight, fit in members:
         if not fit.converged:
             warn("This fit did not converge, so its predictions are not estimates. See its warnings.")
         data = cases.data(fit)
-        found.append([_delta(fit, data, size, quantity) for quantity, _ in quantities])
+        evaluators = (_evaluator(fit, data, size, quantity) for quantity, _ in quantities)
+        found.append([_of_one(fit, each, reach, profile and weight >= _NEGLIGIBLE) for each in evaluators])
     tables = [
-        _mixture(weights, *np.stack([each[at] for each in found], 1), form, level)
+        _mixture(weights, np.stack([each[at] for each in found], 1), form, level)
         for at, (_, form) in enumerate(quantities)
     ]
     if bootstrap is None:
@@ -66,55 +75,60 @@ def summarised(
     return tables
 
 
-def _delta(fit: "SheddingFit", data: Data, size: int, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
-    """The values and their SEs. A 0 that is owed to a parameter on a bound has none, even with no slope."""
+def _evaluator(fit: "SheddingFit", data: Data, size: int, quantity: Quantity) -> Evaluator:
+    """Takes one point for all the cases, or one for each value of the quantity, which may span several."""
+    padded = len(data["years"])
 
-    def at(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        slopes, losses = run(_with_slopes, (fit._model._kernel,), point, data)
+    def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        owner = np.minimum(np.arange(padded), size - 1) // (size // len(points))
+        slopes, losses = run(_case_by_case, (fit._model._kernel,), points[owner], data)
         return quantity(losses[:, :size], slopes[:, :size])
 
-    values, slopes = at(fit._point)
-    errors = standard_errors(fit, slopes)
-    if fit.at_bound and (errors == 0).any():
-        inward = np.where(fit._point <= fit._model._parameters.lower, 1e-4, -1e-4) * fit._curvature.at_bound
-        errors = np.where((errors == 0) & (at(fit._point + inward)[0] != values), np.nan, errors)
-    return values + 0.0, errors
+    return evaluate
 
 
-def _mixture(
-    weights: np.ndarray, values: np.ndarray, errors: np.ndarray, form: str, level: float
-) -> pd.DataFrame:
-    """The variance includes the spread among the members, which are the first axis."""
-    shown, slope = _FORMS[form]
+def _of_one(fit: "SheddingFit", evaluate: Evaluator, reach: float, profile: bool) -> np.ndarray:
+    """Four rows: the values, their SEs, and their lower and upper limits."""
+    values, slopes = evaluate(fit._point[None])
+    values, errors = values + 0.0, standard_errors(fit, slopes)
+    if fit.at_bound and (errors == 0).any():  # A value that a bound holds has no SE, even if it has no slope.
+        errors = np.where((errors == 0) & (evaluate(loosened(fit)[None])[0] != values), np.nan, errors)
+    if profile and fit.converged:
+        return np.vstack([values, errors, profile_limits(fit, evaluate, values, errors, reach)])
+    with np.errstate(all="ignore"):
+        factor = np.exp(reach * np.where(errors == 0, 0.0, errors / values))
+        return np.array([values, errors, values / factor, values * factor])
+
+
+def _mixture(weights: np.ndarray, found: np.ndarray, form: str, level: float) -> pd.DataFrame:
+    """`found` is (4, member, case). The variance includes the spread among the members."""
+    (values, errors, *own), (shown, slope) = found, _FORMS[form]
     estimate = weights @ shown(values)
     # A member that is held at 0 by a bound counts as certain, if others show the doubt.
     excused = (weights < _NEGLIGIBLE)[:, None] | ((values == 0) & (errors > 0).any(0))
     errors = np.where(np.isnan(errors) & excused, 0.0, errors)
     variance = weights @ ((slope(values) * errors) ** 2 + (shown(values) - estimate) ** 2)
-    with np.errstate(all="ignore"):
-        spread = np.where(errors == 0, 0.0, errors / values)
-        ends = [values * np.exp(sign * normal_limit(level) * spread) for sign in (-1, 1)]
-        if len(weights) > 1:
-            tails = zip(ends, ((1 - level) / 2, (1 + level) / 2), strict=True)
-            ends = [_quantile(weights, values, spread, end, chance)[None] for end, chance in tails]
-        limits = shown(np.concatenate(ends))
-    lower, upper = np.where(np.isnan(variance), np.nan, [limits.min(0), limits.max(0)])
-    return pd.DataFrame({"estimate": estimate, "se": np.sqrt(variance), "lower": lower, "upper": upper})
+    ends = np.where(np.isnan(own) & excused, values, own)
+    limits = shown(ends[:, 0] if len(weights) == 1 else _mixed_limits(weights, values, ends, level))
+    return pd.DataFrame(
+        {"estimate": estimate, "se": np.sqrt(variance), "lower": limits.min(0), "upper": limits.max(0)}
+    )
 
 
-def _quantile(
-    weights: np.ndarray, medians: np.ndarray, spread: np.ndarray, own: np.ndarray, chance: float
-) -> np.ndarray:
-    """That of a mixture of lognormals, which lies between the members' `own`."""
+def _mixed_limits(weights: np.ndarray, values: np.ndarray, ends: np.ndarray, level: float) -> np.ndarray:
+    """The quantiles of a mixture. Each member is lognormal on either side, to match its own limits."""
     from scipy.special import ndtr
 
-    low, high = np.log(np.clip([own.min(0), own.max(0)], 1e-300, 1e300))
+    centre, ends = (np.log(np.clip(part, 1e-300, 1e300)) for part in (values, ends))
+    below, above = np.abs(ends - centre) / normal_limit(level)
+    chances = np.array([[(1 - level) / 2], [(1 + level) / 2]])
+    low, high = np.tile(ends.min((0, 1)), (2, 1)), np.tile(ends.max((0, 1)), (2, 1))
     for _ in range(60):
         middle = (low + high) / 2
-        gap = middle - np.log(medians)
-        below = weights @ np.where(spread > 0, ndtr(gap / spread), gap >= 0) < chance
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(high < -690, 0.0, np.exp(high))
+        gap = middle[:, None] - centre
+        short = weights @ ndtr(gap / (np.where(gap < 0, below, above) + 1e-100)) < chances
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.select([high < -690, high > 690], [0.0, np.inf], np.exp(high))
 
 
 def _replicates(members: Members, data: Data, bootstrap: Fits) -> np.ndarray:
@@ -136,8 +150,16 @@ def _replicates(members: Members, data: Data, bootstrap: Fits) -> np.ndarray:
     ]
 
 
-def _with_slopes(kernel: SheddingKernel, point: Array, data: Data) -> tuple[Array, Array]:
-    return jax.jacfwd(lambda at: (kernel.losses(at, data),) * 2, has_aux=True)(point)
+def _case_by_case(kernel: SheddingKernel, points: Array, data: Data) -> tuple[Array, Array]:
+    """The slopes and the losses of each case, at a point of its own."""
+    # The cases lie along the only axis of the times, and along the second of a term's array.
+    axes = {key: min(array.ndim, 2) - 1 for key, array in data.items() if len(points) in array.shape[:2]}
+
+    def one(point: Array, own: Data) -> tuple[Array, Array]:
+        own = {**data, **{key: jnp.expand_dims(own[key], axis) for key, axis in axes.items()}}
+        return jax.jacfwd(lambda at: (kernel.losses(at, own)[:, 0],) * 2, has_aux=True)(point)
+
+    return jax.vmap(one, (0, axes), 1)(points, {key: data[key] for key in axes})
 
 
 def _at_each(kernel: SheddingKernel, points: Array, data: Data) -> Array:

@@ -46,7 +46,7 @@ def with_se(fit, function):
 
 def test_the_chance_of_shedding_has_its_delta_se_and_an_interval_within_0_and_1(fit):
     years = np.array([0, 1, 4, 30.0])
-    table = fit.predict(years, level=0.9)
+    table = fit.predict(years, level=0.9, method="wald")
     np.testing.assert_allclose(
         [table.estimate, table.se], with_se(fit, lambda p: 1 - kept(p, years)), rtol=1e-6
     )
@@ -54,7 +54,9 @@ def test_the_chance_of_shedding_has_its_delta_se_and_an_interval_within_0_and_1(
     wanted = [1 - np.exp(-np.exp(log + z * se)) for z in stats.norm.ppf([0.05, 0.95])]
     np.testing.assert_allclose([table.lower, table.upper], wanted, rtol=1e-6)
     assert table.extrapolated.tolist() == [False, False, False, True]
-    np.testing.assert_allclose(fit.predict(years, "retention", level=0.9).lower, 1 - table.upper)
+    np.testing.assert_allclose(
+        fit.predict(years, "retention", level=0.9, method="wald").lower, 1 - table.upper
+    )
     np.testing.assert_allclose(fit.predict(years, "hazard").estimate, fit.params["rate"])
 
 
@@ -101,10 +103,46 @@ def test_a_bootstrap_gives_percentile_intervals(fit):
         SheddingModel(SBT[SBT.experiment == 7]).fit().predict(bootstrap=fits)
 
 
-def test_no_tag_lost_gives_no_se_rather_than_certainty():
-    fit = SheddingModel(SBT[SBT.experiment == 1].assign(one=0)).fit()
-    table = fit.by_year(3)
-    assert (table.carrying == 1).all() and table.filter(regex="_(se|lower|upper)").isna().all(axis=None)
+@pytest.mark.parametrize("experiment", [1, 5])  # with heterogeneity, and initial retention, on its bound
+def test_profile_limits_are_the_extremes_within_the_likelihood_region(experiment):
+    table = SBT[SBT.experiment == experiment]
+    fit, times = SheddingModel(table, "gamma").fit(), table.years_from.to_numpy() + 0.5
+    both, one = table.both.to_numpy(), table.one.to_numpy()
+
+    def retention(x, years):
+        return x[1] * np.exp(-np.log1p(x[0] * x[2] * years) / x[2])
+
+    def spare(x):
+        q = retention(x, times)
+        loglik = both @ np.log(q / (2 - q)) + one @ np.log(2 * (1 - q) / (2 - q))
+        return loglik - fit.loglik + stats.chi2.ppf(0.95, 1) / 2
+
+    def extremes(function):
+        options = {"bounds": [(0.01, 9), (0.5, 1), (1e-9, 20)], "constraints": {"type": "ineq", "fun": spare}}
+        found = [
+            optimize.minimize(lambda x, s=s: s * function(x), [0.4, 0.95, 0.5], **options, tol=1e-11)
+            for s in (1, -1)
+        ]
+        return [function(each.x) for each in found]
+
+    for row in fit.predict([0, 1, 15], "retention", tags=[1, 2]).itertuples():
+        wanted = extremes(lambda x, row=row: 1 - (1 - retention(x, row.years)) ** row.tags)
+        np.testing.assert_allclose([row.lower, row.upper], wanted, atol=1e-3 * np.ptp(wanted))
+    row = fit.by_year(9, tags=1).iloc[-1]
+    wanted = extremes(lambda x: np.log(retention(x, 9) / retention(x, 10)))
+    np.testing.assert_allclose([row.loss_rate_lower, row.loss_rate_upper], wanted, atol=1e-3 * np.ptp(wanted))
+
+
+def test_no_tag_lost_gives_no_se_but_a_limit():
+    table = SBT[SBT.experiment == 1].assign(one=0)
+    fit = SheddingModel(table, fixed={"initial_retention": 1}).fit()
+    times = table.years_from.to_numpy() + 0.5
+    rate = optimize.brentq(lambda r: 2 * table.both @ np.log(2 * np.exp(r * times) - 1) - 3.8415, 0, 1)
+    found = fit.predict(3, tags=[1, 2])
+    assert found.se.isna().all() and not found[["estimate", "lower"]].any(axis=None)
+    np.testing.assert_allclose(found.upper, (1 - np.exp(-3 * rate)) ** np.array([1, 2]), rtol=1e-3)
+    assert fit.predict(3, tags=2, method="wald").upper.isna().all()
+    assert fit.equivalent_rate(5, tags=1).upper.item() == pytest.approx(rate, rel=1e-3)
 
 
 def test_observed_proportions_have_exact_binomial_intervals(fit):
@@ -201,8 +239,8 @@ def test_an_average_of_curves_carries_the_doubt_between_them():
     fits = list(average.fits.values())
     weights = np.exp([-fit.aic / 2 + 300 for fit in fits])
     weights /= weights.sum()
-    own = pd.concat(fit.predict(15) for fit in fits)
-    (row,) = average.predict(15).itertuples()
+    own = pd.concat(fit.predict(15, method="wald") for fit in fits)
+    (row,) = average.predict(15, method="wald").itertuples()
     assert row.estimate == pytest.approx(weights @ own.estimate)
     assert row.se**2 == pytest.approx(weights @ (own.se**2 + (own.estimate - row.estimate) ** 2))
     assert row.upper > own.upper.iloc[1] and row.se > own.se.max()
@@ -213,3 +251,5 @@ def test_an_average_of_curves_carries_the_doubt_between_them():
     np.testing.assert_allclose(tails, [0.025, 0.975])
     np.testing.assert_allclose(average.carrying(15, 1), 1 - row.estimate)
     assert average.by_year(2).notna().all(axis=None)
+    (row,), own = average.predict(15).itertuples(), pd.concat(fit.predict(15) for fit in fits)
+    assert own.lower.min() < row.lower < own.lower.max() and own.upper.min() < row.upper < own.upper.max()
