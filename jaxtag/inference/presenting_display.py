@@ -74,7 +74,7 @@ class Display(Plots):
         return {}
 
     def goodness(self) -> tuple[list[Block], float]:
-        """A converged fit's test against its data, and the p-value."""
+        """A converged fit's test against its data, as a sentence and any tables, and the p-value."""
         return [], np.nan
 
     def appendices(self, level: float) -> list[Section]:

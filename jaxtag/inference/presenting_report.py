@@ -11,7 +11,7 @@ from importlib import metadata
 import numpy as np
 import pandas as pd
 
-import jaxtag
+from jaxtag._version import __version__
 from jaxtag.errors import DataError, FitWarning, warn
 from jaxtag.inference import presenting_summary
 from jaxtag.inference.fit import Fit
@@ -27,6 +27,12 @@ from jaxtag.tables import provenance
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "pandas", "scipy", "formulaic", "matplotlib")
 _POOR_FIT = 0.05
+_MOST_TESTED = 40  # fits
+_DEPARTURE = (
+    "The data depart from the model by more than chance (see Goodness of fit), so the intervals are too "
+    "narrow and the estimates may be biased. Look for a pattern in the residuals, and let the model allow "
+    "for it."
+)
 
 
 class Report:
@@ -73,11 +79,7 @@ class Report:
             return sections, []
         blocks, p_value = fit._display().goodness()
         if p_value < _POOR_FIT:
-            self._cautions.append(
-                "The data depart from the model by more than chance (see Goodness of fit), so the intervals "
-                "are too narrow and the estimates may be biased. Look for a pattern in the residuals, and "
-                "let the model allow for it."
-            )
+            self._cautions.append(_DEPARTURE)
         return [*sections, Section("Goodness of fit", blocks)], fit._display().appendices(self._level)
 
     def _of_fits(self, fits: Fits) -> tuple[list[Section], list[Section]]:
@@ -91,7 +93,19 @@ class Report:
             return sections, []
         table = pd.concat(tables, names=[*index.names, "parameter"])
         table = table if table["note"].any() else table.drop(columns="note")
-        return sections, [Section("Intervals", [self._legend(method), table])]
+        return [*sections, self._goodness(fits)], [Section("Intervals", [self._legend(method), table])]
+
+    def _goodness(self, fits: Fits) -> Section:
+        lines, poor = [], []
+        for position, fit in enumerate(fits._fits[:_MOST_TESTED]):
+            blocks, p_value = fit._display().goodness() if fit.converged else ([], np.nan)
+            name = presenting_summary.row_in_words(fits, position)
+            lines += [f"{name}: {block}" for block in blocks[:1]]
+            poor += [name] if p_value < _POOR_FIT else []
+        if poor:
+            self._cautions.append(f"{'; '.join(poor)}: {_DEPARTURE}")
+        cut = f"Only the first {_MOST_TESTED} fits were tested." if lines and len(fits) > _MOST_TESTED else ""
+        return Section("Goodness of fit", [lines, cut])
 
     def _intervals(self, fit: Fit, method: str) -> pd.DataFrame:
         return fit.confint(method, self._level)[["lower", "upper"]]
@@ -142,7 +156,7 @@ def _is_bootstrap_of(bootstrap: object, result: Fit | Fits) -> bool:
 
 
 def _versions() -> str:
-    found = {"jaxtag": jaxtag.__version__, "Python": platform.python_version()}
+    found = {"jaxtag": __version__, "Python": platform.python_version()}
     for name in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)

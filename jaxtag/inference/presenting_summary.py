@@ -15,6 +15,7 @@ from jaxtag.tables.provenance import provenance
 
 _ROWS_SHOWN = 40
 _WARNINGS_SHOWN = 20
+_REDRAWN = "This is a replicate: its counts were drawn at random, and are not the observed ones."
 
 
 def of_fit(fit: Fit, intervals: pd.DataFrame | None = None, legend: str = "") -> list[Section]:
@@ -29,7 +30,7 @@ def of_fit(fit: Fit, intervals: pd.DataFrame | None = None, legend: str = "") ->
         table["note"] = flags
     return [
         Section("Model", [*model._description(), *_constraints(model)]),
-        Section("Data", _data(_tables(model))),
+        Section("Data", [_REDRAWN if model._redrawn else "", *_data(_tables(model))]),
         Section(title, [table.rename_axis("parameter"), legend, *_caveats(fit), _outcome(fit)]),
         Section("Warnings", [list(fit.warnings)], alarming=True),
     ]

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-import jaxtag
+from jaxtag._version import __version__
 from jaxtag.errors import DataError, FitWarning
 from jaxtag.files import write_whole
 from jaxtag.inference.fit import Fit
@@ -24,12 +24,13 @@ from jaxtag.tables import limits
 
 FORMAT = "jaxtag fit"
 VERSION = 1
+_CONSTRUCTED = ("Retention", "ReturnsModel", "SheddingModel")
 
 
 def save(fit: Fit, path: str | PathLike) -> None:
     objects = _Objects()
     objects.reference(fit)
-    head = {"format": FORMAT, "version": VERSION, "jaxtag": jaxtag.__version__}
+    head = {"format": FORMAT, "version": VERSION, "jaxtag": __version__}
     lines = [json.dumps(entry, allow_nan=False, separators=(",", ":")) for entry in objects.entries]
     text = json.dumps(head).removesuffix("}") + ', "objects": [\n' + ",\n".join(lines) + "\n]}\n"
     cure = "Fit a table with only the columns that the model uses."
@@ -40,8 +41,7 @@ def save(fit: Fit, path: str | PathLike) -> None:
 
 def arguments_of(thing: Any) -> dict[str, Any] | None:
     """The keywords that build one of jaxtag's own models or known curves again. None for anything else."""
-    name = type(thing).__name__
-    if type(thing) is Model or name not in jaxtag.__all__ or getattr(jaxtag, name) is not type(thing):
+    if type(thing).__name__ not in _CONSTRUCTED or not type(thing).__module__.startswith("jaxtag."):
         return None
     if isinstance(thing, Model):
         return thing._arguments()

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, get_args
 
-import jaxtag
+from jaxtag._version import __version__
 from jaxtag.errors import DataError
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
@@ -64,7 +64,7 @@ def _fit(model: Any, entry: Mapping[str, Any], written_by: str) -> Fit:
     if not isinstance(model, Model):
         raise DataError("a fit in it has no model.")
     search, disagreement = decode_estimates(model, entry)
-    if disagreement and written_by == jaxtag.__version__:
+    if disagreement and written_by == __version__:
         raise DataError(f"{disagreement}. Its data, options or estimates have changed. Fit and save again.")
     fit = model._fit_type(model, search)
     # Some doubts arise in the search, which is not repeated.

@@ -76,6 +76,7 @@ def test_a_summary_says_why_there_is_no_se():
 def test_a_summary_of_replicates_says_how_they_were_drawn():
     fit = bluefin()
     assert "20 replicates, resampled from the data, seed 4" in fit.bootstrap(20, 4, "resample").summary()
+    assert "This is a replicate" in fit.bootstrap(2)[1].summary()
     study = fit.model.study({"rate": 0.25, "initial_retention": 0.9}, 20).summary()
     assert re.search(r"truth +mean.*\n +rate +0.2500", study)
 
@@ -143,6 +144,11 @@ def test_a_report_of_many_fits_shows_labels_as_typed(each, tmp_path):
     assert len(page.pictures) == 2
     assert all(label in text for label in LABELS for text in (page.text, *page.pictures, each.summary()))
     assert not {"b", "script"} & {tag for tag, _ in page.elements}
+
+
+def test_a_report_of_many_fits_names_those_that_fit_poorly(tmp_path):
+    page = reported(bluefin(7).model.sweep(initial_retention=[0.92, 0.999]), tmp_path)
+    assert page.after("Warnings")[0].startswith("initial_retention 0.999: The data depart")
 
 
 def test_a_report_leads_with_a_poor_fit(tmp_path):
