@@ -20,3 +20,11 @@ def outside():
     if not folder.is_dir():
         pytest.skip("the outside data sets are absent")
     return folder
+
+
+@pytest.fixture
+def x64_restored():
+    """For code that turns float64 on for its whole process, as a user's script may."""
+    before = jax.config.jax_enable_x64
+    yield
+    jax.config.update("jax_enable_x64", before)

@@ -40,7 +40,7 @@ def approach(
     upper: np.ndarray,
     tolerance: float,
 ) -> Approach:
-    """Climb from `start`, (members, parameters), until the estimated Newton decrement is under `tolerance`."""
+    """Climb from `start`, (members, parameters), to an estimated Newton decrement under `tolerance`."""
     count, size = start.shape
     point = np.clip(start, lower, upper)
     lower, upper = np.broadcast_to(lower, point.shape), np.broadcast_to(upper, point.shape)
@@ -55,7 +55,9 @@ def approach(
             arrived = solved & (np.abs(decrement) < tolerance) & np.isfinite(value)
             going = ~arrived & (decrement > 0) & np.isfinite(value + decrement) & (reach[:, 0] > 1e-3)
             if not going.all():
-                ended, there = members[~going], arrived[~going]
+                # A slope of exactly 0 is the mark of a parameter that these data say nothing about.
+                idle = ((gradient[~going] == 0) & (lower[~going] < upper[~going])).any(-1)
+                ended, there = members[~going], arrived[~going] & ~idle
                 result.point[ended] = np.where(there[:, None], target[~going], point[~going])
                 result.value[ended], result.arrived[ended] = (value + decrement / 2)[~going], there
                 state = (members, point, value, gradient, inverse, reach, target, lower, upper)

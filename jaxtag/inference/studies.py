@@ -15,6 +15,7 @@ from jaxtag.inference.replicates import Draws, Job, capacity
 from jaxtag.inference.running import run_job
 from jaxtag.inference.solve import solve
 from jaxtag.report.progress import progress
+from jaxtag.tables.limits import within
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 Checkpoint = str | PathLike | None
 _PILOTS = 8
+_MOST_RESULTS = 200_000_000  # replicates times parameters, which with their SEs take some gigabytes
 
 
 def bootstrap(
@@ -97,6 +99,10 @@ def _run(
 ) -> Fits:
     if not job.draws.model._parameters.estimated.any():
         raise DataError("This model estimates nothing, so there is nothing to refit.")
+    results = call[1]["n"] * len(job.start)
+    within(
+        results, _MOST_RESULTS, "estimates", "n", "Run fewer replicates at a time, with a seed for each run."
+    )
     with progress(call[0].capitalize(), call[1]["n"]) as advance:
         refits = run_job(job, call[1]["n"], executor, checkpoint, advance)
     fits = Fits._of_replicates(job.draws, refits, parent)
