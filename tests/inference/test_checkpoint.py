@@ -142,15 +142,19 @@ def test_every_kind_of_resampling_has_its_own_identity_which_pickling_keeps():
     tables = [jaxtag.datasets.load(f"sbt_analysis_a_{name}") for name in ("releases", "returns", "catch")]
     returns = jaxtag.ReturnsModel(*tables, family="negative_binomial")
     joint = jaxtag.ReturnsModel(*tables, shedding=shedding_fit().model)
+    known = jaxtag.ReturnsModel(*tables, family="negative_binomial", reporting=0.9)
     found = set()
-    for model, cluster in [(shedding, None), (shedding, "group"), (returns, None), (joint, None)]:
+    for model, cluster in [
+        (shedding, "group"),
+        *((each, None) for each in (shedding, returns, known, joint)),
+    ]:
         start = model._parameters.start
         job = Job(
             Draws(model, model._sampler(start, "resample", cluster), 0), start, np.eye(len(start)), True
         )
         assert identity(pickle.loads(pickle.dumps(job))) == identity(job)
         found.add(str(identity(job)))
-    assert len(found) == 4
+    assert len(found) == 5
 
 
 def test_a_path_that_cannot_be_a_checkpoint_is_refused(tmp_path):

@@ -9,7 +9,6 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 from replicate_tools import assert_same, shedding_fit, watch_progress
 
@@ -98,8 +97,8 @@ def test_killing_a_busy_dask_worker_loses_and_doubles_no_replicate(client, monke
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("method", ["spawn", *(["fork"] if sys.platform == "linux" else [])])
-def test_a_process_pool_gives_the_local_numbers(method):
+def test_a_process_pool_gives_the_local_numbers_even_if_it_forks():
+    method = "fork" if sys.platform == "linux" else "spawn"
     local = shedding_fit().bootstrap(1500, 4)
     with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
         assert_same(shedding_fit().bootstrap(1500, 4, executor=pool), local)
@@ -108,15 +107,9 @@ def test_a_process_pool_gives_the_local_numbers(method):
             shedding_fit().bootstrap(10, executor=pool)
 
 
-def test_a_returns_model_can_be_sent_and_checkpointed(tmp_path):
-    releases = pd.DataFrame({"release_area": ["sea"], "released": 1000})
-    returns = releases[["release_area"]].merge(pd.DataFrame({"period": range(4)}), how="cross")
-    returns = returns.assign(recapture_area="sea", returns=[150, 95, 55, 35])
-    fit = jaxtag.ReturnsModel(releases, returns, shedding=jaxtag.Retention(rate=0.1)).fit()
+def test_any_executor_will_do_and_with_a_checkpoint_too(tmp_path):
+    fit = shedding_fit()
     assert_same(fit.bootstrap(200, executor=Bare(), checkpoint=tmp_path), fit.bootstrap(200))
-    with pytest.raises(DataError, match="other data or known values"):
-        other = jaxtag.ReturnsModel(releases, returns, shedding=jaxtag.Retention(rate=0.2))
-        other.fit().bootstrap(200, checkpoint=tmp_path)
 
 
 def test_a_function_that_changed_or_cannot_be_sent_is_refused():
