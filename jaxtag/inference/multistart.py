@@ -14,6 +14,7 @@ _AT_LEAST = 3  # for a model of any size whose first search failed
 _AFFORDABLE = 40_000  # numbers in a Hessian's pass, summed over the starts that nobody asked for
 _FIRM = 2.0  # SEs between an estimate and its bound, from which the likelihood is near enough a parabola
 _TIED = 3e-7
+_VANISHED = 1e-14
 _DISTINCT = 1e-4
 
 
@@ -127,18 +128,23 @@ def _nearby(peak: Search, lower: np.ndarray, upper: np.ndarray, count: int) -> n
     return np.clip(moved, 0.1 * peak.point + 0.9 * lower, 0.1 * peak.point + 0.9 * upper)
 
 
+def _single(tried: Search, curvature: Curvature) -> np.ndarray:
+    """Which maxima are points. On a plateau the decrement dwindles, where at a point it vanishes."""
+    return (curvature.flat_count == 0) & (tried.decrement < _VANISHED)
+
+
 def _best(tried: Search, curvature: Curvature) -> int:
     """The highest. Among equals, one that converged, then one that is unique, then the earliest."""
     value = np.where(tried.status == Status.NOT_FINITE, -np.inf, tried.value)
     tied = value >= value.max() - _TIED - rounding(np, value.max())
     converged = tried.status == Status.CONVERGED
-    merit = 2 * converged + (converged & (curvature.flat_count == 0)) + (tried.status == Status.UNBOUNDED)
+    merit = 2 * converged + (converged & _single(tried, curvature)) + (tried.status == Status.UNBOUNDED)
     return int(np.argmax(np.where(tied, merit, -1)))
 
 
 def _others(tried: Search, curvature: Curvature, chosen: int) -> list[int]:
     """One search for each other maximum. Those of equal height count only if each is a single point."""
-    single = curvature.flat_count == 0
+    single = _single(tried, curvature)
     kept = [chosen]
     for row in np.argsort(-tried.value, kind="stable"):
         if tried.status[row] == Status.CONVERGED and (single[row] or not single[chosen]):

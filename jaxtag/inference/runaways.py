@@ -30,6 +30,7 @@ def mark(
     objective: Objective, search: Search, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> None:
     """Change `search` in place, so that no runaway is called converged and each failure names its own."""
+    _slide_to_bounds(objective, search, lower, upper)
     point, converged = search.point, search.status == Status.CONVERGED
     outward = np.where(point > 0, (upper == np.inf) & (point > start), (lower == -np.inf) & (point < start))
     huge = outward & (np.abs(point) > _HUGE * np.abs(start))
@@ -67,6 +68,22 @@ def mark(
         for field, new in zip(search, again, strict=True):
             field[moved] = new
     _declare(search, found)
+
+
+def _slide_to_bounds(objective: Objective, search: Search, lower: np.ndarray, upper: np.ndarray) -> None:
+    """A plateau can also lead to a bound, as x**10 does to 0. The maximum is then on the bound."""
+    nearest = np.where(search.point - lower < upper - search.point, lower, upper)
+    with np.errstate(invalid="ignore"):
+        gap = np.sqrt(np.abs(np.diagonal(search.hessian, 0, -2, -1))) * np.abs(search.point - nearest)
+    sliding = (gap > 0) & (gap < 0.1 / _VAGUE) & (search.status == Status.CONVERGED)[:, None]
+    if len(rows := np.flatnonzero(sliding.any(-1))):
+        there = solve(
+            objective, np.where(sliding, nearest, search.point)[rows], lower[rows], upper[rows], rows
+        )
+        peak = search.value[rows]
+        good = (there.status == Status.CONVERGED) & (there.value >= peak - rounding(np, peak))
+        for field, new in zip(search, there, strict=True):
+            field[rows[good]] = new[good]
 
 
 def _declare(search: Search, endless: np.ndarray) -> None:

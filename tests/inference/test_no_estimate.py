@@ -63,6 +63,14 @@ def test_slow_and_sudden_plateaus_are_both_seen(loglik):
     assert fit.derive(lambda p: 1 / p["x"])["estimate"].item() == 0
 
 
+def test_a_plateau_that_leads_to_a_bound_ends_on_it():
+    model = jaxtag.Model(lambda p, _: -(p["x"] ** 12), {"x": 1.0}, None, lower={"x": 0})
+    with quietly():
+        fit = model.fit()
+    assert fit.at_bound == ["x"]
+    assert fit.confint().loc["x"].tolist() == [0, pytest.approx(1.92073 ** (1 / 12), rel=1e-4)]
+
+
 def test_a_large_or_a_zero_estimate_is_no_runaway():
     model = jaxtag.Model(
         lambda p, _: -((p["x"] / 1e9 - 1) ** 2) - (p["y"] + 1 - 1) ** 2, {"x": 1.0, "y": 0.3}, None
