@@ -34,7 +34,7 @@ class Fit:
         self._model, self._search, self._point = model, search, search.point
         self._call: dict[str, Any] = {}  # the arguments of `model.fit`
         self._file: str | None = None  # the path that it was loaded from
-        self._limits: dict[float, Any] = {}  # profile limits, once found
+        self._limits: dict[tuple, Any] = {}  # profile limits, once found
         self._rivals: Rivals | None = None  # other maxima that the user should hear of
         table = model._parameters
         self._estimated, self._names = table.estimated, table.estimated_names
@@ -95,15 +95,18 @@ class Fit:
     def _rank(self) -> int:
         return len(self._names) - (int(self._curvature.flat_count) if self.converged else 0)
 
-    def confint(self, method: str = "profile", level: float = 0.95) -> pd.DataFrame:
+    def confint(
+        self, method: str = "profile", level: float = 0.95, *, names: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
         """Intervals, in the columns `lower` and `upper`, by "profile" likelihood or "wald".
 
         Where the data set no limit, a profile interval reaches the parameter's bound, which may be infinite.
-        A Wald interval is cut off at the bounds, and is NaN where the SE is.
+        A Wald interval is cut off at the bounds, and is NaN where the SE is. `names` picks some
+        parameters, which saves time in a large model.
         """
         from jaxtag.inference import intervals
 
-        return intervals.of_fit(self, method, level)
+        return intervals.of_fit(self, method, level, names)
 
     def profile(self, names: str | Sequence[str] | None = None, points: int = 21) -> pd.DataFrame:
         """Profile curves, in the columns `parameter`, `value` and `deviance`.

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
     from jaxtag.inference.fits import Fits
 
+Names = str | Sequence[str] | None
 METHODS = ("profile", "wald")
 COLUMNS = ["lower", "upper"]
 _HIGHER = 1e-3  # a profile that rises by this much has found a better maximum than the fit's
@@ -28,14 +29,14 @@ _LEVEL = 0.3
 _DRAWN_TO = 2.7  # the root of the deviance, a little past the 99% limit
 
 
-def of_fit(fit: "Fit", method: str, level: float) -> pd.DataFrame:
+def of_fit(fit: "Fit", method: str, level: float, names: Names = None) -> pd.DataFrame:
     one_of("method", method, METHODS)
-    reach, table = normal_limit(level), fit._model._parameters
+    reach, table, entries = normal_limit(level), fit._model._parameters, _entries(fit, names)
+    labels = [table.names[entry] for entry in entries]
     if method == "wald":
         ends = _wald(fit.params.to_numpy(), fit.se.to_numpy(), table, reach)
-    else:
-        ends = _profile_ends(fit, reach)
-    return pd.DataFrame(ends, fit._names, COLUMNS, copy=True)
+        return pd.DataFrame(ends, fit._names, COLUMNS).loc[labels]
+    return pd.DataFrame(_profile_ends(fit, entries, reach), labels, COLUMNS, copy=True)
 
 
 def of_fits(fits: "Fits", method: str, level: float) -> pd.DataFrame:
@@ -67,15 +68,13 @@ def replicate_limits(fits: "Fits", entries: np.ndarray, reach: float) -> np.ndar
     return np.concatenate(parts)
 
 
-def curves(fit: "Fit", names: str | Sequence[str] | None, points: int) -> pd.DataFrame:
+def curves(fit: "Fit", names: Names, points: int) -> pd.DataFrame:
     """Profiles out to a little past the 99% limits, or some way toward a limit that is infinite."""
     require_whole("points", points, 3)
     if not has_maximum(fit._search):
         raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
     table, profiler = fit._model._parameters, _profiler(fit)
-    wanted = fit._names if names is None else [names] if isinstance(names, str) else names
-    found = (entry for name in wanted for entry in table.matching(name, "profile"))
-    entries = np.array([entry for entry in dict.fromkeys(found) if table.estimated[entry]], int)
+    entries = _entries(fit, names)
     estimate, away = fit._point[entries, None], directions(fit._search)[entries]
     if away.any():  # A runaway's curve is drawn around the place where it levels off.
         knees = profiler.limits(entries[away != 0], _LEVEL).ends[0]
@@ -104,6 +103,18 @@ def curves(fit: "Fit", names: str | Sequence[str] | None, points: int) -> pd.Dat
     return frame
 
 
+def _entries(fit: "Fit", names: Names) -> np.ndarray:
+    table = fit._model._parameters
+    if names is None:
+        return np.flatnonzero(table.estimated)
+    wanted = [names] if isinstance(names, str) else names
+    found = dict.fromkeys(entry for name in wanted for entry in table.matching(name, "The request"))
+    entries = np.array([entry for entry in found if table.estimated[entry]], int)
+    if found and not len(entries):
+        raise DataError(f"{', '.join(wanted)} is fixed in this model, so it has no interval or profile.")
+    return entries
+
+
 def _wald(estimate: np.ndarray, se: np.ndarray, table: Parameters, reach: float) -> np.ndarray:
     lower, upper = table.lower[table.estimated, None], table.upper[table.estimated, None]
     return np.clip(estimate[..., None] + reach * se[..., None] * [-1, 1], lower, upper)
@@ -119,10 +130,10 @@ def limits(fit: "Fit", entries: np.ndarray, reach: float) -> Limits:
     return _profiler(fit).limits(entries, reach)
 
 
-def _profile_ends(fit: "Fit", reach: float) -> np.ndarray:
-    if reach not in fit._limits:
-        fit._limits[reach] = limits(fit, np.flatnonzero(fit._estimated), reach)
-    ends, highest = fit._limits[reach]
+def _profile_ends(fit: "Fit", entries: np.ndarray, reach: float) -> np.ndarray:
+    if (key := (reach, *entries.tolist())) not in fit._limits:
+        fit._limits[key] = limits(fit, entries, reach)
+    ends, highest = fit._limits[key]
     if highest[0] > fit._search.value + _HIGHER:
         warn(
             f"The profiles met a log-likelihood {highest[0] - fit._search.value:.3g} above the fit's, so the "

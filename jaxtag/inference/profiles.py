@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtag.core.newton import Search, Status
+from jaxtag.inference.approach import approach, guiding_inverse
 from jaxtag.inference.curvature import examine
-from jaxtag.inference.objectives import Objective
+from jaxtag.inference.objectives import Objective, OneByOne
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
@@ -55,6 +56,9 @@ class Profiler:
 
     def __init__(self, objective: Objective, table: Parameters, peaks: Search) -> None:
         self._objective, self._table, self._peaks = objective, table, peaks
+        self._curvature = examine(peaks.point, peaks.gradient, peaks.hessian, table.lower, table.upper)
+        self._regular = self._curvature.regular & (peaks.status == Status.CONVERGED)
+        self._guided = objective.likelihood.costly and isinstance(objective, OneByOne) and self._regular.all()
 
     def at_peak(self, members: np.ndarray, entries: np.ndarray) -> Slice:
         return self._slice(Search(*(field[members] for field in self._peaks)), entries)
@@ -154,10 +158,8 @@ class Profiler:
 
     def _first_steps(self, reach: float) -> np.ndarray:
         """How far from each estimate to look first."""
-        peaks = self._peaks
-        curvature = examine(peaks.point, peaks.gradient, peaks.hessian, self._table.lower, self._table.upper)
+        peaks, curvature = self._peaks, self._curvature
         converged = peaks.status == Status.CONVERGED
-        self._regular = curvature.regular & converged
         slope, bend = np.abs(peaks.gradient), np.abs(np.diagonal(peaks.hessian, 0, -2, -1))
         alone = reach**2 / (slope + np.sqrt(slope**2 + bend * reach**2))
         guess = np.where(peaks.point != 0, np.abs(peaks.point) / 2, np.where(alone < 1e6, alone, 1.0))
@@ -166,7 +168,26 @@ class Profiler:
 
     def _solved(self, start: np.ndarray, members: np.ndarray, entries: np.ndarray, held: np.ndarray) -> Slice:
         lower, upper = self._bounds(entries, held)
-        return self._slice(solve(self._objective, start, lower, upper, members), entries)
+        if not self._guided:
+            return self._slice(solve(self._objective, start, lower, upper, members), entries)
+        search = self._by_gradients(start, lower, upper, members)
+        if len(rows := np.flatnonzero(search.status != Status.CONVERGED)):
+            rest = solve(self._objective, start[rows], lower[rows], upper[rows], members[rows])
+            for field, new in zip(search, rest, strict=True):
+                field[rows] = new
+        return self._slice(search, entries)
+
+    def _by_gradients(
+        self, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, members: np.ndarray
+    ) -> Search:
+        """For one large fit, whose own Hessian stands in for those along its profiles."""
+        table, search = self._table, Search(*(field[members] for field in self._peaks))
+        (peak,), (hessian,) = self._peaks.point, self._peaks.hessian
+        inverse = guiding_inverse(hessian, (table.lower < peak) & (peak < table.upper))
+        point, _, arrived = approach(self._objective, start, inverse, lower, upper, _ENOUGH / 100)
+        value, gradient, _ = self._objective(1, point, members)
+        status = np.where(arrived & np.isfinite(value), Status.CONVERGED, Status.STALLED)
+        return search._replace(point=point, value=value, gradient=gradient, status=status)
 
     def _slice(self, search: Search, entries: np.ndarray) -> Slice:
         rows = np.arange(len(entries))

@@ -17,6 +17,7 @@ from uncertainty_cases import (
 
 import jaxtag
 from jaxtag.inference import compiling
+from jaxtag.inference.objectives import Likelihood
 
 CUT = stats.chi2.ppf(0.95, 1)
 BOUNDS = {"rate": (1e-9, None), "initial_retention": (0.01, 1), "heterogeneity": (0, None)}
@@ -99,6 +100,21 @@ def test_on_a_parabola_every_method_is_exact_in_any_units():
     np.testing.assert_allclose(fit.confint("wald"), expected, rtol=1e-7)
     difference = fit.derive(lambda p: p["mean"] @ (np.array([1, -1]) / units))
     np.testing.assert_allclose(difference[["estimate", "se"]], [[5, np.sqrt(0.2)]])
+
+
+def test_some_parameters_can_be_asked_for(fit):
+    for method in ("profile", "wald"):
+        some = fit.confint(method, names=["heterogeneity", "rate"])
+        assert some.equals(fit.confint(method).loc[["heterogeneity", "rate"]])
+
+
+def test_a_large_model_gets_the_same_limits_from_gradients(monkeypatch):
+    fits = [gamma(experiment(number)).fit() for number in (3, 5, 8)]
+    expected = [fit.confint() for fit in fits]
+    monkeypatch.setattr(Likelihood, "costly", True)
+    for fit, limits in zip(fits, expected, strict=True):
+        fit._limits.clear()
+        np.testing.assert_allclose(fit.confint(), limits, rtol=1e-3, atol=1e-6)
 
 
 def test_the_delta_method_matches_finite_differences():
