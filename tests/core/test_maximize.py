@@ -102,7 +102,7 @@ def test_a_bad_member_has_its_own_status_and_changes_no_other():
 def test_equal_bounds_fix_a_parameter_and_a_start_outside_is_brought_in():
     design, observed = regressions(3)
     found = batch(
-        False, 1e2, design, observed, [-np.inf, -np.inf, 0.3, -np.inf], [np.inf, np.inf, 0.3, np.inf]
+        False, 1e4, design, observed, [-np.inf, -np.inf, 0.3, -np.inf], [np.inf, np.inf, 0.3, np.inf]
     )
     free = [0, 1, 3]
     rest = observed - 0.3 * design[..., 2]

@@ -67,7 +67,7 @@ def test_a_hosts_rates_by_age_area_and_year_give_the_written_out_likelihood(doub
         return core.returns_loglik(core.Rates(*rates, reporting=0.8), arrays.cohorts)
 
     rates = [rate.copy() for rate in (MORTALITY, FISHING, MOVEMENT)]
-    with jax.enable_x64(double):
+    with jax.enable_x64(double), jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
         value, gradient = jax.tree.map(np.asarray, host(rates, programme().arrays))
     assert value.dtype == gradient[0].dtype == (np.float64 if double else np.float32)
     assert value == pytest.approx(written_out(*rates, 0.8), abs=tolerance)
