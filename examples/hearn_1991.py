@@ -40,3 +40,6 @@ print(
 )
 table_5 = classic.corrected_recaptures(fish, "cohort", curves, pooled, period=[0, 1, 3])
 print(table_5.round(2).to_string(index=False))
+
+print("\nTables 3-5 in one call, with the curves estimated from the simulated recaptures\n")
+print(jaxtag.SheddingModel(fish).compare_groups("cohort", period=[0, 1, 3]).summary())

@@ -1,6 +1,6 @@
 """Fish that a shedding model makes impossible, and doubts about a fit. NumPy only: these run on every fit."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ def impossible_fish(model: "LaidOut") -> Faults:
     loses, alone = at_once | later, most["dependence"][0] > 0
     # With no companion from the start, or once it is shed, a tag is lost only if `dependence` allows.
     second = at_once | (later & alone)
-    carried = {
+    carried: dict[str, Any] = {
         "both": keeps.all(0),
         "a_only": keeps[0] & loses[1],
         "b_only": keeps[1] & loses[0],
@@ -67,11 +67,11 @@ def impossible_fish(model: "LaidOut") -> Faults:
     for outcome in model._kernel.outcomes:
         states = ["a_only", "b_only"] if outcome == "one" else [outcome]
         can_carry, can_report, can_catch = (
-            np.array([stage[state][row] for state in states]).any(0) for stage in (carried, reported, caught)
+            stage[states[0]][row] | stage[states[-1]][row] for stage in (carried, reported, caught)
         )
         if not (found := tallies[outcome] & ~can_catch).any():
             continue
-        instant = found & ~can_carry & (years[row] == 0) & keeps.all(0)[row]
+        instant = found & ~can_carry & (years[row] == 0) & carried["both"][row]
         problem = "a tag was lost in no time at liberty, but initial_retention is 1"
         cure = "Estimate initial_retention, or give the part of a day for which the fish was free."
         faults.add(instant, "years", problem, cure)

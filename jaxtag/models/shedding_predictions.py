@@ -69,6 +69,11 @@ class Predictions:
         cases = crossed(self._design, at, tag_labels(self._design, tags), times)
         row, form = _KINDS[kind]
         (found,) = summarised(self._members(), cases, [(_pick(row), form)], Wanted(level, method, bootstrap))
+        if kind == "hazard" and any(
+            name.startswith("shape") for _, fit in self._members() for name in fit._names
+        ):
+            # At release, a Weibull hazard leaps from 0 to infinity as the shape passes 1.
+            found.loc[cases.table["years"].to_numpy() == 0, ["se", "lower", "upper"]] = np.nan
         return cases.labelled(found.assign(extrapolated=cases.extrapolated))
 
     def carrying(self, years: ArrayLike, tags: int | str = 2, *, at: Covariates = None) -> np.ndarray:
