@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from jaxtag._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from jaxtag import classic, core, datasets
     from jaxtag.errors import DataError, FitWarning
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
     from jaxtag.models.shedding import SheddingModel
     from jaxtag.tables import read_recaptures
 
-__version__ = "0.1.0"
 __all__ = [
     "DataError",
     "Fit",

@@ -22,7 +22,7 @@ def scipy_fit(table):
             special.xlogy(table.both.to_numpy(), both) + special.xlogy(table.one.to_numpy(), 1 - both)
         ).sum()
 
-    bounds, options = [(1e-6, 50), (0.3, 1), (1e-9, 100)], {"ftol": 1e-15, "gtol": 1e-9}
+    bounds, options = [(1e-6, 50), (0.3, 1 - 1e-12), (1e-9, 100)], {"ftol": 1e-15, "gtol": 1e-9}
     starts = ([0.3, 0.95, 1], [1, 0.99, 4])
     tries = [
         optimize.minimize(loss, start, jac="3-point", bounds=bounds, options=options) for start in starts
