@@ -134,12 +134,17 @@ class GoodnessOfFit:
     p_value: float
     table: pd.DataFrame
 
+    @property
+    def c_hat(self) -> float:
+        """The overdispersion: the statistic over its degrees of freedom, or NaN if there is no test."""
+        return math.nan if math.isnan(self.p_value) else self.statistic / self.df
+
     def __repr__(self) -> str:
         if self.df < 1:
             return "There are too few recaptures, or too few times at liberty, to test the fit."
         return (
             f"Pearson's chi-square over {len(self.table)} classes of time at liberty is {self.statistic:.2f} "
-            f"on {self.df} df, p = {self.p_value:.3g}."
+            f"on {self.df} df: c-hat {self.c_hat:.2f}, p = {self.p_value:.3g}."
         )
 
 

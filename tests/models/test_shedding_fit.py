@@ -221,7 +221,9 @@ def test_bad_requests_are_refused(unlike, call, message):
 def test_goodness_of_fit_holds_its_level_and_finds_a_wrong_curve():
     design = SheddingModel(pd.DataFrame({"years": np.arange(1, 61) / 10, "tags": 2, "count": 20}))
     fits = design.study({"rate": 0.3, "initial_retention": 0.9}, 100, se=False)
-    assert stats.kstest([fits[i].goodness_of_fit().p_value for i in range(100)], "uniform").pvalue > 0.01
+    tests = [fits[i].goodness_of_fit() for i in range(100)]
+    assert stats.kstest([test.p_value for test in tests], "uniform").pvalue > 0.01
+    assert np.mean([test.c_hat for test in tests]) == pytest.approx(1, abs=0.15)
     falling = SheddingModel(fits.table(0), "gamma").simulate(
         {"rate": 2, "initial_retention": 1, "heterogeneity": 3}, 20_000
     )
