@@ -6,14 +6,10 @@ import warnings
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import returns_programmes
 
 import jaxtag
 
-CURVES = {
-    "NSW": jaxtag.Retention("constant", rate=0.17, initial_retention=0.98),
-    "SA": jaxtag.Retention("gamma", rate=0.78, heterogeneity=1 / 0.26),
-    "SA_WA": jaxtag.Retention("gamma", rate=1.04, heterogeneity=1 / 0.36),
-}
 ALL_LOST = pd.DataFrame({"years": [0.5, 1, 2, 3], "both": 0, "one": [3, 4, 5, 2]})
 NONE_LOST = ALL_LOST.assign(both=ALL_LOST["one"], one=0)
 ONE_TIME = pd.DataFrame({"years": [1.5], "both": 300, "one": 100})
@@ -48,10 +44,7 @@ def shedding_loglik(table, rate, initial_retention=1.0, heterogeneity=0.0):
 
 
 def bluefin(analysis, **options):
-    tables = [
-        jaxtag.datasets.load(f"sbt_analysis_{analysis}_{name}") for name in ("releases", "returns", "catch")
-    ]
-    return jaxtag.ReturnsModel(*tables, shedding={a: CURVES[a] for a in tables[0]["release_area"]}, **options)
+    return jaxtag.ReturnsModel(**returns_programmes.bluefin(analysis), **options)
 
 
 @functools.cache

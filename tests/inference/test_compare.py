@@ -80,7 +80,7 @@ def test_fits_that_cannot_be_compared_are_refused():
     with pytest.raises(jaxtag.DataError, match="smaller model first"):
         jaxtag.lr_test(large, small)
     with pytest.raises(jaxtag.DataError, match="no special case"):
-        jaxtag.lr_test(small, gamma(experiment(5), heterogeneity=0, initial_retention=0.5).fit())
+        jaxtag.lr_test(small, gamma(experiment(5), rate=20).fit())
     with pytest.raises(jaxtag.DataError, match="not a Fit"):
         jaxtag.lr_test(small.model, large)
 

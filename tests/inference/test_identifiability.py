@@ -73,7 +73,7 @@ def test_reporting_cannot_be_told_from_tagging_survival():
                 "release_area": "sea",
                 "recapture_area": "sea",
                 "period": range(5),
-                "returns": [112, 201, 28, 85, 24],
+                "returns": [121, 245, 39, 113, 37],
             }
         ),
         pd.DataFrame({"area": "sea", "period": range(5), "effort": [1, 3, 0.7, 3, 1.5]}),
