@@ -92,7 +92,7 @@ def curves(fit: "Fit", names: Names, points: int) -> pd.DataFrame:
     for share in np.linspace(0, 1, points // 2 + 1):
         values.append(np.clip((estimate + share * spans).ravel(), table.lower[each], table.upper[each]))
         here = profiler.moved(here, members, each, values[-1])
-        here = profiler.checked(here, np.full(len(each), share == 1), members, each)
+        here = profiler.checked(here, np.full(len(each), share == 1), members, each, widely=True)
         heights.append(here.value)
     frame = pd.DataFrame({"entry": np.tile(each, len(values)), "value": np.concatenate(values)})
     frame["deviance"] = 2 * (fit._search.value - np.concatenate(heights))

@@ -61,7 +61,7 @@ def restarted(
     Where the likelihood is `rugged`, half of the searches begin near the first one's end instead.
     """
     each, low, high = (np.repeat(rows, count, 0) for rows in (members, lower, upper))
-    start = _scattered(centre, objective(2, centre, members).hessian, lower, upper, count)
+    start = scattered(centre, objective(2, centre, members).hessian, lower, upper, count)
     for row in np.flatnonzero(rugged).tolist():
         start[row, 1::2] = _nearby(
             Search(*(field[row] for field in first)), lower[row], upper[row], count // 2
@@ -89,7 +89,7 @@ def restarted(
     return Search(*map(np.array, zip(*best, strict=True))), rivals
 
 
-def _scattered(
+def scattered(
     centre: np.ndarray, hessian: np.ndarray, lower: np.ndarray, upper: np.ndarray, count: int
 ) -> np.ndarray:
     """(members, count, parameters). Asking for more starts adds to them, and changes none."""

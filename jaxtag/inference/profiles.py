@@ -3,11 +3,13 @@
 Every limit of every fit is one row of a batch. A held parameter has equal bounds, so nothing is compiled.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxtag.core.newton import Search, Status
+from jaxtag.inference import multistart
 from jaxtag.inference.approach import approach, guiding_inverse
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.objectives import Objective, OneByOne
@@ -66,20 +68,48 @@ class Profiler:
     def moved(self, origin: Slice, members: np.ndarray, entries: np.ndarray, held: np.ndarray) -> Slice:
         """The profiles at the values `held`, from nearby points on them."""
         table, rows = self._table, np.arange(len(entries))
-        start = origin.point + origin.tangent * (held - origin.point[rows, entries])[:, None]
+        # Where another parameter runs away there is no tangent, and the chord from the peak serves.
+        chord = origin.point - self._peaks.point[members]
+        along = chord[rows, entries, None]
+        chord = np.divide(chord, along, out=np.zeros_like(chord), where=along != 0)
+        heading = np.where(origin.settled[:, None], origin.tangent, chord)
+        start = origin.point + heading * (held - origin.point[rows, entries])[:, None]
         # The log-likelihood is often minus infinity on a bound, so no start is moved onto one.
         start = np.clip(start, 0.1 * origin.point + 0.9 * table.lower, 0.1 * origin.point + 0.9 * table.upper)
         found = self._solved(start, members, entries, held)
         return self.checked(found, ~found.settled, members, entries)
 
-    def checked(self, found: Slice, doubted: np.ndarray, members: np.ndarray, entries: np.ndarray) -> Slice:
-        """`found`, with the `doubted` rows solved again from the model's own start, if that does better."""
+    def checked(
+        self,
+        found: Slice,
+        doubted: np.ndarray,
+        members: np.ndarray,
+        entries: np.ndarray,
+        *,
+        widely: bool = False,
+    ) -> Slice:
+        """`found`, with the `doubted` rows solved again from other starts, where that does better."""
         if len(rows := np.flatnonzero(doubted)):
-            start = np.tile(self._table.start, (len(rows), 1))
-            again = self._solved(start, members[rows], entries[rows], found.point[rows, entries[rows]])
-            better = again.value > found.value[rows] + _ENOUGH
-            found.put(rows[better], again.take(better))
+            starts = self._other_starts if widely else self._table.start[None]
+            each = np.repeat(rows, len(starts))
+            start = np.tile(starts, (len(rows), 1))
+            again = self._solved(start, members[each], entries[each], found.point[each, entries[each]])
+            best = again.value.reshape(len(rows), -1).argmax(1) + len(starts) * np.arange(len(rows))
+            better = again.value[best] > found.value[rows] + _ENOUGH
+            found.put(rows[better], again.take(best[better]))
         return found
+
+    @functools.cached_property
+    def _other_starts(self) -> np.ndarray:
+        """The model's own start; and for one small fit that the data hold loosely, some scattered ones."""
+        table, peaks = self._table, self._peaks
+        bounds = table.lower[None], table.upper[None]
+        count = 0
+        if isinstance(self._objective, OneByOne):
+            count = multistart.extra_starts(self._objective, peaks, np.zeros(1, bool), *bounds)[0] // 3
+        return np.vstack(
+            [table.start, multistart.scattered(table.start[None], peaks.hessian[:1], *bounds, count)[0]]
+        )
 
     def limits(self, entries: np.ndarray, reach: float) -> Limits:
         """Where the root of each profile's deviance rises to `reach`; or the bound, if it never does."""
@@ -116,7 +146,8 @@ class Profiler:
             # Far from the parabola, the other parameters may have a second maximum that this path misses.
             odd = np.abs(np.log((at - estimate[rows]) / first[rows])) > 0.5
             near = np.abs(_root(peak[rows], found.value) - reach) < _CLOSE
-            found = self.checked(found, near & (odd | ~self._regular[members[rows]]), *which)
+            doubted = odd | ~self._regular[members[rows]] | (len(self._other_starts) > 1)
+            found = self.checked(found, near & doubted, *which, widely=True)
             root = _root(peak[rows], found.value)
             highest[rows] = np.fmax(highest[rows], found.value)
 
@@ -131,6 +162,8 @@ class Profiler:
             origin.put(rows[handy], found.take(handy))
 
             newton = at + (reach - root) * root / -(side[rows] * found.slope)
+            lost = np.isinf(root) | (~found.settled & (root > 3 * reach))  # Such a search may have failed.
+            newton[lost] = np.nan
             place[rows] = _next_place(newton, at, estimate[rows], inner[rows], outer[rows], bound[rows])
             exact = (np.abs(root - reach) < _CLOSE) & (np.abs(newton - at) < 0.02 * (at - estimate[rows]))
             gap, travelled = outer[rows] - inner[rows], inner[rows] - estimate[rows]
@@ -140,7 +173,7 @@ class Profiler:
             place[again] = outer[again]
             # A level profile that can be computed no further has met an overflow, and not a limit.
             level = -side[rows] * inside.slope[rows] * travelled < 1e-3
-            overflows = level & np.isinf(root) & (gap < 0.01 * travelled)
+            overflows = level & lost & (gap < 0.01 * travelled)
             endless = within & ((at >= bound[rows]) | (at >= horizon[rows])) | overflows
             endless |= self._astronomical(found.point, *which) & (within | ~found.settled) & ~np.isinf(root)
             limit = np.where(exact, np.minimum(newton, bound[rows]), outer[rows])

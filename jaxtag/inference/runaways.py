@@ -54,7 +54,8 @@ def mark(
     peak = search.value[members]
     noise = 1e-9 + rounding(np, peak)
     near = held_at(start[members], np.where(suspects, start, point)[members])
-    further = np.where(suspects, 2 * point, point)[members]
+    stride = np.sign(point) * np.maximum(np.abs(point), np.abs(point - start))
+    further = np.where(suspects, point + stride, point)[members]
     far = held_at(further, further)
     # Past a plateau the likelihood may overflow, which is no sign that it falls.
     endless = ~(near.value > peak - 1e-6) & ((far.value > peak - noise) | (far.status == Status.NOT_FINITE))

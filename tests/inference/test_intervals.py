@@ -84,6 +84,18 @@ def test_an_interval_is_open_where_the_data_set_no_limit():
     assert limits.loc["rate"].tolist() == [pytest.approx(constant.loc["rate", "lower"], rel=1e-5), np.inf]
 
 
+def test_a_limit_is_not_set_by_a_lower_branch_of_the_profile():
+    """Along a, the best b jumps from 1 to 4, where the fall is slower."""
+
+    def loglik(p, _):
+        near = -((p["a"] ** 2 + (p["b"] - 1) ** 2 / 0.3) / 2)
+        return jnp.logaddexp(50 * near, -50 * (1 + (p["a"] / 3) ** 2 / 2 + (p["b"] - 4) ** 2)) / 50
+
+    with quietly():
+        fit = jaxtag.Model(loglik, {"a": 0.1, "b": 1.0}, None, lower={"b": 0}).fit()
+    np.testing.assert_allclose(fit.confint().loc["a"], 3 * np.sqrt(CUT - 2) * np.array([-1, 1]), rtol=1e-4)
+
+
 def test_wald_intervals_stay_inside_the_bounds():
     fit = gamma(experiment(8), heterogeneity=0).fit()
     plain = fit.params.to_numpy()[:, None] + stats.norm.ppf([0.0005, 0.9995]) * fit.se.to_numpy()[:, None]

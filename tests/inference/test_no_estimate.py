@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from uncertainty_cases import ALL_LOST, gamma, quietly, rate_only, shedding_loglik
+from uncertainty_cases import ALL_LOST, gamma, normal_means, quietly, rate_only, shedding_loglik
 
 import jaxtag
 
@@ -92,3 +92,9 @@ def test_replicates_with_no_estimate_open_the_bootstrap_interval():
     assert limits.loc["rate", "upper"] == np.inf
     with quietly():
         assert fits[fits.converged.idxmin()].params["rate"] == np.inf
+
+
+@pytest.mark.parametrize("estimate", [-1e-3, -1e-7, -1e-17, 0, 1e-17, 1e-7])
+def test_an_estimate_beside_zero_is_no_runaway(estimate):
+    fit = normal_means([estimate, -estimate], np.eye(2)).fit()
+    np.testing.assert_allclose(fit.params, [estimate, -estimate], atol=1e-12)
