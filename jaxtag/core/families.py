@@ -41,7 +41,9 @@ def log_rising(count: Array, step: Array) -> Array:
 
 def _multinomial(counts: Array, chances: Array, at_risk: Array, _: Array) -> Array:
     """Variance n p (1 − p)."""
-    return xlogy(counts, chances).sum(_CELLS) + xlogy(at_risk - counts.sum(_CELLS), 1 - chances.sum(_CELLS))
+    never = at_risk - counts.sum(_CELLS)  # An open family can draw more returns than there were fish.
+    total = xlogy(counts, chances).sum(_CELLS) + xlogy(never, 1 - chances.sum(_CELLS))
+    return total + jnp.where(never < 0, -jnp.inf, 0.0).astype(total.dtype)
 
 
 def _poisson(counts: Array, chances: Array, at_risk: Array, _: Array) -> Array:

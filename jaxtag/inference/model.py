@@ -277,6 +277,10 @@ class Model:
         """Whether the likelihood may have other maxima near this one."""
         return False
 
+    def _remarks(self, loglik: float, rank: int) -> list[str]:
+        """What a summary adds below the estimates of a converged fit that determines `rank` parameters."""
+        return []
+
     def _cautions(self, point: np.ndarray) -> list[str]:
         """Doubts about a fit that only the model can see, each with what to do."""
         return []

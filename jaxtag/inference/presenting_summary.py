@@ -116,7 +116,7 @@ def _caveats(fit: Fit) -> list[str]:
         sentences.append(
             f"Not identified: {listed(fit.unidentified)}. Other values fit as well, so do not use these."
         )
-    return sentences
+    return sentences + fit._model._remarks(fit.loglik, fit._rank)
 
 
 def _outcome(fit: Fit) -> str:

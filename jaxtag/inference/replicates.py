@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxtag.inference.objectives import Block, Data, Sketch
+from jaxtag.inference.priors import log_prior
 from jaxtag.inference.solve import Refits, refit
 
 if TYPE_CHECKING:
@@ -55,12 +56,16 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Fits a range of draws from `start`, guided by `inverse`. Values are log-likelihoods, with no prior."""
+    """Fits a range of draws from `start`, guided by `inverse`. Values are log-likelihoods, with no prior.
+
+    `clustered` draws may lack all the data of some parameter.
+    """
 
     draws: Draws
     start: np.ndarray
     inverse: np.ndarray
     se: bool
+    clustered: bool = False
 
     @functools.cached_property
     def _sketch(self) -> Sketch | None:
@@ -74,4 +79,9 @@ class Job:
         block = self.draws.block(varying)
         rough = None if self._sketch is None else block.sketched(self._sketch)
         fits = refit(block, start, self.inverse, table.lower, table.upper, self.se, rough)
+        if self.clustered and table.has_prior:
+            # Where the prior alone has a slope, the value is the prior's mode, and no estimate.
+            gradient = block(1, fits.point, np.arange(stop - first)).gradient
+            idle = table.estimated & (gradient == log_prior(table.prior, fits.point)[1])
+            fits = fits._replace(se=np.where(idle, np.nan, fits.se), unidentified=fits.unidentified | idle)
         return fits._replace(value=model._reported(fits.value, fits.point, varying))

@@ -53,7 +53,8 @@ def bootstrap(
             "expresses. For intervals that include it, use fit.confint()."
         )
     inverse = guiding_inverse(fit._search.hessian, (table.lower < point) & (point < table.upper))
-    job = Job(Draws(model, model._sampler(point, method, cluster), seed), point, inverse, se)
+    draws = Draws(model, model._sampler(point, method, cluster), seed)
+    job = Job(draws, point, inverse, se, clustered=cluster is not None)
     call = ("bootstrap", {"n": n, "seed": seed, "method": method, "cluster": cluster})
     return _run(job, call, executor, checkpoint, fit)
 

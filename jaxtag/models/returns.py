@@ -314,6 +314,12 @@ class ReturnsModel(Model):
     def _units(self) -> dict[str, str]:
         return returns_words.units(self)
 
+    def _remarks(self, loglik: float, rank: int) -> list[str]:
+        return returns_words.scatter(self, loglik, rank)
+
+    def _rugged(self, point: np.ndarray) -> bool:
+        return any(self._joint_model(part.name)._rugged(part.own(point)) for part in self._kernel.joint)
+
     def _cautions(self, point: np.ndarray) -> list[str]:
         found = returns_checks.cautions(self, point)
         for part in self._kernel.joint:

@@ -60,7 +60,7 @@ def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
     codes = np.full(layout.shape[0], -1)
     for code, members in enumerate(groups):
         codes[rows[members]] = code
-    return CohortResampler(codes)
+    return CohortResampler(codes, model._data["returns"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +109,14 @@ class CohortResampler:
     """Draws whole clusters of cohorts with replacement, as the number of times that each cohort counts."""
 
     cluster: np.ndarray  # of each cohort; −1 for one with no fish
+    returns: np.ndarray
 
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
         count = self.cluster.max() + 1
         times = stream.multinomial(count, np.full(count, 1 / count), n)
-        return {"weight": np.where(self.cluster < 0, 1.0, times[:, self.cluster])}
+        weight = np.where(self.cluster < 0, 1.0, times[:, self.cluster])
+        # The returns of a cohort left out would give 0 × −inf on a bound that only they rule out.
+        return {"weight": weight, "returns": self.returns * (weight > 0)[..., None, None]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,7 @@ class JointSampler:
 def log_gamma(values: np.ndarray) -> np.ndarray:
     """Without SciPy, whose import would take longer than most fits."""
     index = np.clip(values, 0, _TABULATED - 1).astype(np.intp)
-    result, others = _log_gammas()[index], index != values
+    result, others = _log_gammas()[index], (index != values) & (values > 0)
     result[others] = [math.lgamma(value) for value in values[others].tolist()]
     return result
 

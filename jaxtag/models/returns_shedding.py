@@ -25,6 +25,11 @@ class Joint(NamedTuple):
     model: SheddingModel
     at_cohorts: dict[str, np.ndarray]
 
+    @property
+    def words(self) -> str:
+        label = self.name.removeprefix("shedding")[1:-1]
+        return f"Shedding{f' for {label}' if label else ''} is estimated jointly."
+
 
 @dataclass(frozen=True, eq=False)
 class Shedding:
@@ -49,7 +54,6 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
         if isinstance(source, SheddingModel):
             name = f"shedding[{label}]" if label else "shedding"
             joint.append(Joint(name, source, _at_cohorts(source, cohorts, put_on, layout)))
-            words.append(f"Shedding{which} is estimated jointly. {' '.join(source._description())}")
         elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
             if not source.converged or source.unidentified:
                 doubts.append(
@@ -96,7 +100,7 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
             raise DataError(
                 f"shedding names {key!r}, which is no release area or cohort. {suggest(key, known)}"
             )
-    for name in columns:
+    for name in ["release_area"] if by_area_alone(shedding, releases) else columns:
         for position, (key, _) in enumerate(given):
             exact = releases[name].to_numpy(str) == str(key)
             owner[exact if str(key) in known else releases[name].map(fold).to_numpy() == fold(key)] = position
@@ -115,6 +119,26 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
         if cohorts.any():
             found.append((label, source, cohorts))
     return found
+
+
+def by_area_alone(shedding: Mapping, releases: pd.DataFrame) -> bool:
+    """Whether the keys are all areas. Numbered areas and numbered cohorts can have the same labels."""
+    if "cohort" not in releases:
+        return True
+    sources = {fold(key): source for key, source in shedding.items()}
+    live = releases[releases["released"] > 0]
+    all_areas = sources.keys() <= set(map(fold, releases["release_area"]))
+    all_cohorts = sources.keys() >= set(map(fold, live["cohort"]))
+    if all_areas == all_cohorts:
+        areas = set(map(fold, releases["release_area"]))
+        for cohort, area in zip(live["cohort"], live["release_area"], strict=True):
+            own = sources.get(fold(cohort))
+            if fold(cohort) in areas & sources.keys() and own is not sources.get(fold(area), own):
+                raise DataError(
+                    f"shedding names {cohort!r}, which is both a release area and a cohort released in "
+                    f"{area!r}. Give the cohorts labels that no area has."
+                )
+    return all_areas and not all_cohorts
 
 
 def _at_cohorts(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.inference.model import Model
+from jaxtag.models.returns_shedding import by_area_alone
 from jaxtag.models.splitting import levels_of
 from jaxtag.tables.names import fold
 
@@ -34,7 +35,7 @@ def redrawn_shedding(model: "ReturnsModel") -> Any:
     if not isinstance(given, Mapping):
         return drawn.get(id(given), given)
     sources = {key: drawn.get(id(source), source) for key, source in given.items()}
-    if "cohort" in model._cells.programme.releases:
+    if not by_area_alone(given, model._cells.programme.releases):
         table, cohort = model._cells.copies(model._data["weight"])
         by_name = {fold(key): source for key, source in sources.items()}
         for copy, name in zip(table["cohort"], model._cells.names[cohort], strict=True):

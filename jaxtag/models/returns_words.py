@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from jaxtag.tables.faults import plural
 
 if TYPE_CHECKING:
@@ -13,6 +15,7 @@ _FAMILIES = {
     "negative_binomial": "negative binomial: variance = mean + dispersion × mean²",
     "dirichlet_multinomial": "Dirichlet-multinomial: weights = chances / dispersion",
 }
+_SCATTERED = 1.5  # of deviance for each degree of freedom
 _APPROXIMATION = (
     "The hampton1991 solver is an approximation: the paper's equations as printed, which feed the third area "
     "as if no fish moved between the first two within a period. For new work use solver='expm'."
@@ -24,7 +27,7 @@ def description(model: "ReturnsModel") -> list[str]:
     weight = data["weight"]
     fish, cohorts = weight @ data["released"], weight @ (layout.released > 0)
     returns = weight @ (data["returns"] * layout.fitted).sum((1, 2))
-    fisheries = len(layout.fisheries)
+    fisheries, joint = len(layout.fisheries), model._shedding.joint
     words = [
         f"Tag returns, {options['solver']} solver. Counts are {_FAMILIES[options['family']]}.",
         f"{fish:,.0f} fish in {plural(cohorts, 'cohort')}; {plural(returns, 'return')} fitted, from "
@@ -33,8 +36,38 @@ def description(model: "ReturnsModel") -> list[str]:
         *_fishing(model),
         f"Rates are per year: {'; '.join(_rules(model))}.",
         *model._shedding.words,
+        *(" ".join([part.words, *model._joint_model(part.name)._description()]) for part in joint),
     ]
     return words + ([_APPROXIMATION] if options["solver"] == "hampton1991" else [])
+
+
+def scatter(model: "ReturnsModel", loglik: float, rank: int) -> list[str]:
+    """A word on overdispersion. The deviance needs no expected returns, and so no program of its own.
+
+    Sparse cells make it too small, so it can raise a doubt but not settle one.
+    """
+    if model._family.dispersed:
+        return []
+    layout, data = model._cells, model._data
+    cells = model._fitted & layout.active[:, None] & (layout.effort > 0) & layout.reached[..., None]
+    df = data["weight"] @ cells.sum((1, 2)) - rank
+    if df < 1:
+        return []
+    counts, fish = data["returns"] * cells, model._at_risk(data)
+    total = counts.sum((1, 2))
+    rest = _x_log_x(fish - total) - _x_log_x(fish) if model._family.closed else -total
+    best = data["weight"] @ (_x_log_x(counts).sum((1, 2)) + rest) + model._constant(data)
+    deviance = 2 * (best - loglik)
+    if model._kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
+        return ["The SEs assume no overdispersion. Test that, and get c-hat, with fit.goodness_of_fit()."]
+    return [
+        f"The returns scatter more than the model allows (deviance {deviance:,.0f} on {df:,.0f} degrees of "
+        "freedom), so the SEs are too small. Get c-hat with fit.goodness_of_fit()."
+    ]
+
+
+def _x_log_x(counts: np.ndarray) -> np.ndarray:
+    return counts * np.log(np.where(counts > 0, counts, 1))
 
 
 def units(model: "ReturnsModel") -> dict[str, str]:
@@ -68,7 +101,8 @@ def _follow_up(model: "ReturnsModel") -> list[str]:
     ]
     if late := int(((layout.released > 0) & ~layout.followed.any(1)).sum()):
         words.append(f"Left out, as released after last_period: {plural(late, 'cohort')}.")
-    unused = [plural(layout.later_returns, "later return")] if layout.later_returns else []
+    later = layout.later_returns and not model._redrawn  # None is drawn.
+    unused = [plural(layout.later_returns, "later return")] if later else []
     if blank := int((layout.active[:, None] & ~layout.observed).sum()):
         unused.append(f"any returns in {plural(blank, 'blank cell')}")
     if unused:

@@ -150,3 +150,26 @@ def test_changing_a_dict_afterwards_leaves_the_model_as_it_was(tables):
     model = ReturnsModel(**tables, fixed=fixed)
     fixed.clear()
     assert "mortality" not in repr(model._rebuilt())
+
+
+def test_numbered_areas_are_not_mistaken_for_numbered_cohorts():
+    releases = pd.DataFrame({"cohort": [1, 2, 3, 4], "release_area": [2, 1, 2, 1], "released": 100})
+    returns = releases.drop(columns="released").assign(period=0, recapture_area=1, returns=3)
+
+    def kept(*keys):
+        shedding = {key: Retention(rate=0, initial_retention=key / 10) for key in keys}
+        return ReturnsModel(releases, returns, shedding=shedding, tags=1).arrays.cohorts.carrying[:, 0]
+
+    assert kept(1, 2) == pytest.approx([0.2, 0.1, 0.2, 0.1])
+    assert kept(1, 2, 3, 4) == pytest.approx([0.1, 0.2, 0.3, 0.4])
+    with pytest.raises(DataError, match="both a release area and a cohort"):
+        kept(1, 2, 4)
+
+
+def test_a_replicate_is_described_by_its_own_counts():
+    model = ReturnsModel(*one_area(), shedding=SheddingModel(RECORDS), max_periods=3)
+    drawn = model._with_data({"shedding.both": 2 * model._data["shedding.both"]})
+    doubled = SheddingModel(RECORDS.assign(both=2 * RECORDS.both))
+    assert " ".join(doubled._description()) in drawn._description()[-1]
+    assert "later returns" in " ".join(model._description())
+    assert "later returns" not in " ".join(drawn._description())

@@ -168,3 +168,46 @@ def test_c_hat_measures_overdispersion():
 def test_cells_too_sparse_for_chi_square_draw_a_warning():
     with pytest.warns(FitWarning, match="replicates="):
         ReturnsModel(*one_area(released=50)).fit().goodness_of_fit(min_expected=0.01)
+
+
+def resampled_by_tagger(**options):
+    """Two cohorts have the new tagger, and one of them has no returns. Also, which of the two were drawn."""
+    releases, returns, effort = one_area()
+    releases = releases.assign(tagger=["old"] * 10 + ["new"] * 2)
+    returns = returns[returns.release_period < 11]
+    fit = ReturnsModel(releases, returns, effort, mortality=0.2, catchability="tagger", **options).fit()
+    with pytest.warns(FitWarning) as caught:
+        fits = fit.bootstrap(30, method="resample", cluster="cohort")
+    assert "do not determine one or more of catchability[new]" in str(caught[-1].message)
+    released = [fits.table(i, "releases").groupby("release_period").released.sum() for i in range(30)]
+    return fits, *(np.array(released)[:, 10:] > 0).T
+
+
+def test_resampled_cohorts_reach_a_bound_that_only_a_cohort_left_out_forbids():
+    fits, returned, silent = resampled_by_tagger()
+    assert fits.converged.all()
+    assert set(fits.params["catchability[new]"][silent & ~returned]) == {0}
+
+
+def test_a_level_that_a_resample_lacks_is_not_estimated_by_its_prior():
+    fits, returned, silent = resampled_by_tagger(priors={"catchability": "gamma(3, 10)"})
+    assert fits.se["catchability[new]"].notna().tolist() == (returned | silent).tolist()
+    assert fits.se["catchability[old]"].notna().all()
+
+
+def test_a_draw_of_more_returns_than_fish_is_a_failed_multinomial_fit():
+    tables = one_area(released=10)
+    source = ReturnsModel(*tables, family="negative_binomial")
+    with pytest.warns(FitWarning, match="did not converge"):
+        fits = ReturnsModel(*tables).study(TRUTH | {"dispersion": 0.1}, 20, source=source)
+    most = [fits.table(i).groupby("release_period").returns.sum().max() for i in range(20)]
+    assert max(most) > 11
+    assert fits.converged.tolist() == [each <= 10 for each in most]
+
+
+def test_a_summary_tells_of_strong_overdispersion(fit):
+    assert "assume no overdispersion" in fit.summary()
+    scattered = ReturnsModel(*one_area("dirichlet_multinomial", 0.002)).fit()
+    cells = scattered.residuals().query("observed > 0")
+    deviance = 2 * (cells.observed * np.log(cells.observed / cells.expected)).sum()
+    assert f"deviance {deviance:.0f} on 76 degrees" in " ".join(scattered.summary().split())
