@@ -4,6 +4,8 @@ The solver sees most of them as it goes. Those that it misses have jumped onto a
 level, or rise so slowly that its iterations ran out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxtag.core.newton import Search, Status, rounding
@@ -30,63 +32,103 @@ def mark(
     objective: Objective, search: Search, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> None:
     """Change `search` in place, so that no runaway is called converged and each failure names its own."""
-    _slide_to_bounds(objective, search, lower, upper)
-    point, converged = search.point, search.status == Status.CONVERGED
-    outward = np.where(point > 0, (upper == np.inf) & (point > start), (lower == -np.inf) & (point < start))
-    huge = outward & (np.abs(point) > _HUGE * np.abs(start))
-    slow = huge & (start != 0) & np.isin(search.status, [Status.ITERATION_LIMIT, Status.STALLED])[:, None]
-    _declare(search, slow)
-
-    curvature = examine(point, search.gradient, search.hessian, lower, upper)
-    vague = curvature.unidentified | (curvature.se > _VAGUE * np.abs(point))
-    idle = np.sqrt(np.abs(np.diagonal(search.hessian, 0, -2, -1))) * np.abs(point) < 1 / _VAGUE
-    members, entries = np.nonzero(converged[:, None] & vague & (huge | (outward & idle)))
-    if not len(members):
-        return
-
-    def held_at(values: np.ndarray, begin: np.ndarray) -> Search:
-        chosen = entries[:, None] == np.arange(point.shape[1])
-        low, high = (np.where(chosen, values, end[members]) for end in (lower, upper))
-        return solve(objective, begin, low, high, members)
-
-    suspects = np.zeros(point.shape, bool)
-    suspects[members, entries] = True
-    peak = search.value[members]
-    noise = 1e-9 + rounding(np, peak)
-    near = held_at(start[members], np.where(suspects, start, point)[members])
-    stride = np.sign(point) * np.maximum(np.abs(point), np.abs(point - start))
-    further = np.where(suspects, point + stride, point)[members]
-    far = held_at(further, further)
-    # Past a plateau the likelihood may overflow, which is no sign that it falls.
-    endless = ~(near.value > peak - 1e-6) & ((far.value > peak - noise) | (far.status == Status.NOT_FINITE))
-    level = (near.value > peak - noise) & (near.status == Status.CONVERGED) & huge[members, entries]
-    level &= curvature.unidentified[members, entries] & (start[members, entries] != 0)
-    found = np.zeros(point.shape, bool)
-    found[members, entries] = endless
-    if len(rows := np.flatnonzero(level & ~found[members].any(-1))):  # An ordinary value fits as well.
-        moved = members[rows]
-        again = solve(objective, near.point[rows], lower[moved], upper[moved], moved)
-        for field, new in zip(search, again, strict=True):
-            field[moved] = new
-    _declare(search, found)
+    batch = _Batch(objective, search, start, lower, upper)
+    batch.slide_to_bounds()
+    batch.clear_companions()
+    gave_up = np.isin(search.status, [Status.ITERATION_LIMIT, Status.STALLED])
+    batch.declare(batch.outward(_HUGE) & (start != 0) & gave_up[:, None])
+    batch.probe_plateaus()
 
 
-def _slide_to_bounds(objective: Objective, search: Search, lower: np.ndarray, upper: np.ndarray) -> None:
-    """A plateau can also lead to a bound, as x**10 does to 0. The maximum is then on the bound."""
-    nearest = np.where(search.point - lower < upper - search.point, lower, upper)
-    with np.errstate(invalid="ignore"):
-        gap = np.sqrt(np.abs(np.diagonal(search.hessian, 0, -2, -1))) * np.abs(search.point - nearest)
-    sliding = (gap > 0) & (gap < 0.1 / _VAGUE) & (search.status == Status.CONVERGED)[:, None]
-    if len(rows := np.flatnonzero(sliding.any(-1))):
-        there = solve(
-            objective, np.where(sliding, nearest, search.point)[rows], lower[rows], upper[rows], rows
+class _Batch(NamedTuple):
+    """Every array has a row for each member."""
+
+    objective: Objective
+    search: Search
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def slide_to_bounds(self) -> None:
+        """A plateau can also lead to a bound, as x**10 does to 0. The maximum is then on the bound."""
+        point = self.search.point
+        nearest = np.where(point - self.lower < self.upper - point, self.lower, self.upper)
+        gap = self._reach(point - nearest)
+        sliding = (gap > 0) & (gap < 0.1 / _VAGUE) & (self.search.status == Status.CONVERGED)[:, None]
+        if len(rows := np.flatnonzero(sliding.any(-1))):
+            self._move(rows, np.where(sliding, nearest, point)[rows])
+
+    def clear_companions(self) -> None:
+        """Beside a runaway, another parameter may be creeping toward a finite limit."""
+        search, suspects = self.search, directions(self.search) != 0
+        members, entries = np.nonzero(suspects & (suspects.sum(-1) > 1)[:, None])
+        if len(members):
+            further = self._further(suspects)[members]
+            ways = (
+                self._held(members, entries, further, begin) for begin in (further, search.point[members])
+            )
+            heights = [np.where(way.status == Status.NOT_FINITE, np.inf, way.value) for way in ways]
+            suspects[members, entries] = np.maximum(*heights) > search.value[members] - 1e-3
+            self.declare(suspects)
+
+    def probe_plateaus(self) -> None:
+        """A vague estimate does not exist if the likelihood is lower at its start, and no lower further out."""
+        search, point, huge = self.search, self.search.point, self.outward(_HUGE)
+        suspects = huge | (self.outward(0) & (self._reach(point) < 1 / _VAGUE))
+        suspects &= (search.status == Status.CONVERGED)[:, None]
+        if not suspects.any():
+            return
+        curvature = examine(point, search.gradient, search.hessian, self.lower, self.upper)
+        suspects &= curvature.unidentified | (curvature.se > _VAGUE * np.abs(point))
+        members, entries = np.nonzero(suspects)
+        if not len(members):
+            return
+        nearer, further = np.where(suspects, self.start, point)[members], self._further(suspects)[members]
+        near, far = (self._held(members, entries, place, place) for place in (nearer, further))
+        peak = search.value[members]
+        level = peak - 1e-9 - rounding(np, peak)
+        # Past a plateau the likelihood may overflow, which is no sign that it falls.
+        endless = np.zeros_like(suspects)
+        endless[members, entries] = ~(near.value > peak - 1e-6) & (
+            (far.value > level) | (far.status == Status.NOT_FINITE)
         )
-        peak = search.value[rows]
-        good = (there.status == Status.CONVERGED) & (there.value >= peak - rounding(np, peak))
-        for field, new in zip(search, there, strict=True):
-            field[rows[good]] = new[good]
+        # On a ridge, an ordinary value may fit as well as a huge one.
+        drifted = (huge & curvature.unidentified & (self.start != 0) & ~endless.any(-1, keepdims=True))[
+            members, entries
+        ]
+        if len(rows := np.flatnonzero(drifted & (near.value > level))):
+            self._move(members[rows], near.point[rows])
+        self.declare(endless)
 
+    def outward(self, times: float) -> np.ndarray:
+        """Which parameters have moved toward an infinite bound, to more than `times` their start."""
+        point = self.search.point
+        rose, fell = point > np.maximum(self.start, 0), point < np.minimum(self.start, 0)
+        moved = (rose & (self.upper == np.inf)) | (fell & (self.lower == -np.inf))
+        return moved & (np.abs(point) > times * np.abs(self.start))
 
-def _declare(search: Search, endless: np.ndarray) -> None:
-    rows = np.flatnonzero(endless.any(-1))
-    search.status[rows], search.creeps[rows] = Status.UNBOUNDED, endless[rows]
+    def declare(self, endless: np.ndarray) -> None:
+        rows = np.flatnonzero(endless.any(-1))
+        self.search.status[rows], self.search.creeps[rows] = Status.UNBOUNDED, endless[rows]
+
+    def _reach(self, distance: np.ndarray) -> np.ndarray:
+        """Distances in units of each parameter's own curvature."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.sqrt(np.abs(np.diagonal(self.search.hessian, 0, -2, -1))) * np.abs(distance)
+
+    def _further(self, chosen: np.ndarray) -> np.ndarray:
+        point = self.search.point
+        return point + chosen * np.sign(point) * np.maximum(np.abs(point), np.abs(point - self.start))
+
+    def _held(self, members: np.ndarray, entries: np.ndarray, place: np.ndarray, begin: np.ndarray) -> Search:
+        chosen = entries[:, None] == np.arange(place.shape[1])
+        lower, upper = (np.where(chosen, place, end[members]) for end in (self.lower, self.upper))
+        return solve(self.objective, begin, lower, upper, members)
+
+    def _move(self, members: np.ndarray, begin: np.ndarray) -> None:
+        """Search again from `begin`, and keep what is as good."""
+        found = solve(self.objective, begin, self.lower[members], self.upper[members], members)
+        peak = self.search.value[members]
+        good = (found.status == Status.CONVERGED) & (found.value >= peak - 1e-9 - rounding(np, peak))
+        for field, new in zip(self.search, found, strict=True):
+            field[members[good]] = new[good]

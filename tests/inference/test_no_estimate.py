@@ -98,3 +98,11 @@ def test_replicates_with_no_estimate_open_the_bootstrap_interval():
 def test_an_estimate_beside_zero_is_no_runaway(estimate):
     fit = normal_means([estimate, -estimate], np.eye(2)).fit()
     np.testing.assert_allclose(fit.params, [estimate, -estimate], atol=1e-12)
+
+
+def test_a_parameter_that_follows_a_runaway_to_a_finite_limit_is_not_called_infinite():
+    """The best curve is a step at the last time, so the rate tends to one over that."""
+    table = pd.DataFrame({"years": [1, 2, 3.5, 4], "both": [20, 20, 20, 19], "one": [0, 0, 0, 1]})
+    with pytest.warns(jaxtag.FitWarning, match="as shape grows without limit"):
+        fit = jaxtag.SheddingModel(table, "weibull", fixed={"initial_retention": 1}).fit()
+    assert fit.params.to_dict() == {"rate": pytest.approx(0.25, abs=0.02), "shape": np.inf}
