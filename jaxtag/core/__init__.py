@@ -8,6 +8,7 @@ follows the precision of its inputs, changes no JAX setting, and reports failure
 from jaxtag.core.cohorts import Cohorts, Rates
 from jaxtag.core.curves import retention
 from jaxtag.core.exponential import propagate
+from jaxtag.core.hsh import hsh_root
 from jaxtag.core.maximize import Maximum, maximize
 from jaxtag.core.newton import Status
 from jaxtag.core.returns import return_probabilities, returns_loglik
@@ -21,6 +22,7 @@ __all__ = [
     "Rates",
     "Status",
     "carrying",
+    "hsh_root",
     "maximize",
     "outcome_probabilities",
     "propagate",

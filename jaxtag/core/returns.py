@@ -94,17 +94,17 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
         within = (jnp.arange(areas)[:, None] == cohorts.fishery_area).astype(dtype)
         caught = jnp.einsum("af,lfk->lak", within, fishing)
     identity = jnp.eye(areas, dtype=bool)[..., None]
-    movement = jnp.where(identity, 0.0, movement)
+    movement = stored(jnp.where(identity, 0.0, movement))
     losses = mortality + movement.sum(2)
-    generator = jnp.where(identity, -(losses + caught)[:, :, None], movement)
+    totals = losses + caught
     layer = cohorts.layer if layers > 1 else None
     fishing = _of_cohorts(fishing, layer)
     if cohorts.mixing is not None:
-        unfished = jnp.broadcast_to(jnp.where(identity, -losses[:, :, None], movement), generator.shape)
-        generator = jnp.concatenate([generator, unfished])
+        totals = jnp.concatenate([totals, jnp.broadcast_to(losses, totals.shape)])
+        movement = jnp.concatenate([movement, movement]) if len(movement) > 1 else movement
         layer = (0 if layer is None else layer) + layers * cohorts.mixing.astype("int32")
         fishing = jnp.where(cohorts.mixing[:, None], 0.0, fishing)
-    step, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](stored(generator), exponential))
+    step, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](totals, movement, exponential))
 
     home = cohorts.release_area[:, None] == jnp.arange(areas)
     if solver == "hampton1991":  # Eq. 7 counts the arrivals in the third area from the release area only.

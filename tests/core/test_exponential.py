@@ -92,6 +92,10 @@ def test_first_and_second_derivatives(method):
     check_along(method, matrices, np.random.default_rng(2).normal(size=matrices.shape), 1e-10)
 
 
+def decoupled(x, exponential):
+    return SOLVERS["decoupled"](-jnp.diagonal(x).T, x * (1 - np.eye(3)[..., None]), exponential)
+
+
 def drained(losses, forth, back, into_third=(0.3, 0.6)):
     return [[-losses[0], forth, into_third[0]], [back, -losses[1], into_third[1]], [0, 0, -losses[2]]]
 
@@ -117,11 +121,11 @@ def test_decoupled_holds_where_rates_are_equal_or_zero():
     directions = np.random.default_rng(3).normal(size=AWKWARD.shape) * np.array(
         drained((1, 1, 1), 1, 1), bool
     )
-    check_along(lambda x: SOLVERS["decoupled"](x, quick_exponential), AWKWARD, directions, 1e-10)
+    check_along(lambda x: decoupled(x, quick_exponential), AWKWARD, directions, 1e-10)
 
 
 def test_the_bare_closed_form_is_right_or_nan():
-    parts = quick_jit(lambda x: SOLVERS["decoupled"](x, None))(np.moveaxis(AWKWARD, 0, -1))
+    parts = quick_jit(lambda x: decoupled(x, None))(np.moveaxis(AWKWARD, 0, -1))
     found = np.moveaxis(np.concatenate(parts, 1), -1, 0)
     answered = ~np.isnan(found).any((1, 2))
     assert list(np.flatnonzero(answered)) == [0, 1, 2, 7, 10]
