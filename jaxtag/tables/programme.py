@@ -11,7 +11,7 @@ from jaxtag.errors import FitWarning, suggest
 from jaxtag.tables import kinds, limits
 from jaxtag.tables.cells import Integers, Texts
 from jaxtag.tables.effort import Effort
-from jaxtag.tables.faults import Mask, raise_faults
+from jaxtag.tables.faults import Mask, plural, raise_faults
 from jaxtag.tables.labels import Vocabulary, first_of_group, flag_copies
 from jaxtag.tables.layout import Options, checked_mapping
 from jaxtag.tables.matching import find_cohorts, find_fisheries
@@ -182,6 +182,12 @@ def _tidy_returns(
     cells = first == np.arange(len(rows))
     if (dropped & cells).any():
         sheet.set_aside.append(f"The cells of the rows dropped from {sheet.source} count as not observed.")
+    placeless = bad & (caught.adds_up | ~wanted.any(1)) & ((row < 0) | cohorts.kept[row])
+    if (placeless := placeless & (caught.counts > 0).any(1)).any():
+        sheet.set_aside.append(
+            f"No cell stands for {plural(placeless.sum(), 'row')} dropped from {sheet.source}. Those fish "
+            "count as never returned, which makes fishing mortality too low."
+        )
     at = rows[cells]
     data = {name: cohorts.data[name][row[at]] for name in cohorts.key} | {
         "period": periods[cells],

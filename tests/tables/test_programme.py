@@ -165,7 +165,10 @@ def test_a_dropped_count_is_not_observed_and_a_dropped_copy_leaves_its_original(
     )
     assert programme.returns.index.tolist() == [2, 3, 4, 5]
     np.testing.assert_array_equal(programme.returns["returns"], [10, np.nan, 3, np.nan])
-    assert "not observed" in provenance(programme.returns).set_aside[-1]
+    *_, placed, placeless = provenance(programme.returns).set_aside
+    assert "not observed" in placed
+    assert "1 row dropped" in placeless
+    assert "never returned" in placeless
     assert_reads_back(programme)
 
 
