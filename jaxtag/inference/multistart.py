@@ -134,11 +134,17 @@ def _single(tried: Search, curvature: Curvature) -> np.ndarray:
 
 
 def _best(tried: Search, curvature: Curvature) -> int:
-    """The highest. Among equals, one that converged, then one that is unique, then the earliest."""
+    """The highest. Among equals: a point, then a ridge, a runaway, and a stop on a plateau."""
     value = np.where(tried.status == Status.NOT_FINITE, -np.inf, tried.value)
     tied = value >= value.max() - _TIED - rounding(np, value.max())
     converged = tried.status == Status.CONVERGED
-    merit = 2 * converged + (converged & _single(tried, curvature)) + (tried.status == Status.UNBOUNDED)
+    kinds = [
+        converged & _single(tried, curvature),
+        converged & (curvature.flat_count > 0),
+        tried.status == Status.UNBOUNDED,
+        converged,
+    ]
+    merit = np.select(kinds, [4, 3, 2, 1], 0)
     return int(np.argmax(np.where(tied, merit, -1)))
 
 

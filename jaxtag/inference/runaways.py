@@ -72,7 +72,7 @@ class _Batch(NamedTuple):
             self.declare(suspects)
 
     def probe_plateaus(self) -> None:
-        """A vague estimate does not exist if the likelihood is lower at its start, and no lower further out."""
+        """A vague estimate does not exist if the likelihood is lower at its start, but not further out."""
         search, point, huge = self.search, self.search.point, self.outward(_HUGE)
         suspects = huge | (self.outward(0) & (self._reach(point) < 1 / _VAGUE))
         suspects &= (search.status == Status.CONVERGED)[:, None]
