@@ -11,6 +11,7 @@ from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
 from jaxtag.inference import multistart, runaways
 from jaxtag.inference.doubts import INSIDE_INTERVAL
+from jaxtag.inference.edges import other_side
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.objectives import OneByOne
@@ -68,6 +69,24 @@ def fit_quietly(
     return [fits[position] for position in range(len(models))]
 
 
+def _try_other_side(
+    objective: OneByOne, edge: np.ndarray, search: Search, *limits: np.ndarray
+) -> dict[int, multistart.Rivals]:
+    """Leave the higher of each member's two maxima in `search`, and give the lower."""
+    if not edge.any():
+        return {}
+    rows, other = other_side(objective, edge, search.point, search.value, *limits)
+    rivals = {}
+    for at, row in enumerate(rows.tolist()):
+        first, second = (Search(*(np.array(f[i]) for f in each)) for each, i in ((search, row), (other, at)))
+        best, lesser = (second, first) if second.value > first.value else (first, second)
+        for field, new in zip(search, best, strict=True):
+            field[row] = new
+        if lesser.status == Status.CONVERGED:
+            rivals[row] = multistart.Rivals(2, lesser.point[None], lesser.value[None])
+    return rivals
+
+
 def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> list[Fit]:
     objective = OneByOne(models[0]._likelihood, [model._data for model in models])
     default, lower, upper = (
@@ -75,13 +94,13 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
         for field in ("start", "lower", "upper")
     )
     search = solve(objective, points, lower, upper)
+    rivals = _try_other_side(objective, models[0]._two_sided(), search, default, lower, upper)
     runaways.mark(objective, search, default, lower, upper)
 
     failed = search.status != Status.CONVERGED
     rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
     more = np.maximum(multistart.extra_starts(objective, search, rugged, lower, upper), starts - 1)
     more[~(lower < upper).any(-1)] = 0
-    rivals: dict[int, multistart.Rivals] = {}
     for count in sorted(set(more.tolist()) - {0}):
         rows = np.flatnonzero(more == count)
         first = Search(*(field[rows] for field in search))
@@ -90,7 +109,8 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
         )
         for field, new in zip(search, best, strict=True):
             field[rows] = new
-        rivals.update(zip(rows.tolist(), others, strict=True))
+        for row, found in zip(rows.tolist(), others, strict=True):
+            rivals[row] = found if len(found.value) else rivals.get(row, found)
     if rivals:
         runaways.mark(objective, search, default, lower, upper)
 

@@ -277,6 +277,10 @@ class Model:
         """Whether the likelihood may have other maxima near this one."""
         return False
 
+    def _two_sided(self) -> np.ndarray:
+        """The parameters that may have one maximum on their lower bound and another above it."""
+        return np.zeros(len(self._parameters.names), bool)
+
     def _remarks(self, loglik: float, rank: int) -> list[str]:
         """What a summary adds below the estimates of a converged fit that determines `rank` parameters."""
         return []

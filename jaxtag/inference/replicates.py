@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
+from jaxtag.core.newton import Search
+from jaxtag.inference.edges import other_side
 from jaxtag.inference.objectives import Block, Data, Sketch
 from jaxtag.inference.priors import log_prior
-from jaxtag.inference.solve import Refits, refit
+from jaxtag.inference.solve import Refits, keep, refit
 
 if TYPE_CHECKING:
     from jaxtag.inference.model import Model
@@ -79,6 +81,11 @@ class Job:
         block = self.draws.block(varying)
         rough = None if self._sketch is None else block.sketched(self._sketch)
         fits = refit(block, start, self.inverse, table.lower, table.upper, self.se, rough)
+        if (edge := model._two_sided()).any():
+            bounds = (table.lower, table.upper)
+            rows, other = other_side(block, edge, fits.point, fits.value, table.start, *bounds)
+            if (higher := other.value > fits.value[rows]).any():
+                keep(fits, rows[higher], Search(*(field[higher] for field in other)), *bounds, self.se)
         if self.clustered and table.has_prior:
             # Where the prior alone has a slope, the value is the prior's mode, and no estimate.
             gradient = block(1, fits.point, np.arange(stop - first)).gradient

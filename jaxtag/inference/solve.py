@@ -105,11 +105,18 @@ def refit(
         point[rows] = np.where(confirmed[:, None], final, near)
         value[rows], errors[rows] = there + decrement / 2, curvature.se
 
-    status = np.full(count, Status.CONVERGED, np.int8)
+    fits = Refits(point, value, np.full(count, Status.CONVERGED, np.int8), errors, unidentified)
     if len(rows := np.flatnonzero(~done)):
         search = solve(objective, point[rows], lower[rows], upper[rows], rows)
-        curvature = examine(search.point, search.gradient, search.hessian, lower[rows], upper[rows])
-        point[rows], value[rows], status[rows] = search.point, search.value, search.status
-        errors[rows] = np.where((search.status == Status.CONVERGED)[:, None] & se, curvature.se, np.nan)
-        unidentified[rows] = curvature.unidentified
-    return Refits(point, value, status, errors, unidentified)
+        keep(fits, rows, search, lower[rows], upper[rows], se)
+    return fits
+
+
+def keep(
+    fits: Refits, rows: np.ndarray, search: Search, lower: np.ndarray, upper: np.ndarray, se: bool
+) -> None:
+    """Put the ends of these searches in those rows of `fits`."""
+    curvature = examine(search.point, search.gradient, search.hessian, lower, upper)
+    fits.point[rows], fits.value[rows], fits.status[rows] = search.point, search.value, search.status
+    fits.se[rows] = np.where((search.status == Status.CONVERGED)[:, None] & se, curvature.se, np.nan)
+    fits.unidentified[rows] = curvature.unidentified

@@ -314,6 +314,9 @@ class ReturnsModel(Model):
     def _units(self) -> dict[str, str]:
         return returns_words.units(self)
 
+    def _two_sided(self) -> np.ndarray:
+        return np.array([name.startswith("dispersion") for name in self._parameters.names], bool)
+
     def _remarks(self, loglik: float, rank: int) -> list[str]:
         return returns_words.scatter(self, loglik, rank)
 

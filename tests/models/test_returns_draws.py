@@ -1,5 +1,7 @@
 """Families, bootstraps, studies and the test of fit, on a programme in one area."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,9 @@ from returns_programmes import one_area
 from scipy import stats
 
 from jaxtag import DataError, FitWarning, Retention, ReturnsModel
+from jaxtag.inference import multistart
+from jaxtag.inference.objectives import OneByOne
+from jaxtag.inference.replicates import Draws, Job
 
 TRUTH = {"mortality": 0.2, "catchability[sea]": 0.3}
 DISPERSIONS = {"multinomial": 0, "poisson": 0, "negative_binomial": 0.1, "dirichlet_multinomial": 0.002}
@@ -211,3 +216,31 @@ def test_a_summary_tells_of_strong_overdispersion(fit):
     cells = scattered.residuals().query("observed > 0")
     deviance = 2 * (cells.observed * np.log(cells.observed / cells.expected)).sum()
     assert f"deviance {deviance:.0f} on 76 degrees" in " ".join(scattered.summary().split())
+
+
+def with_two_maxima(scatter, **options):
+    """Two large counts that fit exactly favour no dispersion, and small ones that scatter favour some."""
+    releases, returns, effort = one_area()
+    releases = releases.assign(released=np.where(releases.release_period == 10, 3_000_000, 100))
+    means = Oracle(releases, returns, effort).expected(TRUTH).expected
+    factors = np.where(returns.release_period == 10, 1, np.resize([1 - scatter, 1 + scatter], len(means)))
+    returns = returns.assign(returns=(means * factors).round())
+    return ReturnsModel(releases, returns, effort, family="negative_binomial", **options)
+
+
+@pytest.mark.parametrize(("scatter", "wrong_side"), [(0.35, 0.05), (0.6, 0.0)])
+def test_a_dispersion_with_two_maxima_ends_on_the_higher(scatter, wrong_side, monkeypatch):
+    held = [with_two_maxima(scatter, fixed={"dispersion": d}).fit().loglik for d in (0, 1e-3, 0.04, 0.3)]
+    assert held[1] < min(held[0], max(held[2:]))
+    monkeypatch.setattr(multistart, "extra_starts", lambda *_: np.zeros(1, int))
+    model, start = with_two_maxima(scatter), TRUTH | {"dispersion": wrong_side}
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        fit = model.fit(start=start)
+    assert fit.loglik >= max(held) - 1e-8
+    assert (fit.params["dispersion"] == 0) == (wrong_side > 0)
+
+    # As a replicate, by the program of the single fit.
+    monkeypatch.setattr(Draws, "block", lambda *_: OneByOne(model._likelihood, [model._data]))
+    draws = Draws(model, lambda _, n: {"returns": np.tile(model._data["returns"], (n, 1, 1, 1))}, 0)
+    refits = Job(draws, np.array(list(start.values())), 1e-8 * np.eye(3), True)(0, 1)
+    np.testing.assert_allclose([refits.point[0], refits.se[0]], [fit.params, fit.se], rtol=1e-4)
