@@ -17,7 +17,7 @@ def scipy_fit(table):
 
     def loss(p):
         kept = p[1] * np.exp(-np.log1p(p[0] * p[2] * table.years.to_numpy()) / p[2])
-        both = kept / (2 - kept)
+        both = np.maximum(kept / (2 - kept), 1e-300)  # SciPy's first step can go where it underflows.
         return -(
             special.xlogy(table.both.to_numpy(), both) + special.xlogy(table.one.to_numpy(), 1 - both)
         ).sum()
