@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
     from jaxtag.inference.fits import Fits
     from jaxtag.inference.model import Model
-    from jaxtag.models.fish_simulator import simulate_fish
+    from jaxtag.models.fish.simulator import simulate_fish
     from jaxtag.models.loading import load
     from jaxtag.models.retention import Retention
-    from jaxtag.models.returns import ReturnsModel
-    from jaxtag.models.shedding import SheddingModel
+    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.models.shedding.model import SheddingModel
     from jaxtag.tables import read_recaptures
 
 __all__ = [
@@ -46,13 +46,13 @@ _HOMES = {
     "Fits": "inference.fits",
     "Model": "inference.model",
     "Retention": "models.retention",
-    "ReturnsModel": "models.returns",
-    "SheddingModel": "models.shedding",
+    "ReturnsModel": "models.returns.model",
+    "SheddingModel": "models.shedding.model",
     "aic_table": "inference.compare",
     "load": "models.loading",
     "lr_test": "inference.compare",
     "read_recaptures": "tables",
-    "simulate_fish": "models.fish_simulator",
+    "simulate_fish": "models.fish.simulator",
 }
 
 

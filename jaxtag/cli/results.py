@@ -9,9 +9,9 @@ import pandas as pd
 from jaxtag.cli.comparing import Finding
 from jaxtag.cli.plain import labelled
 from jaxtag.cli.terminal import Cautions, prefix_of
-from jaxtag.inference import presenting_summary
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
+from jaxtag.inference.presenting import summaries
 from jaxtag.report.document import Section
 from jaxtag.tables import provenance
 
@@ -109,16 +109,16 @@ class Results:
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
-            sections = presenting_summary.of_fit(self.result)
+            sections = summaries.of_fit(self.result)
         else:
-            sections = presenting_summary.of_fits(self.result, whole=True)
+            sections = summaries.of_fits(self.result, whole=True)
         return sorted(
             [*sections, *self.of_intervals(), *self.of_extras()], key=lambda section: section.alarming
         )
 
     def of_bootstraps(self) -> list[Section]:
         drawn = [(row, row.replicates) for row in self.rows if row.replicates is not None]
-        return [row.titled(presenting_summary.replicates(replicates)) for row, replicates in drawn]
+        return [row.titled(summaries.replicates(replicates)) for row, replicates in drawn]
 
     def plain(self) -> Any:
         """An object for one fit, and a list of them for several."""

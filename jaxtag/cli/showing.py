@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtag.errors import one_of
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
-from jaxtag.models.shedding import SheddingModel
+from jaxtag.models.shedding.model import SheddingModel
 
 _MOST_TEST_REPLICATES = 1000
 

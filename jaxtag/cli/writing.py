@@ -11,8 +11,8 @@ from jaxtag.cli.plain import flat
 from jaxtag.cli.results import Results, Row
 from jaxtag.cli.terminal import mention
 from jaxtag.cli.wording import section_with_flags
-from jaxtag.inference import presenting
 from jaxtag.inference.fit import Fit
+from jaxtag.inference.presenting import outputs
 
 
 def save(results: Results, given: SimpleNamespace) -> None:
@@ -33,19 +33,19 @@ def write_files(results: Results, given: SimpleNamespace) -> None:
     if given.plot and not results.converged:
         _not_written(given.plot)
     elif given.plot:
-        presenting.save_plot(results.result, given.plot)
+        outputs.save_plot(results.result, given.plot)
         _wrote(given.plot)
     if given.report:
         _write_report(results, given.report)
 
 
 def _write_report(results: Results, path: str) -> None:
-    from jaxtag.inference.presenting_display import interval_method
+    from jaxtag.inference.presenting.display import interval_method
 
     single = isinstance(results.result, Fit)
     its_own = interval_method(len(results.rows), results.result.params.shape[-1])
     intervals = [] if results.method == its_own else results.of_intervals()
-    presenting.report(
+    outputs.report(
         results.result,
         path,
         results.rows[0].replicates if single else None,

@@ -4,15 +4,18 @@ A product is then a few multiply-adds along the lanes, which a CPU vectorises an
 does not.
 """
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import custom_vmap
 
+_Arrays = TypeVar("_Arrays")
 _SMALL = 12
 
 
-def stored(values: Array) -> Array:
+def stored(values: _Arrays) -> _Arrays:
     """The same values, worked out once. XLA would otherwise repeat their arithmetic in each of their uses."""
     return jax.lax.optimization_barrier(values)
 

@@ -123,7 +123,7 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
 
 
 def _as_arrays(fields: _Fields) -> _Fields:
-    return type(fields)(*(None if field is None else jnp.asarray(field) for field in fields))
+    return jax.tree.map(jnp.asarray, fields, is_leaf=lambda field: isinstance(field, list))
 
 
 def _well_placed(cohorts: Cohorts, sizes: dict[str, int]) -> Array:

@@ -19,7 +19,8 @@ _OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cse_barrier_expander",  # so that `core.lanes.stored` takes effect
 }
-_HASTY = {"xla_backend_optimization_level": 0}
+_HASTY: dict[str, Any] = {"xla_backend_optimization_level": 0}
+_JAX_CACHE = ("jax_enable_compilation_cache", "jax_compilation_cache_dir")
 _FEW_NUMBERS = 50_000
 _unknown_options: set[str] = set()
 _folder: Path | None = None
@@ -84,7 +85,7 @@ def _program(function: Callable, static: tuple, structure: Any, shapes: tuple, h
     if program is None:
         program = _compile(function, static, structure, shapes, hasty)
         # One that came from JAX's own cache would be kept without its machine code.
-        if not (jax.config.jax_enable_compilation_cache and jax.config.jax_compilation_cache_dir):
+        if not all(jax.config.values.get(name) for name in _JAX_CACHE):
             program_cache.store(path, program)
     return program
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits
     from jaxtag.inference.model import Model
     from jaxtag.inference.multistart import Rivals
-    from jaxtag.inference.presenting_display import Display
+    from jaxtag.inference.presenting.display import Display
 
 
 class Fit:
@@ -164,36 +164,36 @@ class Fit:
 
     def summary(self) -> str:
         """The model, the data, the estimates and any doubts, as text."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        return presenting.summary(self)
+        return outputs.summary(self)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """A matplotlib figure: the model over its data, or "residuals", "profiles" or "correlations"."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        return presenting.plot(self, kind, **options)
+        return outputs.plot(self, kind, **options)
 
     def report(self, path: str | PathLike, bootstrap: "Fits | None" = None) -> None:
         """Write one self-contained HTML page."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        presenting.report(self, path, bootstrap)
+        outputs.report(self, path, bootstrap)
 
     def to_csv(self, path: str | PathLike) -> None:
         """Write the estimates, their SEs and their intervals."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        presenting.to_csv(self, path)
+        outputs.to_csv(self, path)
 
     def save(self, path: str | PathLike) -> None:
         """Write the data, the model and the estimates as JSON, for `jaxtag.load`."""
-        from jaxtag.inference import saving
+        from jaxtag.inference.saving import writing
 
-        saving.save(self, path)
+        writing.save(self, path)
 
     def _display(self) -> "Display":
-        from jaxtag.inference.presenting_display import Display
+        from jaxtag.inference.presenting.display import Display
 
         return Display(self)
 
@@ -201,6 +201,6 @@ class Fit:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        return presenting.html(self)
+        return outputs.html(self)

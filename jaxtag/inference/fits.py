@@ -126,35 +126,35 @@ class Fits:
         return derived.of_fits(self, fn)
 
     def summary(self) -> str:
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        return presenting.summary(self)
+        return outputs.summary(self)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """The distributions of replicates, or the estimates against the swept value or the level."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        return presenting.plot(self, kind, **options)
+        return outputs.plot(self, kind, **options)
 
     def report(self, path: str | PathLike) -> None:
         """Write one self-contained HTML page."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        presenting.report(self, path, None)
+        outputs.report(self, path, None)
 
     def to_csv(self, path: str | PathLike) -> None:
         """Write a row for each fit."""
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        presenting.to_csv(self, path)
+        outputs.to_csv(self, path)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        from jaxtag.inference import presenting
+        from jaxtag.inference.presenting import outputs
 
-        return presenting.html(self)
+        return outputs.html(self)
 
     def _position(self, label: Hashable) -> int:
         labels = self.params.index

@@ -49,7 +49,8 @@ def load(path: Path) -> Any:
         if hashlib.sha256(content).digest() != digest:
             return None
         path.touch()
-        return deserialize_and_load(*pickle.loads(content), execution_devices=jax.devices()[:1])
+        code, takes, gives = pickle.loads(content)
+        return deserialize_and_load(code, takes, gives, execution_devices=jax.devices()[:1])
     except Exception:  # Whatever is wrong with it, compiling again is the cure.
         return None
 
@@ -79,7 +80,7 @@ def _own(status: os.stat_result) -> bool:
 def _surroundings() -> str:
     package, source = Path(__file__).parents[1], hashlib.sha256()
     for layer in ("core", "inference", "models"):
-        for file in sorted((package / layer).glob("*.py")):
+        for file in sorted((package / layer).rglob("*.py")):
             source.update(file.read_bytes())
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:

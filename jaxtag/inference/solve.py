@@ -40,7 +40,7 @@ def solve(
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     costly = objective.likelihood.costly
     if costly and len(start):
-        each = zip(np.clip(start, lower, upper), lower, upper, members, strict=True)
+        each = zip(np.clip(start, lower, upper), lower, upper, members.tolist(), strict=True)
         start = np.array([get_near(objective, *member) for member in each])
     search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
     while len(rows := np.flatnonzero(search.running)):

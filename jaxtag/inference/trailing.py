@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import JaxprEqn, Literal
+from jax.extend.core import Literal
 
 _ELEMENTWISE = frozenset(
     {"add", "add_any", "sub", "mul", "div", "neg", "abs", "sign", "max", "min", "convert_element_type"}
@@ -62,7 +62,7 @@ class _Batch:
                 known[name] = value
         return read(steps.outvars)
 
-    def _step(self, step: JaxprEqn, values: list[Array]) -> Sequence[Array]:
+    def _step(self, step: Any, values: list[Array]) -> Sequence[Array]:
         primitive, options, name = step.primitive, step.params, step.primitive.name
         varies = [jnp.ndim(value) > var.aval.ndim for value, var in zip(values, step.invars, strict=True)]
 

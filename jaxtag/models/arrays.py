@@ -11,8 +11,8 @@ from jaxtag.core.cohorts import Cohorts
 from jaxtag.errors import DataError
 
 if TYPE_CHECKING:
-    from jaxtag.models.returns import ReturnsModel
-    from jaxtag.models.shedding import SheddingModel
+    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.models.shedding.model import SheddingModel
 
 
 class SheddingArrays(NamedTuple):

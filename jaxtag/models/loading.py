@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 from jaxtag.errors import DataError, warn
 from jaxtag.inference.fit import Fit
-from jaxtag.inference.saving import FORMAT, VERSION
-from jaxtag.inference.saving_reading import read_fit
+from jaxtag.inference.saving.reading import read_fit
+from jaxtag.inference.saving.writing import FORMAT, VERSION
 from jaxtag.models.retention import Retention
-from jaxtag.models.returns import ReturnsModel
-from jaxtag.models.shedding import SheddingModel
+from jaxtag.models.returns.model import ReturnsModel
+from jaxtag.models.shedding.model import SheddingModel
 from jaxtag.report.text import printable
 from jaxtag.tables import limits
 

@@ -12,7 +12,7 @@ from saved_fits import bluefin, loaded
 
 import jaxtag
 from jaxtag import DataError, FitWarning
-from jaxtag.inference.presenting_call import script
+from jaxtag.inference.presenting.call import script
 
 LABELS = ["<b>", "=1+1", "$x$", "[red]", '"><script>', "$\\bad{$"]
 
@@ -83,7 +83,7 @@ def test_a_summary_of_replicates_says_how_they_were_drawn():
 
 def test_a_summary_loads_no_library_for_plots_or_terminals():
     code = (
-        "import sys; import jaxtag.inference.presenting, jaxtag.models.shedding, jaxtag.models.returns; "
+        "import sys, jaxtag.inference.presenting.outputs; jaxtag.SheddingModel, jaxtag.ReturnsModel; "
         "print(*{'matplotlib', 'rich', 'scipy', 'formulaic'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 import jaxtag
 from jaxtag.inference import objectives
-from jaxtag.models.shedding_draws import OutcomeSampler
+from jaxtag.models.shedding.draws import OutcomeSampler
 
 
 def scipy_fit(table):

@@ -8,7 +8,7 @@ from saved_fits import bluefin, loaded, path
 
 import jaxtag
 from jaxtag import DataError, FitWarning
-from jaxtag.inference import saving_reading
+from jaxtag.inference.saving import reading
 from jaxtag.tables import limits
 
 
@@ -196,7 +196,7 @@ def test_a_small_file_cannot_ask_for_much(tmp_path, change, message):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(limits, "MAX_FILE_BYTES"), (limits, "MAX_ROWS"), (saving_reading, "MAX_MODEL_SIZE")],
+    [(limits, "MAX_FILE_BYTES"), (limits, "MAX_ROWS"), (reading, "MAX_MODEL_SIZE")],
 )
 def test_the_limits_hold_for_saved_files(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 50)

@@ -6,7 +6,7 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxtag.inference.saving_values import decode, decode_table, encode, encode_table
+from jaxtag.inference.saving.values import decode, decode_table, encode, encode_table
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text('a"\\\n\0Ø日')
 VALUES = st.recursive(

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from jaxtag import classic, datasets
 from jaxtag.errors import DataError
-from jaxtag.models.fish_simulator import simulate_fish
+from jaxtag.models.fish.simulator import simulate_fish
 from jaxtag.models.retention import Retention
 from jaxtag.tables import read_programme
 

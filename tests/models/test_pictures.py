@@ -5,7 +5,7 @@ from saved_fits import bluefin, loaded
 from scipy import stats
 
 import jaxtag
-from jaxtag.models.pictures_groups import time_classes
+from jaxtag.models.pictures.groups import time_classes
 
 
 def drawn(axes, label):

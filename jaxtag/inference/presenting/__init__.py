@@ -1,0 +1,1 @@
+"""Results as summaries, plots, reports and CSV files."""

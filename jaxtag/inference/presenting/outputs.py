@@ -1,0 +1,95 @@
+"""Shows a `Fit` or `Fits`: as text, as a notebook's table, as plots, as CSV and as a page.
+
+A summary is part of start-up, so everything else is imported when it is used.
+"""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.inference.fit import Fit
+from jaxtag.inference.fits import Fits
+from jaxtag.inference.presenting import summaries
+from jaxtag.report import text
+from jaxtag.report.document import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _sections(result: Fit | Fits) -> list[Section]:
+    return summaries.of_fit(result) if isinstance(result, Fit) else summaries.of_fits(result)
+
+
+def summary(result: Fit | Fits) -> str:
+    return text.document(_sections(result))
+
+
+def html(result: Fit | Fits) -> str:
+    from jaxtag.report.page import fragment
+
+    return fragment(_sections(result))
+
+
+def plot(result: Fit | Fits, kind: str | None = None, /, **options: Any) -> "Figure":
+    from jaxtag.inference.presenting.fits import FitsDisplay
+
+    display = result._display() if isinstance(result, Fit) else FitsDisplay(result)
+    return display.plot(kind, options)
+
+
+def save_plot(result: Fit | Fits, path: str | PathLike, kind: str | None = None, **options: Any) -> None:
+    from jaxtag.report.figures import format_of, write_figure
+
+    format_of(path)
+    write_figure(plot(result, kind, **options), path)
+
+
+def report(
+    result: Fit | Fits,
+    path: str | PathLike,
+    bootstrap: Fits | None = None,
+    *,
+    command: str = "",
+    extra: Sequence[Section] = (),
+    level: float = 0.95,
+    reword: Callable[[Section], Section] = lambda section: section,
+    cautions: Sequence[str] = (),
+) -> None:
+    """The keywords are for the command line: what was typed, and its own sections, wording and warnings."""
+    from jaxtag.files import replacing
+    from jaxtag.inference.presenting.report import Report
+
+    with replacing(path) as stream:  # Opened first, so that a bad path is refused before the work.
+        page = Report(result, bootstrap, level, cautions).page(command, extra, reword)
+        stream.write(page.encode("utf-8", "backslashreplace"))
+
+
+def to_csv(result: Fit | Fits, path: str | PathLike) -> None:
+    from jaxtag.report.spreadsheet import write_csv
+
+    write_csv(_estimates(result) if isinstance(result, Fit) else _rows(result), path)
+
+
+def _estimates(fit: Fit) -> pd.DataFrame:
+    table = pd.DataFrame({"estimate": fit.params, "se": fit.se, "lower": np.nan, "upper": np.nan})
+    if fit.converged and len(table):
+        table[["lower", "upper"]] = fit.confint()[["lower", "upper"]]
+    flags = {name: table.index.isin(getattr(fit, name)) for name in ("at_bound", "unidentified")}
+    return table.assign(**flags, converged=fit.converged).rename_axis("parameter")
+
+
+def _rows(fits: Fits) -> pd.DataFrame:
+    if fits._draws is None:
+        loose = ["; ".join(fit.unidentified) for fit in fits._fits]
+    else:
+        table, flags = fits._draws.model._parameters, fits._refits.unidentified
+        loose = [""] * len(fits)
+        for row in np.flatnonzero(flags.any(1) & fits.converged.to_numpy()):
+            loose[row] = "; ".join(table.named(flags[row]))
+    errors = fits.se.rename(columns=lambda name: f"se({name})")
+    unidentified = pd.Series(loose, fits.params.index, name="unidentified")
+    return pd.concat([fits.params, errors, fits.loglik, fits.converged, unidentified], axis=1)

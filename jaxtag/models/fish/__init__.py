@@ -1,0 +1,1 @@
+"""The fish-by-fish simulator, which shares no arithmetic with the solvers."""

@@ -1,0 +1,1 @@
+"""What each built-in model's plots and reports show."""

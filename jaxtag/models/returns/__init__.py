@@ -1,0 +1,1 @@
+"""Mortality, catchability and movement from tag returns: the model and its fit."""

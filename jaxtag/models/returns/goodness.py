@@ -1,0 +1,181 @@
+"""Pearson's test of a returns model, on cells pooled so that none is sparse."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxtag.errors import DataError, warn
+from jaxtag.inference.curvature import examine
+from jaxtag.inference.objectives import OneByOne
+from jaxtag.inference.parameters import is_number
+from jaxtag.inference.replicates import capacity
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns.fit import ReturnsFit
+    from jaxtag.models.returns.model import ReturnsModel
+
+_STEP = 1e-5  # of a finite difference, in standard errors
+_LEAST_DF = 0.5
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """Pearson's `statistic` on `cells` pooled cells of returns.
+
+    `c_hat` is the statistic over its mean under the model: `df`, or the mean of the `replicates` bootstrap
+    refits that converged. `df` may be fractional, since pooled cells hold only part of what was fitted.
+    """
+
+    statistic: float
+    df: float
+    p_value: float
+    c_hat: float
+    cells: int
+    replicates: int = 0
+
+    def __str__(self) -> str:
+        text = f"Pearson's statistic is {self.statistic:,.2f} on {self.cells:,} pooled cells"
+        if math.isnan(self.c_hat):
+            return f"{text}. The fit leaves no degree of freedom, so there is no test."
+        text += f", with {self.df:,.1f} degrees of freedom: c-hat {self.c_hat:.2f}"
+        if math.isnan(self.p_value):
+            return f"{text}. This family has a p-value only by bootstrap: give replicates=."
+        reference = f"{self.replicates:,} bootstrap refits" if self.replicates else "chi-square"
+        text += f", p {'< 1e-300' if self.p_value < 1e-300 else f'= {self.p_value:.3g}'} by {reference}."
+        if self.p_value >= 0.05:
+            return text
+        return (
+            f"{text} The returns scatter more than the model allows, so its standard errors are too small, "
+            f"by a factor of about {math.sqrt(self.c_hat):.1f} if the scatter is only noise. Look for a "
+            "pattern in the residuals; if there is none, use an overdispersed family."
+        )
+
+
+def goodness_of_fit(fit: "ReturnsFit", least: float, replicates: int | None, seed: int) -> GoodnessOfFit:
+    from scipy.special import chdtrc
+
+    if not (is_number(least) and 0 < least < math.inf):
+        raise DataError(f"min_expected must be a number above 0, such as 5, not {least!r}.")
+    if not fit.converged:
+        raise DataError("This fit did not converge, so there is nothing to test. See its warnings.")
+    model, point = fit._model, fit._point
+    pools = _Pools(model, point, least)
+    statistic = pools.statistic(model, point)
+    df = round(max(pools.count - _absorbed(fit, pools), 0.0), 2)
+    if df < _LEAST_DF:
+        return GoodnessOfFit(statistic, df, math.nan, math.nan, pools.count)
+    if replicates is not None:
+        drawn = _bootstrapped(fit, pools, replicates, seed)
+        p_value = float(1 + (drawn >= statistic).sum()) / (1 + len(drawn))
+        return GoodnessOfFit(statistic, df, p_value, statistic / float(drawn.mean()), pools.count, len(drawn))
+    if model._family.dispersed:
+        return GoodnessOfFit(statistic, df, math.nan, statistic / df, pools.count)
+    if pools.smallest < 1:
+        warn(f"A cell expects {pools.smallest:.2g} returns, too few for chi-square. Give replicates=.")
+    return GoodnessOfFit(statistic, df, float(chdtrc(df, statistic)), statistic / df, pools.count)
+
+
+class _Pools:
+    """Cells are pooled over periods, latest first; then over fisheries. Only tiny cohorts share a `block`.
+
+    The pools follow from the expected returns alone, so the observed ones cannot steer the test.
+    """
+
+    def __init__(self, model: "ReturnsModel", point: np.ndarray, least: float) -> None:
+        means, _ = model._means(point)
+        cells = model._listed(model._fitted & (means > 0))
+        self._at, expected = cells.at, means[cells.at]
+        _, self._first, self._copy = np.unique(cells.copy, return_index=True, return_inverse=True)
+        totals = np.bincount(self._copy, expected)
+        self._block_of_copy = _runs(totals, np.zeros(len(totals)), totals, least)
+        block = self._block_of_copy[self._copy]
+        _, fishery, period = cells.at
+        series = _runs(expected, block * means.shape[1] + fishery, -period, least)
+        sums = np.bincount(series, expected)
+        self._pool = _runs(sums, _owners(series, block), sums, least)[series]
+        self._block = _owners(self._pool, block)
+        self.count, self.smallest = len(self._block), self.sums(means).min(initial=math.inf)
+
+    def sums(self, cells: np.ndarray) -> np.ndarray:
+        return np.bincount(self._pool, cells[self._at])
+
+    def variances(self, model: "ReturnsModel", means: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        """The divisors of Pearson's sum: of each pool, then of each block's fish that are never returned."""
+        if not model._family.closed:
+            return np.append(self.sums(means * (1 + spread * means)), np.full(self._block.max() + 1, np.inf))
+        fish = model._at_risk(model._data)[:, None, None]
+        inflation = (1 + fish * spread) / (1 + spread)
+        never = fish[self._at[0][self._first]].ravel() - np.bincount(self._copy, means[self._at])
+        never *= inflation[self._at][self._first]
+        return np.append(self.sums(means * inflation), np.bincount(self._block_of_copy, never))
+
+    def distance(self, errors: np.ndarray, variances: np.ndarray) -> float:
+        pooled = self.sums(errors)
+        squares = np.append(pooled, np.bincount(self._block, pooled)) ** 2
+        with np.errstate(divide="ignore"):
+            return float((squares[squares > 0] / variances[squares > 0]).sum())
+
+    def statistic(self, model: "ReturnsModel", point: np.ndarray) -> float:
+        means, spread = model._means(point)
+        return self.distance(model._data["returns"] - means, self.variances(model, means, spread))
+
+
+def _runs(sizes: np.ndarray, group: np.ndarray, rank: np.ndarray, least: float) -> np.ndarray:
+    """Number the runs, within a group and in order of rank, that reach `least`. A remnant joins the last."""
+    runs = np.zeros(len(sizes), int)
+    order = np.lexsort((rank, group))
+    count = 0
+    for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        own, full, total = [], 0, 0.0
+        for size in sizes[members].tolist():
+            own.append(full)
+            total += size
+            if total >= least:
+                full, total = full + 1, 0.0
+        runs[members] = count + np.minimum(own, max(full - 1, 0))
+        count += max(full, 1)
+    return runs
+
+
+def _owners(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return whole[np.unique(part, return_index=True)[1]]
+
+
+def _absorbed(fit: "ReturnsFit", pools: _Pools) -> float:
+    """The degrees of freedom that fitting takes from the pooled cells (Chernoff & Lehmann 1954).
+
+    It is the trace of the pools' information over all the information: the number of parameters if nothing is
+    pooled, and less where sparse cells, priors or shedding records help to determine them.
+    """
+    model, point, table = fit._model, fit._point, fit._model._parameters
+    means, spread = model._means(point)
+    # At counts equal to their means, the Hessian is minus the expected information.
+    ideal = {**model._data, "returns": np.where(model._fitted, means, model._data["returns"])}
+    _, gradient, hessian = OneByOne(model._likelihood, [ideal])(2, point[None], np.zeros(1, int))
+    scatter = np.array([name.startswith("dispersion") for name in table.names], bool)
+    held = scatter | fit._curvature.at_bound
+    bounds = (np.where(held, point, bound) for bound in (table.lower, table.upper))
+    curvature = examine(point[None], gradient, hessian, *bounds)
+    scale = curvature.scale[0]
+    lengths, axes = np.linalg.eigh(curvature.inverse[0] * np.outer(scale, scale))
+    steps = (axes * np.sqrt(np.maximum(lengths, 0))).T[lengths > 1e-6] / scale * _STEP
+    variances = pools.variances(model, means, spread)
+    moved = sum(pools.distance(model._means(point + step)[0] - means, variances) for step in steps)
+    return min(moved / _STEP**2, len(steps))
+
+
+def _bootstrapped(fit: "ReturnsFit", pools: _Pools, replicates: int, seed: int) -> np.ndarray:
+    """The statistic of each refit that converged, on the same pools."""
+    fits = fit.bootstrap(replicates, seed, se=False)
+    assert fits._draws is not None
+    size, found = capacity(fit._model), []
+    for first in range(0, replicates, size):
+        drawn = fits._draws.data(first, min(first + size, replicates))
+        for row in np.flatnonzero(fits.converged.iloc[first : first + size]):
+            model = fit._model._with_data({name: rows[row] for name, rows in drawn.items()})
+            found.append(pools.statistic(model, fits._refits.point[first + row]))
+    if not found:
+        raise DataError("No bootstrap refit converged, so there is no test. Simplify the model.")
+    return np.array(found)

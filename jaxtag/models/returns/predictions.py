@@ -1,0 +1,108 @@
+"""What a fitted returns model implies: expected returns, fishing mortality, population size and rates."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.errors import DataError
+from jaxtag.inference.derived import delta, frame
+from jaxtag.inference.residuals import Observations
+from jaxtag.models.grid import Column, Grid
+from jaxtag.models.rules import CHANCE
+from jaxtag.tables import find_column
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns.fit import ReturnsFit
+    from jaxtag.models.returns.model import ReturnsModel
+
+_VALUES = ["estimate", "se", "lower", "upper"]
+
+
+def returns(fit: "ReturnsFit", by: str | Sequence[str] | None) -> pd.DataFrame:
+    model, layout = fit._model, fit._model._cells
+    cells = model._listed(layout.active[:, None])
+    cohort, _, period = cells.at
+    means, _ = model._means(fit._point)
+    table = cells.table.assign(
+        years=layout.years[cohort, period],
+        observed=np.where(layout.observed, model._data["returns"], np.nan)[cells.at],
+        expected=np.where(layout.mixing[cohort, period], np.nan, means[cells.at]),
+        fitted=model._fitted[cells.at],
+    )
+    if by is None:
+        return table
+    releases = layout.programme.releases
+    covariates = releases[releases.columns.difference(table.columns, sort=False)].iloc[cohort]
+    known = table.drop(columns=["observed", "expected", "fitted"]).join(covariates.reset_index(drop=True))
+    names = list(dict.fromkeys(find_column(known, name) for name in ([by] if isinstance(by, str) else by)))
+    if not names:
+        raise DataError("by names no column. Give one, as in by='fishery', or leave it out.")
+    summed = known[names].join(table[["observed", "expected"]])[table["fitted"]]
+    return summed.groupby(names, as_index=False, observed=True, dropna=False).sum()
+
+
+def observations(model: "ReturnsModel", point: np.ndarray) -> Observations:
+    """The cells that can have returns and, in a closed family, each cohort's fish never returned."""
+    means, dispersion = model._means(point)
+    cells = model._listed(model._fitted & ((means > 0) | (model._data["returns"] > 0)))
+    labels = cells.table.assign(years=model._cells.years[cells.at[0], cells.at[2]])
+    observed, expected, dispersion = (part[cells.at] for part in (model._data["returns"], means, dispersion))
+    if not model._family.closed:
+        return Observations(labels, observed, expected, None, dispersion)
+    _, first, group = np.unique(cells.copy, return_index=True, return_inverse=True)
+    at_risk = model._at_risk(model._data)[cells.at[0][first]]
+    never = labels.iloc[first].drop(columns=["period", "recapture_area", "years"])
+    labels = pd.concat([labels.astype({"period": "Int64"}), never.assign(fishery="never returned")])
+    groups = np.append(group, np.arange(len(first)))
+    order = np.argsort(groups, kind="stable")
+    observed, expected = (
+        np.append(part, at_risk - np.bincount(group, part))[order] for part in (observed, expected)
+    )
+    spread = np.append(dispersion, dispersion[first])[order]
+    return Observations(labels.iloc[order], observed, expected, groups[order], spread)
+
+
+def parameter(fit: "ReturnsFit", keyword: str, level: float, also: Sequence[str] = ()) -> pd.DataFrame:
+    """A keyword's value at each combination that the data have of its columns, and of those in `also`."""
+    rule, grid = fit._model._rules[keyword], fit._model._grids[keyword]
+    names = list(dict.fromkeys(grid.find(name, keyword) for name in [*also, *rule.columns]))
+    rows = grid.frame(names, keyword)[0].drop_duplicates().sort_values(names).reset_index(drop=True)
+    place = np.arange(len(rows))
+    own = Grid({name: Column(rows[name], place) for name in names}, np.ones(len(rows), bool))
+    scale = "logit" if rule.term.range == CHANCE else "log"
+    values = delta(fit, cast(Callable, rule.term), {keyword: rule.array(own)}, scale, level)
+    values = values.iloc[place if rule.columns else 0 * place].reset_index(drop=True)
+    # A covariate may have the name of one of our columns.
+    plain = {name + "_" * (name in _VALUES): rows[name].to_numpy() for name in names}
+    return pd.DataFrame(plain, place).join(values)
+
+
+def reporting(fit: "ReturnsFit", level: float) -> pd.DataFrame:
+    """The effort table may state the rates in place of the model."""
+    effort = fit._model._cells.programme.effort
+    if effort is None or "reporting" not in effort:
+        return parameter(fit, "reporting", level)
+    known = frame(effort["reporting"].to_numpy(float), np.zeros(len(effort)), level=level)
+    return pd.DataFrame({name: effort[name].to_numpy() for name in ("period", "area", "fishery")}).join(known)
+
+
+def fishing(fit: "ReturnsFit", level: float) -> pd.DataFrame:
+    layout = fit._model._cells
+    table = parameter(fit, "catchability", level, ["period", "area", "fishery"])
+    fishery = pd.Index(layout.fisheries).get_indexer(table["fishery"])
+    table[_VALUES] *= layout.effort[fishery, table["period"] - layout.first, None]
+    return table
+
+
+def population(fit: "ReturnsFit", level: float) -> pd.DataFrame:
+    """Catch = F × mean population × period length, and F = catchability × catch / period length."""
+    if not fit._model._cells.programme.uses_catch:
+        raise DataError(
+            "Population size is 1/catchability only where fishing is measured by catch. Give an effort table "
+            "with a column 'catch'."
+        )
+    table = parameter(fit, "catchability", level, ["area", "fishery"])
+    catchability, se, lower, upper = (table[name] for name in _VALUES)
+    return table.assign(estimate=1 / catchability, se=se / catchability**2, lower=1 / upper, upper=1 / lower)

@@ -1,0 +1,78 @@
+"""A returns model's data as tables again: of a replicate, or of some of the cohorts."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.inference.model import Model
+from jaxtag.models.returns.shedding import by_area_alone
+from jaxtag.models.splitting import levels_of
+from jaxtag.tables.names import fold
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns.model import ReturnsModel
+
+
+def releases(model: "ReturnsModel") -> pd.DataFrame:
+    data = model._data
+    table, cohort = model._cells.copies(data["weight"])
+    return table.assign(released=(data["released"] * (data["weight"] > 0))[cohort])
+
+
+def returns(model: "ReturnsModel") -> pd.DataFrame:
+    """A row for every cell that is followed, zeros included, and blank where it was not observed."""
+    layout = model._cells
+    cells = model._listed(layout.active[:, None])
+    return cells.table.assign(returns=np.where(layout.observed, model._data["returns"], np.nan)[cells.at])
+
+
+def redrawn_shedding(model: "ReturnsModel") -> Any:
+    """The option `shedding`, with a replicate's recaptures, and with entries for its copies of cohorts."""
+    drawn = {id(part.model): model._joint_model(part.name) for part in model._shedding.joint}
+    given = model._options["shedding"]
+    if not isinstance(given, Mapping):
+        return drawn.get(id(given), given)
+    sources = {key: drawn.get(id(source), source) for key, source in given.items()}
+    if not by_area_alone(given, model._cells.programme.releases):
+        table, cohort = model._cells.copies(model._data["weight"])
+        by_name = {fold(key): source for key, source in sources.items()}
+        for copy, name in zip(table["cohort"], model._cells.names[cohort], strict=True):
+            if copy != name and fold(name) in by_name:
+                sources[copy] = by_name[fold(name)]
+    return sources
+
+
+def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Model]]:
+    """A model for each level of the releases' columns, with the whole's areas, routes and last period."""
+    layout, programme = model._cells, model._cells.programme
+    table, live = programme.releases, np.flatnonzero(layout.active.any(1))
+    named = table if "cohort" in table else table.assign(cohort=layout.names)
+    index, groups = levels_of(named.iloc[live], columns)
+    every = model._listed(layout.active[:, None])
+    parts: list[Model] = []
+    for rows in (live[members] for members in groups):
+        # An empty cohort declares each area where only other levels were released.
+        homes = table["release_area"]
+        others = np.flatnonzero(~homes.isin(homes.iloc[rows]) & ~homes.duplicated())
+        kept = np.sort(np.append(rows, others))
+        own = table.iloc[kept].assign(released=layout.released[kept] * np.isin(kept, rows))
+        stated = programme.returns[np.isin(programme.cohort_of_return, rows)]
+        # Zero rows declare the fisheries from which these cohorts had no return.
+        zeros = every.table[np.isin(every.at[0], rows)].assign(returns=0.0)
+        caught = pd.concat([stated, zeros], ignore_index=True)
+        caught = caught.drop_duplicates([*programme.key, "period", "fishery"])
+        caught.attrs = stated.attrs
+        shedding = model._options["shedding"]
+        if isinstance(shedding, Mapping):
+            known = {
+                fold(name) for column in ("release_area", "cohort") if column in own for name in own[column]
+            }
+            shedding = {key: source for key, source in shedding.items() if fold(key) in known}
+        parts.append(
+            model._part(
+                releases=own, returns=caught, shedding=shedding, routes=layout.routes, last_period=layout.last
+            )
+        )
+    return index, parts

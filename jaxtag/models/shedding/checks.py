@@ -1,0 +1,179 @@
+"""Fish that a shedding model makes impossible, and doubts about a fit. NumPy only: these run on every fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.states import STATES
+from jaxtag.inference.objectives import Data
+from jaxtag.models.shedding.kernel import CORNER
+from jaxtag.models.shedding.starts import can_be_floored
+from jaxtag.tables import COUNTS, Faults
+
+if TYPE_CHECKING:
+    from jaxtag.models.shedding.layout import LaidOut
+
+_NEUTRAL = {"slope": 0.0, "dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0}
+CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
+# A rise in retention is looked for among these shares of the fish, the last to be recaptured. Where retention
+# is level, the four tests together pass _RISING_Z in under 1 data set in 100.
+_TAILS = (1.0, 0.5, 0.2, 0.05)
+_RISING_Z = 3.0
+
+
+def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: bool) -> Faults:
+    """The rows that cannot be laid out."""
+    faults = Faults(table)
+    has_fish = table[list(COUNTS)].to_numpy().any(1)
+    for name in covariates:
+        cure = "Fill it in, or use a model without this column."
+        faults.add(table[name].isna() & has_fish, name, "the covariate is missing", cure)
+    if not permanent_mark:
+        cure = "If such fish can be recognised, use permanent_mark=True (--permanent-mark)."
+        faults.add(table["none"] > 0, "none", "the fish came back with no tag", cure)
+    return faults
+
+
+def impossible_fish(model: "LaidOut") -> Faults:
+    """The rows whose fish have no chance, whatever values the estimated parameters take."""
+    least, most = _spans(model, model._parameters.lower, model._parameters.upper)
+    years = model._data["years"]
+    with np.errstate(invalid="ignore"):
+        later = (years > 0) & ((most["rate"] > 0) | (most["rate"] + most["slope"] * years > 0))
+    at_once, keeps = least["initial_retention"] < 1, most["initial_retention"] > 0
+    loses, alone = at_once | later, most["dependence"][0] > 0
+    # With no companion from the start, or once it is shed, a tag is lost only if `dependence` allows.
+    second = at_once | (later & alone)
+    carried: dict[str, Any] = {
+        "both": keeps.all(0),
+        "a_only": keeps[0] & loses[1],
+        "b_only": keeps[1] & loses[0],
+        "none": at_once.all(0) | (loses & second[::-1] & alone).any(0),
+    }
+    reported = {"a_only": most["reporting_a"][0] > 0, "b_only": most["reporting_b"][0] > 0}
+    reported = {state: carried[state] & reported.get(state, True) for state in STATES}
+    caught = reported
+    if model._kernel.mortality:
+        piece = np.searchsorted(model._data["starts"], years, "right") - 1
+        fishing = model._data["fishing"][np.arange(len(years)), piece]
+        caught = {state: reported[state] & (fishing[:, at] > 0) for at, state in enumerate(STATES)}
+
+    table = model._recaptures
+    tallies = dict(zip(COUNTS, table[list(COUNTS)].to_numpy().T > 0, strict=True))
+    row = np.zeros(len(table), int)
+    row[np.any(list(tallies.values()), 0)] = model._row_of_fish
+    faults = Faults(table)
+    for outcome in model._kernel.outcomes:
+        states = ["a_only", "b_only"] if outcome == "one" else [outcome]
+        can_carry, can_report, can_catch = (
+            stage[states[0]][row] | stage[states[-1]][row] for stage in (carried, reported, caught)
+        )
+        if not (found := tallies[outcome] & ~can_catch).any():
+            continue
+        instant = found & ~can_carry & (years[row] == 0) & carried["both"][row]
+        problem = "a tag was lost in no time at liberty, but initial_retention is 1"
+        cure = "Estimate initial_retention, or give the part of a day for which the fish was free."
+        faults.add(instant, "years", problem, cure)
+        came = f"the fish came back with {CARRIED[outcome]}"
+        problem = f"{came}, which the known and fixed parameters do not allow"
+        cure = "Correct the record, or estimate the rate and initial_retention of each tag."
+        faults.add(found & ~can_carry & ~instant, outcome, problem, cure)
+        problem = f"{came}, but the reporting of such fish is 0"
+        faults.add(found & can_carry & ~can_report, outcome, problem, "Give a reporting above 0.")
+        problem = f"{came}, but the mortality table has no fishing of such fish then"
+        faults.add(found & can_report, outcome, problem, "Correct the record or the table.")
+    return faults
+
+
+def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
+    values, _ = _spans(model, point, point)
+    fish, found = model._totals(), []
+    if count := fish[floored(model, point, model._data).any(0)].sum():
+        found.append(
+            f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at "
+            "some time, and is floored at zero there. Do not read the coefficients as a straight line, or "
+            "extrapolate them. The gamma and Weibull curves, and the log link, need no floor."
+        )
+    cornered = (np.abs(values["rate"]) < CORNER) & (values["rate"] != 0) & (values["slope"] == 0)
+    if model._rules["rate"].term.link == "identity" and fish[cornered.any(0)].any():
+        found.append(
+            "The estimates put the hazard of some fish just on its floor of zero. The likelihood has a "
+            "corner there, so the SEs are too small. Use fit.confint() or a bootstrap, or else the log link."
+        )
+    shaping = {"gamma": "heterogeneity", "weibull": "shape"}.get(model._kernel.curve)
+    if shaping and _estimates(model, shaping) and not (values["rate"] > 0).any():
+        found.append(f"The rate is 0, so {shaping} has no effect on these data. Use curve='constant'.")
+    if not model._data["both"].any() and _estimates(model, "initial_retention"):
+        found.append(
+            "Every fish has lost a tag, so the data cannot tell immediate loss from fast shedding. With "
+            "initial_retention=1, the fit gives at least a one-sided limit for the rate."
+        )
+    if _interchangeable(model):
+        found.append(
+            "No record says which tag was lost, so the estimates for A and B could be swapped. Record which "
+            "tag is left, or give both tags the same parameters."
+        )
+    if (since := rising_since(model)) is not None:
+        found.append(
+            f"Retention appears to rise with time{f' from {since:.3g} years on' if since else ''}: later "
+            "recaptures carry both tags more often, which no curve allows. Pooling groups that shed "
+            "differently does this (Hearn et al. 1991): try compare_groups on taggers or releases."
+        )
+    return found
+
+
+def floored(model: "LaidOut", point: np.ndarray, data: Data) -> np.ndarray:
+    """By (tag, row) of any data, whether the floor holds up the hazard at some time until `years`."""
+    if not can_be_floored(model._rules):
+        return np.zeros((2, len(data["years"])), bool)
+    values, _ = _spans(model, point, point, data)
+    return np.minimum(values["rate"], values["rate"] + values["slope"] * data["years"]) < 0
+
+
+def rising_since(model: "LaidOut") -> float | None:
+    """The time from which the share of fish with both tags rises, by a stratified test of trend, or None."""
+    if model._kernel.mortality or "dependence" in model._rules:  # Either can thin out fish with one tag.
+        return None
+    rows, size = model._rows, len(model._rows)
+    fish, both, stratum = model._totals()[:size], model._data["both"][:size], model._strata()
+    times, time_of = np.unique(rows["years"], return_inverse=True)
+    at_time = np.bincount(time_of, fish)
+    from_then = np.cumsum(at_time[::-1])[::-1]
+    rank = (at_time / 2 - from_then)[time_of] / fish.sum()
+    for share in _TAILS:
+        first = np.flatnonzero(from_then >= share * from_then[0])[-1]
+        used = np.where(time_of >= first, fish, 0.0)
+        total = np.maximum(np.bincount(stratum, used), 1.0)[stratum]
+        centred = rank - np.bincount(stratum, used * rank)[stratum] / total
+        kept = np.bincount(stratum, both * (used > 0))[stratum] / total
+        variance = (used * centred**2 * kept * (1 - kept)).sum()
+        if variance > 1e-12 and (both * (used > 0)) @ centred > _RISING_Z * np.sqrt(variance):
+            return float(times[first]) if share < 1 else 0.0
+    return None
+
+
+def _spans(
+    model: "LaidOut", lower: np.ndarray, upper: np.ndarray, data: Data | None = None
+) -> list[dict[str, np.ndarray]]:
+    """The least and the greatest value of each keyword, by (tag, row)."""
+    data = model._data if data is None else data
+    spans: dict[str, tuple] = {key: (value, value) for key, value in _NEUTRAL.items()}
+    spans |= {key: rule.span(lower, upper, data[key]) for key, rule in model._rules.items()}
+    shape = (2, len(data["years"]))
+    return [{key: np.broadcast_to(span[end], shape) for key, span in spans.items()} for end in (0, 1)]
+
+
+def _estimates(model: "LaidOut", keyword: str) -> bool:
+    return bool(model._parameters.estimated[model._rules[keyword].own].any())
+
+
+def _interchangeable(model: "LaidOut") -> bool:
+    """Whether the tags are given their own parameters with nothing to tell one from the other."""
+    named = any(model._data[name].any() for name in ("a_only", "b_only") if name in model._data)
+    unnamed = "one" in model._data and model._data["one"].any()
+    if not model._unlike or named or not unnamed or model._kernel.mortality or model._parameters.has_prior:
+        return False
+    spans = _spans(model, model._parameters.lower, model._parameters.upper)
+    alike = all((values[0] == values[1]).all() for span in spans for values in span.values())
+    return alike and all((span["reporting_a"] == span["reporting_b"]).all() for span in spans)

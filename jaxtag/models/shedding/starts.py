@@ -1,0 +1,66 @@
+"""Starting values for a shedding model, from its data."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtag.inference.parameters import Parameters
+from jaxtag.models.rules import Rule
+from jaxtag.models.shedding.kernel import PAIR_KEYWORDS
+
+
+def starting_table(
+    rules: Mapping[str, Rule],
+    years: np.ndarray,
+    counts: Mapping[str, np.ndarray],
+    options: Mapping,
+) -> Parameters:
+    """The parameters, started where every fish is possible, from the share of tags lost and the mean time."""
+    fish = np.sum(list(counts.values()), 0)
+    single = fish.sum() - counts["both"].sum() - counts["none"].sum()
+    kept, lost = 2 * counts["both"].sum() + 1, single + 0.5
+    if options["permanent_mark"]:
+        kept, lost = kept + single, lost + 2 * counts["none"].sum()
+    exposure, mean_years = np.log1p(lost / kept), max(float(years @ fish / fish.sum()), 1e-3)
+    rate = 0.8 * exposure / mean_years
+    guesses = {"rate": rate, "initial_retention": np.exp(-0.2 * exposure), "slope": 0.1 * rate / mean_years}
+    guesses |= {"heterogeneity": 0.5, "shape": 1.0} | dict.fromkeys(PAIR_KEYWORDS, 1.0)
+
+    free = Parameters.joined([rule.parameters(guesses[key]) for key, rule in rules.items()])
+    table = free.constrained(options["fixed"], options["priors"])
+    start = table.start.copy()
+    for rule in rules.values():
+        moving = table.estimated[rule.own]
+        if rule.term.kind == "formula" and moving.any() and not moving.all():
+            # The free terms take over the part that the fixed ones were to play.
+            design = rule.array().reshape(-1, rule.term.size)
+            rest = design @ free.start[rule.own] - design[:, ~moving] @ start[rule.own][~moving]
+            start[rule.own][moving] = np.linalg.lstsq(design[:, moving], rest)[0]
+    lower = _lower_bounds(rules, table, len(years)) if can_be_floored(rules) else table.lower
+    return replace(table, start=np.clip(start, lower, table.upper), lower=lower)
+
+
+def can_be_floored(rules: Mapping[str, Rule]) -> bool:
+    """Whether any values of the parameters would make a hazard negative."""
+    return "slope" in rules or rules["rate"].term.link == "identity"
+
+
+def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np.ndarray:
+    """A coefficient that makes up a hazard all alone is bounded by 0, below which the floor hides it."""
+    active = (table.lower != 0) | (table.upper != 0)
+    terms, reach = np.zeros((2, rows), int), {}
+    for rule in (rules[key] for key in ("rate", "slope") if key in rules):
+        array, term = rule.array(), rule.term
+        if term.kind == "known" or (term.kind == "formula" and term.link != "identity"):
+            terms += term.kind == "formula" or array != 0
+            continue
+        for at in np.flatnonzero(active[rule.own]):
+            column = array[..., at] if term.kind == "formula" else array == at
+            terms += column != 0
+            if (column >= 0).all():
+                reach[term.first + at] = np.broadcast_to(column != 0, terms.shape)
+    alone = [at for at, cells in reach.items() if table.estimated[at] and (terms[cells] == 1).all()]
+    lower = table.lower.copy()
+    lower[alone] = np.maximum(lower[alone], 0)
+    return lower
