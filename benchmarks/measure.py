@@ -12,12 +12,13 @@ import workloads
 
 import jaxtag
 
+REPEATS = 7
 # Replicates for jaxtag, TMB and SciPy.
 REPLICATES = {
-    "shedding": (10_240, 300, 30),
-    "decoupled": (20_480, 300, 3),
-    "expm3": (10_240, 30, 3),
-    "expm8": (128, 3, 1),
+    "shedding": (12_288, 300, 30),
+    "decoupled": (12_288, 300, 3),
+    "expm3": (6_144, 30, 3),
+    "expm8": (192, 3, 1),
 }
 
 
@@ -27,8 +28,9 @@ def timed(work):
     return time.perf_counter() - began, result
 
 
-def best_of_three(work):
-    return min((timed(work) for _ in range(3)), key=lambda pair: pair[0])
+def best(work, repeats=3):
+    """The quickest of several runs, since a shared machine only ever adds time."""
+    return min((timed(work) for _ in range(repeats)), key=lambda pair: pair[0])
 
 
 def peak_gigabytes():
@@ -41,16 +43,16 @@ def refits(name, with_peers):
     given, (n, for_tmb, for_scipy) = workloads.arguments(name), REPLICATES[name]
     first_fit, fit = timed(workloads.model(given).fit)
     result = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
-    seconds, fits = best_of_three(lambda: fit.bootstrap(n, seed=1))
+    seconds, fits = best(lambda: fit.bootstrap(n, seed=1), REPEATS)
     result |= {"ms": 1000 * seconds / n, "n": n, "converged": int(fits.converged.sum())}
     result["digest"] = hashlib.sha256(np.c_[fits.params, fits.se, fits.loglik].tobytes()).hexdigest()
     if not with_peers:
         return result
-    result["ms_without_se"] = 1000 * best_of_three(lambda: fit.bootstrap(n, seed=1, se=False))[0] / n
+    result["ms_without_se"] = 1000 * best(lambda: fit.bootstrap(n, seed=1, se=False))[0] / n
     problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)])
     result["scipy"] = peers.scipy(problem, for_scipy)
     if peers.has_tmb():
-        runs = [peers.tmb(problem) for _ in range(3)]
+        runs = [peers.tmb(problem) for _ in range(REPEATS)]
         result["tmb"] = min(ms for ms, _ in runs)
         gaps = runs[0][1] - fits.loglik.to_numpy()[:for_tmb]
         result["below_tmb"], result["above_tmb"] = gaps.max(), -gaps.min()
@@ -68,7 +70,7 @@ def growth(kind, size):
         given = workloads.programme(**{"areas": 4, "periods": 40, "cohorts": 8, kind: size})
     fit = workloads.model(given).fit()
     fit.bootstrap(2)
-    seconds, fits = best_of_three(lambda: fit.bootstrap(n))
+    seconds, fits = best(lambda: fit.bootstrap(n))
     return {"seconds": seconds, "n": n, "parameters": len(fit.params), "converged": int(fits.converged.sum())}
 
 

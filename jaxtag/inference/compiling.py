@@ -19,7 +19,14 @@ _OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cse_barrier_expander",  # so that `core.lanes.stored` takes effect
 }
-_HASTY: dict[str, Any] = {"xla_backend_optimization_level": 0}
+_FOR_WORK: dict[str, dict[str, Any]] = {
+    "small": {"xla_backend_optimization_level": 0},
+    "large": {},
+    "batch": {
+        "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    },
+}
 _JAX_CACHE = ("jax_enable_compilation_cache", "jax_compilation_cache_dir")
 _FEW_NUMBERS = 50_000
 _unknown_options: set[str] = set()
@@ -52,48 +59,49 @@ def keep_programs(folder: str | PathLike | None) -> bool:
 
 
 def compiled(
-    function: Callable, static: tuple[Hashable, ...], *arguments: Any, hasty: bool = False
+    function: Callable, static: tuple[Hashable, ...], *arguments: Any, work: str = "large"
 ) -> Callable:
     """`function(*static, *arguments)`, compiled for arguments of these shapes. Call it inside `float64`.
 
-    A `hasty` program compiles several times sooner and runs slower, which suits small work.
+    For "small" `work` it compiles several times sooner and runs slower. For a "batch" it keeps to one core,
+    since the others have batches of their own.
     """
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     with _lock:
-        return _program(function, static, structure, shapes, hasty)
+        return _program(function, static, structure, shapes, work)
 
 
 def run(function: Callable, static: tuple[Hashable, ...], *arguments: Any) -> Any:
     """`function(*static, *arguments)` in float64, as NumPy arrays."""
     with float64():
         arguments = jax.tree.map(np.asarray, arguments)
-        hasty = sum(leaf.size for leaf in jax.tree.leaves(arguments)) < _FEW_NUMBERS
-        return jax.tree.map(np.array, compiled(function, static, *arguments, hasty=hasty)(*arguments))
+        work = "small" if sum(leaf.size for leaf in jax.tree.leaves(arguments)) < _FEW_NUMBERS else "large"
+        return jax.tree.map(np.array, compiled(function, static, *arguments, work=work)(*arguments))
 
 
 @functools.lru_cache(maxsize=128)
-def _program(function: Callable, static: tuple, structure: Any, shapes: tuple, hasty: bool) -> Callable:
-    description = repr((function.__module__, function.__qualname__, static, structure, shapes, hasty))
+def _program(function: Callable, static: tuple, structure: Any, shapes: tuple, work: str) -> Callable:
+    description = repr((function.__module__, function.__qualname__, static, structure, shapes, work))
     # A description with an address in it, or of a local function, does not tell one program from another.
     if _folder is None or " at 0x" in description or "<locals>" in description or "<lambda>" in description:
-        return _compile(function, static, structure, shapes, hasty)
+        return _compile(function, static, structure, shapes, work)
     from jaxtag.inference import program_cache
 
     path = program_cache.path_of(_folder, description)
     program = program_cache.load(path)
     if program is None:
-        program = _compile(function, static, structure, shapes, hasty)
+        program = _compile(function, static, structure, shapes, work)
         # One that came from JAX's own cache would be kept without its machine code.
         if not all(jax.config.values.get(name) for name in _JAX_CACHE):
             program_cache.store(path, program)
     return program
 
 
-def _compile(function: Callable, static: tuple, structure: Any, shapes: tuple, hasty: bool) -> Callable:
+def _compile(function: Callable, static: tuple, structure: Any, shapes: tuple, work: str) -> Callable:
     arguments = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
     lowered = jax.jit(functools.partial(function, *static)).lower(*arguments)
-    wanted = (_OPTIONS | (_HASTY if hasty else {})) if jax.default_backend() == "cpu" else {}
+    wanted = (_OPTIONS | _FOR_WORK[work]) if jax.default_backend() == "cpu" else {}
     while True:
         options = {name: value for name, value in wanted.items() if name not in _unknown_options}
         try:

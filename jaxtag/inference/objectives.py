@@ -108,8 +108,8 @@ class OneByOne(Objective):
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         if order not in self._programs:
             static = (self.likelihood.kernel, order, self.likelihood.columns)
-            hasty = self.likelihood.size * points.shape[1] < _SMALL
-            self._programs[order] = compiled(_derivatives, static, points[0], self._data[0], hasty=hasty)
+            work = "small" if self.likelihood.size * points.shape[1] < _SMALL else "large"
+            self._programs[order] = compiled(_derivatives, static, points[0], self._data[0], work=work)
         data = [self._data[member if len(self._data) > 1 else 0] for member in members]
         return np.array([np.asarray(self._programs[order](*pair)) for pair in zip(points, data, strict=True)])
 
@@ -131,7 +131,7 @@ class Block(Objective):
         """The same members, on the rows of a sketch."""
         shared, varying = self._data
         with float64():
-            counts = compiled(_shared_out, (), varying, sketch.shares)(varying, sketch.shares)
+            counts = compiled(_shared_out, (), varying, sketch.shares, work="batch")(varying, sketch.shares)
         likelihood = self.likelihood._replace(size=sketch.shares.shape[1])
         return Block(likelihood, {**shared, **sketch.data}, counts, self._capacity)
 
@@ -156,7 +156,8 @@ class Block(Objective):
             some, which = points[first : first + self._capacity], members[first : first + self._capacity]
             passes = np.int32(-(-len(some) // width))
             arguments = (self._padded(some), self._padded(which.astype(np.int32)), passes, *self._data)
-            parts.append(np.asarray(compiled(_in_passes, static, *arguments)(*arguments))[: len(some)])
+            program = compiled(_in_passes, static, *arguments, work="batch")
+            parts.append(np.asarray(program(*arguments))[: len(some)])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 

@@ -63,7 +63,7 @@ def afresh(tmp_path, compilations):
 
     def run(factor):
         compilations.clear()
-        return list(compiling._program.__wrapped__(scaled, (factor,), *signature, True)(x)), bool(
+        return list(compiling._program.__wrapped__(scaled, (factor,), *signature, "small")(x)), bool(
             compilations
         )
 
