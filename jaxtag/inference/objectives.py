@@ -20,15 +20,16 @@ Kernel = Callable[[Array, Data], Array]
 
 _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
 _COSTLY = 3_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
-_SHORT, _LANES = 512, 32  # Up to that size, a model is best vectorised across at least so many members.
+_SHORT, _LANES = 512, 24  # Up to that size, a model is best vectorised across at least so many members.
 _SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
 
 
 class Likelihood(NamedTuple):
     """A kernel, the weights of its prior, and `size`: about how many numbers its largest array holds.
 
-    A kernel may offer two short cuts for large batches. `kernel.hopeful` is a faster kernel, equal to it
-    wherever it is not NaN. `kernel.sketch(data)` is a `Sketch`, or None.
+    A kernel may offer short cuts for large batches. `kernel.hopeful` is a faster kernel, equal to it
+    wherever it is not NaN. `kernel.sketch(data)` is a `Sketch`, or None. `kernel.linear_in` names an entry
+    of the data that the kernel is linear in, or is None.
     """
 
     kernel: Kernel

@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxtag.core.newton import Search
 from jaxtag.inference.edges import other_side
+from jaxtag.inference.head_start import MOST_COUNTS, HeadStart, head_start, probes
 from jaxtag.inference.objectives import Block, Data, Sketch
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.solve import Refits, keep, refit
@@ -43,7 +44,7 @@ class Draws:
 
     def data(self, first: int, stop: int) -> Data:
         """Data sets `first` to `stop` − 1."""
-        size = min(capacity(self.model), 64)
+        size = min(capacity(self.model), 256 if self.model._size <= 256 else 64)
         streams = (np.random.default_rng([self.seed, g]) for g in range(first // size, -(-stop // size)))
         groups = [self.sampler(stream, size) for stream in streams]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[first % size :][: stop - first], *groups)
@@ -74,10 +75,25 @@ class Job:
         model = self.draws.model
         return model._kernel.sketch(model._data) if hasattr(model._kernel, "sketch") else None
 
+    @functools.cached_property
+    def _head_start(self) -> HeadStart | None:
+        model = self.draws.model
+        name = getattr(model._kernel, "linear_in", None)
+        if name is None or model._data[name].size > MOST_COUNTS:
+            return None
+        drawn = self.draws.data(0, 1)
+        if list(drawn) != [name]:
+            return None
+        return head_start(
+            self.draws.block({name: probes(drawn[name][0])}), drawn[name][0], self.start, self.inverse
+        )
+
     def __call__(self, first: int, stop: int) -> Refits:
         model, varying = self.draws.model, self.draws.data(first, stop)
         table = model._parameters
         start = np.broadcast_to(self.start, (stop - first, len(self.start)))
+        if self._head_start is not None:
+            start = self._head_start(next(iter(varying.values())), table.lower, table.upper)
         block = self.draws.block(varying)
         rough = None if self._sketch is None else block.sketched(self._sketch)
         fits = refit(block, start, self.inverse, table.lower, table.upper, self.se, rough)

@@ -9,6 +9,8 @@ from scipy import optimize, special, stats
 
 import jaxtag
 from jaxtag.inference import objectives
+from jaxtag.inference.replicates import Job
+from jaxtag.models.returns import draws
 from jaxtag.models.shedding.draws import OutcomeSampler
 
 
@@ -111,3 +113,21 @@ def test_outcomes_are_drawn_from_their_multinomial():
 def test_too_many_replicates_are_refused_at_once():
     with pytest.raises(jaxtag.DataError, match="past the limit"):
         jaxtag.SheddingModel(many_days(), "gamma").fit().bootstrap(10**9)
+
+
+def test_rare_cells_are_drawn_from_their_multinomial():
+    shares, fish = np.array([0.002, 0.3, 0.0, 0.02, 0.005, 0.673]), np.full(40_000, 100)
+    counts = draws._multinomial(np.random.default_rng(0), fish, shares)
+    assert (counts.sum(1) == fish).all()
+    for column, share in zip(counts.T, shares, strict=True):
+        found = np.cumsum(np.bincount(column)) / len(column)
+        np.testing.assert_allclose(found, stats.binom.cdf(np.arange(len(found)), 100, share), 0, 0.01)
+
+
+def test_a_head_start_is_far_nearer_than_the_common_one():
+    fit = jaxtag.ReturnsModel(**bluefin()).fit()
+    fits, table = fit.bootstrap(40), fit._model._parameters
+    job = Job(fits._draws, fit._point, fit.cov.to_numpy(), True)
+    starts = job._head_start(fits._draws.data(0, 40)["returns"], table.lower, table.upper)
+    ahead, plain = (((fits.params - start) / fit.se).abs().mean(axis=None) for start in (starts, fit.params))
+    assert ahead < plain / 10

@@ -42,24 +42,41 @@ class Proportions:
         model = self._model
         return ("A", "B") if model._unlike and not np.any(model._data.get("one", 0)) else (None,)
 
+    @property
+    def _apparent(self) -> bool:
+        model = self._model
+        paired = set(model._rules) & set(PAIR_KEYWORDS)
+        return bool(paired or model._kernel.mortality or model._unlike != any(self._tags))
+
+    def _is_predicted(self, group: Group) -> bool:
+        """Whether the group's curve is one that `predict` gives, with its profile limits."""
+        return (
+            self._fit._model is self._model and not self._apparent and len(self._kinds_of_fish(group)[0]) == 1
+        )
+
     def overlay(self, by: Names = None) -> Overlay:
         model = self._model
         found = groups(model, None if by is None else as_list(by))
         notes, y = [], "Proportion of tags shed"
-        paired = set(model._rules) & set(PAIR_KEYWORDS)
-        if paired or model._kernel.mortality or model._unlike != any(self._tags):
+        if self._apparent:
             y = "Apparent proportion of tags shed"
             notes.append("Points and curve are what the recaptures imply if tags are alike and independent.")
         if any(len(self._kinds_of_fish(group)[0]) > 1 for group in found):
             notes.append("Where the fish of a panel have different curves, their mean is drawn.")
         panels = [Panel(group.title, functools.partial(self._shed_series, group)) for group in found]
-        return Overlay(panels, YEARS, y, notes + band_notes(self._fit), shared=True)
+        profiled = all(map(self._is_predicted, found))
+        return Overlay(panels, YEARS, y, notes + band_notes(self._fit, profiled), shared=True)
 
     def _shed_series(self, group: Group) -> list[Series]:
         years, data = self._grid(group)
-        # The band is symmetric in the logarithm of the cumulative hazard, as those of `predict` are.
-        exposure = delta(self._fit, _Exposure(self._model._kernel, self._tags, self._first), data, "log")
-        curves = -np.expm1(-exposure[["estimate", "lower", "upper"]]).rename(columns={"estimate": "y"})
+        if self._is_predicted(group):
+            fish = self._model._rows.iloc[group.rows[:1], 1:]
+            at = fish if len(fish.columns) else None
+            curves = pd.concat([self._fit.predict(years, tags=tag, at=at) for tag in self._tags])
+        else:  # The band is symmetric in the logarithm of the cumulative hazard.
+            exposure = delta(self._fit, _Exposure(self._model._kernel, self._tags, self._first), data, "log")
+            curves = -np.expm1(-exposure[["estimate", "lower", "upper"]])
+        curves = curves[["estimate", "lower", "upper"]].rename(columns={"estimate": "y"})
         return [
             Series(
                 f"tag {tag}" if tag else "",
@@ -121,10 +138,11 @@ class Proportions:
         )
 
 
-def band_notes(fit: Fit) -> list[str]:
+def band_notes(fit: Fit, profiled: bool = True) -> list[str]:
     if fit.unidentified:
         return ["Some parameters are NOT IDENTIFIED: where a curve has no band, others fit as well."]
-    return ["The band holds a parameter on its bound, so it may be too narrow."] if fit.at_bound else []
+    held = fit.at_bound and not profiled
+    return ["The band holds a parameter on its bound, so it may be too narrow."] if held else []
 
 
 def times_to(longest: float) -> np.ndarray:

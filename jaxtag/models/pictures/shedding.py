@@ -58,7 +58,7 @@ class SheddingDisplay(Display):
         words = (
             "carrying is the chance that a fish released with these tags still has one. loss_rate is the "
             "rate at which such fish lose their last tag over the next year. Each is followed by its "
-            f"{100 * level:g}% limits, which hold fixed any parameter that is on a bound."
+            f"{100 * level:g}% profile limits."
         )
         words += f" These are the first {len(shown)} of {len(kinds):,} groups." * (len(shown) < len(kinds))
         table = table.rename(columns=lambda name: re.sub("^(carrying|loss_rate)_", "", name))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel
 
 _TABULATED = 4096
+_FEW_FISH = 3.0
 _FEW_CLUSTERS = 5
 
 
@@ -100,8 +101,26 @@ class ReturnsSampler:
         shares = np.append(chances, max(1 - chances.sum(), 0.0))
         shares /= shares.sum()
         if self.family == "dirichlet_multinomial" and d[0] > 0:
-            shares = stream.dirichlet(shares / d[0], len(fish))
-        return stream.multinomial(fish, shares)[:, :-1]
+            return stream.multinomial(fish, stream.dirichlet(shares / d[0], len(fish)))[:, :-1]
+        return _multinomial(stream, fish, shares)[:, :-1]
+
+
+def _multinomial(stream: np.random.Generator, fish: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """`stream.multinomial`, but the many cells that expect few fish are drawn as one, and then fish by fish."""
+    rare = shares * fish.max() < _FEW_FISH
+    if not shares[rare].any():
+        return stream.multinomial(fish, shares)
+    limits = np.cumsum(shares[rare])
+    drawn = stream.multinomial(fish, np.append(min(limits[-1], 1.0), shares[~rare]))
+    owners = np.repeat(np.arange(len(fish)), drawn[:, 0])
+    cells = np.flatnonzero(rare)[
+        np.searchsorted(limits[:-1], limits[-1] * stream.random(len(owners)), "right")
+    ]
+    counts = np.bincount(owners * len(shares) + cells, minlength=len(fish) * len(shares)).reshape(
+        len(fish), -1
+    )
+    counts[:, ~rare] = drawn[:, 1:]
+    return counts
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtag.core.exponential import exponential, quick_exponential
+from jaxtag.core.families import FAMILIES
 from jaxtag.core.returns import Cohorts, Rates, chances, cohort_logliks
 from jaxtag.inference.objectives import Data
 from jaxtag.models.rules import Term
@@ -44,6 +45,10 @@ class ReturnsKernel:
     def hopeful(self) -> "ReturnsKernel | None":
         """A closed form with nothing in reserve for where it fails: see `Likelihood`."""
         return None if self.solver == "expm" or self.closed else replace(self, closed=True)
+
+    @property
+    def linear_in(self) -> str | None:
+        return None if FAMILIES[self.family].dispersed else "returns"
 
     def __call__(self, point: Array, data: Data) -> Array:
         dispersion = self.values(point, data).get("dispersion", 0.0)
