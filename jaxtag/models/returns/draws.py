@@ -106,7 +106,7 @@ class ReturnsSampler:
 
 
 def _multinomial(stream: np.random.Generator, fish: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """`stream.multinomial`, but the many cells that expect few fish are drawn as one, and then fish by fish."""
+    """`stream.multinomial`, but cells that expect few fish are drawn as one, and then fish by fish."""
     rare = shares * fish.max() < _FEW_FISH
     if not shares[rare].any():
         return stream.multinomial(fish, shares)
