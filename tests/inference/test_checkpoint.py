@@ -50,7 +50,9 @@ def resumes(folder, whole, fitted):
     assert sorted(fitted) == sorted(set(range(N)) - before)
 
 
-def test_ctrl_c_resumes_to_the_same_result_with_other_workers(tmp_path, whole, fitted, monkeypatch):
+def test_ctrl_c_resumes_to_the_same_result_with_other_workers(tmp_path, whole, fitted, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts deaf to it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     watch_progress(monkeypatch, lambda amounts: len(amounts) == 3 and signal.raise_signal(signal.SIGINT))
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
         shedding_fit().bootstrap(N, 5, checkpoint=tmp_path, executor=pool)

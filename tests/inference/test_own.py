@@ -51,8 +51,8 @@ def test_replicates_are_the_fits_of_their_tables_and_have_the_right_law(fit):
     fits = fit.bootstrap(2000, seed=1)
     for i in (0, 1999):
         np.testing.assert_allclose(fits.params.loc[i], [fits.table(i).std(), fits.table(i).mean()], rtol=1e-6)
-    assert stats.kstest(N * (fits.params["sd"] / SD) ** 2, "chi2", (N - 1,)).pvalue > 0.01
-    assert stats.kstest(fits.params["mean"], "norm", (MEAN, SD / np.sqrt(N))).pvalue > 0.01
+    assert stats.kstest(N * (fits.params["sd"] / SD) ** 2, stats.chi2(N - 1).cdf).pvalue > 0.01
+    assert stats.kstest(fits.params["mean"], stats.norm(MEAN, SD / np.sqrt(N)).cdf).pvalue > 0.01
 
 
 def test_fixing_sweeping_and_testing_work_as_for_a_built_in_model(fit):
