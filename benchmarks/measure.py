@@ -43,19 +43,21 @@ def refits(name, with_peers):
     given, (n, for_tmb, for_scipy) = workloads.arguments(name), REPLICATES[name]
     first_fit, fit = timed(workloads.model(given).fit)
     result = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
-    seconds, fits = best(lambda: fit.bootstrap(n, seed=1), REPEATS)
-    result |= {"ms": 1000 * seconds / n, "n": n, "converged": int(fits.converged.sum())}
+    fits, ours, tmb = fit.bootstrap(n, seed=1), [], []
+    result |= {"n": n, "converged": int(fits.converged.sum())}
     result["digest"] = hashlib.sha256(np.c_[fits.params, fits.se, fits.loglik].tobytes()).hexdigest()
-    if not with_peers:
-        return result
-    result["ms_without_se"] = 1000 * best(lambda: fit.bootstrap(n, seed=1, se=False))[0] / n
-    problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)])
-    result["scipy"] = peers.scipy(problem, for_scipy)
-    if peers.has_tmb():
-        runs = [peers.tmb(problem) for _ in range(REPEATS)]
-        result["tmb"] = min(ms for ms, _ in runs)
-        gaps = runs[0][1] - fits.loglik.to_numpy()[:for_tmb]
-        result["below_tmb"], result["above_tmb"] = gaps.max(), -gaps.min()
+    problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)]) if with_peers else None
+    with_tmb = with_peers and peers.has_tmb()
+    for _ in range(REPEATS):  # In turns, so that both meet the same spells of a shared machine.
+        ours.append(timed(lambda: fit.bootstrap(n, seed=1))[0])
+        tmb += [peers.tmb(problem)] if with_tmb else []
+    result["ms"] = 1000 * min(ours) / n
+    if with_peers:
+        result["ms_without_se"] = 1000 * best(lambda: fit.bootstrap(n, seed=1, se=False))[0] / n
+        result["scipy"] = peers.scipy(problem, for_scipy)
+    if with_tmb:
+        gaps = tmb[0][1] - fits.loglik.to_numpy()[:for_tmb]
+        result |= {"tmb": min(ms for ms, _ in tmb), "below_tmb": gaps.max(), "above_tmb": -gaps.min()}
     return result
 
 
