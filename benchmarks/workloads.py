@@ -80,6 +80,7 @@ def programme(areas=8, periods=40, cohorts=8, fisheries=None, period_length=1.0,
         "effort": grid.assign(area=np.tile(names[fishery_area], periods), effort=effort.ravel()),
         "routes": list(zip(*(names[ends].tolist() for ends in np.nonzero(movement)), strict=True)),
         "reporting": 0.9,
+        "last_period": periods - 1,
         "period_length": period_length,
     }
 
