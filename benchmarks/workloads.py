@@ -6,7 +6,6 @@ import plain
 
 import jaxtag
 
-NAMES = ("shedding", "decoupled", "expm3", "expm8")
 BLUEFIN_SHEDDING = {
     "NSW": jaxtag.Retention("constant", rate=0.17, initial_retention=0.98),
     "SA": jaxtag.Retention("gamma", rate=0.78, heterogeneity=1 / 0.26),

@@ -56,6 +56,15 @@ class Search(NamedTuple):
     running: Tensor
     status: Tensor
 
+    def take(self, rows: Any) -> "Search":
+        """Those members of a batch."""
+        return Search(*(field[rows] for field in self))
+
+    def put(self, rows: Any, other: "Search") -> None:
+        """Overwrite those members in place, which only a batch of NumPy arrays allows."""
+        for field, new in zip(self, other, strict=True):
+            field[rows] = new
+
 
 def begin(xp: Any, start: Tensor, lower: Tensor, upper: Tensor) -> Search:
     point = xp.minimum(xp.maximum(start, lower), upper)

@@ -38,4 +38,4 @@ def other_side(
     rows = rows[hopeful]
     found = solve(objective, held.point[hopeful], lower[rows], upper[rows], rows)
     other = (found.status == Status.CONVERGED) & (np.abs(found.value - value[rows]) > _DISTINCT)
-    return rows[other], Search(*(field[other] for field in found))
+    return rows[other], found.take(other)

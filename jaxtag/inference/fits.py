@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxtag.core.newton import Search, Status
+from jaxtag.core.newton import Status
 from jaxtag.errors import DataError
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.replicates import Draws
@@ -89,7 +89,7 @@ class Fits:
         model = self._draws.member(position)
         table, start = model._parameters, self._refits.point[position][None]
         search = solve(OneByOne(model._likelihood, [model._data]), start, table.lower, table.upper)
-        return model._fit_type(model, Search(*(field[0] for field in search)))
+        return model._fit_type(model, search.take(0))
 
     def table(self, i: Hashable, name: str | None = None) -> Any:
         """The data of row `i` of `params`, in the input layout. `name` picks one table of a joint model."""

@@ -38,8 +38,8 @@ def fit_one(model: "Model", start: Mapping[str, float] | None, starts: int) -> F
 def fit_many(
     models: Sequence["Model"],
     index: pd.Index,
-    whole: "Model | None" = None,
-    call: tuple[str, dict[str, Any]] | None = None,
+    whole: "Model",
+    call: tuple[str, dict[str, Any]],
 ) -> Fits:
     """`whole` is the model that `call`, a method's name and its arguments, split or swept into `models`."""
     fits = Fits._of_fits(fit_quietly(models), index)
@@ -80,8 +80,7 @@ def _try_other_side(
     for at, row in enumerate(rows.tolist()):
         first, second = (Search(*(np.array(f[i]) for f in each)) for each, i in ((search, row), (other, at)))
         best, lesser = (second, first) if second.value > first.value else (first, second)
-        for field, new in zip(search, best, strict=True):
-            field[row] = new
+        search.put(row, best)
         if lesser.status == Status.CONVERGED:
             rivals[row] = multistart.Rivals(2, lesser.point[None], lesser.value[None])
     return rivals
@@ -103,20 +102,17 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
     more[~(lower < upper).any(-1)] = 0
     for count in sorted(set(more.tolist()) - {0}):
         rows = np.flatnonzero(more == count)
-        first = Search(*(field[rows] for field in search))
+        first = search.take(rows)
         best, others = multistart.restarted(
             objective, first, rows, rugged[rows], default[rows], lower[rows], upper[rows], count
         )
-        for field, new in zip(search, best, strict=True):
-            field[rows] = new
+        search.put(rows, best)
         for row, found in zip(rows.tolist(), others, strict=True):
             rivals[row] = found if len(found.value) else rivals.get(row, found)
     if rivals:
         runaways.mark(objective, search, default, lower, upper)
 
-    fits = [
-        model._fit_type(model, Search(*(field[row] for field in search))) for row, model in enumerate(models)
-    ]
+    fits = [model._fit_type(model, search.take(row)) for row, model in enumerate(models)]
     for row, found in rivals.items():
         # Where only caution prompted the search, a maximum far below the fit is no news.
         floor = -np.inf if starts > 1 or failed[row] else search.value[row] - INSIDE_INTERVAL

@@ -63,9 +63,7 @@ def restarted(
     each, low, high = (np.repeat(rows, count, 0) for rows in (members, lower, upper))
     start = scattered(centre, objective(2, centre, members).hessian, lower, upper, count)
     for row in np.flatnonzero(rugged).tolist():
-        start[row, 1::2] = _nearby(
-            Search(*(field[row] for field in first)), lower[row], upper[row], count // 2
-        )
+        start[row, 1::2] = _nearby(first.take(row), lower[row], upper[row], count // 2)
     middle = np.repeat(centre, count, 0)
     start, rows = start.reshape(middle.shape), np.arange(len(middle))
     for share in (0.5, 0.2, 0.02, 0.0):  # A start that the model rules out is drawn back toward the centre.

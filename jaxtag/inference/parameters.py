@@ -21,9 +21,10 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def require_whole(name: str, value: object, least: int) -> None:
+def require_whole(name: str, value: object, least: int, kind: str = "a whole number") -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{name} must be a whole number from {least} up, not {value!r}.")
+        raise DataError(f"{name} must be {kind} from {least} up, not {value!r}.")
+    return int(value)
 
 
 @dataclass(frozen=True, eq=False)

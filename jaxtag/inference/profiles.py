@@ -63,7 +63,7 @@ class Profiler:
         self._guided = objective.likelihood.costly and isinstance(objective, OneByOne) and self._regular.all()
 
     def at_peak(self, members: np.ndarray, entries: np.ndarray) -> Slice:
-        return self._slice(Search(*(field[members] for field in self._peaks)), entries)
+        return self._slice(self._peaks.take(members), entries)
 
     def moved(self, origin: Slice, members: np.ndarray, entries: np.ndarray, held: np.ndarray) -> Slice:
         """The profiles at the values `held`, from nearby points on them."""
@@ -206,15 +206,14 @@ class Profiler:
         search = self._by_gradients(start, lower, upper, members)
         if len(rows := np.flatnonzero(search.status != Status.CONVERGED)):
             rest = solve(self._objective, start[rows], lower[rows], upper[rows], members[rows])
-            for field, new in zip(search, rest, strict=True):
-                field[rows] = new
+            search.put(rows, rest)
         return self._slice(search, entries)
 
     def _by_gradients(
         self, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, members: np.ndarray
     ) -> Search:
         """For one large fit, whose own Hessian stands in for those along its profiles."""
-        table, search = self._table, Search(*(field[members] for field in self._peaks))
+        table, search = self._table, self._peaks.take(members)
         (peak,), (hessian,) = self._peaks.point, self._peaks.hessian
         inverse = guiding_inverse(hessian, (table.lower < peak) & (peak < table.upper))
         point, _, arrived = approach(self._objective, start, inverse, lower, upper, _ENOUGH / 100)

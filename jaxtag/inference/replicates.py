@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
-from jaxtag.core.newton import Search
 from jaxtag.inference.edges import other_side
 from jaxtag.inference.head_start import MOST_COUNTS, HeadStart, head_start, probes
 from jaxtag.inference.objectives import Block, Data, Sketch
@@ -101,7 +100,7 @@ class Job:
             bounds = (table.lower, table.upper)
             rows, other = other_side(block, edge, fits.point, fits.value, table.start, *bounds)
             if (higher := other.value > fits.value[rows]).any():
-                keep(fits, rows[higher], Search(*(field[higher] for field in other)), *bounds, self.se)
+                keep(fits, rows[higher], other.take(higher), *bounds, self.se)
         if self.clustered and table.has_prior:
             # Where the prior alone has a slope, the value is the prior's mode, and no estimate.
             gradient = block(1, fits.point, np.arange(stop - first)).gradient

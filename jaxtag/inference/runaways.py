@@ -130,5 +130,4 @@ class _Batch(NamedTuple):
         found = solve(self.objective, begin, self.lower[members], self.upper[members], members)
         peak = self.search.value[members]
         good = (found.status == Status.CONVERGED) & (found.value >= peak - 1e-9 - rounding(np, peak))
-        for field, new in zip(self.search, found, strict=True):
-            field[members[good]] = new[good]
+        self.search.put(members[good], found.take(good))

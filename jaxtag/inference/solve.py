@@ -44,15 +44,14 @@ def solve(
         start = np.array([get_near(objective, *member) for member in each])
     search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
     while len(rows := np.flatnonzero(search.running)):
-        active = Search(*(field[rows] for field in search))
+        active = search.take(rows)
         if costly and _hessian_holds(active, lower[rows], upper[rows]):
             evaluation = objective(1, active.trial, members[rows])._replace(hessian=active.hessian)
         else:
             evaluation = objective(2, active.trial, members[rows])
         with np.errstate(all="ignore"):
             advanced = newton.advance(np, active, *evaluation, lower[rows], upper[rows])
-        for field, new in zip(search, advanced, strict=True):
-            field[rows] = new
+        search.put(rows, advanced)
     return search
 
 

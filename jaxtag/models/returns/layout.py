@@ -1,13 +1,13 @@
 """Lays a programme's tables out as arrays of (cohort, fishery, period), padded to a few sizes."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.inference.parameters import require_whole
 from jaxtag.models.grid import padded_size
 from jaxtag.tables import Programme, limits, provenance
 from jaxtag.tables.names import fold
@@ -191,9 +191,7 @@ def reachable(linked: np.ndarray) -> np.ndarray:
 
 
 def _whole(option: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise DataError(f"{option} must be a whole number of periods, from {least} up, not {value!r}.")
-    return int(value)
+    return require_whole(option, value, least, "a whole number of periods,")
 
 
 def _routes(given: Any, programme: Programme) -> list[tuple[str, str]]:
