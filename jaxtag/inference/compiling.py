@@ -23,7 +23,7 @@ _FOR_WORK: dict[str, dict[str, Any]] = {
     "small": {"xla_backend_optimization_level": 0},
     "large": {},
     "batch": {
-        "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+        "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner,tree_reduction_rewriter",
         "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     },
 }

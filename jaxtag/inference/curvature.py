@@ -55,7 +55,7 @@ def examine(
     # A ridge can end on a bound, and the Hessian of the other parameters then looks sound.
     loose = at_bound & (np.abs(gradient) <= _NO_SLOPE * own)
     inside = estimated & ~at_bound
-    inverse, regular = _sweep(_restricted(bend, inside))
+    inverse, regular = sweep(_restricted(bend, inside))
     regular &= ~loose.any(-1)
 
     unidentified, flat = np.zeros_like(inside), np.zeros_like(bend)
@@ -85,7 +85,7 @@ def _restricted(matrices: np.ndarray, kept: np.ndarray, diagonal: float = 1.0) -
     return np.where(kept[:, :, None] & kept[:, None], matrices, diagonal * np.eye(kept.shape[-1]))
 
 
-def _sweep(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def sweep(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The inverses, and which of them are of comfortably positive definite matrices.
 
     For small matrices, Gauss-Jordan steps across the batch beat LAPACK, and no member can fail the others.

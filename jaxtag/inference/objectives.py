@@ -1,5 +1,6 @@
 """What the solver climbs: a batch of log-likelihoods, with any prior, and their derivatives."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,8 +29,8 @@ class Likelihood(NamedTuple):
     """A kernel, the weights of its prior, and `size`: about how many numbers its largest array holds.
 
     A kernel may offer short cuts for large batches. `kernel.hopeful` is a faster kernel, equal to it
-    wherever it is not NaN. `kernel.sketch(data)` is a `Sketch`, or None. `kernel.linear_in` names an entry
-    of the data that the kernel is linear in, or is None.
+    wherever it is not NaN. `kernel.sketch(data)` is a `Sketch`, or None. `kernel.linear_in` names the
+    entries of the data that the kernel is linear in.
     """
 
     kernel: Kernel
@@ -123,10 +124,24 @@ class Block(Objective):
 
     def __init__(self, likelihood: Likelihood, data: Data, varying: Data, capacity: int) -> None:
         super().__init__(likelihood)
-        self._capacity = capacity
+        self._capacity, self._members = capacity, len(jax.tree.leaves(varying)[0])
         shared = {name: value for name, value in data.items() if name not in varying}
         with float64(), jax.ensure_compile_time_eval():
             self._data = jax.device_put((shared, jax.tree.map(self._padded, dict(varying))))
+
+    @property
+    def counts(self) -> np.ndarray:
+        """A row for each member, of all its varying entries."""
+        entries = [np.asarray(rows)[: self._members] for rows in self._data[1].values()]
+        return np.concatenate([rows.reshape(self._members, -1) for rows in entries], 1)
+
+    def recounted(self, counts: np.ndarray) -> "Block":
+        """Other members, with these `counts`."""
+        shared, varying = self._data
+        ends = np.cumsum([math.prod(rows.shape[1:]) for rows in varying.values()])
+        parts = zip(varying.items(), np.split(counts, ends[:-1], 1), strict=True)
+        others = {name: part.reshape(-1, *rows.shape[1:]) for (name, rows), part in parts}
+        return Block(self.likelihood, shared, others, self._capacity)
 
     def sketched(self, sketch: Sketch) -> "Block":
         """The same members, on the rows of a sketch."""
@@ -134,6 +149,7 @@ class Block(Objective):
         with float64():
             counts = compiled(_shared_out, (), varying, sketch.shares, work="batch")(varying, sketch.shares)
         likelihood = self.likelihood._replace(size=sketch.shares.shape[1])
+        counts = {name: np.asarray(rows)[: self._members] for name, rows in counts.items()}
         return Block(likelihood, {**shared, **sketch.data}, counts, self._capacity)
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
@@ -203,4 +219,4 @@ def _in_passes(
 
 
 def _shared_out(counts: Data, shares: Array) -> Data:
-    return jax.tree.map(lambda rows: rows @ shares, counts)
+    return jax.tree.map(lambda rows: jax.lax.map(lambda row: row @ shares, rows, batch_size=32), counts)

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from jaxtag.inference.edges import other_side
-from jaxtag.inference.head_start import MOST_COUNTS, HeadStart, head_start, probes
+from jaxtag.inference.head_start import MOST_COUNTS, HeadStart, head_start
 from jaxtag.inference.objectives import Block, Data, Sketch
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.solve import Refits, keep, refit
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jaxtag.inference.model import Model
 
 # Draws n data sets: the entries of a model's data that vary, each with a leading axis of length n.
+# Counts may come in a narrower type than the model's own.
 Sampler = Callable[[np.random.Generator, int], Data]
 
 _BLOCK_NUMBERS = 2**19
@@ -41,9 +42,14 @@ class Draws:
     sampler: Sampler
     seed: int
 
+    @property
+    def group(self) -> int:
+        """How many data sets share a random stream."""
+        return min(capacity(self.model), 256 if self.model._size <= 256 else 64)
+
     def data(self, first: int, stop: int) -> Data:
         """Data sets `first` to `stop` − 1."""
-        size = min(capacity(self.model), 256 if self.model._size <= 256 else 64)
+        size = self.group
         streams = (np.random.default_rng([self.seed, g]) for g in range(first // size, -(-stop // size)))
         groups = [self.sampler(stream, size) for stream in streams]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[first % size :][: stop - first], *groups)
@@ -76,26 +82,28 @@ class Job:
 
     @functools.cached_property
     def _head_start(self) -> HeadStart | None:
-        model = self.draws.model
-        name = getattr(model._kernel, "linear_in", None)
-        if name is None or model._data[name].size > MOST_COUNTS:
+        model, table = self.draws.model, self.draws.model._parameters
+        drawn = self.draws.data(0, self.draws.group)
+        if not set(drawn) <= set(getattr(model._kernel, "linear_in", ())):
             return None
-        drawn = self.draws.data(0, 1)
-        if list(drawn) != [name]:
+        leader = self._leader(self.draws.block(drawn))
+        if leader.counts.shape[1] > MOST_COUNTS:
             return None
-        return head_start(
-            self.draws.block({name: probes(drawn[name][0])}), drawn[name][0], self.start, self.inverse
-        )
+        return head_start(leader, self.start, self.inverse, table.lower, table.upper)
+
+    def _leader(self, block: Block) -> Block:
+        """What the search for each maximum begins on."""
+        return block if self._sketch is None else block.sketched(self._sketch)
 
     def __call__(self, first: int, stop: int) -> Refits:
         model, varying = self.draws.model, self.draws.data(first, stop)
-        table = model._parameters
-        start = np.broadcast_to(self.start, (stop - first, len(self.start)))
+        table, block = model._parameters, self.draws.block(varying)
+        leader = self._leader(block)
+        start, inverse = np.broadcast_to(self.start, (stop - first, len(self.start))), self.inverse
         if self._head_start is not None:
-            start = self._head_start(next(iter(varying.values())), table.lower, table.upper)
-        block = self.draws.block(varying)
-        rough = None if self._sketch is None else block.sketched(self._sketch)
-        fits = refit(block, start, self.inverse, table.lower, table.upper, self.se, rough)
+            start, inverse = self._head_start(leader.counts)
+        rough = None if leader is block else leader
+        fits = refit(block, start, inverse, table.lower, table.upper, self.se, rough)
         if (edge := model._two_sided()).any():
             bounds = (table.lower, table.upper)
             rows, other = other_side(block, edge, fits.point, fits.value, table.start, *bounds)

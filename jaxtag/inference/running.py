@@ -44,8 +44,8 @@ def run_job(
 
     with contextlib.ExitStack() as cleanup:
         if executor is None:
-            # One more thread than cores fills the gaps while another hands its work to XLA.
-            executor = ThreadPoolExecutor(cores() + (cores() > 1), "jaxtag")
+            # Two spare threads fill the gaps while others hand their work to XLA.
+            executor = ThreadPoolExecutor(cores() + 2 * (cores() > 1), "jaxtag")
             cleanup.callback(executor.shutdown, wait=False)  # Ctrl-C should not wait for a compilation.
         workers, folder = workers_for(job, executor), None
         if checkpoint is not None:

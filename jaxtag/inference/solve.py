@@ -73,7 +73,7 @@ def refit(
     se: bool,
     rough: Objective | None = None,
 ) -> Refits:
-    """Maximise from near the optimum, guided by the `inverse` curvature of a similar fit.
+    """Maximise from near the optimum, guided by the `inverse` curvature of a similar fit, or one for each.
 
     Gradients take each member most of the way, and its exact Hessian confirms the maximum. The few that
     this fails go to `solve`. Without `se`, the gradients alone confirm it. A `rough` objective, cheaper and
@@ -86,8 +86,9 @@ def refit(
     if rough is not None and not se:
         point, value, done = approach(objective, point, inverse, lower, upper, tolerance)
     errors, unidentified = np.full(start.shape, np.nan), np.zeros(start.shape, bool)
+    spread = np.broadcast_to(np.sqrt(np.diagonal(inverse, 0, -2, -1)), start.shape)
     if not se:
-        done &= (np.abs(point - start) <= _FAR * np.sqrt(np.diagonal(inverse, 0, -2, -1))).all(-1)
+        done &= (np.abs(point - start) <= _FAR * spread).all(-1)
     elif len(rows := np.flatnonzero(done)):
         near, low, high = point[rows], lower[rows], upper[rows]
         there, gradient, hessian = objective(2, near, rows)
@@ -97,7 +98,7 @@ def refit(
             decrement, final = np.vecdot(gradient, step), near + step
             pinned = newton.held(near, gradient, low, high)
             # A step that is small in SEs but not beside the value itself may be one of an endless series.
-            small = np.abs(step) <= 1e-3 * (np.abs(near) + np.sqrt(np.diagonal(inverse, 0, -2, -1)))
+            small = np.abs(step) <= 1e-3 * (np.abs(near) + spread[rows])
             sound = pinned | (~curvature.at_bound & (low < final) & (final < high) & small)
             finite = np.isfinite(there + hessian.sum((1, 2)))
         done[rows] = confirmed = curvature.regular & (decrement < _CONFIRMED) & sound.all(-1) & finite

@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 
 import jaxtag
 from jaxtag.inference import objectives
+from jaxtag.inference.approach import guiding_inverse
 from jaxtag.inference.replicates import Job
 from jaxtag.models.returns import draws
 from jaxtag.models.shedding.draws import OutcomeSampler
@@ -124,10 +125,35 @@ def test_rare_cells_are_drawn_from_their_multinomial():
         np.testing.assert_allclose(found, stats.binom.cdf(np.arange(len(found)), 100, share), 0, 0.01)
 
 
-def test_a_head_start_is_far_nearer_than_the_common_one():
-    fit = jaxtag.ReturnsModel(**bluefin()).fit()
-    fits, table = fit.bootstrap(40), fit._model._parameters
-    job = Job(fits._draws, fit._point, fit.cov.to_numpy(), True)
-    starts = job._head_start(fits._draws.data(0, 40)["returns"], table.lower, table.upper)
+@pytest.mark.parametrize("most", [2**15 - 1, 2**15, 10**7])
+def test_large_counts_are_drawn_and_refitted_whole(most):
+    years = np.linspace(0.001, 2, 300)
+    both = np.round(most / (2 * np.exp(0.2 * years) - 1))
+    table = pd.DataFrame({"years": years, "both": both, "one": most - both})
+    fits = jaxtag.SheddingModel(table).fit().bootstrap(3)
+    drawn = fits.table(2).sort_values("years")
+    assert (drawn.both + drawn.one == most).all()
+    np.testing.assert_allclose(drawn.both, both, 0.03)
+    assert fits.loglik[2] == pytest.approx(jaxtag.SheddingModel(drawn).fit().loglik, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda: jaxtag.ReturnsModel(**bluefin()),
+        lambda: jaxtag.ReturnsModel(**bluefin(), fixed={"mortality": 0.2}),
+        lambda: jaxtag.SheddingModel(many_days().mul({"years": 1, "both": 20, "one": 20}), "gamma"),
+    ],
+    ids=["returns", "with a fixed parameter", "sketched shedding"],
+)
+def test_a_head_start_is_far_nearer_than_the_common_one(model):
+    fit = model().fit()
+    fits, free = fit.bootstrap(40), fit._model._parameters.estimated
+    job = Job(fits._draws, fit._point, guiding_inverse(fit._search.hessian, free), True)
+    starts, inverses = job._head_start(job._leader(job.draws.block(job.draws.data(0, 40))).counts)
+    assert (starts[:, ~free] == fit._point[~free]).all()
+    starts, errors = starts[:, free], np.sqrt(np.diagonal(inverses, 0, 1, 2))[:, free]
     ahead, plain = (((fits.params - start) / fit.se).abs().mean(axis=None) for start in (starts, fit.params))
     assert ahead < plain / 10
+    ahead, plain = ((error / fits.se - 1).abs().mean(axis=None) for error in (errors, fit.se))
+    assert ahead < plain / 3

@@ -40,8 +40,8 @@ def test_the_numbers_do_not_depend_on_the_threads_or_on_n(options):
     assert whole.params["rate"].nunique() > 1000
 
 
-def test_every_core_and_a_spare_thread_work_at_once_by_default(monkeypatch):
-    together, fit_range = threading.Barrier(4, timeout=60), Job.__call__
+def test_every_core_and_two_spare_threads_work_at_once_by_default(monkeypatch):
+    together, fit_range = threading.Barrier(5, timeout=60), Job.__call__
 
     def when_all_have_begun(*arguments):
         together.wait()

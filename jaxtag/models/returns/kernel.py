@@ -47,8 +47,8 @@ class ReturnsKernel:
         return None if self.solver == "expm" or self.closed else replace(self, closed=True)
 
     @property
-    def linear_in(self) -> str | None:
-        return None if FAMILIES[self.family].dispersed else "returns"
+    def linear_in(self) -> tuple[str, ...]:
+        return () if FAMILIES[self.family].dispersed else ("returns",)
 
     def __call__(self, point: Array, data: Data) -> Array:
         dispersion = self.values(point, data).get("dispersion", 0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtag.inference.objectives import Data
 
 _TABULATED = 60  # fish in a row
+_MANY_ROWS = 256  # from which counts as floats would take longer to move than to draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +21,9 @@ class OutcomeSampler:
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
         first, *middle, last = self.chances
         drawn = {first: self._first.draw(stream, n)}
-        left = self.fish - drawn[first]
+        left = self.fish.astype(self._first.dtype) - drawn[first]
         for outcome in middle:
-            drawn[outcome] = stream.binomial(left.astype(np.int64), self._shares[outcome]).astype(float)
+            drawn[outcome] = stream.binomial(left.astype(np.int64), self._shares[outcome]).astype(left.dtype)
             left = left - drawn[outcome]
         return drawn | {last: left}
 
@@ -42,6 +43,7 @@ class _Binomials:
     """A binomial count for each row. For rows of few fish, a table of the distribution is quickest."""
 
     def __init__(self, fish: np.ndarray, chance: np.ndarray) -> None:
+        self.dtype: type = np.int16 if len(fish) >= _MANY_ROWS and fish.max() < 2**15 else float
         order = np.argsort(-fish, kind="stable")
         self._back = np.argsort(order)
         many = np.count_nonzero(fish > _TABULATED)
@@ -59,12 +61,12 @@ class _Binomials:
 
     def draw(self, stream: np.random.Generator, n: int) -> np.ndarray:
         fish, chance = self._many
-        counts = np.zeros((len(self._back), n), np.int64 if len(fish) else np.uint8)
+        counts = np.zeros((len(self._back), n), self.dtype if len(fish) else np.uint8)
         counts[: len(fish)] = stream.binomial(fish[:, None], chance[:, None], (len(fish), n))
         uniform = stream.random((len(self._back) - len(fish), n))
         for at_most in self._at_most:
             counts[len(fish) :][: len(at_most)] += uniform[: len(at_most)] >= at_most
-        return counts[self._back].T.astype(float, order="C")
+        return counts[self._back].T.astype(self.dtype, order="C")
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,10 @@ class SheddingKernel:
     permanent_mark: bool
     mortality: bool = False
 
+    @property
+    def linear_in(self) -> tuple[str, ...]:
+        return self.outcomes
+
     def __call__(self, point: Array, data: Data) -> Array:
         a, b, pair = self.values(point, data)
         pair |= self._deaths(point, data)

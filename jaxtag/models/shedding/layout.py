@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError
 from jaxtag.inference.model import Model
+from jaxtag.inference.objectives import Data
 from jaxtag.inference.replicates import Sampler
 from jaxtag.models.grid import Column, Grid, along, labels, padded_size
 from jaxtag.models.rules import Range, make_rules
@@ -233,6 +234,9 @@ class LaidOut(Model):
         if method == "resample":
             return sampling.resampler(self, cluster)
         return sampling.sampler(self, point)
+
+    def _with_data(self, varying: Data) -> Self:
+        return super()._with_data({name: np.asarray(counts, float) for name, counts in varying.items()})
 
     def _observations(self, point: np.ndarray) -> "Observations":
         from jaxtag.models.shedding.observed import observations
