@@ -1,4 +1,7 @@
-"""One measurement, in a process of its own: python measure.py NAME JSON_ARGUMENTS. Prints JSON."""
+"""One measurement, in a process of its own: python measure.py NAME JSON_ARGUMENTS.
+
+For each line of input it takes one step and prints a line of JSON, so that several processes can take turns.
+"""
 
 import hashlib
 import json
@@ -12,7 +15,6 @@ import workloads
 
 import jaxtag
 
-REPEATS = 7
 # Replicates for jaxtag, TMB and SciPy.
 REPLICATES = {
     "shedding": (12_288, 300, 30),
@@ -28,11 +30,6 @@ def timed(work):
     return time.perf_counter() - began, result
 
 
-def best(work, repeats=3):
-    """The quickest of several runs, since a shared machine only ever adds time."""
-    return min((timed(work) for _ in range(repeats)), key=lambda pair: pair[0])
-
-
 def peak_gigabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e9 if sys.platform == "darwin" else 1e9 / 1024
@@ -40,30 +37,36 @@ def peak_gigabytes():
 
 
 def refits(name, with_peers):
+    """First what is measured once, and then rounds of milliseconds per refit."""
     given, (n, for_tmb, for_scipy) = workloads.arguments(name), REPLICATES[name]
     first_fit, fit = timed(workloads.model(given).fit)
-    result = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
-    fits, ours, tmb = fit.bootstrap(n, seed=1), [], []
-    result |= {"n": n, "converged": int(fits.converged.sum())}
-    result["digest"] = hashlib.sha256(np.c_[fits.params, fits.se, fits.loglik].tobytes()).hexdigest()
-    problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)]) if with_peers else None
+    once = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
+    fits = fit.bootstrap(n, seed=1)
+    once |= {"n": n, "converged": int(fits.converged.sum())}
+    once["digest"] = hashlib.sha256(np.c_[fits.params, fits.se, fits.loglik].tobytes()).hexdigest()
     with_tmb = with_peers and peers.has_tmb()
-    for _ in range(REPEATS):  # In turns, so that both meet the same spells of a shared machine.
-        ours.append(timed(lambda: fit.bootstrap(n, seed=1))[0])
-        tmb += [peers.tmb(problem)] if with_tmb else []
-    result["ms"] = 1000 * min(ours) / n
     if with_peers:
-        result["ms_without_se"] = 1000 * best(lambda: fit.bootstrap(n, seed=1, se=False))[0] / n
-        result["scipy"] = peers.scipy(problem, for_scipy)
+        problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)])
+        once["scipy"] = peers.scipy(problem, for_scipy)
     if with_tmb:
-        gaps = tmb[0][1] - fits.loglik.to_numpy()[:for_tmb]
-        result |= {"tmb": min(ms for ms, _ in tmb), "below_tmb": gaps.max(), "above_tmb": -gaps.min()}
-    return result
+        gaps = peers.tmb(problem)[1] - fits.loglik.to_numpy()[:for_tmb]
+        once |= {"below_tmb": gaps.max(), "above_tmb": -gaps.min()}
+    yield once
+
+    def ms(se):
+        return 1000 * timed(lambda: fit.bootstrap(n, seed=1, se=se))[0] / n
+
+    while True:  # Ours is last, next in time to the run on two cores.
+        yield {
+            "ms_without_se": ms(False) if with_peers else np.nan,
+            "tmb": peers.tmb(problem)[0] if with_tmb else np.nan,
+            "ms": ms(True),
+        }
 
 
 def growth(kind, size):
-    """Milliseconds for a compiled bootstrap, at one size of one dimension."""
-    n = {"replicates": size, "rows": 1024}.get(kind, 128)
+    """Rounds of seconds for a compiled bootstrap, at one size of one dimension."""
+    n = {"replicates": size, "rows": 1024, "areas": 2**14 // size**3 + 1}.get(kind, 128)
     if kind == "replicates":
         given = workloads.arguments("expm3")
     elif kind == "rows":
@@ -71,9 +74,9 @@ def growth(kind, size):
     else:
         given = workloads.programme(**{"areas": 4, "periods": 40, "cohorts": 8, kind: size})
     fit = workloads.model(given).fit()
-    fit.bootstrap(2)
-    seconds, fits = best(lambda: fit.bootstrap(n))
-    return {"seconds": seconds, "n": n, "parameters": len(fit.params), "converged": int(fits.converged.sum())}
+    yield {"n": n, "parameters": len(fit.params), "converged": int(fit.bootstrap(n).converged.sum())}
+    while True:
+        yield {"seconds": timed(lambda: fit.bootstrap(n))[0]}
 
 
 def large(kind):
@@ -89,9 +92,10 @@ def large(kind):
         given = workloads.large_programme()
         seconds, result = timed(lambda: workloads.model(given).fit())
     sound = bool(np.all(result.converged) and np.isfinite(np.asarray(result.se)).all())
-    return {"seconds": seconds, "gigabytes": peak_gigabytes(), "sound": sound}
+    yield {"seconds": seconds, "gigabytes": peak_gigabytes(), "sound": sound}
 
 
 if __name__ == "__main__":
-    measurement = {"refits": refits, "growth": growth, "large": large}[sys.argv[1]]
-    print(json.dumps(measurement(*json.loads(sys.argv[2]))))
+    steps = {"refits": refits, "growth": growth, "large": large}[sys.argv[1]](*json.loads(sys.argv[2]))
+    for _ in sys.stdin:
+        print(json.dumps(next(steps)), flush=True)

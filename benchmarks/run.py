@@ -6,21 +6,23 @@ With no names it runs all, in about fifteen minutes. It needs Linux, to pin a pr
 machine. The exit status is 1 if a figure misses its limit.
 """
 
+import contextlib
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import peers
 
 import jaxtag
 
 LEAST_RATIOS = {"shedding": 20, "decoupled": 30, "expm3": 35, "expm8": 20}
 GROWTH = {"replicates": 2_000, "rows": 1_000, "periods": 40, "cohorts": 8}
+ROUNDS = 11
 CORES = sorted(os.sched_getaffinity(0))
 # Nothing may come from a cache of the caller's, and imports are timed as in an installed package.
 ENVIRONMENT = {
@@ -31,10 +33,31 @@ ENVIRONMENT = {
 misses = []
 
 
-def measure(name, *arguments, cores):
-    command = [sys.executable, Path(__file__).with_name("measure.py"), name, json.dumps(arguments)]
-    pinned = ["taskset", "-c", ",".join(map(str, CORES[:cores])), *command]
-    return json.loads(subprocess.run(pinned, env=ENVIRONMENT, check=True, stdout=subprocess.PIPE).stdout)
+def in_turns(*measurements, rounds=ROUNDS):
+    """For each (cores, name, *arguments) of measure.py, its first step, and an array for each later figure.
+
+    The processes take turns, so that all meet the same spells of a shared machine.
+    """
+
+    def step(process):
+        print(file=process.stdin, flush=True)
+        return json.loads(process.stdout.readline() or sys.exit(f"This failed: {process.args}"))
+
+    with contextlib.ExitStack() as cleanup:
+        processes, pipes = [], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        for cores, name, *arguments in measurements:
+            command = [sys.executable, Path(__file__).with_name("measure.py"), name, json.dumps(arguments)]
+            pinned = ["taskset", "-c", ",".join(map(str, CORES[:cores])), *command]
+            processes.append(cleanup.enter_context(subprocess.Popen(pinned, env=ENVIRONMENT, **pipes)))
+        steps = [[step(process) for process in processes] for _ in range(1 + rounds)]
+    return [
+        first | {name: np.array([each[name] for each in later]) for name in (later[0] if later else ())}
+        for first, *later in zip(*steps, strict=True)
+    ]
+
+
+def spread(ratios):
+    return f"{np.median(ratios):.3g} ({ratios.min():.3g}–{ratios.max():.3g})"
 
 
 def header(*names):
@@ -61,16 +84,17 @@ def refits():
     header("workload", "jaxtag, ms", "TMB, ms", "ratio", "least", "`se=False`, ms", "SciPy, ms", "two cores")
     details = []
     for name, least in LEAST_RATIOS.items():
-        one, two = measure("refits", name, True, cores=1), measure("refits", name, False, cores=2)
-        tmb, gain = one.get("tmb", float("nan")), one["ms"] / two["ms"]
-        row(f"`{name}`", one["ms"], tmb, tmb / one["ms"], least, one["ms_without_se"], one["scipy"], gain)
-        require(not tmb / one["ms"] < least, f"{name}: under {least} times TMB")
+        one, two = in_turns((1, "refits", name, True), (2, "refits", name, False))
+        ratio, gain = one["tmb"] / one["ms"], one["ms"] / two["ms"]
+        ms, tmb, without_se = (np.median(one[figure]) for figure in ("ms", "tmb", "ms_without_se"))
+        row(f"`{name}`", ms, tmb, spread(ratio), least, without_se, one["scipy"], spread(gain))
+        require(not np.median(ratio) < least, f"{name}: under {least} times TMB")
         require(one.get("below_tmb", 0) <= 1e-6, f"{name}: a log-likelihood below TMB's")
         require(one.get("above_tmb", 0) <= 1e-2, f"{name}: TMB did not fit the same problem")
         require(one["converged"] == one["n"], f"{name}: a replicate did not converge")
-        require(gain >= 1.6 or len(CORES) < 2, f"{name}: two cores under 1.6 times one")
+        require(np.median(gain) >= 1.6 or len(CORES) < 2, f"{name}: two cores under 1.6 times one")
         require(one["digest"] == two["digest"], f"{name}: other numbers on two cores")
-        gap = f"{one['below_tmb']:.0e}" if "tmb" in one else ""
+        gap = f"{one['below_tmb']:.0e}" if "below_tmb" in one else ""
         details.append((f"`{name}`", one["n"], gap, two["first_fit"], two["first_bootstrap"]))
     header("workload", "replicates", "TMB's loglik minus ours, at most", "first fit, s", "first bootstrap, s")
     for cells in details:
@@ -105,7 +129,7 @@ def startup():
         for name, (first, later, most) in cases.items():
             caches = [folder / f"{name}{repeat}" for repeat in range(7)]
             runs = [[seconds(command, cache) for command in (imports, first, later)] for cache in caches]
-            base, cold, warm = (statistics.median(times) for times in zip(*runs, strict=True))
+            base, cold, warm = np.median(runs, 0)
             for state, taken, limit in (("empty", cold, most), ("from other data", warm, 1.75)):
                 row(f"`jaxtag {name}`", state, taken, base, taken / base, limit)
                 require(
@@ -116,13 +140,15 @@ def startup():
 def growth():
     header("ten times the", "from", "seconds", "to", "seconds", "factor")
     for kind, size in GROWTH.items():
-        small, big = (measure("growth", kind, each, cores=1) for each in (size, 10 * size))
-        row(kind, size, small["seconds"], 10 * size, big["seconds"], big["seconds"] / small["seconds"])
-        require(big["seconds"] <= 11 * small["seconds"], f"{kind}: worse than linear, by over a tenth")
+        small, big = in_turns(*((1, "growth", kind, each) for each in (size, 10 * size)))
+        factor = big["seconds"] / small["seconds"]
+        row(kind, size, np.median(small["seconds"]), 10 * size, np.median(big["seconds"]), spread(factor))
+        require(np.median(factor) <= 11, f"{kind}: worse than linear, by over a tenth")
+        require(all(each["converged"] == each["n"] for each in (small, big)), f"{kind}: not all converged")
     header("areas", "parameters", "ms per refit")
     for areas in (2, 4, 8, 16):
-        result = measure("growth", "areas", areas, cores=1)
-        row(areas, result["parameters"], 1000 * result["seconds"] / result["n"])
+        (result,) = in_turns((1, "growth", "areas", areas), rounds=3)
+        row(areas, result["parameters"], 1000 * np.median(result["seconds"]) / result["n"])
 
 
 def large():
@@ -133,7 +159,7 @@ def large():
     }
     header("job", "seconds", "peak GB", "most GB")
     for kind, (words, most) in jobs.items():
-        result = measure("large", kind, cores=2)
+        (result,) = in_turns((2, "large", kind), rounds=0)
         row(words, result["seconds"], result["gigabytes"], most)
         require(result["gigabytes"] <= most and result["sound"], f"{kind}: over {most} GB, or no sound fit")
 
