@@ -65,6 +65,13 @@ class Sketch(NamedTuple):
     data: Data
     shares: np.ndarray
 
+    def counts(self, members: np.ndarray) -> np.ndarray:
+        """`members @ shares`, in tiles too small for BLAS to start threads that would compete with ours."""
+        count, rows = members.shape
+        high, wide = math.gcd(count, 64), math.gcd(rows, 128)
+        tiles = members.reshape(-1, high, rows // wide, wide).swapaxes(1, 2)
+        return (tiles @ self.shares.reshape(rows // wide, wide, -1)).sum(1).reshape(count, -1)
+
 
 class Evaluation(NamedTuple):
     value: np.ndarray
@@ -146,10 +153,8 @@ class Block(Objective):
     def sketched(self, sketch: Sketch) -> "Block":
         """The same members, on the rows of a sketch."""
         shared, varying = self._data
-        with float64():
-            counts = compiled(_shared_out, (), varying, sketch.shares, work="batch")(varying, sketch.shares)
+        counts = {name: sketch.counts(np.asarray(rows))[: self._members] for name, rows in varying.items()}
         likelihood = self.likelihood._replace(size=sketch.shares.shape[1])
-        counts = {name: np.asarray(rows)[: self._members] for name, rows in counts.items()}
         return Block(likelihood, {**shared, **sketch.data}, counts, self._capacity)
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
@@ -216,7 +221,3 @@ def _in_passes(
 
     count, size = points.shape
     return jax.lax.fori_loop(0, passes, one_pass, jnp.zeros((count, 1 + size + (order - 1) * size**2)))
-
-
-def _shared_out(counts: Data, shares: Array) -> Data:
-    return jax.tree.map(lambda rows: jax.lax.map(lambda row: row @ shares, rows, batch_size=32), counts)

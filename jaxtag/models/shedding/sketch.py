@@ -31,7 +31,9 @@ def sketch_of_times(data: Data, outcomes: Sequence[str]) -> Sketch | None:
         np.polynomial.chebyshev.chebvander(x, _NODES - 1) for x in (nodes, (logs - middle) / half)
     )
     shares = np.zeros((len(years), _NODES + 1))
-    shares[later, 1:], shares[caught & ~later, 0] = at_rows @ np.linalg.inv(at_nodes), 1.0
+    shares[caught & ~later, 0] = 1.0
+    # One large product would wake BLAS's threads, which then spin on the cores that the refits need.
+    shares[later, 1:] = np.vecmat(at_rows, np.linalg.inv(at_nodes))
     # Sums of whole counts times such shares are exact, so they do not depend on how a product is split up.
     shares = np.round(shares * 2.0**30) / 2.0**30
     return Sketch({"years": np.append(0.0, np.exp(middle + half * nodes))}, shares)
