@@ -22,6 +22,7 @@ Kernel = Callable[[Array, Data], Array]
 _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
 _COSTLY = 3_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
 _SHORT, _LANES = 512, 24  # Up to that size, a model is best vectorised across at least so many members.
+_TILE = (64, 128)  # members and rows
 _SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
 
 
@@ -68,7 +69,7 @@ class Sketch(NamedTuple):
     def counts(self, members: np.ndarray) -> np.ndarray:
         """`members @ shares`, in tiles too small for BLAS to start threads that would compete with ours."""
         count, rows = members.shape
-        high, wide = math.gcd(count, 64), math.gcd(rows, 128)
+        high, wide = math.gcd(count, _TILE[0]), math.gcd(rows, _TILE[1])
         tiles = members.reshape(-1, high, rows // wide, wide).swapaxes(1, 2)
         return (tiles @ self.shares.reshape(rows // wide, wide, -1)).sum(1).reshape(count, -1)
 
@@ -153,7 +154,10 @@ class Block(Objective):
     def sketched(self, sketch: Sketch) -> "Block":
         """The same members, on the rows of a sketch."""
         shared, varying = self._data
-        counts = {name: sketch.counts(np.asarray(rows))[: self._members] for name, rows in varying.items()}
+        tiled = self._members + -self._members % _TILE[0]
+        counts = {
+            name: sketch.counts(np.asarray(rows)[:tiled])[: self._members] for name, rows in varying.items()
+        }
         likelihood = self.likelihood._replace(size=sketch.shares.shape[1])
         return Block(likelihood, {**shared, **sketch.data}, counts, self._capacity)
 

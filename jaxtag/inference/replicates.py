@@ -25,13 +25,16 @@ if TYPE_CHECKING:
 # Counts may come in a narrower type than the model's own.
 Sampler = Callable[[np.random.Generator, int], Data]
 
-_BLOCK_NUMBERS = 2**19
+_BLOCK_NUMBERS = 2**20
 
 
 def capacity(model: "Model") -> int:
-    """How many data sets are fitted together: a power of 2, and fewer for a larger model."""
+    """How many data sets are fitted together: a power of 2, and fewer for a larger model.
+
+    Threads pass the interpreter's lock at each NumPy call, so short calls would waste much of a second core.
+    """
     each = max(model._size, len(model._parameters.names) ** 2)
-    return 2 ** int(np.clip(np.log2(_BLOCK_NUMBERS / each), 0, 10))
+    return 2 ** int(np.clip(np.log2(_BLOCK_NUMBERS / each), 0, 12))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Draws:
     @property
     def group(self) -> int:
         """How many data sets share a random stream."""
-        return min(capacity(self.model), 256 if self.model._size <= 256 else 64)
+        return min(max(capacity(self.model) // 4, 1), 256)
 
     def data(self, first: int, stop: int) -> Data:
         """Data sets `first` to `stop` − 1."""
