@@ -69,7 +69,7 @@ def range_size(replicates: int, most: int, workers: int, rounds: int) -> int:
     rounds = max(rounds, math.ceil(replicates / (workers * most)))
     size = math.ceil(replicates / (workers * rounds))
     # Full ranges draw nothing twice. In one far from full, the fixed costs outweigh the fits.
-    return most if size > 0.9 * most else max(size, most // 16, 1)
+    return most if size > 0.9 * most else max(size, most // 32, 1)
 
 
 def spans(missing: np.ndarray, size: int) -> Iterator[Span]:

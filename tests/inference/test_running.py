@@ -76,4 +76,4 @@ def test_memory_grows_only_by_the_results():
 
     shedding_fit().bootstrap(1)
     # A replicate's results are 43 bytes, and as many again in the frames. Its data would be 1,024.
-    assert (peak(22_000) - peak(2_000)) / 20_000 < 150
+    assert (peak(28_192) - peak(8_192)) / 20_000 < 150  # Both runs have ranges of the full size.
