@@ -76,4 +76,5 @@ def test_memory_grows_only_by_the_results():
 
     shedding_fit().bootstrap(1)
     # A replicate's results are 43 bytes, and as many again in the frames. Its data would be 1,024.
-    assert (peak(28_192) - peak(8_192)) / 20_000 < 150  # Both runs have ranges of the full size.
+    # The runs differ by many ranges, since JAX may free a range's 4 MB early or late.
+    assert (peak(88_192) - peak(8_192)) / 80_000 < 150
