@@ -71,6 +71,8 @@ def growth(kind, size):
         given = workloads.arguments("expm3")
     elif kind == "rows":
         given = {"recaptures": workloads.measured_fish(size).drop(columns="length"), "curve": "gamma"}
+    elif kind == "areas":
+        given = workloads.programme(areas=size, cohorts=size)  # An area that no fish reach has no estimates.
     else:
         given = workloads.programme(**{"areas": 4, "periods": 40, "cohorts": 8, kind: size})
     fit = workloads.model(given).fit()
