@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # Counts may come in a narrower type than the model's own.
 Sampler = Callable[[np.random.Generator, int], Data]
 
-_BLOCK_NUMBERS = 2**20
+_BLOCK_NUMBERS = 2**21
 
 
 def capacity(model: "Model") -> int:
@@ -35,6 +35,16 @@ def capacity(model: "Model") -> int:
     """
     each = max(model._size, len(model._parameters.names) ** 2)
     return 2 ** int(np.clip(np.log2(_BLOCK_NUMBERS / each), 0, 12))
+
+
+@functools.cache
+def _reuse_memory() -> None:
+    """Free one large array, untouched, so that a block's arrays are not paged in afresh at every step.
+
+    glibc returns freed memory to the system unless it has seen a larger piece freed, of under 32 MiB.
+    The page faults cost a tenth of a small model's refits, and more when threads share them.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +58,7 @@ class Draws:
     @property
     def group(self) -> int:
         """How many data sets share a random stream."""
-        return min(max(capacity(self.model) // 4, 1), 256)
+        return min(max(capacity(self.model) // 8, 1), 256)
 
     def data(self, first: int, stop: int) -> Data:
         """Data sets `first` to `stop` − 1."""
@@ -99,6 +109,7 @@ class Job:
         return block if self._sketch is None else block.sketched(self._sketch)
 
     def __call__(self, first: int, stop: int) -> Refits:
+        _reuse_memory()
         model, varying = self.draws.model, self.draws.data(first, stop)
         table, block = model._parameters, self.draws.block(varying)
         leader = self._leader(block)
