@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [refits] [startup] [growth] [large]
 
-With no names it runs all, in about fifteen minutes. It needs Linux, to pin a process to a core, and an idle
+With no names it runs all, in about twenty minutes. It needs Linux, to pin a process to a core, and an idle
 machine. The exit status is 1 if a figure misses its limit.
 """
 

@@ -12,7 +12,8 @@ from jaxtag.models.grid import padded_size
 from jaxtag.tables import Programme, limits, provenance
 from jaxtag.tables.names import fold
 
-_PERIOD_SIZES = (6, 12, 18, 24, 32, 40)
+# Long series are padded by 32 periods at most: there, padding costs more than a compilation that it spares.
+_PERIOD_SIZES = (6, 12, 18, 24, 32, 40, 48, 56, 64, 80, 96, 112, *range(128, limits.MAX_PERIODS + 32, 32))
 _COHORT_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
 
 
