@@ -23,6 +23,7 @@ _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in
 _COSTLY = 3_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
 _SHORT, _LANES = 512, 24  # Up to that size, a model is best vectorised across at least so many members.
 _TILE = (64, 128)  # members and rows
+_CONVERTED = 2**18
 _SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
 
 
@@ -71,7 +72,10 @@ class Sketch(NamedTuple):
         count, rows = members.shape
         high, wide = math.gcd(count, _TILE[0]), math.gcd(rows, _TILE[1])
         tiles = members.reshape(-1, high, rows // wide, wide).swapaxes(1, 2)
-        return (tiles @ self.shares.reshape(rows // wide, wide, -1)).sum(1).reshape(count, -1)
+        shares = self.shares.reshape(rows // wide, wide, -1)
+        # Only so many counts at once are converted to floats, since all together would overflow the cache.
+        parts = np.array_split(tiles, min(len(tiles), -(-members.size // _CONVERTED)))
+        return np.concatenate([(part.astype(float) @ shares).sum(1) for part in parts]).reshape(count, -1)
 
 
 class Evaluation(NamedTuple):
