@@ -24,6 +24,7 @@ LEAST_RATIOS = {"shedding": 20, "decoupled": 30, "expm3": 35, "expm8": 20}
 GROWTH = {"replicates": 2_000, "rows": 1_000, "periods": 40, "cohorts": 8}
 ROUNDS = 11
 CORES = sorted(os.sched_getaffinity(0))
+ONE_CORE, TWO_CORES, TWO_PROCESSES = [CORES[:1]], [CORES[:2]], [[core] for core in CORES[:2]]
 # Nothing may come from a cache of the caller's, and imports are timed as in an installed package.
 ENVIRONMENT = {
     name: value
@@ -34,22 +35,27 @@ misses = []
 
 
 def in_turns(*measurements, rounds=ROUNDS):
-    """For each (cores, name, *arguments) of measure.py, its first step, and an array for each later figure.
+    """For each (pins, name, *arguments) of measure.py, its first step, and an array for each later figure.
 
-    The processes take turns, so that all meet the same spells of a shared machine.
+    The measurements take turns, so that all meet the same spells of a shared machine. Each has a process for
+    every set of cores in its `pins`. These run at once, and the slowest counts.
     """
 
-    def step(process):
-        print(file=process.stdin, flush=True)
-        return json.loads(process.stdout.readline() or sys.exit(f"This failed: {process.args}"))
+    def start(cores, name, arguments):
+        command = [sys.executable, Path(__file__).with_name("measure.py"), name, json.dumps(arguments)]
+        pinned = ["taskset", "-c", ",".join(map(str, cores)), *command]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return cleanup.enter_context(subprocess.Popen(pinned, env=ENVIRONMENT, **pipes))
+
+    def step(processes):
+        for process in processes:
+            print(file=process.stdin, flush=True)
+        lines = [each.stdout.readline() or sys.exit(f"This failed: {each.args}") for each in processes]
+        return max(map(json.loads, lines), key=lambda figures: figures.get("ms", 0))
 
     with contextlib.ExitStack() as cleanup:
-        processes, pipes = [], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        for cores, name, *arguments in measurements:
-            command = [sys.executable, Path(__file__).with_name("measure.py"), name, json.dumps(arguments)]
-            pinned = ["taskset", "-c", ",".join(map(str, CORES[:cores])), *command]
-            processes.append(cleanup.enter_context(subprocess.Popen(pinned, env=ENVIRONMENT, **pipes)))
-        steps = [[step(process) for process in processes] for _ in range(1 + rounds)]
+        groups = [[start(cores, name, rest) for cores in pins] for pins, name, *rest in measurements]
+        steps = [[step(group) for group in groups] for _ in range(1 + rounds)]
     return [
         first | {name: np.array([each[name] for each in later]) for name in (later[0] if later else ())}
         for first, *later in zip(*steps, strict=True)
@@ -81,13 +87,16 @@ def refits():
         peers.build_tmb()
     else:
         print(peers.HOW_TO_INSTALL)
-    header("workload", "jaxtag, ms", "TMB, ms", "ratio", "least", "`se=False`, ms", "SciPy, ms", "two cores")
-    details = []
+    header("workload", "jaxtag, ms", "TMB, ms", "ratio", "least", "`se=False`, ms", "SciPy, ms")
+    gains, details = [], []
     for name, least in LEAST_RATIOS.items():
-        one, two = in_turns((1, "refits", name, True), (2, "refits", name, False))
+        one, two, apart = in_turns(
+            *((pins, "refits", name, pins is ONE_CORE) for pins in (ONE_CORE, TWO_CORES, TWO_PROCESSES))
+        )
         ratio, gain = one["tmb"] / one["ms"], one["ms"] / two["ms"]
         ms, tmb, without_se = (np.median(one[figure]) for figure in ("ms", "tmb", "ms_without_se"))
-        row(f"`{name}`", ms, tmb, spread(ratio), least, without_se, one["scipy"], spread(gain))
+        row(f"`{name}`", ms, tmb, spread(ratio), least, without_se, one["scipy"])
+        gains.append((f"`{name}`", spread(gain), 1.6, spread(2 * one["ms"] / apart["ms"])))
         require(not np.median(ratio) < least, f"{name}: under {least} times TMB")
         require(one.get("below_tmb", 0) <= 1e-6, f"{name}: a log-likelihood below TMB's")
         require(one.get("above_tmb", 0) <= 1e-2, f"{name}: TMB did not fit the same problem")
@@ -96,6 +105,9 @@ def refits():
         require(one["digest"] == two["digest"], f"{name}: other numbers on two cores")
         gap = f"{one['below_tmb']:.0e}" if "below_tmb" in one else ""
         details.append((f"`{name}`", one["n"], gap, two["first_fit"], two["first_bootstrap"]))
+    header("workload", "two cores", "least", "two separate processes")
+    for cells in gains:
+        row(*cells)
     header("workload", "replicates", "TMB's loglik minus ours, at most", "first fit, s", "first bootstrap, s")
     for cells in details:
         row(*cells)
@@ -140,14 +152,14 @@ def startup():
 def growth():
     header("ten times the", "from", "seconds", "to", "seconds", "factor")
     for kind, size in GROWTH.items():
-        small, big = in_turns(*((1, "growth", kind, each) for each in (size, 10 * size)))
+        small, big = in_turns(*((ONE_CORE, "growth", kind, each) for each in (size, 10 * size)))
         factor = big["seconds"] / small["seconds"]
         row(kind, size, np.median(small["seconds"]), 10 * size, np.median(big["seconds"]), spread(factor))
         require(np.median(factor) <= 11, f"{kind}: worse than linear, by over a tenth")
         require(all(each["converged"] == each["n"] for each in (small, big)), f"{kind}: not all converged")
     header("areas", "parameters", "ms per refit")
     for areas in (2, 4, 8, 16):
-        (result,) = in_turns((1, "growth", "areas", areas), rounds=3)
+        (result,) = in_turns((ONE_CORE, "growth", "areas", areas), rounds=3)
         row(areas, result["parameters"], 1000 * np.median(result["seconds"]) / result["n"])
 
 
@@ -159,7 +171,7 @@ def large():
     }
     header("job", "seconds", "peak GB", "most GB")
     for kind, (words, most) in jobs.items():
-        (result,) = in_turns((2, "large", kind), rounds=0)
+        (result,) = in_turns((TWO_CORES, "large", kind), rounds=0)
         row(words, result["seconds"], result["gigabytes"], most)
         require(result["gigabytes"] <= most and result["sound"], f"{kind}: over {most} GB, or no sound fit")
 
