@@ -1,6 +1,7 @@
 """Runs the ranges of a job, on every core or on an executor, and keeps those that finish."""
 
 import contextlib
+import functools
 import itertools
 import math
 import os
@@ -26,6 +27,15 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.lru_cache(maxsize=1)
+def _threads(count: int, process: int) -> ThreadPoolExecutor:
+    """One pool for all the jobs of a `process`: a forked child inherits no threads.
+
+    New threads would each get another of malloc's arenas, to page in and never give back.
+    """
+    return ThreadPoolExecutor(count, "jaxtag")
+
+
 def run_job(
     job: Job, n: int, executor: Any, checkpoint: str | PathLike | None, advance: Callable[[int], None]
 ) -> Refits:
@@ -44,9 +54,7 @@ def run_job(
 
     with contextlib.ExitStack() as cleanup:
         if executor is None:
-            # Two spare threads fill the gaps while others hand their work to XLA.
-            executor = ThreadPoolExecutor(cores() + 2 * (cores() > 1), "jaxtag")
-            cleanup.callback(executor.shutdown, wait=False)  # Ctrl-C should not wait for a compilation.
+            executor = _threads(cores(), os.getpid())
         workers, folder = workers_for(job, executor), None
         if checkpoint is not None:
             from jaxtag.inference.checkpoint import Checkpoint

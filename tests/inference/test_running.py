@@ -40,16 +40,27 @@ def test_the_numbers_do_not_depend_on_the_threads_or_on_n(options):
     assert whole.params["rate"].nunique() > 1000
 
 
-def test_every_core_and_two_spare_threads_work_at_once_by_default(monkeypatch):
-    together, fit_range = threading.Barrier(5, timeout=60), Job.__call__
+def test_a_thread_for_each_core_works_at_once_and_serves_the_next_run_too(monkeypatch):
+    together, fit_range, threads = threading.Barrier(3, timeout=60), Job.__call__, set()
 
     def when_all_have_begun(*arguments):
+        threads.add(threading.current_thread())
         together.wait()
         return fit_range(*arguments)
 
     monkeypatch.setattr(running, "cores", lambda: 3)
     monkeypatch.setattr(Job, "__call__", when_all_have_begun)
-    assert shedding_fit().bootstrap(600).converged.all()
+    for seed in (1, 2):
+        assert shedding_fit().bootstrap(600, seed).converged.all()
+    assert len(threads) == 3
+
+
+def test_runs_from_several_threads_of_a_caller_do_not_disturb_each_other():
+    fit = shedding_fit()
+    with ThreadPoolExecutor(5) as callers:
+        together = list(callers.map(lambda seed: fit.bootstrap(700, seed), range(5)))
+    for seed, fits in enumerate(together):
+        assert_same(fits, fit.bootstrap(700, seed))
 
 
 def test_an_error_reaches_the_caller_and_the_rest_is_not_run(monkeypatch):

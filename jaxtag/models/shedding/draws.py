@@ -61,7 +61,7 @@ class _Binomials:
 
     def draw(self, stream: np.random.Generator, n: int) -> np.ndarray:
         fish, chance = self._many
-        counts = np.zeros((len(self._back), n), self.dtype if len(fish) else np.uint8)
+        counts: np.ndarray = np.zeros((len(self._back), n), self.dtype if len(fish) else np.uint8)
         counts[: len(fish)] = stream.binomial(fish[:, None], chance[:, None], (len(fish), n))
         uniform = stream.random((len(self._back) - len(fish), n))
         for at_most in self._at_most:
