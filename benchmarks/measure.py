@@ -36,9 +36,10 @@ def peak_gigabytes():
     )
 
 
-def refits(name, with_peers):
+def refits(name, with_peers, longer=1):
     """First what is measured once, and then rounds of milliseconds per refit."""
     given, (n, for_tmb, for_scipy) = workloads.arguments(name), REPLICATES[name]
+    n *= longer
     first_fit, fit = timed(workloads.model(given).fit)
     once = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
     fits = fit.bootstrap(n, seed=1)

@@ -1,8 +1,8 @@
 """Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [refits] [startup] [growth] [large]
+    python benchmarks/run.py [refits] [longer] [startup] [growth] [large]
 
-With no names it runs all, in about twenty minutes. It needs Linux, to pin a process to a core, and an idle
+With no names it runs all, in about 25 minutes. It needs Linux, to pin a process to a core, and an idle
 machine. The exit status is 1 if a figure misses its limit.
 """
 
@@ -113,6 +113,15 @@ def refits():
         row(*cells)
 
 
+def longer():
+    header("workload", "replicates", "seconds on one core", "two cores")
+    for name in LEAST_RATIOS:
+        one, two = in_turns(*((pins, "refits", name, False, 8) for pins in (ONE_CORE, TWO_CORES)), rounds=5)
+        gain = one["ms"] / two["ms"]
+        row(f"`{name}`", one["n"], np.median(one["ms"]) * one["n"] / 1000, spread(gain))
+        require(np.median(gain) >= 1.6 or len(CORES) < 2, f"{name}, longer: two cores under 1.6 times one")
+
+
 def startup():
     def seconds(command, cache):
         began = time.perf_counter()
@@ -177,7 +186,7 @@ def large():
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (refits, startup, growth, large)}
+    sections = {section.__name__: section for section in (refits, longer, startup, growth, large)}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)
     for chosen in sys.argv[1:] or sections:
