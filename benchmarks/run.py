@@ -21,6 +21,7 @@ import peers
 import jaxtag
 
 LEAST_RATIOS = {"shedding": 20, "decoupled": 30, "expm3": 35, "expm8": 20}
+LEAST_GAIN = 1.6  # of two cores over one
 GROWTH = {"replicates": 2_000, "rows": 1_000, "periods": 40, "cohorts": 8}
 ROUNDS = 11
 CORES = sorted(os.sched_getaffinity(0))
@@ -82,6 +83,11 @@ def require(met, what):
         misses.append(what)
 
 
+def require_gain(gain, what):
+    met = np.median(gain) >= LEAST_GAIN or len(CORES) < 2
+    require(met, f"{what}: two cores under {LEAST_GAIN} times one")
+
+
 def refits():
     if peers.has_tmb():
         peers.build_tmb()
@@ -96,12 +102,12 @@ def refits():
         ratio, gain = one["tmb"] / one["ms"], one["ms"] / two["ms"]
         ms, tmb, without_se = (np.median(one[figure]) for figure in ("ms", "tmb", "ms_without_se"))
         row(f"`{name}`", ms, tmb, spread(ratio), least, without_se, one["scipy"])
-        gains.append((f"`{name}`", spread(gain), 1.6, spread(2 * one["ms"] / apart["ms"])))
+        gains.append((f"`{name}`", spread(gain), LEAST_GAIN, spread(2 * one["ms"] / apart["ms"])))
         require(not np.median(ratio) < least, f"{name}: under {least} times TMB")
         require(one.get("below_tmb", 0) <= 1e-6, f"{name}: a log-likelihood below TMB's")
         require(one.get("above_tmb", 0) <= 1e-2, f"{name}: TMB did not fit the same problem")
         require(one["converged"] == one["n"], f"{name}: a replicate did not converge")
-        require(np.median(gain) >= 1.6 or len(CORES) < 2, f"{name}: two cores under 1.6 times one")
+        require_gain(gain, name)
         require(one["digest"] == two["digest"], f"{name}: other numbers on two cores")
         gap = f"{one['below_tmb']:.0e}" if "below_tmb" in one else ""
         details.append((f"`{name}`", one["n"], gap, two["first_fit"], two["first_bootstrap"]))
@@ -119,7 +125,7 @@ def longer():
         one, two = in_turns(*((pins, "refits", name, False, 8) for pins in (ONE_CORE, TWO_CORES)), rounds=5)
         gain = one["ms"] / two["ms"]
         row(f"`{name}`", one["n"], np.median(one["ms"]) * one["n"] / 1000, spread(gain))
-        require(np.median(gain) >= 1.6 or len(CORES) < 2, f"{name}, longer: two cores under 1.6 times one")
+        require_gain(gain, f"{name}, longer")
 
 
 def startup():
