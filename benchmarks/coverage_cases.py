@@ -68,7 +68,8 @@ class WithEstimatedCurves:
 def estimated_curves():
     estimates = shedding(300).study({"rate": RATE, "initial_retention": 0.9}, 20_000, se=False).params
     rate, kept = estimates.to_numpy().T[..., None, None]
-    return kept * np.exp(-rate * programme(False)._cells.years.clip(0))
+    layout, steps = programme(False)._cells, programme(False)._steps
+    return kept * np.exp(-rate * layout.years(layout.elapsed[steps.spell]))
 
 
 def job(case, seed):

@@ -10,13 +10,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtag.core.implicit import lenient
-from jaxtag.core.lanes import largest, product, stored
+from jaxtag.core.lanes import laid_out, largest, product, stored
 from jaxtag.core.safe import floating
 
 Step = tuple[Array, Array]
 
-# (exp(X) − I)/X to degree 17, exact to rounding for a norm up to 1, in blocks of I, X and X².
-_SERIES = np.array([1 / math.factorial(k + 1) for k in range(18)]).reshape(6, 3)
+# (exp(X) − I)/X to degree 23, exact to rounding for a norm up to 2, in blocks of I, X, X² and X³.
+_SERIES = np.array([1 / math.factorial(k + 1) for k in range(24)]).reshape(6, 4)
 _MAX_DOUBLINGS = 40
 
 
@@ -49,7 +49,7 @@ def quick_exponential(x: Array) -> Step:
 def _quick_backward(x: Array, cotangents: Step) -> tuple[Array]:
     # exp(X) = I + X mean(X). The adjoint of a matrix function's derivative is its derivative at Xᵀ.
     of_step, of_mean = cotangents
-    flipped, of_step = stored(jnp.swapaxes(x, -2, -3)), stored(of_step)
+    flipped, of_step = laid_out((jnp.swapaxes(x, -2, -3), of_step))
     direction = stored(of_mean + product(flipped, of_step))
     (_, mean), (_, change) = jax.jvp(lambda at: _exponential(at, reversible=False), (flipped,), (direction,))
     return (stored(change + product(of_step, mean)),)
@@ -63,25 +63,8 @@ def _exponential(x: Array, reversible: bool) -> Step:
     if lanes > 16 and lanes % 8:  # Whole vectors of lanes run three times as fast.
         step, mean = _exponential(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -lanes % 8)]), reversible)
         return step[..., :lanes], mean[..., :lanes]
-    norm = jnp.abs(jax.lax.stop_gradient(x)).sum(-2, keepdims=True).max(-3, keepdims=True)
-    within = norm < 2.0**_MAX_DOUBLINGS
-    doublings = jnp.maximum(jnp.frexp(jnp.where(within, norm, 0.0))[1], 0)
-    shrink = (1 << doublings // 2).astype(x.dtype) * (1 << (doublings + 1) // 2).astype(x.dtype)
-    x = stored(x * jnp.where(within, 1 / shrink, jnp.nan))
-
-    identity = jnp.eye(x.shape[-2], dtype=x.dtype)[..., None]
-    square = stored(product(x, x))
-    cube = product(square, x)
-    series = jnp.asarray(_SERIES, x.dtype)
-
-    def block(terms: Array) -> Array:
-        return terms[0] * identity + terms[1] * x + terms[2] * square
-
-    def horner(total: Array, terms: Array) -> tuple[Array, None]:
-        return block(terms) + product(total, cube), None
-
-    mean, _ = jax.lax.scan(horner, block(series[-1]), series[-2::-1])
-    start = (identity + product(x, mean), mean)
+    x, doublings, _ = halved(x)
+    start = series(x)
 
     def double(index: Array, parts: Step) -> Step:
         step, mean = parts
@@ -98,3 +81,30 @@ def _exponential(x: Array, reversible: bool) -> Step:
         return jax.lax.cond(index < most, double, lambda _, same: same, index, parts)
 
     return jax.lax.fori_loop(0, _MAX_DOUBLINGS, jax.checkpoint(double_if_due, prevent_cse=False), start)
+
+
+def halved(x: Array) -> tuple[Array, Array, Array]:
+    """Each matrix, halved until the series holds; how many times that was; and the factor."""
+    norm = jnp.abs(jax.lax.stop_gradient(x)).sum(-2, keepdims=True).max(-3, keepdims=True)
+    within = norm < 2.0**_MAX_DOUBLINGS
+    doublings = jnp.maximum(jnp.frexp(jnp.where(within, norm, 0.0))[1] - 1, 0)
+    shrink = (1 << doublings // 2).astype(x.dtype) * (1 << (doublings + 1) // 2).astype(x.dtype)
+    scale = jnp.where(within, 1 / shrink, jnp.nan)
+    return stored(x * scale), doublings, scale
+
+
+def series(x: Array) -> Step:
+    """`exponential` for a norm up to 2."""
+    identity = jnp.eye(x.shape[-2], dtype=x.dtype)[..., None]
+    square = stored(product(x, x))
+    cube, fourth = stored((product(square, x), product(square, square)))
+    blocks = jnp.asarray(_SERIES, x.dtype)
+
+    def block(terms: Array) -> Array:
+        return terms[0] * identity + terms[1] * x + terms[2] * square + terms[3] * cube
+
+    def horner(total: Array, terms: Array) -> tuple[Array, None]:
+        return block(terms) + product(total, fourth), None
+
+    mean, _ = jax.lax.scan(horner, block(blocks[-1]), blocks[-2::-1])
+    return identity + product(x, mean), mean

@@ -1,30 +1,46 @@
 """How a cohort's returns scatter about their expectation.
 
-A family takes the counts and their chances, both (cohort, fishery, period) and zero in cells that are not
-fitted, the fish at risk (cohort,) and the dispersion d. It gives each cohort's log-likelihood without the
-combinatorial coefficient, which no parameter enters.
+A family takes the counts at some `Cells`, which include all that have any; their `Chances`; the fish at risk,
+(cohort,); and the dispersion d. Counts and chances are zero in cells that are not fitted. It gives each
+cohort's log-likelihood without the combinatorial coefficient, which no parameter enters.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jaxtag.core.cells import Cells
 from jaxtag.core.safe import log1p_mean, polynomial, xlogy
 
-_CELLS = (-2, -1)
 _SHIFT = 8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
-class Family(NamedTuple):
-    """`closed` families share out a cohort's fish, with a last cell for those never returned."""
+class Chances(NamedTuple):
+    """The chance of a return at the cells, each cohort's `total`, and that of `every` cell, if needed."""
 
-    loglik: Callable[[Array, Array, Array, Array], Array]
+    listed: Array
+    total: Annotated[Array, "cohort"]
+    every: Annotated[Array, "slot fishery step"] | None
+
+
+class Family(NamedTuple):
+    """`closed` families share out a cohort's fish, with a last cell for those never returned.
+
+    The dispersion of a closed family is by cohort, and that of an open one by cell.
+    """
+
+    loglik: Callable[[Array, Chances, Array, Array, Cells], Array]
     closed: bool
     dispersed: bool
+
+    @property
+    def by_cell(self) -> bool:
+        """Whether the cells with no returns each count, and not only by their sum."""
+        return self.dispersed and not self.closed
 
 
 def log_rising(count: Array, step: Array) -> Array:
@@ -39,37 +55,38 @@ def log_rising(count: Array, step: Array) -> Array:
     return stirling + count * jnp.log1p(_SHIFT * step) - recurrence
 
 
-def _multinomial(counts: Array, chances: Array, at_risk: Array, _: Array) -> Array:
+def _multinomial(counts: Array, chances: Chances, at_risk: Array, _: Array, cells: Cells) -> Array:
     """Variance n p (1 − p)."""
-    never = at_risk - counts.sum(_CELLS)  # An open family can draw more returns than there were fish.
-    total = xlogy(counts, chances).sum(_CELLS) + xlogy(never, 1 - chances.sum(_CELLS))
+    never = at_risk - cells.by_cohort(counts)  # An open family can draw more returns than there were fish.
+    total = cells.by_cohort(xlogy(counts, chances.listed)) + xlogy(never, 1 - chances.total)
     return total + jnp.where(never < 0, -jnp.inf, 0.0).astype(total.dtype)
 
 
-def _poisson(counts: Array, chances: Array, at_risk: Array, _: Array) -> Array:
+def _poisson(counts: Array, chances: Chances, at_risk: Array, _: Array, cells: Cells) -> Array:
     """Variance equal to the mean, n p."""
-    means = chances * at_risk[:, None, None]
-    return (xlogy(counts, means) - means).sum(_CELLS)
+    means = chances.listed * cells.of_cohorts(at_risk)
+    return cells.by_cohort(xlogy(counts, means)) - at_risk * chances.total
 
 
-def _negative_binomial(counts: Array, chances: Array, at_risk: Array, dispersion: Array) -> Array:
+def _negative_binomial(counts: Array, chances: Chances, at_risk: Array, d: Array, cells: Cells) -> Array:
     """Variance mean + d mean²."""
-    means = chances * at_risk[:, None, None]
-    spread = dispersion * means
-    cells = log_rising(counts, dispersion) - counts * jnp.log1p(spread) - means * log1p_mean(spread)[0]
-    return (xlogy(counts, means) + cells).sum(_CELLS)
+    assert chances.every is not None
+    means, here = chances.listed * cells.of_cohorts(at_risk), cells.pick(d)
+    returned = xlogy(counts, means) + log_rising(counts, here) - counts * jnp.log1p(here * means)
+    means = chances.every * cells.every.of_cohorts(at_risk)
+    return cells.by_cohort(returned) - cells.every.by_cohort(means * log1p_mean(d * means)[0])
 
 
-def _dirichlet_multinomial(counts: Array, chances: Array, at_risk: Array, dispersion: Array) -> Array:
-    """Dirichlet weights p/d, with one d for a cohort: variance n p (1 − p)(1 + n d)/(1 + d)."""
+def _dirichlet_multinomial(counts: Array, chances: Chances, at_risk: Array, d: Array, cells: Cells) -> Array:
+    """Dirichlet weights p/d: variance n p (1 − p)(1 + n d)/(1 + d)."""
 
     def extra(count: Array, chance: Array, d: Array) -> Array:
         return log_rising(count, d / jnp.where((count > 0) & (chance > 0), chance, 1.0))
 
-    by_cohort = jnp.broadcast_to(dispersion, (len(at_risk), 1, 1))[:, 0, 0]
-    never = extra(at_risk - counts.sum(_CELLS), 1 - chances.sum(_CELLS), by_cohort)
-    spread = extra(counts, chances, dispersion).sum(_CELLS) + never - log_rising(at_risk, by_cohort)
-    return _multinomial(counts, chances, at_risk, dispersion) + spread
+    d = jnp.atleast_1d(d)
+    never = extra(at_risk - cells.by_cohort(counts), 1 - chances.total, d)
+    returned = cells.by_cohort(extra(counts, chances.listed, cells.of_cohorts(d)))
+    return _multinomial(counts, chances, at_risk, d, cells) + returned + never - log_rising(at_risk, d)
 
 
 FAMILIES = {
@@ -80,9 +97,11 @@ FAMILIES = {
 }
 
 
-def coefficient(family: str, counts: Any, at_risk: Any, log_gamma: Callable = gammaln) -> Array:
+def coefficient(
+    family: str, counts: Any, at_risk: Any, by_cohort: Callable, log_gamma: Callable = gammaln
+) -> Array:
     """The log of each cohort's combinatorial coefficient. For NumPy arrays, give their `log_gamma`."""
-    total = -log_gamma(counts + 1).sum(_CELLS)
+    total = -by_cohort(log_gamma(counts + 1))
     if FAMILIES[family].closed:
-        total = total + log_gamma(at_risk + 1) - log_gamma(at_risk - counts.sum(_CELLS) + 1)
+        total = total + log_gamma(at_risk + 1) - log_gamma(at_risk - by_cohort(counts) + 1)
     return total

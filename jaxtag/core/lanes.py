@@ -20,6 +20,11 @@ def stored(values: _Arrays) -> _Arrays:
     return jax.lax.optimization_barrier(values)
 
 
+def laid_out(values: _Arrays) -> _Arrays:
+    """`stored`, in the order of their axes. XLA would otherwise transpose them in each of their uses."""
+    return jax.tree.map(lambda each: stored(each.ravel()).reshape(each.shape), values)
+
+
 def product(left: Array, right: Array) -> Array:
     """The matrix product in each lane: (..., i, j, lane) by (..., j, k, lane)."""
     if right.shape[-3] > _SMALL:

@@ -1,4 +1,7 @@
-"""The chance that a tagged fish is returned from each fishery in each period, and the likelihood."""
+"""The chances of return and their likelihood, on whole arrays of (cohort, fishery, period).
+
+Each cohort has a slot of its own, and each period is a step: see `following`.
+"""
 
 from typing import Annotated, TypeVar
 
@@ -7,13 +10,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtag.core.cells import Cells
 from jaxtag.core.cohorts import Cohorts, Rates, require_axes, sizes_of
 from jaxtag.core.exponential import exponential
-from jaxtag.core.families import FAMILIES, coefficient
-from jaxtag.core.following import mean_numbers
+from jaxtag.core.families import FAMILIES, Chances, coefficient
+from jaxtag.core.following import moved, start_numbers
 from jaxtag.core.implicit import lenient
-from jaxtag.core.lanes import product, stored
-from jaxtag.core.solvers import SOLVERS, Exponential
+from jaxtag.core.lanes import stored
+from jaxtag.core.observation import Observation, chances, exposure, left_after_mixing
+from jaxtag.core.solvers import SOLVERS, feeding_from_home
 
 _Fields = TypeVar("_Fields", Rates, Cohorts)
 
@@ -28,7 +33,7 @@ def return_probabilities(
     release period outside the arrays gives NaN.
     """
     rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
-    values = chances(rates, cohorts, solver, exponential)
+    values = _chances(rates, cohorts, solver)
     return values * jnp.where(_well_placed(cohorts, sizes_of(rates, cohorts)), 1.0, jnp.nan).astype(
         values.dtype
     )
@@ -48,12 +53,24 @@ def returns_loglik(
     if family not in FAMILIES:
         raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")
     require_axes("dispersion", jnp.shape(dispersion), sizes_of(rates, cohorts))
-    varying = cohort_logliks(return_probabilities(rates, cohorts, solver=solver), cohorts, family, dispersion)
-    _, counts, at_risk = fitted_counts(cohorts)
-    return jnp.sum(varying + coefficient(family, counts, at_risk).astype(varying.dtype))
+    probabilities = return_probabilities(rates, cohorts, solver=solver)
+    fitted, counts, at_risk = _fitted_counts(cohorts)
+    cells, dtype = Cells(len(at_risk)), probabilities.dtype
+    spread = jnp.asarray(dispersion, dtype)
+    if FAMILIES[family].closed and FAMILIES[family].dispersed:
+        spread = jnp.broadcast_to(spread, (len(at_risk), 1, 1)).ravel()
+    every = jnp.where(fitted, probabilities, 0.0)
+    varying = FAMILIES[family].loglik(
+        counts.astype(dtype),
+        Chances(every, cells.by_cohort(every), every),
+        at_risk.astype(dtype),
+        spread,
+        cells,
+    )
+    return jnp.sum(varying + coefficient(family, counts, at_risk, cells.by_cohort).astype(dtype))
 
 
-def fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
+def _fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
     """Which cells are fitted, the returns in them, and each cohort's fish that were not returned early."""
     fitted = jnp.arange(cohorts.returns.shape[-1]) >= cohorts.release_period[:, None, None]
     at_risk = cohorts.released
@@ -65,18 +82,7 @@ def fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
     return fitted, jnp.where(fitted, cohorts.returns, 0), at_risk
 
 
-def cohort_logliks(probabilities: Array, cohorts: Cohorts, family: str, dispersion: ArrayLike) -> Array:
-    """Each cohort's log-likelihood, without the coefficient."""
-    fitted, counts, at_risk = fitted_counts(cohorts)
-    counts, at_risk, spread = (
-        jnp.asarray(part, probabilities.dtype) for part in (counts, at_risk, dispersion)
-    )
-    return FAMILIES[family].loglik(counts, jnp.where(fitted, probabilities, 0.0), at_risk, spread)
-
-
-def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponential | None) -> Array:
-    """`return_probabilities`, with a choice of exponential."""
-    rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
+def _chances(rates: Rates, cohorts: Cohorts, solver: str) -> Array:
     sizes = sizes_of(rates, cohorts)
     layers, areas, fisheries, periods = (sizes[axis] for axis in ("layer", "area", "fishery", "period"))
     if solver not in SOLVERS:
@@ -89,14 +95,11 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
     movement = _with_rank(0.0 if rates.movement is None else rates.movement, 4, dtype) * dt
 
     fishing = jnp.broadcast_to(fishing, (layers, fisheries, periods))
-    caught = fishing
-    if cohorts.fishery_area is not None:
-        within = (jnp.arange(areas)[:, None] == cohorts.fishery_area).astype(dtype)
-        caught = jnp.einsum("af,lfk->lak", within, fishing)
+    cells = Cells(len(cohorts.released), fishery_area=cohorts.fishery_area)
     identity = jnp.eye(areas, dtype=bool)[..., None]
     movement = stored(jnp.where(identity, 0.0, movement))
     losses = mortality + movement.sum(2)
-    totals = losses + caught
+    totals = losses + cells.by_area(fishing, areas)
     layer = cohorts.layer if layers > 1 else None
     fishing = _of_cohorts(fishing, layer)
     if cohorts.mixing is not None:
@@ -104,22 +107,23 @@ def chances(rates: Rates, cohorts: Cohorts, solver: str, exponential: Exponentia
         movement = jnp.concatenate([movement, movement]) if len(movement) > 1 else movement
         layer = (0 if layer is None else layer) + layers * cohorts.mixing.astype("int32")
         fishing = jnp.where(cohorts.mixing[:, None], 0.0, fishing)
-    step, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](totals, movement, exponential))
+    survival, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](totals, movement, exponential))
 
     home = cohorts.release_area[:, None] == jnp.arange(areas)
-    if solver == "hampton1991":  # Eq. 7 counts the arrivals in the third area from the release area only.
-        mean = jnp.where(home[:, :, None, None] | identity | (jnp.arange(3) < 2)[:, None], mean, 0.0)
+    if solver == "hampton1991":
+        mean = feeding_from_home(mean, home[..., None])
     releases = home[:, :, None] & (cohorts.release_period[:, None, None] == jnp.arange(periods))
-    present = mean_numbers(releases.astype(dtype), step, mean)
+    present = moved(start_numbers(releases.astype(dtype), survival), mean)
 
-    seen = _with_rank(rates.reporting, 3, dtype) * _with_rank(rates.tagging_survival, 1, dtype)[:, None, None]
+    visible = _with_rank(rates.tagging_survival, 1, dtype)[:, None, None]
     if cohorts.carrying is not None:
-        seen = seen * cohorts.carrying[:, None].astype(dtype)
-    if cohorts.mixing is not None:
-        seen = seen * _left_after_mixing(cohorts, seen * present.sum(1, keepdims=True))[:, None, None]
-    if cohorts.fishery_area is not None:
-        present = stored(product(within.T[..., None], present[:, :, None])[:, :, 0])
-    return seen * fishing * present
+        visible = visible * cohorts.carrying[:, None].astype(dtype)
+    mixing = None if cohorts.mixing is None else cohorts.mixing[:, None]
+    observation = Observation(visible, _with_rank(rates.reporting, 3, dtype), fishing, mixing)
+    exposed, left = exposure(present, None, cells, mixing is not None), None
+    if mixing is not None:
+        left = left_after_mixing(exposed, observation, cells, cohorts.released, _early(cohorts))
+    return chances(exposed, observation, cells, left).listed
 
 
 def _as_arrays(fields: _Fields) -> _Fields:
@@ -161,12 +165,3 @@ def _early(cohorts: Cohorts) -> Array:
     assert cohorts.mixing is not None
     counted = cohorts.mixing[:, None].astype(bool)
     return jnp.where(counted if cohorts.fitted is None else counted & cohorts.fitted, cohorts.returns, 0)
-
-
-def _left_after_mixing(cohorts: Cohorts, visible: Array) -> Array:
-    """The factor on later chances. `visible` is the share of a cohort that would be returned if caught."""
-    early = _early(cohorts).astype(visible.dtype)
-    released = jnp.where(cohorts.released > 0, cohorts.released, 1).astype(visible.dtype)
-    taken = (early / jnp.where(early > 0, visible, 1.0)).sum((1, 2)) / released
-    unreturned = 1 - early.sum((1, 2)) / released
-    return jnp.where(taken < 1, 1 - taken, 0.0) / jnp.where(unreturned > 0, unreturned, 1.0)

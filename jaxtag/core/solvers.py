@@ -22,10 +22,15 @@ Exponential = Callable[[Array], Step]
 _LEAST_GAP = 0.03
 
 
+def generator(totals: Array, movement: Array) -> Array:
+    """The matrix X."""
+    identity = jnp.eye(totals.shape[-2], dtype=bool)[..., None]
+    return stored(jnp.where(identity, -totals[..., None, :], movement))
+
+
 def _expm(totals: Array, movement: Array, exponential: Exponential | None) -> Step:
     assert exponential is not None
-    identity = jnp.eye(totals.shape[-2], dtype=bool)[..., None]
-    return exponential(stored(jnp.where(identity, -totals[..., None, :], movement)))
+    return exponential(generator(totals, movement))
 
 
 def _decoupled(totals: Array, movement: Array, exponential: Exponential | None) -> Step:
@@ -91,6 +96,12 @@ def _hampton1991(totals: Array, movement: Array, exponential: Exponential | None
         step.at[..., :2, 2, :].set(leaving * jnp.exp(log) * factor),
         mean.at[..., :2, 2, :].set(leaving * decay_mean_slope(losses, third)),
     )
+
+
+def feeding_from_home(mean: Array, home: Array) -> Array:
+    """Eq. 7 counts arrivals in the third area from the release area only. `home` is (slot, area, #step)."""
+    counted = home[:, :, None] | jnp.eye(3, dtype=bool)[..., None] | (jnp.arange(3) < 2)[:, None]
+    return jnp.where(counted, mean, 0.0)
 
 
 SOLVERS: dict[str, Callable[[Array, Array, Exponential | None], Step]] = {

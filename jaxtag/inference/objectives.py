@@ -195,7 +195,12 @@ def _derivatives(kernel: Kernel, order: int, columns: int, point: Array, data: D
     def loglik(at: Array) -> Array:
         return kernel(at, data)
 
-    parts = jax.value_and_grad(loglik)(point) if order == 1 else second_order(loglik, point, columns)
+    parts: tuple[Array, ...]
+    if order == 1:
+        parts = jax.value_and_grad(loglik)(point)
+    else:
+        own = getattr(kernel, "second_order", None)
+        parts = (own and own(point, data)) or second_order(loglik, point, columns)
     return jnp.concatenate([part.ravel() for part in parts])
 
 

@@ -1,5 +1,6 @@
 """A model's checked data, without its padding, as pytrees for the likelihoods of `jaxtag.core`."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -9,6 +10,9 @@ import pandas as pd
 
 from jaxtag.core.cohorts import Cohorts
 from jaxtag.errors import DataError
+from jaxtag.models.returns.grids import ages
+from jaxtag.models.returns.shedding import known_carrying
+from jaxtag.tables import limits
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel
@@ -65,31 +69,40 @@ def returns_arrays(model: "ReturnsModel") -> ReturnsArrays:
             "shedding model's fit instead, or use model.loglik, or leave shedding out and set "
             "cohorts.carrying yourself with jaxtag.core.carrying."
         )
-    layout, data = model._cells, model._data
+    layout, data, options = model._cells, model._data, model._options
     periods, releases = layout.periods, layout.programme.releases
+    shape = (layout.cohorts, periods, len(layout.fisheries))
+    cure = "Use model.loglik, which keeps only the fish at liberty, or give fewer cohorts."
+    limits.within(math.prod(shape), limits.MAX_CELLS, "cohorts × periods × fisheries", "model.arrays", cure)
     # A replicate that resampled whole cohorts holds each as many times as it was drawn.
     rows = np.repeat(np.arange(layout.cohorts), data["weight"][: layout.cohorts].astype(int))
-    ages = None
-    if "release_age" in releases and releases["release_age"].notna().all():
-        years = np.maximum(layout.elapsed[rows, :periods], 0) * layout.period_length
-        ages = np.floor(releases["release_age"].to_numpy(float)[rows, None] + years + 1e-9).astype(np.int32)
-        ages = ages.clip(max=model._options["max_age"])
+
+    def dense(cells: np.ndarray) -> np.ndarray:
+        whole = np.zeros(shape, cells.dtype)
+        whole[layout.cohort[layout.followed], layout.period[layout.followed]] = cells[layout.followed]
+        return np.ascontiguousarray(whole[rows].swapaxes(1, 2))
+
+    elapsed = np.arange(periods) - layout.release_period[rows, None]
+    carrying = known_carrying(
+        options["shedding"], options["tags"], layout, rows.repeat(periods), elapsed.ravel()
+    )
+    aged = "release_age" in releases and releases["release_age"].notna().all()
     fields: dict[str, Any] = {
         "released": data["released"][rows],
-        "release_area": data["release_area"][rows],
-        "release_period": data["release_period"][rows],
-        "returns": data["returns"][rows, :, :periods],
-        "fitted": data["fitted"][rows, :, :periods],
-        "carrying": data["carrying"][rows, :periods],
+        "release_area": layout.release_area[rows],
+        "release_period": layout.release_period[rows],
+        "returns": dense(layout.spread(data)),
+        "fitted": dense(layout.observed),
+        "carrying": carrying.reshape(elapsed.shape),
         "fishery_area": None if layout.one_each else np.array(layout.fishery_area),
-        "layer": ages,
-        "mixing": layout.mixing[rows, :periods] if layout.mixing.any() else None,
+        "layer": ages(layout, rows[:, None], elapsed, options["max_age"]).astype(np.int32) if aged else None,
+        "mixing": (elapsed >= 0) & (elapsed < options["mixing"]) if options["mixing"] else None,
         "period_length": layout.period_length,
     }
     return ReturnsArrays(
         Cohorts(**fields),
         effort=np.array(layout.effort[:, :periods]),
-        reporting=np.array(np.broadcast_to(data["known_reporting"], layout.effort.shape)[:, :periods]),
+        reporting=np.array(model._stated_reporting()[:, :periods]),
         areas=tuple(layout.areas),
         fisheries=tuple(layout.fisheries),
         periods=tuple(range(layout.first, layout.last + 1)),

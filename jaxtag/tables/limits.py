@@ -13,7 +13,7 @@ MAX_AREAS = 100
 MAX_FISHERIES = 500
 MAX_PERIODS = 1_500  # under 1900, so that calendar years cannot be mixed with periods counted from 0
 MAX_COHORTS = 20_000
-MAX_CELLS = 20_000_000  # cohorts times periods times fisheries
+MAX_CELLS = 20_000_000  # numbers in any one array that a returns model stores
 MAX_PARAMETERS = 2000
 
 

@@ -215,11 +215,6 @@ def _check_size(programme: Programme, source: str) -> None:
     cure = "Check that the column holds areas or fisheries, and pool small ones."
     limits.within(len(programme.areas), limits.MAX_AREAS, "areas", source, cure)
     limits.within(len(programme.fisheries), limits.MAX_FISHERIES, "fisheries", source, cure)
-    last = max(table["period"].max() for table in (programme.returns, programme.effort) if table is not None)
-    periods = last - programme.releases["release_period"].min() + 1
-    cells = len(programme.releases) * periods * len(programme.fisheries)
-    what = "cells (cohorts × periods × fisheries)"
-    limits.within(cells, limits.MAX_CELLS, what, source, "Use longer periods, or pool cohorts or fisheries.")
 
 
 def _warn_of_slips(programme: Programme, cohorts: Releases) -> None:

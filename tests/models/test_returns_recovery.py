@@ -39,7 +39,7 @@ def test_the_simulators_mean_returns_are_the_models():
     returns = counted(simulate_fish(releases(300), effort(), **rates, period_length=0.5))
     model = ReturnsModel(releases(300), returns, effort(), **DESIGN, reporting=0.8)
     means, _ = model._means(np.array([TRUTH[name] for name in model._parameters.names]))
-    cells = model._fitted & (means > 0)
+    cells = model._cells.fitted & (means > 0)
     errors = (model._data["returns"] - means)[cells] / np.sqrt(means[cells])
     assert np.abs(errors).max() < 4
     assert errors.std() == pytest.approx(1, abs=0.15)

@@ -200,7 +200,7 @@ def test_likely_slips_that_are_also_possible_warn(read):
         read("release_area,released\nSouth,9\n", returns, "period,area,effort\n0,Sooth,1\n1,North,1\n")
 
 
-@pytest.mark.parametrize("limit", ["MAX_AREAS", "MAX_FISHERIES", "MAX_COHORTS", "MAX_CELLS"])
+@pytest.mark.parametrize("limit", ["MAX_AREAS", "MAX_FISHERIES", "MAX_COHORTS"])
 def test_a_programme_past_a_limit_is_refused(read, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(DataError, match=f"{limit[4:].lower()}.* past the limit of 1\\."):

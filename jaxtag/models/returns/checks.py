@@ -8,6 +8,7 @@ import numpy as np
 from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError
 from jaxtag.inference.parameters import Parameters, is_number, require_whole
+from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.rules import Rule
 from jaxtag.tables import Faults, Programme, provenance
@@ -58,12 +59,12 @@ def ceiling(rule: Rule, table: Parameters) -> np.ndarray:
 
 def impossible_returns(model: "ReturnsModel") -> Faults:
     """The rows of the returns that no parameter values could explain."""
-    layout, data = model._cells, model._data
+    layout, steps = model._cells, model._steps
     most = {keyword: ceiling(rule, model._parameters) for keyword, rule in model._rules.items()}
-    table, cell = layout.programme.returns, layout.cell_of_return
-    cohort, fishery, period = cell
+    table, (spell, fishery) = layout.programme.returns, layout.cell_of_return
+    cohort, period = layout.cohort[spell], layout.period[spell]
     faults = Faults(table)
-    some, early = layout.used_returns & (table["returns"].to_numpy() > 0), layout.mixing[cohort, period]
+    some, early = layout.used_returns & (table["returns"].to_numpy() > 0), layout.mixing[spell]
 
     def add(mask: np.ndarray, problem: str, cure: str) -> None:
         faults.add(some & mask & ~faults.bad, "returns", problem, cure, values=table["returns"].to_numpy())
@@ -75,20 +76,19 @@ def impossible_returns(model: "ReturnsModel") -> Faults:
         add(layout.effort_row[fishery, period] < 0, problem, "Add the row.")
 
     ends = (layout.release_area[cohort], layout.fishery_area[fishery])
-    add(~reachable(data["routes"])[ends], "no route leads there from the release area", "Add one to routes.")
+    add(~reachable(layout.linked)[ends], "no route leads there from the release area", "Add one to routes.")
     if "movement" in most:
-        moving = (model._grids["movement"].live & (most["movement"] > 0)).any((0, 3))
+        moving = (model._grids["movement"].live & (most["movement"] > 0)).any(-1)
         add(~reachable(moving)[ends], "movement is fixed at 0 on every way there", "Estimate it on one.")
 
-    layer = data.get("layer", np.zeros(layout.active.shape, int))
-    unfished = np.broadcast_to(most["catchability"] == 0, (layer.max() + 1, *layout.shape[1:]))
-    unfished = unfished[layer[cohort, period], fishery, period]
+    unfished = np.broadcast_to(most["catchability"] == 0, model._grids["catchability"].live.shape)
+    unfished = unfished[fishery, steps.matrix[steps.step[spell]]]
     add(~early & unfished, "catchability is fixed at 0 there", "Estimate it, or give a value above 0.")
 
-    seen = np.broadcast_to(model._seen(most), layout.shape)
+    seen = model._seen(most)
     cure = "Give reporting, tagging survival and tag retention above 0."
-    add(seen[cell] == 0, "no fish caught there could be returned", cure)
-    overdrawn = (layout.taken_early(seen) >= 1) & (layout.returns * layout.fitted).any((1, 2))
+    add(seen.at(spell, fishery) == 0, "no fish caught there could be returned", cure)
+    overdrawn = (layout.taken_early(seen.at(layout.spell, layout.fishery)) >= 1) & layout.returned_later
     add(
         early & overdrawn[cohort],
         "after correction for reporting and lost tags, the returns while mixing stand for the whole cohort, "
@@ -102,13 +102,13 @@ def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
     layout = model._cells
     found = [_shared(model, "catchability", "fishery"), _shared(model, "movement", "route")]
     found += model._shedding.doubts
-    if not (model._data["returns"] * model._fitted).any():
+    if not layout.counted[layout.listed(model._data)[0]].any():
         found.append(
             "No return lies in a fitted cell. Check the periods, mixing, max_periods and last_period."
         )
     if model._options["last_period"] is None:
         found.append(_outlasting(layout))
-    unseen = layout.active[:, None] & layout.mixing[:, None] & ~layout.observed
+    unseen = (layout.active & layout.mixing)[layout.blank // len(layout.fisheries)]
     if unseen.any():
         found.append(
             f"{plural(unseen.sum(), 'cell')} of the mixing period had no count, so the fish caught there "
@@ -147,8 +147,8 @@ def _outlasting(layout: Layout) -> str:
     """Periods past the end of the returns table count as having no returns, which raises mortality."""
     returns = layout.programme.returns
     end = int(returns["period"].max())
-    later = np.arange(layout.shape[2]) > end - layout.first
-    silent = int((later & (layout.effort > 0).any(0) & (layout.active & ~layout.mixing).any(0)).sum())
+    fitted = np.unique(layout.period[layout.active & ~layout.mixing])
+    silent = int(((fitted > end - layout.first) & (layout.effort[:, fitted] > 0).any(0)).sum())
     abrupt = returns["returns"][returns["period"] == end].sum() >= _ABRUPT
     if silent < (1 if abrupt else max(3, layout.periods / 5)):
         return ""
@@ -159,11 +159,13 @@ def _outlasting(layout: Layout) -> str:
     )
 
 
-def _too_many(model: "ReturnsModel", seen: np.ndarray) -> str:
+def _too_many(model: "ReturnsModel", seen: Seen) -> str:
     """The likelihood has a maximum even where the returns stand for far more fish than were released."""
-    data = model._data
-    each = np.divide(1, seen, out=np.zeros(seen.shape), where=seen > 0)
-    fish, variance = ((data["returns"] * each**power).sum((1, 2)) for power in (1, 2))
+    layout, data = model._cells, model._data
+    spell, fishery, counts = layout.listed(data)
+    chance = seen.at(spell, fishery)
+    each = np.divide(1, chance, out=np.zeros(len(chance)), where=chance > 0)
+    fish, variance = (layout.by_cohort(counts * each**power, spell) for power in (1, 2))
     excess = fish - data["released"]
     over = excess > _BEYOND_CHANCE * np.sqrt(variance)
     if excess.sum() > _BEYOND_CHANCE * np.sqrt(variance.sum()):
@@ -172,7 +174,7 @@ def _too_many(model: "ReturnsModel", seen: np.ndarray) -> str:
         return ""
     return (
         "After correction for reporting, tagging survival and lost tags, more fish were caught than released "
-        f"in {_cohorts(model._cells, over)}. No fishing could do that, so do not use these estimates. Raise "
+        f"in {_cohorts(layout, over)}. No fishing could do that, so do not use these estimates. Raise "
         "the reporting rate, or check the releases and the shedding."
     )
 
@@ -182,13 +184,13 @@ def _cohorts(layout: Layout, mask: np.ndarray) -> str:
     return f"{plural(len(names), 'cohort')} ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
 
 
-def _heavy_mixing(model: "ReturnsModel", seen: np.ndarray) -> str:
+def _heavy_mixing(model: "ReturnsModel", seen: Seen) -> str:
     """Early catches leave every area in proportion, which is true only while they are few."""
     layout = model._cells
-    released = layout.released * layout.active.any(1)
+    released = layout.released * layout.in_play
     if not (model._options["mixing"] and released.any()):
         return ""
-    share = layout.taken_early(seen) @ released / released.sum()
+    share = layout.taken_early(seen.at(layout.spell, layout.fishery)) @ released / released.sum()
     if not share > _HEAVY:
         return ""
     return (
@@ -200,13 +202,13 @@ def _heavy_mixing(model: "ReturnsModel", seen: np.ndarray) -> str:
 
 def _emptied(model: "ReturnsModel", point: np.ndarray) -> str:
     """A cohort that its early returns use up can have had no later ones, so only those are looked at."""
-    layout, returns = model._cells, model._data["returns"]
-    exposed = model._fitted & (layout.effort > 0)
-    suspect = (returns * layout.mixing[:, None]).any((1, 2)) & ~(returns * exposed).any((1, 2))
-    suspect &= (exposed & layout.reached[..., None]).any((1, 2))
+    layout = model._cells
+    spell, _, counts = layout.listed(model._data)
+    early, later = (layout.by_cohort(counts * mask[spell], spell) for mask in (layout.mixing, layout.counted))
+    suspect = (early > 0) & (later == 0) & (model._steps.open_cells() > 0)
     if not suspect.any():
         return ""
-    emptied = suspect & ~(model._means(point)[0] * exposed).any((1, 2))
+    emptied = suspect & (layout.by_cohort(model._expected(point).totals()) * model._at_risk(model._data) == 0)
     if not emptied.any():
         return ""
     return (

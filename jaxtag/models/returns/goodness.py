@@ -84,15 +84,15 @@ class _Pools:
     """
 
     def __init__(self, model: "ReturnsModel", point: np.ndarray, least: float) -> None:
-        means, _ = model._means(point)
-        cells = model._listed(model._fitted & (means > 0))
+        layout, (means, _) = model._cells, model._means(point)
+        cells = model._listed(layout.fitted & (means > 0))
         self._at, expected = cells.at, means[cells.at]
         _, self._first, self._copy = np.unique(cells.copy, return_index=True, return_inverse=True)
         totals = np.bincount(self._copy, expected)
         self._block_of_copy = _runs(totals, np.zeros(len(totals)), totals, least)
         block = self._block_of_copy[self._copy]
-        _, fishery, period = cells.at
-        series = _runs(expected, block * means.shape[1] + fishery, -period, least)
+        spell, fishery = cells.at
+        series = _runs(expected, block * means.shape[1] + fishery, -layout.period[spell], least)
         sums = np.bincount(series, expected)
         self._pool = _runs(sums, _owners(series, block), sums, least)[series]
         self._block = _owners(self._pool, block)
@@ -105,7 +105,7 @@ class _Pools:
         """The divisors of Pearson's sum: of each pool, then of each block's fish that are never returned."""
         if not model._family.closed:
             return np.append(self.sums(means * (1 + spread * means)), np.full(self._block.max() + 1, np.inf))
-        fish = model._at_risk(model._data)[:, None, None]
+        fish = model._at_risk(model._data)[model._cells.cohort, None]
         inflation = (1 + fish * spread) / (1 + spread)
         never = fish[self._at[0][self._first]].ravel() - np.bincount(self._copy, means[self._at])
         never *= inflation[self._at][self._first]
@@ -119,7 +119,7 @@ class _Pools:
 
     def statistic(self, model: "ReturnsModel", point: np.ndarray) -> float:
         means, spread = model._means(point)
-        return self.distance(model._data["returns"] - means, self.variances(model, means, spread))
+        return self.distance(model._cells.spread(model._data) - means, self.variances(model, means, spread))
 
 
 def _runs(sizes: np.ndarray, group: np.ndarray, rank: np.ndarray, least: float) -> np.ndarray:
@@ -152,7 +152,8 @@ def _absorbed(fit: "ReturnsFit", pools: _Pools) -> float:
     model, point, table = fit._model, fit._point, fit._model._parameters
     means, spread = model._means(point)
     # At counts equal to their means, the Hessian is minus the expected information.
-    ideal = {**model._data, "returns": np.where(model._fitted, means, model._data["returns"])}
+    ideal = {name: array for name, array in model._data.items() if name != "cells"}
+    ideal["returns"] = np.where(model._cells.fitted, means, model._cells.spread(model._data))
     _, gradient, hessian = OneByOne(model._likelihood, [ideal])(2, point[None], np.zeros(1, int))
     scatter = np.array([name.startswith("dispersion") for name in table.names], bool)
     held = scatter | fit._curvature.at_bound

@@ -1,12 +1,19 @@
-"""Lays a programme's tables out as arrays of (cohort, fishery, period), padded to a few sizes."""
+"""Lays a programme's tables out by spell, which is one cohort's time at liberty in one period.
 
-from collections.abc import Sequence
+A cell is one fishery in one spell, and has the number spell × fisheries + fishery. The layout depends on
+the tables and the follow-up alone, so returns that are drawn from one model are data for another.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.inference.objectives import Data
 from jaxtag.inference.parameters import require_whole
 from jaxtag.models.grid import padded_size
 from jaxtag.tables import Programme, limits, provenance
@@ -15,18 +22,26 @@ from jaxtag.tables.names import fold
 # Long series are padded by 32 periods at most: there, padding costs more than a compilation that it spares.
 _PERIOD_SIZES = (6, 12, 18, 24, 32, 40, 48, 56, 64, 80, 96, 112, *range(128, limits.MAX_PERIODS + 32, 32))
 _COHORT_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
+_FEW_CELLS = 4096  # are all computed sooner than some are looked up
+_FEW_SPELLS = 512
+EVERY_CELL = "cells (cohort-periods at liberty × fisheries)"
+_SMALLER = "Give max_periods, or use longer periods, or pool cohorts or fisheries."
 
 
-class Cells(NamedTuple):
-    """Some cells: their keys as in the returns, their index in the arrays, and their row of releases."""
+class Rows(NamedTuple):
+    """Some cells: their keys as in the returns, their (spell, fishery), and their row of releases."""
 
     table: pd.DataFrame
-    at: tuple[np.ndarray, ...]
+    at: tuple[np.ndarray, np.ndarray]
     copy: np.ndarray
 
 
 class Layout:
-    """Arrays have padded lengths; `cohorts` and `periods` are the real ones. Padding is never `followed`."""
+    """`cohorts` and `periods` are the real numbers, and `shape` the padded (cohort, fishery, period).
+
+    Spells are in order of cohort and period, and padding is never `followed`. In a `rectangular` layout, each
+    cohort has a spell for every period. In a `sparse` one, data list only the cells that have returns.
+    """
 
     def __init__(
         self,
@@ -66,17 +81,14 @@ class Layout:
             )
         self.cohorts, self.periods = len(releases), self.last - self.first + 1
         limits.within(self.periods, limits.MAX_PERIODS, "periods", "last_period", "Check its value.")
-        cells = self.cohorts * self.periods * len(self.fisheries)
-        limits.within(cells, limits.MAX_CELLS, "cells", "last_period", "Follow the fish for fewer periods.")
         self.shape = (
             padded_size(self.cohorts, _COHORT_SIZES),
             len(self.fisheries),
             padded_size(self.periods, _PERIOD_SIZES),
         )
-
-        self.cohort_row = np.where(np.arange(self.shape[0]) < self.cohorts, np.arange(self.shape[0]), 0)
-        self.period_row = np.minimum(np.arange(self.shape[2]), self.periods - 1)
         real = np.arange(self.shape[0]) < self.cohorts
+        self.cohort_row = np.arange(self.shape[0]) * real
+        self.period_row = np.minimum(np.arange(self.shape[2]), self.periods - 1)
         self.released = releases["released"].to_numpy(float)[self.cohort_row] * real
         self.release_area = (
             pd.Index(self.areas).get_indexer(releases["release_area"]).astype(np.int32)[self.cohort_row]
@@ -84,27 +96,32 @@ class Layout:
         self.release_period = (releases["release_period"].to_numpy() - self.first).astype(np.int32)[
             self.cohort_row
         ]
-        self.elapsed = np.arange(self.shape[2]) - self.release_period[:, None]
-        self.followed = (self.elapsed >= 0) & (np.arange(self.shape[2]) < self.periods) & real[:, None]
-        if max_periods is not None:
-            self.followed &= self.elapsed < max_periods
-        self.mixing = (self.elapsed >= 0) & (self.elapsed < mixing)
+        self.duration = np.clip(self.periods - self.release_period, 0, max_periods) * real
+        self._place_spells()
+        self.mixing = self.followed & (self.elapsed < mixing)
         self._place_effort()
         self._place_returns()
-        self.fitted = self.observed & ~self.mixing[:, None]
         self.linked = np.zeros((len(self.areas),) * 2, bool)
         for start, end in self.routes:
             self.linked[self.areas.index(start), self.areas.index(end)] = True
 
-    @property
-    def years(self) -> np.ndarray:
-        """Each cohort's time at liberty in the middle of each period."""
-        return (np.maximum(self.elapsed, 0) + 0.5) * self.period_length
-
-    @property
-    def active(self) -> np.ndarray:
-        """The cohorts and periods in which there are fish to follow."""
-        return self.followed & (self.released > 0)[:, None]
+    def _place_spells(self) -> None:
+        spells, (cohorts, fisheries, periods) = int(self.duration.sum()), self.shape
+        self.require_room(spells * len(self.areas), "cohort-periods at liberty × areas")
+        self.sparse = fisheries > len(self.areas) and spells * fisheries > _FEW_CELLS
+        self.rectangular = not self.sparse and self.cohorts * self.periods <= max(1.5 * spells, _FEW_SPELLS)
+        if self.rectangular:
+            self.cohort, self.period = np.divmod(np.arange(cohorts * periods), periods)
+            self._origin = np.arange(cohorts) * periods
+        else:
+            self._origin = np.cumsum(self.duration) - self.duration - self.release_period
+            spare = (0, padded_size(spells, ()) - spells)
+            cohort = np.repeat(np.arange(cohorts), self.duration)
+            self.cohort = np.pad(cohort, spare, constant_values=cohorts - 1)
+            self.period = np.pad(np.arange(spells) - self._origin[cohort], spare, constant_values=-1)
+        self.elapsed = self.period - self.release_period[self.cohort]
+        self.followed = (self.elapsed >= 0) & (self.elapsed < self.duration[self.cohort])
+        self.active = self.followed & (self.released > 0)[self.cohort]
 
     def _place_effort(self) -> None:
         """`effort` is per year, so that one catchability serves periods of any length."""
@@ -121,23 +138,71 @@ class Layout:
         self.effort /= self.period_length
 
     def _place_returns(self) -> None:
+        """`cell_of_return` has each row's (spell, fishery). `filled` cells have `returns`; `blank`, NA."""
         table = self.programme.returns
         cohort, counts = self.programme.cohort_of_return, table["returns"].to_numpy(float)
         fishery = pd.Index(self.fisheries).get_indexer(table["fishery"])
         period = table["period"].to_numpy() - self.first
-        at = np.clip(period, 0, self.periods - 1)
-        self.used_returns = (period == at) & self.followed[cohort, at]
-        self.cell_of_return = (cohort, fishery, at)
-        self.later_returns = float(np.nansum(counts[~self.used_returns]))
-        returns = np.zeros(self.shape)
-        returns[tuple(axis[self.used_returns] for axis in self.cell_of_return)] = counts[self.used_returns]
-        self.observed = self.followed[:, None] & ~np.isnan(returns)
-        self.returns = np.nan_to_num(returns)
+        elapsed = period - self.release_period[cohort]
+        self.used_returns = used = (elapsed >= 0) & (elapsed < self.duration[cohort])
+        self.cell_of_return = (np.where(used, self._origin[cohort] + period, 0), fishery)
+        self.later_returns = float(np.nansum(counts[~used]))
+        cells = self.cell_of_return[0] * len(self.fisheries) + fishery
+        self.blank = np.sort(cells[used & np.isnan(counts)])
+        self.filled, row = np.unique(cells[used & (counts > 0)], return_index=True)
+        self.returns = counts[used & (counts > 0)][row]
+        self.spell, self.fishery = np.divmod(self.filled, len(self.fisheries))
+        self.early = self.returns * self.mixing[self.spell]
+
+    def require_room(self, size: int, what: str) -> None:
+        limits.within(size, limits.MAX_CELLS, what, provenance(self.programme.releases).source, _SMALLER)
+
+    def years(self, elapsed: np.ndarray) -> np.ndarray:
+        """The time at liberty in the middle of a period."""
+        return (np.maximum(elapsed, 0) + 0.5) * self.period_length
+
+    def by_cohort(self, values: np.ndarray, spell: np.ndarray | None = None) -> np.ndarray:
+        """Sums the last axis, which has a value for each spell, or for each of those in `spell`."""
+        cohort = self.cohort if spell is None else self.cohort[spell]
+        *batch, _ = np.shape(values)
+        count, size = math.prod(batch), len(self.released)
+        bins = cohort.reshape(-1, cohort.shape[-1]) if cohort.size else cohort.reshape(1, 0)
+        bins = (bins + size * np.arange(count)[:, None]).ravel()
+        return np.bincount(bins, np.ravel(values), count * size).reshape(*batch, size)
+
+    @functools.cached_property
+    def in_play(self) -> np.ndarray:
+        """The cohorts that have fish to follow."""
+        return (self.duration > 0) & (self.released > 0)
+
+    @property
+    def returned_later(self) -> np.ndarray:
+        """The cohorts that have a return after mixing."""
+        return self.by_cohort(self.returns - self.early, self.spell) > 0
+
+    @functools.cached_property
+    def counted(self) -> np.ndarray:
+        """The spells that have a cell of the likelihood."""
+        blanks = np.bincount(self.blank // len(self.fisheries), minlength=len(self.cohort))
+        return self.followed & ~self.mixing & (blanks < len(self.fisheries))
+
+    @functools.cached_property
+    def observed(self) -> np.ndarray:
+        """(spell, fishery): the cells that have a count, be it 0."""
+        self.require_room(int(self.followed.sum()) * len(self.fisheries), EVERY_CELL)
+        observed = np.repeat(self.followed[:, None], len(self.fisheries), 1)
+        observed.flat[self.blank] = False
+        return observed
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """(spell, fishery): the cells of the likelihood."""
+        return self.observed & ~self.mixing[:, None]
 
     @property
     def reached(self) -> np.ndarray:
-        """Whether each cohort can get to each fishery."""
-        return reachable(self.linked)[self.release_area][:, self.fishery_area]
+        """Whether fish released in each area can get to each fishery."""
+        return reachable(self.linked)[:, self.fishery_area]
 
     @property
     def names(self) -> np.ndarray:
@@ -147,11 +212,40 @@ class Layout:
             return releases["cohort"].to_numpy(object)
         return (releases["release_area"] + " " + releases["release_period"].astype(str)).to_numpy(object)
 
+    def counts(self) -> dict[str, np.ndarray]:
+        """The returns as a model's data: by (spell, fishery) or, if sparse, in a padded list of `cells`."""
+        if not self.sparse:
+            return {"returns": self.spread({"cells": self.filled, "returns": self.returns})}
+        spare = (0, padded_size(len(self.filled), (64,)) - len(self.filled))
+        return {"cells": np.pad(self.filled, spare).astype(np.int32), "returns": np.pad(self.returns, spare)}
+
+    def listed(self, data: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The spell, the fishery and the returns of each cell of some data that has any."""
+        counts = np.ravel(data["returns"])
+        some = np.flatnonzero(counts)
+        return *np.divmod(data["cells"][some] if "cells" in data else some, len(self.fisheries)), counts[some]
+
+    def later_counts(self, data: Data) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """The returns after mixing in a batch of data, and the function that sums such values by cohort."""
+        if self.sparse:
+            spell = data["cells"] // len(self.fisheries)
+            return data["returns"] * ~self.mixing[spell], functools.partial(self.by_cohort, spell=spell)
+        return data["returns"] * self.fitted, lambda cells: self.by_cohort(np.einsum("...f->...", cells))
+
+    def spread(self, data: Data) -> np.ndarray:
+        """The returns of some data, by (spell, fishery)."""
+        spell, fishery, counts = self.listed(data)
+        every = np.zeros(self.observed.shape)
+        every[spell, fishery] = counts
+        return every
+
     def taken_early(self, seen: np.ndarray) -> np.ndarray:
-        """The share of each cohort that its returns while mixing stand for, if no fish died meanwhile."""
-        early = self.returns * self.mixing[:, None]
-        fish = np.divide(early, seen, out=np.zeros(self.shape), where=(early > 0) & (seen > 0)).sum((1, 2))
-        return fish / np.where(self.released > 0, self.released, 1)
+        """The share of each cohort that its returns while mixing stand for, if no fish died meanwhile.
+
+        `seen` is the chance that a caught fish is returned, in each of the `filled` cells.
+        """
+        fish = np.divide(self.early, seen, out=np.zeros(len(seen)), where=seen > 0)
+        return self.by_cohort(fish, self.spell) / np.where(self.released > 0, self.released, 1)
 
     def copies(self, weight: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
         """The releases with each cohort `weight` times, and the cohort of each row.
@@ -169,18 +263,25 @@ class Layout:
         table = releases.iloc[cohort].assign(cohort=names, released=(self.released * (weight > 0))[cohort])
         return table.reset_index(drop=True), cohort
 
-    def cells(self, mask: np.ndarray, weight: np.ndarray) -> Cells:
-        """The masked cells of each of the `copies`, in order of cohort, period and fishery."""
+    def rows(self, mask: np.ndarray, weight: np.ndarray) -> Rows:
+        """The masked (spell, fishery) of each of the `copies`, in order of cohort, period and fishery."""
         releases, cohort = self.copies(weight)
-        chosen = np.broadcast_to(mask, self.shape) & (weight > 0)[:, None, None]
-        copy, period, fishery = np.nonzero(chosen[cohort].swapaxes(1, 2))
-        key = [*self.programme.key, *(["cohort"] if "cohort" in releases else [])]
-        table = releases[list(dict.fromkeys(key))].iloc[copy].reset_index(drop=True)
-        table.attrs = {}
-        table["period"] = period + self.first
+        cells = np.flatnonzero(np.broadcast_to(mask, self.observed.shape) & (weight > 0)[self.cohort, None])
+        sizes = np.bincount(self.cohort[cells // len(self.fisheries)], minlength=len(weight))
+        copy = np.repeat(np.arange(len(cohort)), sizes[cohort])
+        shift = np.cumsum(sizes)[cohort] - np.cumsum(sizes[cohort])
+        spell, fishery = np.divmod(cells[np.arange(len(copy)) + shift[copy]], len(self.fisheries))
+        table = self.keys(releases).iloc[copy].reset_index(drop=True)
+        table["period"] = self.period[spell] + self.first
         table["recapture_area"] = np.array(self.areas, object)[self.fishery_area[fishery]]
         table["fishery"] = np.array(self.fisheries, object)[fishery]
-        return Cells(table, (cohort[copy], fishery, period), copy)
+        return Rows(table, (spell, fishery), copy)
+
+    def keys(self, releases: pd.DataFrame) -> pd.DataFrame:
+        """The columns that tell which cohort a return is of."""
+        table = releases[list(dict.fromkeys([*self.programme.key, *["cohort"] * ("cohort" in releases)]))]
+        table.attrs = {}
+        return table
 
 
 def reachable(linked: np.ndarray) -> np.ndarray:

@@ -12,7 +12,6 @@ import pandas as pd
 from jaxtag.core.families import FAMILIES, Family, coefficient
 from jaxtag.core.solvers import SOLVERS
 from jaxtag.errors import one_of
-from jaxtag.inference.compiling import run
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import Data, Kernel
 from jaxtag.inference.parameters import Parameters
@@ -20,10 +19,11 @@ from jaxtag.inference.replicates import Sampler
 from jaxtag.models.arrays import ReturnsArrays, returns_arrays
 from jaxtag.models.returns import checks, starts, tables, words
 from jaxtag.models.returns.draws import log_gamma, sampler
+from jaxtag.models.returns.expected import Expected, Seen, expected
 from jaxtag.models.returns.fit import ReturnsFit
 from jaxtag.models.returns.grids import Grids
 from jaxtag.models.returns.kernel import JointKernel, ReturnsKernel
-from jaxtag.models.returns.layout import Cells, Layout
+from jaxtag.models.returns.layout import EVERY_CELL, Layout, Rows
 from jaxtag.models.returns.shedding import lay_out_shedding
 from jaxtag.models.rules import CHANCE, RATE, Value, columns_of, make_rules
 from jaxtag.tables import Source, read_programme
@@ -31,7 +31,7 @@ from jaxtag.tables import Source, read_programme
 if TYPE_CHECKING:
     from jaxtag.inference.residuals import Observations
 
-_RATES = ("mortality", "catchability", "movement")
+_OF_MATRICES, _OF_CELLS = ("mortality", "catchability", "movement"), ("reporting", "dispersion")
 
 
 class ReturnsModel(Model):
@@ -134,8 +134,15 @@ class ReturnsModel(Model):
 
     def _build(self, layout: Layout) -> None:
         self._cells, options, family = layout, self._options, self._family
-        used = [name for key in _RATES for name in columns_of(key, options[key])]
-        grids = Grids(layout, used, options["max_age"])
+        if family.by_cell:
+            layout.require_room(int(layout.followed.sum()) * len(layout.fisheries), EVERY_CELL)
+        values = options | ({} if family.by_cell and options["dispersion"] is not None else {"dispersion": 0})
+        of_matrices, of_cells = (
+            [name for key in keys for name in columns_of(key, values[key])]
+            for keys in (_OF_MATRICES, _OF_CELLS)
+        )
+        grids = Grids(layout, of_matrices, of_cells, options["max_age"])
+        self._steps = steps = grids.steps
         specifications = {
             "mortality": (options["mortality"], RATE, grids.mortality()),
             "catchability": (options["catchability"], RATE, grids.catchability()),
@@ -154,84 +161,74 @@ class ReturnsModel(Model):
             )
         self._rules = make_rules(specifications, options["link"])
         self._grids = {keyword: grid for keyword, (_, _, grid) in specifications.items()}
-        self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout)
-        self._data = data = self._arrays(grids) | {key: rule.array() for key, rule in self._rules.items()}
+        self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout, steps)
+        self._data = data = self._arrays() | {key: rule.array() for key, rule in self._rules.items()}
         parts = starts.started(self)
         joint = []
-        for name, model, at_cohorts in self._shedding.joint:
+        for name, model, in_slots in self._shedding.joint:
             first, size = sum(len(part.names) for part in parts), len(model._parameters.names)
             joint.append(JointKernel(name, model._kernel, first, size))
             parts.append(model._parameters.prefixed(f"{name}."))
             data |= {f"{name}.{key}": value for key, value in model._data.items()}
-            data |= {f"{name}@{key}": value for key, value in at_cohorts.items()}
+            data |= {f"{name}@{key}": value for key, value in in_slots.items()}
         terms = tuple(rule.term for rule in self._rules.values())
         self._kernel = ReturnsKernel(options["solver"], options["family"], terms, tuple(joint))
         self._parameters = Parameters.joined(parts).constrained(options["fixed"], options["priors"])
-        layers = (grids.layer.max() + 1) * (2 if options["mixing"] else 1)
-        matrices = (
-            len(layout.areas) ** 2 * layout.shape[2] * (1 if layers == 1 else max(layers, layout.shape[0]))
+        areas, fisheries = len(layout.areas), len(layout.fisheries)
+        sizes = (
+            steps.spell.size * (areas if layout.sparse and not family.by_cell else max(areas, fisheries)),
+            steps.observed.size,
+            areas**2 * len(steps.of_matrix),
+            data["returns"].size,
         )
-        self._size = int(
-            max(layout.returns.size, matrices, *(part.model._size for part in self._shedding.joint))
-        )
+        self._size = int(max(*sizes, *(part.model._size for part in self._shedding.joint)))
 
-    def _seen(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    def _seen(self, values: Mapping[str, np.ndarray]) -> Seen:
         """The chance that a caught fish is returned, at these values. Estimated shedding is left out."""
-        known = self._data["known_reporting"] * self._data["carrying"][:, None]
-        return known * values["reporting"] * values["tagging_survival"]
+        layout = self._cells
+        survival = np.broadcast_to(values["tagging_survival"], layout.released.shape)[layout.cohort]
+        reporting = self._stated_reporting()[:, self._steps.period] * values["reporting"]
+        return Seen(self._shedding.carrying * survival, reporting, self._steps.step)
 
-    def _arrays(self, grids: Grids) -> dict[str, Any]:
-        layout, effort = self._cells, self._cells.programme.effort
-        known_reporting = np.ones((1, 1))
-        if effort is not None and "reporting" in effort:
-            stated = effort["reporting"].to_numpy(float)[layout.effort_row]
-            known_reporting = np.where(layout.effort_row < 0, 1.0, stated)
-        data = {
+    def _stated_reporting(self) -> np.ndarray:
+        """By (fishery, period): the effort table's column, or else 1."""
+        effort, rows = self._cells.programme.effort, self._cells.effort_row
+        if effort is None or "reporting" not in effort:
+            return np.ones(rows.shape)
+        return np.where(rows < 0, 1.0, effort["reporting"].to_numpy(float)[rows])
+
+    def _arrays(self) -> dict[str, Any]:
+        layout, steps = self._cells, self._steps
+        known = {
             "released": layout.released,
-            "release_area": layout.release_area,
-            "release_period": layout.release_period,
-            "returns": layout.returns,
-            "fitted": layout.observed,
-            "carrying": self._shedding.carrying,
-            "period_length": np.array(layout.period_length),
-            "effort": layout.effort,
-            "known_reporting": known_reporting,
-            "routes": layout.linked,
+            "carrying": np.where(steps.spell < 0, 0.0, self._shedding.carrying[steps.spell]),
+            "known_reporting": self._stated_reporting()[:, steps.period] * steps.observed,
             "weight": np.ones(layout.shape[0]),
         }
-        data |= {} if layout.one_each else {"fishery_area": layout.fishery_area}
-        data |= {"layer": grids.layer} if grids.layer.any() else {}
-        return data | ({"mixing": layout.mixing} if self._options["mixing"] else {})
+        return steps.arrays() | layout.counts() | known
 
     @property
     def _family(self) -> Family:
         return FAMILIES[self._options["family"]]
 
-    @property
-    def _fitted(self) -> np.ndarray:
-        """The cells of the likelihood."""
-        return self._cells.fitted
+    def _listed(self, mask: np.ndarray) -> Rows:
+        return self._cells.rows(mask, self._data["weight"])
 
-    def _listed(self, mask: np.ndarray) -> Cells:
-        return self._cells.cells(mask, self._data["weight"])
-
-    def _expectations(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The chance of a return and the dispersion, each by (cohort, fishery, period)."""
-        chances, dispersion = run(_expectations, (self._kernel,), point, self._data)
-        return chances, np.broadcast_to(dispersion, chances.shape)
+    def _expected(self, point: np.ndarray) -> Expected:
+        return expected(self._kernel, self._cells, self._steps, point, self._data)
 
     def _means(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `_expectations`, but numbers of returns."""
-        chances, dispersion = self._expectations(point)
-        return chances * self._at_risk(self._data)[:, None, None], dispersion
+        """The expected returns in the fitted cells and the dispersion, each by (spell, fishery)."""
+        found, fish = self._expected(point), self._at_risk(self._data)[self._cells.cohort, None]
+        return found.chances() * fish, found.dispersions()
 
     def _at_risk(self, data: Data) -> np.ndarray:
         """Each cohort's fish that were not returned while mixing."""
-        return data["released"] - (self._cells.returns * self._cells.mixing[:, None]).sum((1, 2))
+        return data["released"] - self._cells.by_cohort(self._cells.early, self._cells.spell)
 
     def _constant(self, data: Data) -> Any:
-        counts = data["returns"] * self._fitted
-        each = coefficient(self._kernel.family, counts, self._at_risk(data), log_gamma)
+        counts, by_cohort = self._cells.later_counts(data)
+        each = coefficient(self._kernel.family, counts, self._at_risk(data), by_cohort, log_gamma)
         return (data["weight"] * each).sum(-1)
 
     def _open_kernel(self) -> Kernel:
@@ -265,22 +262,27 @@ class ReturnsModel(Model):
         return tables.returns(self) if name in (None, "returns") else self._joint_model(str(name))._table()
 
     def _observed(self) -> Any:
-        table, cells, _ = self._listed(self._fitted & self._cells.active[:, None])
-        keys = pd.util.hash_pandas_object(table, index=False).to_numpy()
-        order = np.argsort(keys)
-        own = (keys[order], self._data["returns"][cells][order], self._at_risk(self._data)[cells[0]][order])
+        own = tables.fingerprint(self._cells, self._data, self._at_risk(self._data))
         return own, [self._joint_model(part.name)._observed() for part in self._kernel.joint]
 
     def _sample_size(self) -> float:
-        fish = self._data["weight"] @ (self._at_risk(self._data) * self._fitted.any((1, 2)))
+        fish = self._data["weight"] @ (
+            self._at_risk(self._data) * (self._cells.by_cohort(self._cells.counted) > 0)
+        )
         return float(fish + sum(part.model._sample_size() for part in self._shedding.joint))
 
     def _layout(self) -> Hashable:
         layout = self._cells
         joint = tuple((part.name, part.model._layout()) for part in self._shedding.joint)
         homes = np.array(layout.areas)[layout.release_area]
-        arrays = (self._at_risk(self._data), homes, layout.release_period + layout.first, self._fitted)
-        return tuple(layout.fisheries), tuple(array.tobytes() for array in arrays), joint
+        arrays = (
+            self._at_risk(self._data),
+            homes,
+            layout.period + layout.first,
+            layout.counted,
+            layout.blank,
+        )
+        return tuple(layout.fisheries), layout.sparse, tuple(array.tobytes() for array in arrays), joint
 
     def _aligned(self, source: Model) -> tuple[Model, Model]:
         pair: list[Model] = [self, source]
@@ -326,7 +328,3 @@ class ReturnsModel(Model):
                 f"{part.name}: {text}" for text in self._joint_model(part.name)._cautions(part.own(point))
             ]
         return found
-
-
-def _expectations(kernel: ReturnsKernel, point: Any, data: Data) -> tuple:
-    return kernel.chances(point, data), kernel.values(point, data).get("dispersion", 0.0)

@@ -23,18 +23,18 @@ _VALUES = ["estimate", "se", "lower", "upper"]
 def returns(fit: "ReturnsFit", by: str | Sequence[str] | None) -> pd.DataFrame:
     model, layout = fit._model, fit._model._cells
     cells = model._listed(layout.active[:, None])
-    cohort, _, period = cells.at
+    spell = cells.at[0]
     means, _ = model._means(fit._point)
     table = cells.table.assign(
-        years=layout.years[cohort, period],
-        observed=np.where(layout.observed, model._data["returns"], np.nan)[cells.at],
-        expected=np.where(layout.mixing[cohort, period], np.nan, means[cells.at]),
-        fitted=model._fitted[cells.at],
+        years=layout.years(layout.elapsed[spell]),
+        observed=np.where(layout.observed, layout.spread(model._data), np.nan)[cells.at],
+        expected=np.where(layout.mixing[spell], np.nan, means[cells.at]),
+        fitted=layout.fitted[cells.at],
     )
     if by is None:
         return table
     releases = layout.programme.releases
-    covariates = releases[releases.columns.difference(table.columns, sort=False)].iloc[cohort]
+    covariates = releases[releases.columns.difference(table.columns, sort=False)].iloc[layout.cohort[spell]]
     known = table.drop(columns=["observed", "expected", "fitted"]).join(covariates.reset_index(drop=True))
     names = list(dict.fromkeys(find_column(known, name) for name in ([by] if isinstance(by, str) else by)))
     if not names:
@@ -45,14 +45,15 @@ def returns(fit: "ReturnsFit", by: str | Sequence[str] | None) -> pd.DataFrame:
 
 def observations(model: "ReturnsModel", point: np.ndarray) -> Observations:
     """The cells that can have returns and, in a closed family, each cohort's fish never returned."""
-    means, dispersion = model._means(point)
-    cells = model._listed(model._fitted & ((means > 0) | (model._data["returns"] > 0)))
-    labels = cells.table.assign(years=model._cells.years[cells.at[0], cells.at[2]])
-    observed, expected, dispersion = (part[cells.at] for part in (model._data["returns"], means, dispersion))
+    layout, (means, dispersion) = model._cells, model._means(point)
+    counts = layout.spread(model._data)
+    cells = model._listed(layout.fitted & ((means > 0) | (counts > 0)))
+    labels = cells.table.assign(years=layout.years(layout.elapsed[cells.at[0]]))
+    observed, expected, dispersion = (part[cells.at] for part in (counts, means, dispersion))
     if not model._family.closed:
         return Observations(labels, observed, expected, None, dispersion)
     _, first, group = np.unique(cells.copy, return_index=True, return_inverse=True)
-    at_risk = model._at_risk(model._data)[cells.at[0][first]]
+    at_risk = model._at_risk(model._data)[layout.cohort[cells.at[0][first]]]
     never = labels.iloc[first].drop(columns=["period", "recapture_area", "years"])
     labels = pd.concat([labels.astype({"period": "Int64"}), never.assign(fishery="never returned")])
     groups = np.append(group, np.arange(len(first)))

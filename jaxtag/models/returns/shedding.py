@@ -12,6 +12,7 @@ from jaxtag.inference.compiling import run
 from jaxtag.inference.fit import Fit
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.steps import Steps
 from jaxtag.models.shedding.kernel import TAG_CODES, SheddingKernel
 from jaxtag.models.shedding.model import SheddingModel
 from jaxtag.tables import find_column, provenance
@@ -19,11 +20,11 @@ from jaxtag.tables.names import fold
 
 
 class Joint(NamedTuple):
-    """A shedding model that is estimated jointly. `at_cohorts` is its data by (period, cohort)."""
+    """A shedding model that is estimated jointly. `in_slots` is its data for each (slot, step), flattened."""
 
     name: str
     model: SheddingModel
-    at_cohorts: dict[str, np.ndarray]
+    in_slots: dict[str, np.ndarray]
 
     @property
     def words(self) -> str:
@@ -33,7 +34,7 @@ class Joint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shedding:
-    """`carrying` is (cohort, period), and 1 for the cohorts of `joint` models."""
+    """`carrying` is by spell, and 1 for the cohorts of `joint` models."""
 
     carrying: np.ndarray
     joint: list[Joint]
@@ -41,34 +42,24 @@ class Shedding:
     doubts: list[str]
 
 
-def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
-    releases = layout.programme.releases
-    if str(tags).upper() not in TAG_CODES:
-        raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")
-    put_on = releases["tags"] if "tags" in releases else pd.Series(str(tags).upper(), releases.index)
-    put_on = put_on.to_numpy(str)[layout.cohort_row]
-    carrying, joint, doubts = np.ones(layout.years.shape), [], []
+def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, steps: Steps) -> Shedding:
+    put_on, joint, doubts = _put_on(tags, layout), [], []
     words = [f"Fish were released with tags = {', '.join(sorted(set(put_on)))}."]
     for label, source, cohorts in _sources(shedding, layout):
         which = f" for {label}" if label else ""
         if isinstance(source, SheddingModel):
-            name = f"shedding[{label}]" if label else "shedding"
-            joint.append(Joint(name, source, _at_cohorts(source, cohorts, put_on, layout)))
+            name, spell = f"shedding[{label}]" if label else "shedding", steps.spell.ravel()
+            data = _data_at(source, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
+            joint.append(Joint(name, source, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
         elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
             if not source.converged or source.unidentified:
                 doubts.append(
                     f"The shedding fit{which} is taken as known, but is in doubt: {' '.join(source.warnings)}"
                 )
-            data = _at_cohorts(source._model, cohorts, put_on, layout)
-            values = run(SheddingKernel.carrying, (source._model._kernel,), source._point, data)
-            carrying[cohorts] = values.T[cohorts]
             words.append(
                 f"Shedding{which} is taken as known, from a fit of the {source._model._kernel.curve} curve."
             )
         elif isinstance(source, Retention):
-            for count in (1, 2):
-                if (chosen := cohorts & ((put_on == "2") == (count == 2))).any():
-                    carrying[chosen] = source.carrying(layout.years, count)[chosen]
             words.append(f"Shedding{which} is taken as known: {source.curve} curve, {_values(source)}.")
         elif source is None:
             words.append(f"No tag is shed{which}.")
@@ -78,7 +69,34 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
                 "SheddingModel, a SheddingModel to estimate jointly, or a dict of those by release area or "
                 "cohort."
             )
-    return Shedding(carrying, joint, words, doubts)
+    return Shedding(
+        known_carrying(shedding, tags, layout, layout.cohort, layout.elapsed), joint, words, doubts
+    )
+
+
+def known_carrying(
+    shedding: Any, tags: Any, layout: Layout, cohort: np.ndarray, elapsed: np.ndarray
+) -> np.ndarray:
+    """The chance of carrying a tag, for each `cohort` after so many periods. It is 1 where estimated."""
+    put_on, carrying = _put_on(tags, layout), np.ones(len(cohort))
+    for _, source, cohorts in _sources(shedding, layout):
+        if isinstance(source, Fit) and isinstance(source._model, SheddingModel):
+            data = _data_at(source._model, cohorts, put_on, layout, cohort, elapsed)
+            values = run(SheddingKernel.carrying, (source._model._kernel,), source._point, data)
+            carrying = np.where(data["cohorts"], values, carrying)
+        elif isinstance(source, Retention):
+            for count in (1, 2):
+                if (chosen := (cohorts & ((put_on == "2") == (count == 2)))[cohort]).any():
+                    carrying[chosen] = source.carrying(layout.years(elapsed[chosen]), count)
+    return carrying
+
+
+def _put_on(tags: Any, layout: Layout) -> np.ndarray:
+    releases = layout.programme.releases
+    if str(tags).upper() not in TAG_CODES:
+        raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")
+    put_on = releases["tags"] if "tags" in releases else pd.Series(str(tags).upper(), releases.index)
+    return put_on.to_numpy(str)[layout.cohort_row]
 
 
 def _values(curve: Retention) -> str:
@@ -141,9 +159,15 @@ def by_area_alone(shedding: Mapping, releases: pd.DataFrame) -> bool:
     return all_areas and not all_cohorts
 
 
-def _at_cohorts(
-    model: SheddingModel, cohorts: np.ndarray, put_on: np.ndarray, layout: Layout
+def _data_at(
+    model: SheddingModel,
+    cohorts: np.ndarray,
+    put_on: np.ndarray,
+    layout: Layout,
+    cohort: np.ndarray,
+    elapsed: np.ndarray,
 ) -> dict[str, np.ndarray]:
+    """What `model`, which serves the marked `cohorts`, needs for each `cohort` after so many periods."""
     releases = layout.programme.releases
     if model._unlike and (cohorts & (put_on == "1")).any():
         raise DataError(
@@ -166,4 +190,8 @@ def _at_cohorts(
                 f"rows {covariates.index[blank].unique().tolist()[:20]}. Fill it in."
             )
     codes = np.array([TAG_CODES[tags] for tags in put_on], np.int32)
-    return {"years": layout.years.T, "tags": codes, "cohorts": cohorts, **model._data_at(covariates)}
+    terms = {
+        keyword: array[:, cohort] if array.ndim and array.shape[1] > 1 else array
+        for keyword, array in model._data_at(covariates).items()
+    }
+    return {"years": layout.years(elapsed), "tags": codes[cohort], "cohorts": cohorts[cohort], **terms}

@@ -6,7 +6,9 @@ import numpy as np
 
 from jaxtag.inference.parameters import Parameters
 from jaxtag.models.returns.checks import CHANCES, ceiling
+from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import Layout, reachable
+from jaxtag.models.returns.steps import Steps
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel
@@ -21,50 +23,56 @@ def started(model: "ReturnsModel") -> list[Parameters]:
         table = table.constrained(chances, None)
     most = {key: ceiling(rules[key], table) for key in CHANCES}
     unknown = [key for key in CHANCES if set(rules[key].names) & set(table.estimated_names)]
-    start = _guesses(layout, model._seen(most), unknown)
+    start = _guesses(layout, model._steps, model._seen(most), unknown)
     start["dispersion"] = 0.3 / max(layout.released.max(), 1) if model._family.closed else 0.05
     return [rule.parameters(start[key]) for key, rule in rules.items()]
 
 
-def _guesses(layout: Layout, most_seen: np.ndarray, unknown: list[str]) -> dict[str, np.ndarray | float]:
+def _guesses(
+    layout: Layout, steps: Steps, most_seen: Seen, unknown: list[str]
+) -> dict[str, np.ndarray | float]:
     """A value for each keyword.
 
     `most_seen` is the chance that a caught fish is returned, if the `unknown` chances are at their highest.
     """
     # However the returns were caught, the fish that they stand for cannot outnumber those released.
-    caught = np.divide(layout.returns, most_seen, out=np.zeros(layout.shape), where=most_seen > 0).sum((1, 2))
+    most = most_seen.at(layout.spell, layout.fishery)
+    caught = layout.by_cohort(
+        np.divide(layout.returns, most, out=np.zeros(len(most)), where=most > 0), layout.spell
+    )
     needed = min((caught / np.maximum(layout.released, 1)).max(), 0.98)
     share = max(0.7, (1 + needed) / 2) if unknown else 1.0
-    seen = most_seen * share
-    rates = _rates(layout, seen)
-    taken = layout.taken_early(seen)[(layout.returns * layout.fitted).any((1, 2))].max(initial=0)
+    rates = _rates(layout, steps, most_seen._replace(visible=most_seen.visible * share))
+    taken = layout.taken_early(most * share)[layout.returned_later].max(initial=0)
     if 0 < taken < 1:  # Deaths while mixing must leave some fish for the later returns.
-        years = layout.mixing.sum(1).max() * layout.period_length
+        years = layout.by_cohort(layout.mixing).max() * layout.period_length
         rates["mortality"] = min(rates["mortality"], -0.5 * np.log(taken) / years)
     chance = share ** (1 / len(unknown)) if unknown else 1.0
     return rates | {"reporting": chance, "tagging_survival": chance}
 
 
-def _rates(layout: Layout, seen: np.ndarray) -> dict[str, Any]:
-    cells = layout.fitted
-    returns, years = layout.returns * cells, layout.years
+def _rates(layout: Layout, steps: Steps, seen: Seen) -> dict[str, Any]:
+    returns, years, cohort = layout.returns - layout.early, layout.years(layout.elapsed), layout.cohort
     span = layout.periods * layout.period_length
-    delay = np.where(cells, years[:, None], span).min((1, 2), keepdims=True) - layout.period_length / 2
-    total = (returns.sum() + 1) / ((returns * (years[:, None] - delay)).sum() + span / 2)
+    delay = np.full(len(layout.released), span)
+    np.minimum.at(delay, cohort[layout.counted], years[layout.counted])
+    delay -= layout.period_length / 2
+    total = (returns.sum() + 1) / (returns @ (years - delay[cohort])[layout.spell] + span / 2)
     total = min(total, 3 / (1 + delay[layout.released > 0].min(initial=span)))
 
     areas = len(layout.areas)
-    home = layout.release_area[:, None] == layout.fishery_area
-    away = ((returns * ~home[..., None]).sum() + 0.5) / (returns.sum() + 1) if layout.routes else 0.0
+    moved = layout.release_area[cohort[layout.spell]] != layout.fishery_area[layout.fishery]
+    away = (returns @ moved + 0.5) / (returns.sum() + 1) if layout.routes else 0.0
     leaving = total * min(away / (1 - away), 1.0)
-    reach = reachable(layout.linked)[layout.release_area]
-    spread = (reach / reach.sum(1, keepdims=True))[:, layout.fishery_area, None]
-    staying = np.exp(-leaving * years)[:, None]
-    alive = layout.released[:, None, None] * np.exp(-total * years)[:, None]
-    exposed = alive * (staying * home[..., None] + (1 - staying) * spread) * seen * cells * layout.effort
-    exposure = exposed.sum((0, 2)) * layout.period_length
+    reach = reachable(layout.linked)
+    alive, staying = layout.released[cohort] * np.exp(-total * years) * seen.visible, np.exp(-leaving * years)
+    spread = (reach / reach.sum(1, keepdims=True)).T @ steps.by_home(alive * (1 - staying))
+    present = (steps.by_home(alive * staying) + spread)[layout.fishery_area]
+    exposed = present * seen.reporting * steps.exposed * layout.effort[:, steps.period]
+    exposure = exposed.sum(1) * layout.period_length
+    caught = np.bincount(layout.fishery, returns, len(exposure))
     most = 3 / layout.period_length / np.maximum(layout.effort.max(1), 1e-300)
-    catchability = np.minimum((returns.sum((0, 2)) + 0.3) / np.maximum(exposure, 1e-300), most)
+    catchability = np.minimum((caught + 0.3) / np.maximum(exposure, 1e-300), most)
     catchability = np.where(exposure > 0, catchability, np.minimum(most / 100, 1.0))
     return {
         "mortality": 0.4 * total,

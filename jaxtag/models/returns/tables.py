@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.inference.model import Model
+from jaxtag.inference.objectives import Data
+from jaxtag.models.returns.layout import Layout
 from jaxtag.models.returns.shedding import by_area_alone
 from jaxtag.models.splitting import levels_of
 from jaxtag.tables.names import fold
@@ -25,7 +27,33 @@ def returns(model: "ReturnsModel") -> pd.DataFrame:
     """A row for every cell that is followed, zeros included, and blank where it was not observed."""
     layout = model._cells
     cells = model._listed(layout.active[:, None])
-    return cells.table.assign(returns=np.where(layout.observed, model._data["returns"], np.nan)[cells.at])
+    return cells.table.assign(returns=np.where(layout.observed, layout.spread(model._data), np.nan)[cells.at])
+
+
+def fingerprint(layout: Layout, data: Data, at_risk: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Arrays that two models share exactly when they fit the same counts, however those are laid out."""
+
+    def hashed(table: pd.DataFrame) -> np.ndarray:
+        return pd.util.hash_pandas_object(table, index=False).to_numpy()
+
+    releases, cohort = layout.copies(data["weight"])
+    of_cohorts = np.zeros(len(at_risk), np.uint64)
+    np.add.at(of_cohorts, cohort, hashed(layout.keys(releases)))
+    homes = np.array(layout.areas, object)[layout.fishery_area]
+    of_fisheries = hashed(pd.DataFrame({"area": homes, "fishery": layout.fisheries}, dtype=object))
+    counted = layout.counted & layout.active & (data["weight"] > 0)[layout.cohort]
+
+    def keyed(spell: np.ndarray, *values: np.ndarray) -> np.ndarray:
+        columns = (of_cohorts[layout.cohort[spell]], layout.period[spell] + layout.first, *values)
+        return np.sort(hashed(pd.DataFrame(dict(enumerate(columns)))[counted[spell]]))
+
+    (spell, fishery, counts), blank = layout.listed(data), np.divmod(layout.blank, len(homes))
+    return (
+        np.sort(of_fisheries),
+        keyed(np.arange(len(counted)), at_risk[layout.cohort].astype(float)),
+        keyed(blank[0], of_fisheries[blank[1]]),
+        keyed(spell, of_fisheries[fishery], counts.astype(float)),
+    )
 
 
 def redrawn_shedding(model: "ReturnsModel") -> Any:
@@ -47,10 +75,9 @@ def redrawn_shedding(model: "ReturnsModel") -> Any:
 def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Model]]:
     """A model for each level of the releases' columns, with the whole's areas, routes and last period."""
     layout, programme = model._cells, model._cells.programme
-    table, live = programme.releases, np.flatnonzero(layout.active.any(1))
+    table, live = programme.releases, np.flatnonzero(layout.in_play)
     named = table if "cohort" in table else table.assign(cohort=layout.names)
     index, groups = levels_of(named.iloc[live], columns)
-    every = model._listed(layout.active[:, None])
     parts: list[Model] = []
     for rows in (live[members] for members in groups):
         # An empty cohort declares each area where only other levels were released.
@@ -60,7 +87,16 @@ def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Mod
         own = table.iloc[kept].assign(released=layout.released[kept] * np.isin(kept, rows))
         stated = programme.returns[np.isin(programme.cohort_of_return, rows)]
         # Zero rows declare the fisheries from which these cohorts had no return.
-        zeros = every.table[np.isin(every.at[0], rows)].assign(returns=0.0)
+        zeros = (
+            layout.keys(table)
+            .iloc[np.repeat(rows[:1], len(layout.fisheries))]
+            .assign(
+                period=table["release_period"].iloc[rows[0]],
+                recapture_area=np.array(layout.areas, object)[layout.fishery_area],
+                fishery=np.array(layout.fisheries, object),
+                returns=0.0,
+            )
+        )
         caught = pd.concat([stated, zeros], ignore_index=True)
         caught = caught.drop_duplicates([*programme.key, "period", "fishery"])
         caught.attrs = stated.attrs

@@ -26,7 +26,8 @@ def description(model: "ReturnsModel") -> list[str]:
     layout, options, data = model._cells, model._options, model._data
     weight = data["weight"]
     fish, cohorts = weight @ data["released"], weight @ (layout.released > 0)
-    returns = weight @ (data["returns"] * layout.fitted).sum((1, 2))
+    spell, _, counts = layout.listed(data)
+    returns = weight @ layout.by_cohort(counts * layout.counted[spell], spell)
     fisheries, joint = len(layout.fisheries), model._shedding.joint
     words = [
         f"Tag returns, {options['solver']} solver. Counts are {_FAMILIES[options['family']]}.",
@@ -49,14 +50,14 @@ def scatter(model: "ReturnsModel", loglik: float, rank: int) -> list[str]:
     if model._family.dispersed:
         return []
     layout, data = model._cells, model._data
-    cells = model._fitted & layout.active[:, None] & (layout.effort > 0) & layout.reached[..., None]
-    df = data["weight"] @ cells.sum((1, 2)) - rank
+    df = data["weight"] @ model._steps.open_cells() - rank
     if df < 1:
         return []
-    counts, fish = data["returns"] * cells, model._at_risk(data)
-    total = counts.sum((1, 2))
+    (spell, _, counts), fish = layout.listed(data), model._at_risk(data)
+    counts = counts * layout.counted[spell]
+    total = layout.by_cohort(counts, spell)
     rest = _x_log_x(fish - total) - _x_log_x(fish) if model._family.closed else -total
-    best = data["weight"] @ (_x_log_x(counts).sum((1, 2)) + rest) + model._constant(data)
+    best = data["weight"] @ (layout.by_cohort(_x_log_x(counts), spell) + rest) + model._constant(data)
     deviance = 2 * (best - loglik)
     if model._kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
         return ["The SEs assume no overdispersion. Test that, and get c-hat, with fit.goodness_of_fit()."]
@@ -99,16 +100,16 @@ def _follow_up(model: "ReturnsModel") -> list[str]:
         + (f", each cohort for at most {plural(limit, 'period')}" if limit else "")
         + f". A period is {length}."
     ]
-    if late := int(((layout.released > 0) & ~layout.followed.any(1)).sum()):
+    if late := int(((layout.released > 0) & (layout.duration == 0)).sum()):
         words.append(f"Left out, as released after last_period: {plural(late, 'cohort')}.")
     later = layout.later_returns and not model._redrawn  # None is drawn.
     unused = [plural(layout.later_returns, "later return")] if later else []
-    if blank := int((layout.active[:, None] & ~layout.observed).sum()):
+    if blank := int(layout.active[layout.blank // len(layout.fisheries)].sum()):
         unused.append(f"any returns in {plural(blank, 'blank cell')}")
     if unused:
         words.append(f"Counted as never returned: {' and '.join(unused)}.")
     if options["mixing"]:
-        early = model._data["weight"] @ (model._data["returns"] * layout.mixing[:, None]).sum((1, 2))
+        early = model._data["weight"] @ layout.by_cohort(layout.early, layout.spell)
         words.append(
             f"Each cohort mixes for {plural(options['mixing'], 'period')}, in which effort does not act on "
             f"it. The fit is conditional on the {plural(early, 'return')} of that time: each takes from its "
@@ -123,7 +124,7 @@ def _fishing(model: "ReturnsModel") -> list[str]:
         return ["There is no effort table, so catchability is the fishing mortality."]
     measure = "catch" if layout.programme.uses_catch else "effort"
     words = [f"Fishing mortality is catchability × {measure} per year."]
-    gaps = ((layout.effort_row < 0) & layout.active.any(0)).sum(1)
+    gaps = (layout.effort_row[:, np.unique(layout.period[layout.active])] < 0).sum(1)
     if gaps.any():
         counts = [f"{name} {count}" for name, count in zip(layout.fisheries, gaps, strict=True) if count]
         words.append(
