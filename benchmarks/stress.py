@@ -33,7 +33,7 @@ def with_gradient(kernel):
 def scipy_best(model, truth, seed):
     """The highest value of the kernel that SLSQP or L-BFGS-B meets, from the truth and from other starts."""
     table, rng = model._parameters, np.random.default_rng(seed)
-    true, free = np.array([truth[name] for name in table.names]), table.estimated
+    true, free = table.basis.point(np.array([truth[name] for name in table.names])), table.estimated
     function, data, best = with_gradient(model._kernel), jax.device_put(model._data), [-np.inf]
 
     def loss(scaled, size):

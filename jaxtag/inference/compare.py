@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference import nesting, residuals
 from jaxtag.inference.fit import Fit
@@ -129,8 +128,7 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
                 f"{title} has a prior, so its log-likelihood is that of a posterior mode and not a maximum. "
                 "The comparison is only a rough guide: make it without priors."
             )
-        # Where an estimate runs off to infinity, the log-likelihood has still reached its upper limit.
-        if not fit.converged and fit._search.status != Status.UNBOUNDED:
+        if not fit._at_top:
             raise DataError(
                 f"{title} did not converge, so its log-likelihood means nothing. See its warnings."
             )

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtag.inference.basis import Basis
+
 _FLAT = 1e-8  # a scaled curvature below this is none
 _LOADING = 1e-5  # a parameter with this much of a flat direction is not determined
 _NO_SLOPE = 1e-5  # a bound with a smaller scaled gradient holds nothing back
@@ -39,6 +41,16 @@ class Curvature(NamedTuple):
     @property
     def flat_count(self) -> np.ndarray:
         return self.flat.any(-2).sum(-1)
+
+    def of_values(self, basis: Basis) -> "Curvature":
+        """With `unidentified`, `inverse` and `se` for the values that the user sees, not the coordinates."""
+        entries, unidentified = basis.entries, self.unidentified.copy()
+        for row in np.flatnonzero(self.unidentified[:, entries].any(-1)):
+            idle = basis.aliased & self.unidentified[row, entries]
+            flat = self.flat[row, entries] * ~idle[:, None]
+            changed = basis.changed(flat, _LOADING, self.scale[row, entries])
+            unidentified[row, entries] = changed | basis.matrix[:, idle].any(-1)
+        return self._replace(unidentified=unidentified, inverse=basis.covariance(self.inverse))
 
 
 def examine(

@@ -13,7 +13,6 @@ from jax import Array
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.compiling import float64, run
 from jaxtag.inference.levels import normal_limit
-from jaxtag.inference.runaways import estimates
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
@@ -89,11 +88,12 @@ def of_fit(fit: "Fit", fn: Callable, level: float, scale: str) -> pd.DataFrame:
 
 def of_fits(fits: "Fits", fn: Callable) -> pd.DataFrame:
     if fits._draws is not None:
-        found = values(fn, fits._draws.model._parameters.names, fits._refits.point)
+        table = fits._draws.model._parameters
+        found = values(fn, table.names, table.basis.values(fits._refits.point))
     else:  # Levels of a column may have different parameters.
         alike: dict[tuple[str, ...], dict[int, np.ndarray]] = {}
         for row, fit in enumerate(fits._fits):
-            alike.setdefault(fit._model._parameters.names, {})[row] = fit._point
+            alike.setdefault(fit._model._parameters.names, {})[row] = fit._values
         parts = [values(fn, names, np.array([*at.values()])).set_axis([*at]) for names, at in alike.items()]
         found = pd.concat(parts).sort_index()
     found.loc[~fits.converged.to_numpy()] = np.nan
@@ -102,15 +102,16 @@ def of_fits(fits: "Fits", fn: Callable) -> pd.DataFrame:
 
 def linearised(fit: "Fit", fn: Callable) -> tuple[pd.Series, np.ndarray]:
     """A user's function at the estimates, and its gradients in the whole parameter vector."""
-    function = _ByName(fn, fit._model._parameters.names)
+    table = fit._model._parameters
+    function = _ByName(fn, table.names)
     with float64():
         # The function may read variables that have changed since its last use, so nothing is cached.
-        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(estimates(fit._search))
-        return pd.Series(np.array(value), function.labels()), np.asarray(jacobian)
+        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(fit._estimates)
+        return pd.Series(np.array(value), function.labels()), table.basis.slopes(np.asarray(jacobian))
 
 
 def values(fn: Callable, names: tuple[str, ...], points: np.ndarray) -> pd.DataFrame:
-    """A user's function at each of `points`."""
+    """A user's function at each of `points`, which are on the user's scale."""
     function = _ByName(fn, names)
     with float64():
         return pd.DataFrame(np.array(jax.jit(jax.vmap(function))(points)), columns=function.labels())

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxtag.core.newton import Status
-from jaxtag.inference import intervals, runaways
+from jaxtag.inference import intervals
 from jaxtag.inference.levels import normal_limit
 from jaxtag.report.text import counted, listed
 
@@ -18,7 +18,7 @@ INSIDE_INTERVAL = normal_limit(0.95) ** 2 / 2  # the fall in the log-likelihood 
 
 def of_fit(fit: "Fit") -> list[str]:
     found = []
-    if runaways.directions(fit._search).any():
+    if fit._away.any():
         found.append(_no_estimate(fit))
     elif not fit.converged:
         found.append(
@@ -33,7 +33,7 @@ def of_fit(fit: "Fit") -> list[str]:
 
 
 def _no_estimate(fit: "Fit") -> str:
-    away, table = runaways.directions(fit._search), fit._model._parameters
+    away, table = fit._away, fit._model._parameters
     entries = np.flatnonzero(away)
     # One tail of 5% is that of a two-sided 90% interval.
     ends = intervals.limits(fit, entries, normal_limit(0.9)).ends[0]
@@ -70,7 +70,8 @@ def _ridge(fit: "Fit") -> str:
 def _other_maxima(fit: "Fit", rivals: "Rivals") -> str:
     table, point, fall = fit._model._parameters, rivals.point[0], fit._search.value - rivals.value[0]
     furthest = np.argsort(-np.abs(point - fit._point) * fit._curvature.scale)[:4]
-    place = listed(f"{table.names[at]} = {point[at]:.4g}" for at in sorted(furthest) if table.estimated[at])
+    values = table.basis.values(point)
+    place = listed(f"{table.names[at]} = {values[at]:.4g}" for at in sorted(furthest) if table.estimated[at])
     height = "is as high" if fall < 1e-4 else f"is {fall:.3g} lower in log-likelihood"
     cure = "That is too low to matter."
     if fall < INSIDE_INTERVAL:

@@ -12,6 +12,7 @@ from jaxtag.core.newton import Search, Status
 from jaxtag.errors import DataError
 from jaxtag.inference import doubts, runaways
 from jaxtag.inference.curvature import Curvature, examine
+from jaxtag.inference.objectives import OneByOne
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +31,7 @@ class Fit:
     fit has not `converged`.
     """
 
-    def __init__(self, model: "Model", search: Search) -> None:
+    def __init__(self, model: "Model", search: Search, values: np.ndarray | None = None) -> None:
         self._model, self._search, self._point = model, search, search.point
         self._call: dict[str, Any] = {}  # the arguments of `model.fit`
         self._file: str | None = None  # the path that it was loaded from
@@ -39,7 +40,13 @@ class Fit:
         table = model._parameters
         self._estimated, self._names = table.estimated, table.estimated_names
         at = (search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
-        self._curvature = Curvature(*(field[0] for field in examine(*at)))
+        found = examine(*at)
+        self._curvature, self._shown = (
+            Curvature(*(field[0] for field in each)) for each in (found, found.of_values(table.basis))
+        )
+        # `_point` and `_curvature` are in the coordinates of the search; the rest is on the user's scale.
+        self._values = table.basis.values(search.point) if values is None else values
+        self._away = runaways.of_values(search, table)
 
     @property
     def model(self) -> "Model":
@@ -47,17 +54,17 @@ class Fit:
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(runaways.estimates(self._search)[self._estimated], self._names, name="estimate")
+        return pd.Series(self._estimates[self._estimated], self._names, name="estimate")
 
     @property
     def se(self) -> pd.Series:
-        errors = self._curvature.se[self._estimated] if self.converged else np.nan
+        errors = self._shown.se[self._estimated] if self.converged else np.nan
         return pd.Series(errors, self._names, name="se", dtype=float)
 
     @property
     def cov(self) -> pd.DataFrame:
         known = self.se.notna().to_numpy()
-        inverse = self._curvature.inverse[np.ix_(self._estimated, self._estimated)]
+        inverse = self._shown.inverse[np.ix_(self._estimated, self._estimated)]
         return pd.DataFrame(np.where(np.outer(known, known), inverse, np.nan), self._names, self._names)
 
     @property
@@ -84,12 +91,25 @@ class Fit:
 
     @property
     def unidentified(self) -> list[str]:
-        return self._model._parameters.named(self._curvature.unidentified) if self.converged else []
+        return self._model._parameters.named(self._shown.unidentified) if self.converged else []
 
     @functools.cached_property
     def warnings(self) -> list[str]:
         """Each reason to doubt this fit, with what to do about it."""
         return doubts.of_fit(self) + self._model._cautions(self._point)
+
+    @property
+    def _estimates(self) -> np.ndarray:
+        """The values, with infinity in place of wherever a runaway was stopped."""
+        return np.where(self._away == 0, self._values, np.copysign(np.inf, self._away))
+
+    @functools.cached_property
+    def _at_top(self) -> bool:
+        """Whether `loglik` is a maximum, or else the limit that it nears as an estimate runs off."""
+        if self._search.status != Status.UNBOUNDED:
+            return self.converged
+        objective = OneByOne(self._model._likelihood, [self._model._data])
+        return runaways.levelled_off(objective, self._search, self._model._parameters)
 
     @property
     def _rank(self) -> int:

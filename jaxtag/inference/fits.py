@@ -61,7 +61,7 @@ class Fits:
         self = cls()
         self._draws, self._refits, self._parent = draws, refits, parent
         table, index = draws.model._parameters, pd.RangeIndex(len(refits.value), name="replicate")
-        self.params = pd.DataFrame(refits.point[:, table.estimated], index, table.estimated_names)
+        self.params = pd.DataFrame(table.estimates(refits.point), index, table.estimated_names)
         self.se = pd.DataFrame(refits.se[:, table.estimated], index, table.estimated_names)
         self.loglik = pd.Series(refits.value, index, name="loglik")
         self.converged = pd.Series(refits.status == Status.CONVERGED, index, name="converged")

@@ -88,13 +88,11 @@ def _try_other_side(
 
 def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> list[Fit]:
     objective = OneByOne(models[0]._likelihood, [model._data for model in models])
-    default, lower, upper = (
-        np.array([getattr(model._parameters, field) for model in models])
-        for field in ("start", "lower", "upper")
-    )
+    tables = [model._parameters for model in models]
+    default, lower, upper = (np.array([getattr(t, f) for t in tables]) for f in ("start", "lower", "upper"))
     search = solve(objective, points, lower, upper)
     rivals = _try_other_side(objective, models[0]._two_sided(), search, default, lower, upper)
-    runaways.mark(objective, search, default, lower, upper)
+    runaways.mark(objective, search, tables)
 
     failed = search.status != Status.CONVERGED
     rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
@@ -110,7 +108,7 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
         for row, found in zip(rows.tolist(), others, strict=True):
             rivals[row] = found if len(found.value) else rivals.get(row, found)
     if rivals:
-        runaways.mark(objective, search, default, lower, upper)
+        runaways.mark(objective, search, tables)
 
     fits = [model._fit_type(model, search.take(row)) for row, model in enumerate(models)]
     for row, found in rivals.items():

@@ -12,6 +12,7 @@ from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.parameters import Parameters, require_whole
 from jaxtag.inference.profiles import Limits, Profiler, has_maximum
+from jaxtag.inference.rebased import Problem, holding
 from jaxtag.inference.replicates import capacity
 from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
@@ -64,7 +65,7 @@ def replicate_limits(fits: "Fits", entries: np.ndarray, reach: float) -> np.ndar
         start = points[first : first + size]
         objective = draws.block(draws.data(first, first + len(start)))
         peaks = solve(objective, start, table.lower, table.upper)
-        parts.append(Profiler(objective, table, peaks).limits(entries, reach).ends)
+        parts.append(_limits(Problem(objective, table, peaks), entries, reach).ends)
     return np.concatenate(parts)
 
 
@@ -73,9 +74,20 @@ def curves(fit: "Fit", names: Names, points: int) -> pd.DataFrame:
     require_whole("points", points, 3)
     if not has_maximum(fit._search):
         raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
-    table, profiler = fit._model._parameters, _profiler(fit)
     entries = _entries(fit, names)
-    estimate, away = fit._point[entries, None], directions(fit._search)[entries]
+    frame = pd.concat(
+        [_curves(each, entries[some], points) for some, each in holding(_problem(fit), entries)]
+    )
+    frame.loc[frame["deviance"].abs() < _ROUNDING, "deviance"] = 0.0
+    frame = frame[np.isfinite(frame["deviance"])].drop_duplicates(["entry", "value"])
+    frame = frame.sort_values(["entry", "value"], ignore_index=True)
+    frame.insert(0, "parameter", np.array(fit._model._parameters.names)[frame.pop("entry")])
+    return frame
+
+
+def _curves(problem: Problem, entries: np.ndarray, points: int) -> pd.DataFrame:
+    table, profiler, peak = problem.table, Profiler(*problem), problem.peaks.take(0)
+    estimate, away = peak.point[entries, None], directions(peak)[entries]
     if away.any():  # A runaway's curve is drawn around the place where it levels off.
         knees = profiler.limits(entries[away != 0], _LEVEL).ends[0]
         knee = np.where(away[away != 0] > 0, knees[:, 0], knees[:, 1])
@@ -95,12 +107,7 @@ def curves(fit: "Fit", names: Names, points: int) -> pd.DataFrame:
         here = profiler.checked(here, np.full(len(each), share == 1), members, each, widely=True)
         heights.append(here.value)
     frame = pd.DataFrame({"entry": np.tile(each, len(values)), "value": np.concatenate(values)})
-    frame["deviance"] = 2 * (fit._search.value - np.concatenate(heights))
-    frame.loc[frame["deviance"].abs() < _ROUNDING, "deviance"] = 0.0
-    frame = frame[np.isfinite(frame["deviance"])].drop_duplicates(["entry", "value"])
-    frame = frame.sort_values(["entry", "value"], ignore_index=True)
-    frame.insert(0, "parameter", np.array(table.names)[frame.pop("entry")])
-    return frame
+    return frame.assign(deviance=2 * (peak.value - np.concatenate(heights)))
 
 
 def _entries(fit: "Fit", names: Names) -> np.ndarray:
@@ -120,14 +127,23 @@ def _wald(estimate: np.ndarray, se: np.ndarray, table: Parameters, reach: float)
     return np.clip(estimate[..., None] + reach * se[..., None] * [-1, 1], lower, upper)
 
 
-def _profiler(fit: "Fit") -> Profiler:
+def _problem(fit: "Fit") -> Problem:
     model = fit._model
     peak = Search(*(np.asarray(field)[None] for field in fit._search))
-    return Profiler(OneByOne(model._likelihood, [model._data]), model._parameters, peak)
+    return Problem(OneByOne(model._likelihood, [model._data]), model._parameters, peak)
 
 
 def limits(fit: "Fit", entries: np.ndarray, reach: float) -> Limits:
-    return _profiler(fit).limits(entries, reach)
+    return _limits(_problem(fit), entries, reach)
+
+
+def _limits(problem: Problem, entries: np.ndarray, reach: float) -> Limits:
+    count = len(problem.peaks.value)
+    ends, highest = np.empty((count, len(entries), 2)), np.full(count, -np.inf)
+    for some, each in holding(problem, entries):
+        ends[:, some], met = Profiler(*each).limits(entries[some], reach)
+        highest = np.maximum(highest, met)
+    return Limits(ends, highest)
 
 
 def _profile_ends(fit: "Fit", entries: np.ndarray, reach: float) -> np.ndarray:

@@ -97,7 +97,8 @@ class Model:
         # While a caller's trace holds a NumPy array, JAX gives it that trace's precision everywhere, even
         # in our float64 fits. It tells arrays apart by identity, so the caller gets views.
         data = jax.tree.map(lambda array: np.asarray(array).view(), dict(self._data))
-        return _loglik(self._open_kernel(), entries, data, float(self._constant(self._data)))
+        basis = jax.tree.map(np.ndarray.view, (table.basis.entries, table.basis.inverse))
+        return _loglik(self._open_kernel(), entries, basis, data, float(self._constant(self._data)))
 
     def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> Fit:
         """Maximise the likelihood.
@@ -291,8 +292,12 @@ class Model:
 
 
 @jax.jit(static_argnums=0)
-def _loglik(kernel: Kernel, entries: list[Any], data: Data, constant: Array) -> Array:
+def _loglik(
+    kernel: Kernel, entries: list[Any], basis: tuple[Array, Array], data: Data, constant: Array
+) -> Array:
     with lenient():
         dtype = jnp.result_type(*entries, float)
-        point = jnp.array(entries, dtype)
+        point, (at, inverse) = jnp.array(entries, dtype), basis
+        if len(at):
+            point = point.at[at].set(inverse.astype(dtype) @ point[at])
         return (kernel(point, data) + constant).astype(dtype)

@@ -42,7 +42,7 @@ def embedded(null: "Fit", alternative: "Fit") -> np.ndarray | None:
         choices.append([lower] if lower == upper else values)
     objective = OneByOne(model._likelihood, [model._data])
     for choice in itertools.islice(itertools.product(*choices), _MOST_TRIED):
-        point = np.array(choice, float)
+        point = table.basis.point(np.array(choice, float))
         loglik = model._reported(objective(2, point[None], np.zeros(1, int)).value[0], point)
         if abs(loglik - null.loglik) < 1e-7 + 1e-11 * abs(null.loglik):
             return point
@@ -61,7 +61,7 @@ def _keyword(name: str) -> str:
 
 def _suggested(name: str, null: "Fit") -> list[float]:
     """The values that an entry of a larger model may have under `null`."""
-    known = dict(zip(null._model._parameters.names, null._point.tolist(), strict=True))
+    known = dict(zip(null._model._parameters.names, null._values.tolist(), strict=True))
     if name in known:
         return [known[name]]
     word = _keyword(name)

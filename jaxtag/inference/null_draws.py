@@ -16,6 +16,7 @@ from jaxtag.report.progress import progress
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
+    from jaxtag.inference.model import Model
 
 _TIED = 1e-6  # With small counts, many draws repeat the observed statistic.
 
@@ -40,22 +41,30 @@ def bootstrap_p_value(
 def statistics(null: "Fit", alternative: "Fit", n: int, seed: int) -> np.ndarray:
     """Twice the gain in log-likelihood in each draw, or NaN where a fit failed."""
     larger, smaller = alternative._model._aligned(null._model)
-    sampler = smaller._sampler(null._point, "parametric", None)
+    truth = _carried(null._point, null._model, smaller)
+    sampler = smaller._sampler(truth, "parametric", None)
     draws, null_draws = Draws(larger, sampler, seed), Draws(smaller, sampler, seed)
     # The larger model is searched twice, as the fit to the real data may have been: for it can have several
     # maxima, and one that is missed makes the p-value too small.
     inside = nesting.embedded(null, alternative)
-    starts = [larger._parameters.start if inside is None else inside]
-    starts.append(alternative._point if alternative.converged else larger._parameters.start)
+    starts = [
+        larger._parameters.start if point is None else _carried(point, alternative._model, larger)
+        for point in (inside, alternative._point if alternative.converged else None)
+    ]
     size, parts = min(capacity(larger), capacity(smaller)), []
     with progress("Bootstrap test", n) as advance:
         for first in range(0, n, size):
             count = min(size, n - first)
             varying = draws.data(first, first + count)
             high = np.fmax(*(_maxima(draws, varying, count, start) for start in starts))
-            parts.append(2 * np.maximum(high - _maxima(null_draws, varying, count, null._point), 0))
+            parts.append(2 * np.maximum(high - _maxima(null_draws, varying, count, truth), 0))
             advance(count)
     return np.concatenate(parts)
+
+
+def _carried(point: np.ndarray, model: "Model", twin: "Model") -> np.ndarray:
+    """The same values in a twin that is laid out on other rows, and so may have another basis."""
+    return twin._parameters.basis.point(model._parameters.basis.values(point))
 
 
 def _maxima(draws: Draws, varying: Data, count: int, start: np.ndarray) -> np.ndarray:
@@ -66,6 +75,6 @@ def _maxima(draws: Draws, varying: Data, count: int, start: np.ndarray) -> np.nd
         return model._reported(objective(2, points, np.arange(count)).value, points, varying)
     information = np.where(np.isfinite(pilot), pilot, 0.0).mean(0)
     inverse = guiding_inverse(information, (table.lower < start) & (start < table.upper))
-    fits = refit(objective, points, inverse, table.lower, table.upper, False)
+    fits = refit(objective, points, inverse, table.lower, table.upper, table.basis, False)
     reached = np.isin(fits.status, [Status.CONVERGED, Status.UNBOUNDED])
     return np.where(reached, model._reported(fits.value, fits.point, varying), np.nan)

@@ -87,6 +87,8 @@ class Evaluation(NamedTuple):
 class Objective:
     """`objective(order, points, members)` evaluates some members of a batch, each at its own point."""
 
+    batched = False  # whether the members are replicates, evaluated many in a pass
+
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
 
@@ -133,6 +135,8 @@ class Block(Objective):
 
     `varying` has a leading axis of members. It is padded to `capacity`, so one program serves every block.
     """
+
+    batched = True
 
     def __init__(self, likelihood: Likelihood, data: Data, varying: Data, capacity: int) -> None:
         super().__init__(likelihood)

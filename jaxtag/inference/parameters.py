@@ -1,9 +1,8 @@
 """The table of a model's named, bounded parameters."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.inference.basis import Basis
 from jaxtag.inference.priors import TERMS, parse_prior
 
 
@@ -27,11 +27,23 @@ def require_whole(name: str, value: object, least: int, kind: str = "a whole num
     return int(value)
 
 
+def is_level(name: str, key: object) -> bool:
+    """Whether an entry is one of a key's levels, as "rate[A]" is of "rate"."""
+    return name.startswith(f"{key}[") and name.endswith("]")
+
+
+def held_keys(options: Mapping[str, Any]) -> list[str]:
+    """The keys of a model's `fixed` and `priors`. `Parameters.constrained` judges them."""
+    given = (options[option] for option in ("fixed", "priors"))
+    return [str(key) for each in given if hasattr(each, "keys") for key in dict(each)]
+
+
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """One entry for each element of the vector that a likelihood takes.
 
-    A fixed entry stays in the vector, with equal bounds, so that fixing one compiles nothing.
+    A fixed entry stays in the vector, with equal bounds, so that fixing one compiles nothing. The vector
+    is in the coordinates of `basis`, which leave each bound and each prior as it is on the user's scale.
     """
 
     names: tuple[str, ...]
@@ -39,6 +51,7 @@ class Parameters:
     lower: np.ndarray
     upper: np.ndarray
     prior: np.ndarray
+    basis: Basis = field(default_factory=Basis)
 
     @classmethod
     def of(cls, names: Sequence[str], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
@@ -48,8 +61,9 @@ class Parameters:
     @classmethod
     def joined(cls, parts: Sequence["Parameters"]) -> Self:
         fields = ("start", "lower", "upper", "prior")
-        arrays = (np.concatenate([getattr(part, field) for part in parts]) for field in fields)
-        return cls(tuple(name for part in parts for name in part.names), *arrays)
+        start, lower, upper, prior = (np.concatenate([getattr(part, f) for part in parts]) for f in fields)
+        basis = Basis.joined([part.basis for part in parts], [len(part.names) for part in parts])
+        return cls(tuple(name for part in parts for name in part.names), start, lower, upper, prior, basis)
 
     @property
     def estimated(self) -> np.ndarray:
@@ -73,9 +87,7 @@ class Parameters:
         """The entry of this name, or else a keyword's levels: "rate" finds "rate[A]" and "rate[B]"."""
         if key in self.names:
             return [self.names.index(key)]
-        levels = [
-            i for i, name in enumerate(self.names) if re.fullmatch(rf"{re.escape(str(key))}\[.*\]", name)
-        ]
+        levels = [i for i, name in enumerate(self.names) if is_level(name, key)]
         if not levels:
             raise DataError(
                 f"{option} names {key!r}, which is not estimated here. {suggest(key, self.names)}"
@@ -98,19 +110,27 @@ class Parameters:
         for index, value in self._by_entry(fixed, "fixed").items():
             start[index] = lower[index] = upper[index] = self._checked(index, value, "fixed")
             prior[index] = 0
+        held = ((lower == upper) | prior.any(1))[self.basis.entries]
+        assert (self.basis.matrix == np.eye(len(held)))[held].all(), "make_rules was not told what is held"
         return replace(self, start=start, lower=lower, upper=upper, prior=prior)
 
     def vector(self, values: Mapping[str, Any], option: str, *, complete: bool = True) -> np.ndarray:
-        """The whole vector from values by name. Unless `complete`, the start supplies those left out."""
+        """The point from values by name. Unless `complete`, those left out keep it near the start."""
         given = self._by_entry(values, option)
         missing = [name for i, name in enumerate(self.names) if self.estimated[i] and i not in given]
         if complete and missing:
             raise DataError(f"{option} lacks {', '.join(missing)}. Give a value for every parameter.")
-        point = self.start.copy()
+        if not given:
+            return self.start.copy()
+        whole, left_out = self.basis.values(self.start.copy()), self.estimated
         for index, value in given.items():
             if self.estimated[index] or self.names[index] in values:
-                point[index] = self._checked(index, value, option)
-        return point
+                whole[index], left_out[index] = self._checked(index, value, option), False
+        return np.clip(self.basis.nearest(whole, self.start, left_out), self.lower, self.upper)
+
+    def estimates(self, points: np.ndarray) -> np.ndarray:
+        """The values of the estimated parameters at these points, on the user's scale."""
+        return self.basis.values(points)[..., self.estimated]
 
     def _by_entry(self, values: Mapping[str, Any] | None, option: str) -> dict[int, Any]:
         if values is not None and not hasattr(values, "keys"):

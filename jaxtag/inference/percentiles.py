@@ -28,13 +28,13 @@ def of_bootstrap(fits: "Fits", method: str, level: float, fn: Callable | None) -
     assert fit is not None
     table = fit._model._parameters
     if fn is None:
-        estimate, jacobian = fit.params, np.eye(len(table.names))[table.estimated]
-        values, undetermined = refits.point[:, table.estimated], estimate.index.isin(fit.unidentified)
+        estimate, jacobian = fit.params, table.basis.slopes(np.eye(len(table.names)))[table.estimated]
+        values, undetermined = table.estimates(refits.point), estimate.index.isin(fit.unidentified)
         bounds = np.array([table.lower, table.upper]).T[table.estimated]
     else:
         estimate, jacobian = derived.linearised(fit, fn)
         values, undetermined = (
-            derived.values(fn, table.names, refits.point).to_numpy(),
+            derived.values(fn, table.names, table.basis.values(refits.point)).to_numpy(),
             derived.undetermined(fit, jacobian),
         )
         bounds = np.tile([-np.inf, np.inf], (len(estimate), 1))

@@ -12,7 +12,7 @@ from jaxtag.core.newton import Search, Status
 from jaxtag.inference import multistart
 from jaxtag.inference.approach import approach, guiding_inverse
 from jaxtag.inference.curvature import examine
-from jaxtag.inference.objectives import Objective, OneByOne
+from jaxtag.inference.objectives import Objective
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
@@ -60,7 +60,7 @@ class Profiler:
         self._objective, self._table, self._peaks = objective, table, peaks
         self._curvature = examine(peaks.point, peaks.gradient, peaks.hessian, table.lower, table.upper)
         self._regular = self._curvature.regular & (peaks.status == Status.CONVERGED)
-        self._guided = objective.likelihood.costly and isinstance(objective, OneByOne) and self._regular.all()
+        self._guided = objective.likelihood.costly and not objective.batched and self._regular.all()
 
     def at_peak(self, members: np.ndarray, entries: np.ndarray) -> Slice:
         return self._slice(self._peaks.take(members), entries)
@@ -105,7 +105,7 @@ class Profiler:
         table, peaks = self._table, self._peaks
         bounds = table.lower[None], table.upper[None]
         count = 0
-        if isinstance(self._objective, OneByOne):
+        if not self._objective.batched:
             count = multistart.extra_starts(self._objective, peaks, np.zeros(1, bool), *bounds)[0] // 3
         return np.vstack(
             [table.start, multistart.scattered(table.start[None], peaks.hessian[:1], *bounds, count)[0]]

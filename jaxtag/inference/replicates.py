@@ -117,12 +117,12 @@ class Job:
         if self._head_start is not None:
             start, inverse = self._head_start(leader.counts)
         rough = None if leader is block else leader
-        fits = refit(block, start, inverse, table.lower, table.upper, self.se, rough)
+        fits = refit(block, start, inverse, table.lower, table.upper, table.basis, self.se, rough)
         if (edge := model._two_sided()).any():
             bounds = (table.lower, table.upper)
             rows, other = other_side(block, edge, fits.point, fits.value, table.start, *bounds)
             if (higher := other.value > fits.value[rows]).any():
-                keep(fits, rows[higher], other.take(higher), *bounds, self.se)
+                keep(fits, rows[higher], other.take(higher), *bounds, table.basis, self.se)
         if self.clustered and table.has_prior:
             # Where the prior alone has a slope, the value is the prior's mode, and no estimate.
             gradient = block(1, fits.point, np.arange(stop - first)).gradient

@@ -4,6 +4,7 @@ The solver sees most of them as it goes. Those that it misses have jumped onto a
 level, or rise so slowly that its iterations ran out.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,13 @@ import numpy as np
 from jaxtag.core.newton import Search, Status, rounding
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.objectives import Objective
+from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.solve import solve
 
 _HUGE = 1e4  # times its start
-_VAGUE = 30.0  # an SE of this many times the estimate
+_VAGUE = 30.0  # an SE of this many times the estimate, or of this much in the coordinates of a formula
+_SLIGHT = 1e-3  # of a runaway's path, which the other parameters' own movement may account for
+_RISE = 1e-3  # in log-likelihood, still to come, that would matter to a comparison
 
 
 def directions(search: Search) -> np.ndarray:
@@ -22,22 +26,59 @@ def directions(search: Search) -> np.ndarray:
     return np.sign(search.point) * (search.creeps > 0) * (search.status == Status.UNBOUNDED)[..., None]
 
 
-def estimates(search: Search) -> np.ndarray:
-    """The point, with infinity in place of wherever a runaway was stopped."""
-    away = directions(search)
-    return np.where(away == 0, search.point, np.copysign(np.inf, away))
+def of_values(search: Search, table: Parameters) -> np.ndarray:
+    """The `directions` of one search, for the values on the user's scale."""
+    away, basis = directions(search), table.basis
+    if not away[basis.entries].any():
+        return away
+    path = _unfelt_travel(search, table)
+    if not np.linalg.norm(path) > 1:  # It runs along a ridge with other parameters.
+        path = np.abs(search.point - table.start) * away
+    path = path[basis.entries] / (np.linalg.norm(path[basis.entries]) or 1.0)
+    away[basis.entries] = basis.signs(path, _SLIGHT)
+    return away
 
 
-def mark(
-    objective: Objective, search: Search, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> None:
+def levelled_off(objective: Objective, search: Search, table: Parameters) -> bool:
+    """Whether one runaway's log-likelihood had reached its limit, so that it is no higher further out."""
+    away, member = directions(search), np.zeros(1, int)
+    held = np.arange(len(away)) == np.abs(away * (search.point - table.start)).argmax()
+    point, stride = search.point, np.abs(search.point - table.start) * away
+    for _ in range(3):
+        begin = np.clip(point + stride, table.lower, table.upper)
+        bounds = (np.where(held, begin, end) for end in (table.lower, table.upper))
+        found = solve(objective, begin[None], *bounds, members=member).take(0)
+        if not found.value > search.value - _RISE:  # It has overflowed, or lost the ridge.
+            break
+        if found.value > search.value + _RISE:
+            return False
+        point, stride = found.point, 4 * (found.point - point)
+    return True
+
+
+def _unfelt_travel(search: Search, table: Parameters) -> np.ndarray:
+    """The part of one search's travel in those combinations of formulas' terms that the data hardly feel."""
+    free = table.basis.entries[~table.basis.aliased]
+    free = free[table.estimated[free] & ~table.prior[free].any(1)]
+    travel, hessian = search.point - table.start, search.hessian
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian[np.ix_(free, free)], posinf=0, neginf=0))
+    axes, part = axes[:, np.abs(curvatures) < _VAGUE**-2], np.zeros(len(travel))
+    part[free] = axes @ (travel[free] @ axes)
+    return part
+
+
+def mark(objective: Objective, search: Search, tables: Sequence[Parameters]) -> None:
     """Change `search` in place, so that no runaway is called converged and each failure names its own."""
+    start, lower, upper = (np.array([getattr(t, f) for t in tables]) for f in ("start", "lower", "upper"))
     batch = _Batch(objective, search, start, lower, upper)
     batch.slide_to_bounds()
     batch.clear_companions()
     gave_up = np.isin(search.status, [Status.ITERATION_LIMIT, Status.STALLED])
     batch.declare(batch.outward(_HUGE) & (start != 0) & gave_up[:, None])
     batch.probe_plateaus()
+    for member, table in enumerate(tables):
+        if len(table.basis.entries) and search.status[member] != Status.NOT_FINITE:
+            batch.probe_formulas(member, table)
 
 
 class _Batch(NamedTuple):
@@ -99,6 +140,21 @@ class _Batch(NamedTuple):
         if len(rows := np.flatnonzero(drifted & (near.value > level))):
             self._move(members[rows], near.point[rows])
         self.declare(endless)
+
+    def probe_formulas(self, member: int, table: Parameters) -> None:
+        """Several coefficients can run off together, though any one might be held at no cost."""
+        search = self.search.take(member)
+        path = _unfelt_travel(search, table)
+        if not (length := np.linalg.norm(path)) > 1:
+            return
+        places = np.clip(
+            search.point + np.outer([-1, min(1, _VAGUE / length)], path), table.lower, table.upper
+        )
+        near, far = self.objective(2, places, np.full(2, member)).value
+        if near < search.value - _RISE and not far < search.value - 1e-6:
+            endless = np.zeros(self.start.shape, bool)
+            endless[member] = (directions(search) != 0) | (np.abs(path) > _SLIGHT * length)
+            self.declare(endless)
 
     def outward(self, times: float) -> np.ndarray:
         """Which parameters have moved toward an infinite bound, to more than `times` their start."""

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtag.core import newton
 from jaxtag.core.newton import Search, Status
 from jaxtag.inference.approach import approach
+from jaxtag.inference.basis import Basis
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.lbfgs import get_near
 from jaxtag.inference.objectives import Objective
@@ -19,7 +20,10 @@ _FAR = 10.0  # SEs of the guiding fit, past which its curvature vouches for noth
 
 
 class Refits(NamedTuple):
-    """What is kept of a batch of fits. Each array has the members first."""
+    """What is kept of a batch of fits. Each array has the members first.
+
+    `se` and `unidentified` are those of the values on the user's scale.
+    """
 
     point: np.ndarray
     value: np.ndarray
@@ -70,6 +74,7 @@ def refit(
     inverse: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
+    basis: Basis,
     se: bool,
     rough: Objective | None = None,
 ) -> Refits:
@@ -103,20 +108,26 @@ def refit(
             finite = np.isfinite(there + hessian.sum((1, 2)))
         done[rows] = confirmed = curvature.regular & (decrement < _CONFIRMED) & sound.all(-1) & finite
         point[rows] = np.where(confirmed[:, None], final, near)
-        value[rows], errors[rows] = there + decrement / 2, curvature.se
+        value[rows], errors[rows] = there + decrement / 2, curvature.of_values(basis).se
 
     fits = Refits(point, value, np.full(count, Status.CONVERGED, np.int8), errors, unidentified)
     if len(rows := np.flatnonzero(~done)):
         search = solve(objective, point[rows], lower[rows], upper[rows], rows)
-        keep(fits, rows, search, lower[rows], upper[rows], se)
+        keep(fits, rows, search, lower[rows], upper[rows], basis, se)
     return fits
 
 
 def keep(
-    fits: Refits, rows: np.ndarray, search: Search, lower: np.ndarray, upper: np.ndarray, se: bool
+    fits: Refits,
+    rows: np.ndarray,
+    search: Search,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    basis: Basis,
+    se: bool,
 ) -> None:
     """Put the ends of these searches in those rows of `fits`."""
-    curvature = examine(search.point, search.gradient, search.hessian, lower, upper)
+    curvature = examine(search.point, search.gradient, search.hessian, lower, upper).of_values(basis)
     fits.point[rows], fits.value[rows], fits.status[rows] = search.point, search.value, search.status
     fits.se[rows] = np.where((search.status == Status.CONVERGED)[:, None] & se, curvature.se, np.nan)
     fits.unidentified[rows] = curvature.unidentified

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,8 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of, suggest
-from jaxtag.inference.parameters import Parameters, is_number
+from jaxtag.inference.basis import Basis
+from jaxtag.inference.parameters import Parameters, is_level, is_number
 from jaxtag.models.grid import Grid
 from jaxtag.tables.formulas import Design, formula_columns, is_formula
 from jaxtag.tables.limits import MAX_PARAMETERS, within
@@ -93,11 +95,23 @@ def label(level: Any) -> str:
 
 
 class Rule:
-    """How one keyword of a model takes its values from the parameter vector, from position `first` on."""
+    """How one keyword of a model takes its values from the parameter vector, from position `first` on.
 
-    def __init__(self, keyword: str, value: Value, allowed: Range, link: str | None, grid: Grid, first: int):
+    A formula's entries are coordinates in an orthogonal `basis`, but for those that the keys `held` name.
+    """
+
+    def __init__(
+        self,
+        keyword: str,
+        value: Value,
+        allowed: Range,
+        link: str | None,
+        grid: Grid,
+        first: int,
+        held: Sequence[str] = (),
+    ) -> None:
         self.keyword, self.value, self.columns = keyword, value, columns_of(keyword, value)
-        self._range, self._grid = allowed, grid
+        self._range, self._grid, self.basis = allowed, grid, Basis()
         frame, _ = grid.frame(self.columns, keyword)
         if self.columns and frame.empty:
             raise DataError(
@@ -109,6 +123,8 @@ class Rule:
             sample = grid.sample(self.columns, keyword) if "(" in str(value) else frame
             self._design = Design(str(value), sample)
             kind, self.names = "formula", [f"{keyword}:{name}" for name in self._design.names]
+            kept = [any(name == key or is_level(name, key) for key in held) for name in self.names]
+            self.basis = Basis.of_design(self._design.matrix(frame.drop_duplicates()), np.array(kept))
         elif link is not None:
             raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")
         elif self.columns:
@@ -131,13 +147,20 @@ class Rule:
 
     def array(self, grid: Grid | None = None) -> np.ndarray:
         """The data that `term` needs to give the values on the model's own grid, or on another."""
+        return self._array(grid, self.basis.design)
+
+    def plain_array(self) -> np.ndarray:
+        """As `array`, but with a formula's columns as the user wrote them."""
+        return self._array(None, np.asarray)
+
+    def _array(self, grid: Grid | None, recast: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         if self.term.kind in ("known", "estimate"):
             return np.array(self.value if self.term.kind == "known" else 0.0, float)
         frame, rows = (grid or self._grid).frame(self.columns, self.keyword)
         if self.term.kind == "formula":
             cure = "Use fewer terms, or columns that vary less."
             within(rows.size * len(self.names), 1e8, "cells × terms", f"The formula of {self.keyword}", cure)
-            return self._design.matrix(frame)[rows]
+            return recast(self._design.matrix(frame))[rows]
         known, wanted = (pd.MultiIndex.from_frame(_as_labels(table)) for table in (self.levels, frame))
         codes = known.get_indexer(wanted)
         if (codes < 0).any():
@@ -163,7 +186,7 @@ class Rule:
             level = np.median(total[used] / weight[used])
             target = total[used] / weight[used] if self.term.link == "log" else np.full(used.sum(), level)
             start = np.linalg.lstsq(array[used], _LINKS[self.term.link][0](target))[0]
-            return Parameters.of(self.names, start, -math.inf, math.inf)
+            return replace(Parameters.of(self.names, start, -math.inf, math.inf), basis=self.basis)
         codes = np.broadcast_to(array, shape).astype(int).ravel()
         start = np.bincount(codes, total.ravel()) / np.bincount(codes, weight.ravel())
         return Parameters.of(self.names, start, self._range.lower, self._range.upper)
@@ -212,9 +235,11 @@ def _as_labels(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def make_rules(
-    specifications: Mapping[str, tuple[Value, Range, Grid]], link: Mapping[str, str] | None
+    specifications: Mapping[str, tuple[Value, Range, Grid]],
+    link: Mapping[str, str] | None,
+    held: Sequence[str],
 ) -> dict[str, Rule]:
-    """A rule for each keyword, laid end to end in the parameter vector."""
+    """A rule for each keyword, laid end to end in the parameter vector. `held` is from `held_keys`."""
     if link is not None and not isinstance(link, Mapping):
         raise DataError(f"link must be a dict by parameter, as in {{'rate': 'identity'}}, not {link!r}.")
     for keyword in link or {}:
@@ -222,7 +247,7 @@ def make_rules(
     rules: dict[str, Rule] = {}
     size = 0
     for keyword, (value, allowed, grid) in specifications.items():
-        rules[keyword] = Rule(keyword, value, allowed, (link or {}).get(keyword), grid, size)
+        rules[keyword] = Rule(keyword, value, allowed, (link or {}).get(keyword), grid, size, held)
         size += len(rules[keyword].names)
         within(size, MAX_PARAMETERS, "parameters", "This model", "Let fewer things vary.")
     return rules

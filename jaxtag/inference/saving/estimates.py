@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtag.core.newton import Search, Status, begin
+from jaxtag.core.newton import Status, begin
 from jaxtag.errors import DataError
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
@@ -25,30 +25,34 @@ _STATUSES = {
 
 def encode_estimates(fit: Fit) -> dict[str, Any]:
     search, free = fit._search, fit._estimated
+    gradient, hessian = fit._model._parameters.basis.derivatives(search.gradient, search.hessian)
     return {
         "status": next(word for word, status in _STATUSES.items() if status == search.status),
         "loglik": encode(fit.loglik, str),
         "parameters": list(fit._names),
-        "values": encode_numbers(search.point[free]),
+        "values": encode_numbers(fit._values[free]),
         "infinite": list(fit.params.index[np.isinf(fit.params)]),
         "se": encode_numbers(fit.se.to_numpy()),
-        "gradient": encode_numbers(search.gradient[free]),
-        "hessian": [encode_numbers(row[free]) for row in search.hessian[free]],
+        "gradient": encode_numbers(gradient[free]),
+        "hessian": [encode_numbers(row[free]) for row in hessian[free]],
         "warnings": list(fit.warnings),
     }
 
 
-def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Search, str]:
-    """The search as it ended, and how it disagrees with the model's likelihood: "" if it does not."""
+def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Fit, str]:
+    """The fit as it ended, and how it disagrees with the model's likelihood: "" if it does not."""
     table, status, loglik = model._parameters, _STATUSES[saved["status"]], float(decode(saved["loglik"], []))
     at = _positions(model, saved["parameters"])
-    point = table.start.copy()
-    point[at] = decode_numbers(saved["values"]).reshape(len(at))
-    if not ((table.lower <= point) & (point <= table.upper) & np.isfinite(point)).all():
+    basis, values = table.basis, table.start.copy()
+    values[at] = decode_numbers(saved["values"]).reshape(len(at))
+    if not ((table.lower <= values) & (values <= table.upper) & np.isfinite(values)).all():
         raise DataError("an estimate is missing, or outside its bounds.")
+    point = basis.point(values)
 
     found = OneByOne(model._likelihood, [model._data])(2, point[None], np.zeros(1, int))
-    value, gradient, hessian = (np.array(part[0]) for part in found)
+    value, slope, bend = (np.array(part[0]) for part in found)
+    computed = basis.derivatives(slope, bend)
+    gradient, hessian = (part.copy() for part in computed)
     gradient[at] = decode_numbers(saved["gradient"]).reshape(len(at))
     hessian[np.ix_(at, at)] = np.reshape([decode_numbers(row) for row in saved["hessian"]], (len(at),) * 2)
     here = float(model._reported(value, point))
@@ -58,15 +62,16 @@ def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Search, st
         value = np.array(-np.inf)
     elif not abs(here - loglik) <= 1e-6 + 1e-11 * abs(value):
         disagreement = f"the log-likelihood at the estimates is {here:.6f}, but was saved as {loglik:.6f}"
-    elif status == Status.CONVERGED and not _alike(
-        point, gradient, hessian, *(part[0] for part in found[1:])
-    ):
+    elif status == Status.CONVERGED and not _alike(values, gradient, hessian, *computed):
         disagreement = "the slope or the curvature at the estimates is not the one that was saved"
     else:
         value = value + (loglik - here)
+    if len(basis.entries):  # On the user's scale, a formula's curvature has lost digits to rounding.
+        gradient, hessian = slope, bend
     ended = {"value": value, "gradient": gradient, "hessian": hessian, "status": np.int32(status)}
     ended["creeps"] = np.array([name in saved["infinite"] for name in table.names], np.int32)
-    return begin(np, point, table.lower, table.upper)._replace(running=np.False_, **ended), disagreement
+    search = begin(np, point, table.lower, table.upper)._replace(running=np.False_, **ended)
+    return model._fit_type(model, search, values), disagreement
 
 
 def _positions(model: Model, names: list[str]) -> np.ndarray:

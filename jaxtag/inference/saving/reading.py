@@ -63,10 +63,9 @@ def _constructed(entry: Mapping[str, Any], objects: list[Any], constructors: Map
 def _fit(model: Any, entry: Mapping[str, Any], written_by: str) -> Fit:
     if not isinstance(model, Model):
         raise DataError("a fit in it has no model.")
-    search, disagreement = decode_estimates(model, entry)
+    fit, disagreement = decode_estimates(model, entry)
     if disagreement and written_by == __version__:
         raise DataError(f"{disagreement}. Its data, options or estimates have changed. Fit and save again.")
-    fit = model._fit_type(model, search)
     # Some doubts arise in the search, which is not repeated.
     if not (isinstance(cautions := entry["warnings"], list) and set(map(type, cautions)) <= {str}):
         raise DataError("its warnings are not a list of sentences.")

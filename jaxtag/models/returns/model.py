@@ -15,7 +15,7 @@ from jaxtag.errors import one_of
 from jaxtag.inference.compiling import run
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import Data, Kernel
-from jaxtag.inference.parameters import Parameters
+from jaxtag.inference.parameters import Parameters, held_keys
 from jaxtag.inference.replicates import Sampler
 from jaxtag.models.arrays import ReturnsArrays, returns_arrays
 from jaxtag.models.returns import checks, starts, tables, words
@@ -152,9 +152,9 @@ class ReturnsModel(Model):
                 RATE,
                 grids.cohorts() if family.closed else grids.cells(early=False),
             )
-        self._rules = make_rules(specifications, options["link"])
+        self._rules = make_rules(specifications, options["link"], held_keys(options))
         self._grids = {keyword: grid for keyword, (_, _, grid) in specifications.items()}
-        self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout)
+        self._shedding = lay_out_shedding(options["shedding"], options["tags"], layout, held_keys(options))
         self._data = data = self._arrays(grids) | {key: rule.array() for key, rule in self._rules.items()}
         parts = starts.started(self)
         joint = []

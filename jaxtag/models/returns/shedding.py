@@ -41,7 +41,7 @@ class Shedding:
     doubts: list[str]
 
 
-def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
+def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, held: list[str]) -> Shedding:
     releases = layout.programme.releases
     if str(tags).upper() not in TAG_CODES:
         raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")
@@ -53,7 +53,8 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: Layout) -> Shedding:
         which = f" for {label}" if label else ""
         if isinstance(source, SheddingModel):
             name = f"shedding[{label}]" if label else "shedding"
-            joint.append(Joint(name, source, _at_cohorts(source, cohorts, put_on, layout)))
+            model = source._within(name, held)
+            joint.append(Joint(name, model, _at_cohorts(model, cohorts, put_on, layout)))
         elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
             if not source.converged or source.unidentified:
                 doubts.append(

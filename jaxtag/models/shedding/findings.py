@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from jaxtag.core.curves import CURVES
-from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, warn
 from jaxtag.inference import nesting
 from jaxtag.inference.compare import chi_square_tail
@@ -95,8 +94,7 @@ def fitted(model: "SheddingModel", within: Iterable[SheddingFit] = ()) -> Sheddi
 
 
 def is_maximum(fit: Fit) -> bool:
-    """Where an estimate runs off to infinity, the log-likelihood has still reached its upper limit."""
-    return fit.converged or fit._search.status == Status.UNBOUNDED
+    return fit._at_top
 
 
 def loglik_of(fit: SheddingFit) -> float:

@@ -12,6 +12,7 @@ from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import Data
+from jaxtag.inference.parameters import held_keys
 from jaxtag.inference.replicates import Sampler
 from jaxtag.models.grid import Column, Grid, along, labels, padded_size
 from jaxtag.models.rules import Range, make_rules
@@ -37,6 +38,7 @@ class LaidOut(Model):
     _ranges: dict[str, Range]  # of the keywords in use
     _unlike: bool
     _reading: dict[str, Any]  # the arguments that said where and how to read the tables
+    _held: tuple[str, ...] = ()  # keys that a returns model around this one fixes, or gives priors
 
     def _lay_out(
         self,
@@ -69,7 +71,7 @@ class LaidOut(Model):
         place = np.where(np.arange(size) < len(rows), np.arange(size), 0)
         grid = self._grid(rows, place, np.sum(list(counts.values()), 0)[None])
         specifications = {key: (options[key], allowed, grid) for key, allowed in self._ranges.items()}
-        self._rules = make_rules(specifications, options["link"])
+        self._rules = make_rules(specifications, options["link"], [*held_keys(options), *self._held])
         self._kernel = SheddingKernel(
             options["curve"],
             tuple(rule.term for rule in self._rules.values()),
@@ -166,6 +168,15 @@ class LaidOut(Model):
         twin._redrawn, twin._reading = False, {}
         twin._lay_out(table, *layout, **options)
         return twin
+
+    def _within(self, name: str, held: Sequence[str]) -> Self:
+        """This model as the part `name` of a joint one, whose `fixed` and `priors` have the keys `held`."""
+        own = tuple(key.removeprefix(f"{name}.") for key in held if key.startswith(f"{name}."))
+        if not (own and len(self._parameters.basis.entries)):
+            return self
+        twin = copy.copy(self)
+        twin._held = own
+        return twin._on(self._recaptures, self._rows.columns, 0, self._kernel.outcomes)
 
     # What `inference` builds on.
 

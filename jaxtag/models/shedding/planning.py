@@ -70,8 +70,8 @@ def plan(
     table = model._parameters
     if table.has_prior:
         raise DataError("A plan is for what the recaptures alone can tell. Leave the priors out.")
-    wanted = _wanted(model, point, cv, se)
-    truth = pd.Series(point[table.estimated], table.estimated_names)
+    wanted = _wanted(model, table.basis.values(point), cv, se)
+    truth = pd.Series(table.estimates(point), table.estimated_names)
     one_fish = _errors_of_one_fish(model, point)
     first_guess = size = math.ceil(np.nanmax((one_fish / wanted) ** 2))
     if first_guess > _MOST:
@@ -100,10 +100,10 @@ def _shortfall(precision: pd.DataFrame, study: Fits) -> float:
     return 1.0 if ratio <= 1 + 2 / math.sqrt(2 * len(study)) else min(ratio**2, 2.0)
 
 
-def _wanted(model: "SheddingModel", point: np.ndarray, cv: Precision, se: Precision) -> np.ndarray:
+def _wanted(model: "SheddingModel", truth: np.ndarray, cv: Precision, se: Precision) -> np.ndarray:
     """The SE wanted of each estimated parameter, or NaN."""
     table = model._parameters
-    wanted = np.full(len(point), np.nan)
+    wanted = np.full(len(truth), np.nan)
     rates = [name for name in table.estimated_names if keyword_of(name) == "rate"]
     for option, given in (("cv", cv), ("se", se)):
         if given is None:
@@ -112,9 +112,9 @@ def _wanted(model: "SheddingModel", point: np.ndarray, cv: Precision, se: Precis
         for at, value in table._by_entry(entries, option).items():
             if not (is_number(value) and 0 < value < math.inf):
                 raise DataError(f"{option} must be above 0, as 0.1 is, not {value!r}.")
-            if option == "cv" and point[at] == 0 and table.estimated[at]:
+            if option == "cv" and truth[at] == 0 and table.estimated[at]:
                 raise DataError(f"{table.names[at]} is 0, so it has no CV. Give its se instead.")
-            wanted[at] = np.fmin(wanted[at], value * abs(point[at]) if option == "cv" else value)
+            wanted[at] = np.fmin(wanted[at], value * abs(truth[at]) if option == "cv" else value)
     if np.isnan(wanted[table.estimated]).all():
         raise DataError("Say what precision is wanted of an estimated parameter, as in cv={'rate': 0.1}.")
     return wanted[table.estimated]
@@ -134,7 +134,8 @@ def _errors_of_one_fish(model: "SheddingModel", point: np.ndarray) -> np.ndarray
             "At these values, no number of such recaptures would determine all of "
             f"{listed(table.estimated_names)}. Use more times at liberty, a simpler model, or a rate above 0."
         )
-    return np.sqrt(np.diag(np.linalg.inv(scaled))) / scale
+    slopes = table.basis.slopes(np.eye(len(point)))[np.ix_(*[table.estimated] * 2)] / scale
+    return np.sqrt(np.vecdot(slopes @ np.linalg.inv(scaled), slopes))
 
 
 def _with_recaptures(model: "SheddingModel", size: int) -> "SheddingModel":

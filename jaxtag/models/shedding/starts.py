@@ -51,7 +51,7 @@ def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np
     active = (table.lower != 0) | (table.upper != 0)
     terms, reach = np.zeros((2, rows), int), {}
     for rule in (rules[key] for key in ("rate", "slope") if key in rules):
-        array, term = rule.array(), rule.term
+        array, term = rule.plain_array(), rule.term
         if term.kind == "known" or (term.kind == "formula" and term.link != "identity"):
             terms += term.kind == "formula" or array != 0
             continue
