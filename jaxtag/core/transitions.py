@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtag.core.curves import Params, check_curve, cumulative_hazard, hazard, kinks
+from jaxtag.core.lanes import stored
 from jaxtag.core.safe import decay_between, decay_mean_slope
 from jaxtag.core.scaled import Scaled, add
 
@@ -115,10 +116,10 @@ def advance(
     closed_form = tags.curve == "constant" or (tags.proportional and deaths is None)
     if not closed_form:
         times, weights = quadrature(tags, start, stop)
-        a_until, b_until = tags.exposures(start, times)
+        a_until, b_until = stored(tags.exposures(start, times))
         both_until = a_until + b_until + dying("both", span - (stop - times))
-        a_shed = weights * hazard(tags.curve, times, tags.a)
-        b_shed = a_shed if tags.b is None else weights * hazard(tags.curve, times, tags.b)
+        a_shed = stored(weights * hazard(tags.curve, times, tags.a))
+        b_shed = a_shed if tags.b is None else stored(weights * hazard(tags.curve, times, tags.b))
 
     def only(state: str) -> Scaled:
         kept, lost = (of_a, of_b) if state == "a_only" else (of_b, of_a)

@@ -20,12 +20,18 @@ def of_fit(fit: "Fit") -> list[str]:
     found = []
     if fit._away.any():
         found.append(_no_estimate(fit))
+    elif not fit.converged and fit.unidentified:
+        found.append(
+            f"Not identified: the data hardly determine {listed(fit.unidentified, 30)}. The search stopped "
+            "on a nearly flat ridge along which they change, so the fit did not converge. Do not use its "
+            "values. Fix some of these parameters, or simplify the model."
+        )
     elif not fit.converged:
         found.append(
             f"The fit did not converge: {Status(int(fit._search.status)).message}. Do not use its values. "
             "Fix a parameter, simplify the model, or give other starting values with start={...}."
         )
-    if fit.unidentified:
+    if fit.converged and fit.unidentified:
         found.append(_ridge(fit))
     if fit._rivals is not None:
         found.append(_other_maxima(fit, fit._rivals))

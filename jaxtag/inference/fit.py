@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import DataError
-from jaxtag.inference import doubts, runaways
+from jaxtag.inference import doubts, ridges, runaways
 from jaxtag.inference.curvature import Curvature, examine
 from jaxtag.inference.objectives import OneByOne
 
@@ -91,7 +91,10 @@ class Fit:
 
     @property
     def unidentified(self) -> list[str]:
-        return self._model._parameters.named(self._shown.unidentified) if self.converged else []
+        table = self._model._parameters
+        if self.converged:
+            return table.named(self._shown.unidentified)
+        return table.named(ridges.along(self._search, table.lower, table.upper, table.basis))
 
     @functools.cached_property
     def warnings(self) -> list[str]:

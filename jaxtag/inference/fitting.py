@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
-from jaxtag.inference import multistart, runaways
+from jaxtag.inference import multistart, ridges, runaways
 from jaxtag.inference.doubts import INSIDE_INTERVAL
 from jaxtag.inference.edges import other_side
 from jaxtag.inference.fit import Fit
@@ -88,6 +88,7 @@ def _try_other_side(
 
 def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> list[Fit]:
     objective = OneByOne(models[0]._likelihood, [model._data for model in models])
+    objective.patience = ridges.patience(objective.likelihood)
     tables = [model._parameters for model in models]
     default, lower, upper = (np.array([getattr(t, f) for t in tables]) for f in ("start", "lower", "upper"))
     search = solve(objective, points, lower, upper)
@@ -96,7 +97,10 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
 
     failed = search.status != Status.CONVERGED
     rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
-    more = np.maximum(multistart.extra_starts(objective, search, rugged, lower, upper), starts - 1)
+    more = multistart.extra_starts(objective, search, rugged, lower, upper)
+    more[ridges.stopped_early(search)] = 0  # Other starts would crawl as slowly.
+    more = np.maximum(more, starts - 1)
+    before = search.take(np.arange(len(models)))
     more[~(lower < upper).any(-1)] = 0
     for count in sorted(set(more.tolist()) - {0}):
         rows = np.flatnonzero(more == count)
@@ -109,6 +113,7 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
             rivals[row] = found if len(found.value) else rivals.get(row, found)
     if rivals:
         runaways.mark(objective, search, tables)
+        runaways.keep_first(before, search, tables)
 
     fits = [model._fit_type(model, search.take(row)) for row, model in enumerate(models)]
     for row, found in rivals.items():

@@ -88,6 +88,7 @@ class Objective:
     """`objective(order, points, members)` evaluates some members of a batch, each at its own point."""
 
     batched = False  # whether the members are replicates, evaluated many in a pass
+    patience: int | None = None  # for a search on a flat ridge: see `ridges`. With None it goes on.
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood

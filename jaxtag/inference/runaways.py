@@ -81,6 +81,16 @@ def mark(objective: Objective, search: Search, tables: Sequence[Parameters]) -> 
             batch.probe_formulas(member, table)
 
 
+def keep_first(first: Search, best: Search, tables: Sequence[Parameters]) -> None:
+    """Put the `first` search back in `best` where both found the same limit of a formula.
+
+    Many paths may lead there. That from a scattered start carries along coefficients that need not move.
+    """
+    same = (first.status == Status.UNBOUNDED) & (best.status == Status.UNBOUNDED)
+    same &= (best.value < first.value + _RISE / 10) & [len(table.basis.entries) > 0 for table in tables]
+    best.put(same, first.take(same))
+
+
 class _Batch(NamedTuple):
     """Every array has a row for each member."""
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxtag.core import newton
 from jaxtag.core.newton import Search, Status
+from jaxtag.inference import ridges
 from jaxtag.inference.approach import approach
 from jaxtag.inference.basis import Basis
 from jaxtag.inference.curvature import examine
@@ -47,6 +48,7 @@ def solve(
         each = zip(np.clip(start, lower, upper), lower, upper, members.tolist(), strict=True)
         start = np.array([get_near(objective, *member) for member in each])
     search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
+    watch = None if objective.patience is None else ridges.Watch(len(start), objective.patience)
     while len(rows := np.flatnonzero(search.running)):
         active = search.take(rows)
         if costly and _hessian_holds(active, lower[rows], upper[rows]):
@@ -56,6 +58,8 @@ def solve(
         with np.errstate(all="ignore"):
             advanced = newton.advance(np, active, *evaluation, lower[rows], upper[rows])
         search.put(rows, advanced)
+        if watch is not None:
+            watch.stop_crawls(search, lower, upper)
     return search
 
 
