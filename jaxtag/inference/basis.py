@@ -12,6 +12,7 @@ import numpy as np
 
 _ROUNDING = 1e-14  # a sum this much smaller than its terms is 0
 _CANCELLED = 1e-11  # the same, for terms that are themselves rounded results
+_INFORMATION = 100.0  # of typical data about an intercept. Within some powers of 10, any value would serve.
 
 
 class Basis(NamedTuple):
@@ -26,14 +27,19 @@ class Basis(NamedTuple):
     aliased: np.ndarray = np.zeros(0, bool)
 
     @classmethod
-    def of_design(cls, design: np.ndarray, held: np.ndarray) -> Self:
+    def of_design(cls, design: np.ndarray, firmness: np.ndarray) -> Self:
         """Makes the columns of a design orthogonal, with a mean square of 1, by Gram-Schmidt steps.
 
-        A column of zeros and ones has no origin or scale, and is left as it is. A `held` coefficient stays
-        a coordinate, so that a bound can fix it and a prior can act on it.
+        A column of zeros and ones has no origin or scale, and is left as it is. A coefficient of infinite
+        `firmness` stays a coordinate, so that it can have bounds. Any other firmness is 1/sd of a normal
+        prior, which counts as one more row.
         """
-        size = design.shape[1]
+        size, held = design.shape[1], np.isinf(firmness)
         indicator = ((design == 0) | (design == 1)).all(0)
+        if indicator.all():
+            return cls(np.arange(size), np.eye(size), np.eye(size), np.zeros(size, bool))
+        priors = np.diag(firmness)[(firmness > 0) & ~held] * np.sqrt(len(design) / _INFORMATION)
+        design = np.vstack([design, priors])
         matrix, aliased, lengths = np.eye(size), np.zeros(size, bool), _lengths(design)
         # Orthonormal columns that span the free ones so far, and the coefficients that give each.
         axes, recipes = np.zeros((size, len(design))), np.zeros((size, size))
@@ -51,7 +57,7 @@ class Basis(NamedTuple):
                 )
                 matrix[:, at], aliased[at] = recipe / (1.0 if held[at] else lengths[at] or 1.0), True
             elif held[at]:
-                matrix[:, at] = matrix[:, at] if indicator.all() else recipe
+                matrix[:, at] = recipe
             else:
                 axes[done], recipes[done] = column / length, recipe / length
                 matrix[:, at] = matrix[:, at] if indicator[at] else recipes[done]

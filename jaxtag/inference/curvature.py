@@ -44,6 +44,8 @@ class Curvature(NamedTuple):
 
     def of_values(self, basis: Basis) -> "Curvature":
         """With `unidentified`, `inverse` and `se` for the values that the user sees, not the coordinates."""
+        if not len(basis.entries):
+            return self
         entries, unidentified = basis.entries, self.unidentified.copy()
         for row in np.flatnonzero(self.unidentified[:, entries].any(-1)):
             idle = basis.aliased & self.unidentified[row, entries]

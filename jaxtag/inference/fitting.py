@@ -58,7 +58,12 @@ def fit_quietly(
     batches: dict[tuple, list[int]] = {}
     for position, model in enumerate(models):
         shapes = str(jax.tree.map(np.shape, model._data))
-        batches.setdefault((model._kernel, shapes, model._parameters.prior.tobytes()), []).append(position)
+        likelihood = model._likelihood
+        prior = (
+            likelihood.prior.tobytes(),
+            likelihood.basis.matrix.tobytes() if likelihood.prior.any() else None,
+        )
+        batches.setdefault((likelihood.kernel, shapes, prior), []).append(position)
     points = [model._parameters.start for model in models] if points is None else points
     fits: dict[int, Fit] = {}
     for positions in batches.values():

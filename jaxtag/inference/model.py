@@ -148,13 +148,13 @@ class Model:
 
     @property
     def _likelihood(self) -> Likelihood:
-        return Likelihood(self._kernel, self._parameters.prior, self._size)
+        return Likelihood(self._kernel, self._parameters.prior, self._size, self._parameters.basis)
 
     def _reported(self, value: np.ndarray, point: np.ndarray, varying: Data | None = None) -> np.ndarray:
         """The log-likelihood, from the value that the solver reached."""
-        prior = self._parameters.prior
+        prior, basis = self._parameters.prior, self._parameters.basis
         with np.errstate(invalid="ignore"):
-            value = value - log_prior(prior, point)[0] if prior.any() else value
+            value = value - log_prior(prior, basis.values(point))[0] if prior.any() else value
             return value + self._constant({**self._data, **(varying or {})})
 
     def _with_data(self, varying: Data) -> Self:

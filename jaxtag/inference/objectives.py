@@ -11,8 +11,9 @@ from jax import Array
 
 from jaxtag.core.derivatives import second_order
 from jaxtag.core.lanes import stored
+from jaxtag.inference.basis import Basis
 from jaxtag.inference.compiling import compiled, float64
-from jaxtag.inference.priors import log_prior
+from jaxtag.inference.priors import in_basis
 from jaxtag.inference.trailing import vmap_last
 
 Data = Mapping[str, Any]
@@ -38,6 +39,7 @@ class Likelihood(NamedTuple):
     kernel: Kernel
     prior: np.ndarray
     size: int
+    basis: Basis = Basis()  # gives the values that the prior acts on
 
     @property
     def columns(self) -> int:
@@ -100,10 +102,10 @@ class Objective:
         value, gradient = packed[:, 0], packed[:, 1 : size + 1]
         hessian = packed[:, size + 1 :].reshape(count, size, size if order == 2 else 0)
         if self.likelihood.prior.any():
-            density, slope, bend = log_prior(self.likelihood.prior, points)
+            density, slope, bend = in_basis(self.likelihood.prior, self.likelihood.basis, points)
             with np.errstate(invalid="ignore"):
                 value, gradient = value + density, gradient + slope
-                hessian = hessian + bend[:, None] * np.eye(size) if order == 2 else hessian
+                hessian = hessian + bend if order == 2 else hessian
         return Evaluation(value, gradient, hessian)
 
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:

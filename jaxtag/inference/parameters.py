@@ -13,6 +13,8 @@ from jaxtag.errors import DataError, suggest
 from jaxtag.inference.basis import Basis
 from jaxtag.inference.priors import TERMS, parse_prior
 
+Held = Sequence[tuple[str, float]]  # see `held_keys`
+
 
 def is_number(value: object) -> bool:
     """Whether a value is one real number, of Python, NumPy or JAX."""
@@ -32,10 +34,24 @@ def is_level(name: str, key: object) -> bool:
     return name.startswith(f"{key}[") and name.endswith("]")
 
 
-def held_keys(options: Mapping[str, Any]) -> list[str]:
-    """The keys of a model's `fixed` and `priors`. `Parameters.constrained` judges them."""
-    given = (options[option] for option in ("fixed", "priors"))
-    return [str(key) for each in given if hasattr(each, "keys") for key in dict(each)]
+def held_keys(options: Mapping[str, Any]) -> Held:
+    """The keys of a model's `fixed` and `priors`, which `Parameters.constrained` judges, and their firmness.
+
+    That is 1/sd for a normal prior, and infinite for whatever sets a bound.
+    """
+    fixed, priors = (
+        dict(options[key]) if hasattr(options[key], "keys") else {} for key in ("fixed", "priors")
+    )
+    held = [(str(key), math.inf) for key in fixed]
+    for key, text in priors.items():
+        weights, least, _ = parse_prior(str(key), text)
+        held.append((str(key), math.sqrt(-2 * weights[1]) if least == -math.inf else math.inf))
+    return held
+
+
+def firmness(name: str, held: Held) -> float:
+    """The greatest that `held` gives to one entry, or 0."""
+    return max((firm for key, firm in held if name == key or is_level(name, key)), default=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +59,7 @@ class Parameters:
     """One entry for each element of the vector that a likelihood takes.
 
     A fixed entry stays in the vector, with equal bounds, so that fixing one compiles nothing. The vector
-    is in the coordinates of `basis`, which leave each bound and each prior as it is on the user's scale.
+    is in the coordinates of `basis`, which leave each bound as it is on the user's scale.
     """
 
     names: tuple[str, ...]
@@ -110,7 +126,7 @@ class Parameters:
         for index, value in self._by_entry(fixed, "fixed").items():
             start[index] = lower[index] = upper[index] = self._checked(index, value, "fixed")
             prior[index] = 0
-        held = ((lower == upper) | prior.any(1))[self.basis.entries]
+        held = ((lower != self.lower) | (upper != self.upper))[self.basis.entries]
         assert (self.basis.matrix == np.eye(len(held)))[held].all(), "make_rules was not told what is held"
         return replace(self, start=start, lower=lower, upper=upper, prior=prior)
 

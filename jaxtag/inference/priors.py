@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.inference.basis import Basis
 
 # Up to a constant, each log density is a sum of multiples of x, x², log x, (log x)² and log(1 − x).
 TERMS = 5
@@ -43,6 +44,16 @@ def parse_prior(name: str, text: object) -> tuple[Weights, float, float]:
             f"{refusal} Its density is infinite on a bound, so it has no mode. Use shapes of 1 up."
         )
     return weights(first, second), lower, upper
+
+
+def in_basis(
+    weights: np.ndarray, basis: Basis, point: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log density of a point's values, with its gradient and its whole Hessian in the coordinates."""
+    density, slope, bend = log_prior(weights, basis.values(point))
+    with np.errstate(invalid="ignore"):
+        hessian = basis.slopes(basis.slopes(bend[..., None] * np.eye(len(weights))).mT)
+        return density, basis.slopes(slope), hessian
 
 
 def log_prior(weights: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -24,6 +24,9 @@ class Problem(NamedTuple):
 def holding(problem: Problem, entries: np.ndarray) -> Iterator[tuple[np.ndarray, Problem]]:
     """Each entry once: a mask of some, and the problem in coordinates that are values at those entries."""
     table = problem.table
+    if not len(table.basis.entries):
+        yield np.ones(len(entries), bool), problem
+        return
     identity = np.eye(len(table.names))
     rows = table.basis.slopes(identity[entries])
     plain = (rows == identity[entries]).all(1)
@@ -45,7 +48,8 @@ def _marked(problem: Problem, entries: np.ndarray, away: np.ndarray) -> Problem:
 def _rebased(problem: Problem, entry: int, row: np.ndarray) -> Problem:
     """The value `row @ point` replaces the coordinate that it leans on most, and so the rest stay apart."""
     objective, table, peaks = problem
-    weights = np.abs(row) * (table.estimated & ~table.prior.any(1))
+    same_bounds = (table.lower == table.lower[entry]) & (table.upper == table.upper[entry])
+    weights = np.abs(row) * same_bounds
     if weights[aliased := table.basis.entries[table.basis.aliased]].any():
         pivot = aliased[weights[aliased].argmax()]
     else:

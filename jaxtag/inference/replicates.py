@@ -15,7 +15,7 @@ import numpy as np
 from jaxtag.inference.edges import other_side
 from jaxtag.inference.head_start import MOST_COUNTS, HeadStart, head_start
 from jaxtag.inference.objectives import Block, Data, Sketch
-from jaxtag.inference.priors import log_prior
+from jaxtag.inference.priors import in_basis
 from jaxtag.inference.solve import Refits, keep, refit
 
 if TYPE_CHECKING:
@@ -126,6 +126,6 @@ class Job:
         if self.clustered and table.has_prior:
             # Where the prior alone has a slope, the value is the prior's mode, and no estimate.
             gradient = block(1, fits.point, np.arange(stop - first)).gradient
-            idle = table.estimated & (gradient == log_prior(table.prior, fits.point)[1])
+            idle = table.estimated & (gradient == in_basis(table.prior, table.basis, fits.point)[1])
             fits = fits._replace(se=np.where(idle, np.nan, fits.se), unidentified=fits.unidentified | idle)
         return fits._replace(value=model._reported(fits.value, fits.point, varying))

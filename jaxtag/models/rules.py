@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.basis import Basis
-from jaxtag.inference.parameters import Parameters, is_level, is_number
+from jaxtag.inference.parameters import Held, Parameters, firmness, is_number
 from jaxtag.models.grid import Grid
 from jaxtag.tables.formulas import Design, formula_columns, is_formula
 from jaxtag.tables.limits import MAX_PARAMETERS, within
@@ -97,7 +97,7 @@ def label(level: Any) -> str:
 class Rule:
     """How one keyword of a model takes its values from the parameter vector, from position `first` on.
 
-    A formula's entries are coordinates in an orthogonal `basis`, but for those that the keys `held` name.
+    A formula's entries are coordinates in an orthogonal `basis`, which allows for those that are `held`.
     """
 
     def __init__(
@@ -108,7 +108,7 @@ class Rule:
         link: str | None,
         grid: Grid,
         first: int,
-        held: Sequence[str] = (),
+        held: Held = (),
     ) -> None:
         self.keyword, self.value, self.columns = keyword, value, columns_of(keyword, value)
         self._range, self._grid, self.basis = allowed, grid, Basis()
@@ -123,8 +123,8 @@ class Rule:
             sample = grid.sample(self.columns, keyword) if "(" in str(value) else frame
             self._design = Design(str(value), sample)
             kind, self.names = "formula", [f"{keyword}:{name}" for name in self._design.names]
-            kept = [any(name == key or is_level(name, key) for key in held) for name in self.names]
-            self.basis = Basis.of_design(self._design.matrix(frame.drop_duplicates()), np.array(kept))
+            firm = np.array([firmness(name, held) for name in self.names])
+            self.basis = Basis.of_design(self._design.matrix(frame.drop_duplicates()), firm)
         elif link is not None:
             raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")
         elif self.columns:
@@ -237,7 +237,7 @@ def _as_labels(frame: pd.DataFrame) -> pd.DataFrame:
 def make_rules(
     specifications: Mapping[str, tuple[Value, Range, Grid]],
     link: Mapping[str, str] | None,
-    held: Sequence[str],
+    held: Held,
 ) -> dict[str, Rule]:
     """A rule for each keyword, laid end to end in the parameter vector. `held` is from `held_keys`."""
     if link is not None and not isinstance(link, Mapping):

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtag.errors import DataError, suggest
 from jaxtag.inference.compiling import run
 from jaxtag.inference.fit import Fit
+from jaxtag.inference.parameters import Held
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns.layout import Layout
 from jaxtag.models.shedding.kernel import TAG_CODES, SheddingKernel
@@ -41,7 +42,7 @@ class Shedding:
     doubts: list[str]
 
 
-def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, held: list[str]) -> Shedding:
+def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, held: Held) -> Shedding:
     releases = layout.programme.releases
     if str(tags).upper() not in TAG_CODES:
         raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")

@@ -12,7 +12,7 @@ from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import Data
-from jaxtag.inference.parameters import held_keys
+from jaxtag.inference.parameters import Held, held_keys
 from jaxtag.inference.replicates import Sampler
 from jaxtag.models.grid import Column, Grid, along, labels, padded_size
 from jaxtag.models.rules import Range, make_rules
@@ -38,7 +38,7 @@ class LaidOut(Model):
     _ranges: dict[str, Range]  # of the keywords in use
     _unlike: bool
     _reading: dict[str, Any]  # the arguments that said where and how to read the tables
-    _held: tuple[str, ...] = ()  # keys that a returns model around this one fixes, or gives priors
+    _held: Held = ()  # keys that a returns model around this one fixes, or gives priors
 
     def _lay_out(
         self,
@@ -169,9 +169,9 @@ class LaidOut(Model):
         twin._lay_out(table, *layout, **options)
         return twin
 
-    def _within(self, name: str, held: Sequence[str]) -> Self:
+    def _within(self, name: str, held: Held) -> Self:
         """This model as the part `name` of a joint one, whose `fixed` and `priors` have the keys `held`."""
-        own = tuple(key.removeprefix(f"{name}.") for key in held if key.startswith(f"{name}."))
+        own = [(key.removeprefix(f"{name}."), firm) for key, firm in held if key.startswith(f"{name}.")]
         if not (own and len(self._parameters.basis.entries)):
             return self
         twin = copy.copy(self)
