@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxtag.core.newton import Status
-from jaxtag.inference import intervals, runaways
+from jaxtag.inference import intervals
 from jaxtag.inference.levels import normal_limit
 from jaxtag.report.text import counted, listed
 
@@ -18,14 +18,20 @@ INSIDE_INTERVAL = normal_limit(0.95) ** 2 / 2  # the fall in the log-likelihood 
 
 def of_fit(fit: "Fit") -> list[str]:
     found = []
-    if runaways.directions(fit._search).any():
+    if fit._away.any():
         found.append(_no_estimate(fit))
+    elif not fit.converged and fit.unidentified:
+        found.append(
+            f"Not identified: the data hardly determine {listed(fit.unidentified, 30)}. The search stopped "
+            "on a nearly flat ridge along which they change, so the fit did not converge. Do not use its "
+            "values. Fix some of these parameters, or simplify the model."
+        )
     elif not fit.converged:
         found.append(
             f"The fit did not converge: {Status(int(fit._search.status)).message}. Do not use its values. "
             "Fix a parameter, simplify the model, or give other starting values with start={...}."
         )
-    if fit.unidentified:
+    if fit.converged and fit.unidentified:
         found.append(_ridge(fit))
     if fit._rivals is not None:
         found.append(_other_maxima(fit, fit._rivals))
@@ -33,7 +39,7 @@ def of_fit(fit: "Fit") -> list[str]:
 
 
 def _no_estimate(fit: "Fit") -> str:
-    away, table = runaways.directions(fit._search), fit._model._parameters
+    away, table = fit._away, fit._model._parameters
     entries = np.flatnonzero(away)
     # One tail of 5% is that of a two-sided 90% interval.
     ends = intervals.limits(fit, entries, normal_limit(0.9)).ends[0]
@@ -70,7 +76,8 @@ def _ridge(fit: "Fit") -> str:
 def _other_maxima(fit: "Fit", rivals: "Rivals") -> str:
     table, point, fall = fit._model._parameters, rivals.point[0], fit._search.value - rivals.value[0]
     furthest = np.argsort(-np.abs(point - fit._point) * fit._curvature.scale)[:4]
-    place = listed(f"{table.names[at]} = {point[at]:.4g}" for at in sorted(furthest) if table.estimated[at])
+    values = table.basis.values(point)
+    place = listed(f"{table.names[at]} = {values[at]:.4g}" for at in sorted(furthest) if table.estimated[at])
     height = "is as high" if fall < 1e-4 else f"is {fall:.3g} lower in log-likelihood"
     cure = "That is too low to matter."
     if fall < INSIDE_INTERVAL:

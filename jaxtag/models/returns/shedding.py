@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtag.errors import DataError, suggest
 from jaxtag.inference.compiling import run
 from jaxtag.inference.fit import Fit
+from jaxtag.inference.parameters import Held
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns.layout import Layout
 from jaxtag.models.returns.steps import Steps
@@ -42,15 +43,16 @@ class Shedding:
     doubts: list[str]
 
 
-def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, steps: Steps) -> Shedding:
+def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, steps: Steps, held: Held) -> Shedding:
     put_on, joint, doubts = _put_on(tags, layout), [], []
     words = [f"Fish were released with tags = {', '.join(sorted(set(put_on)))}."]
     for label, source, cohorts in _sources(shedding, layout):
         which = f" for {label}" if label else ""
         if isinstance(source, SheddingModel):
             name, spell = f"shedding[{label}]" if label else "shedding", steps.spell.ravel()
-            data = _data_at(source, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
-            joint.append(Joint(name, source, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
+            model = source._within(name, held)
+            data = _data_at(model, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
+            joint.append(Joint(name, model, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
         elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
             if not source.converged or source.unidentified:
                 doubts.append(
