@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxtag.core.exponential import Step, halved, series
-from jaxtag.core.lanes import laid_out, largest, product, stored
+from jaxtag.core.lanes import laid_out, largest, product
 
 _TERMS = 20  # At the series' largest norm, the first that is left out is under 1e-12 of a second derivative.
 _COEFFICIENTS = np.array([[1 / math.factorial(m + k) for k in (0, 1)] for m in range(_TERMS + 1, 1, -1)])
@@ -54,9 +54,9 @@ def expansion(x: Array, rows: Array, columns: Array, weights: Step) -> Expansion
 
     def double(index: Array, state: tuple[Step, Step, Array]) -> tuple[Step, Step, Array]:
         (survival, integral), (of_survival, of_integral), half = state
-        doubled = stored(_doubled(state[0]))
+        doubled = _doubled(state[0])
         first, second = pulled_back(index + 1, doubled)
-        pull = stored(product(first, _flipped(of_survival)) + product(second, _flipped(of_integral)))
+        pull = product(first, _flipped(of_survival)) + product(second, _flipped(of_integral))
         new = (
             product(of_survival, survival) + product(survival, of_survival),
             of_integral + product(of_survival, integral) + product(survival, of_integral),
@@ -76,9 +76,9 @@ def _of_series(x: Array, rows: Array, columns: Array, mean: Array, weights: Step
 
     def lower(state: tuple, terms: Array) -> tuple[tuple, tuple]:
         power, phi, u, t = state
-        phi = stored(terms[0] * identity + product(phi, x))
-        u = stored(terms[0] * first + terms[1] * second + product(u, x))
-        t = stored(u + product(x, t))
+        phi = terms[0] * identity + product(phi, x)
+        u = terms[0] * first + terms[1] * second + product(u, x)
+        t = u + product(x, t)
         return (product(power, x), phi, u, t), (power, phi, t)
 
     zero = jnp.zeros_like(x)
@@ -91,11 +91,10 @@ def _of_series(x: Array, rows: Array, columns: Array, mean: Array, weights: Step
     by_row = laid_out(tuple(each.transpose(1, 0, 2, 3) for each in (powers, phis)))
 
     def in_entry(entry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (power_in, t_in), (power_out, phi_out) = (
-            stored([each[at] for each in pair]) for pair, at in zip((by_column, by_row), entry, strict=True)
-        )
+        power_in, t_in = (each[entry[0]] for each in by_column)
+        power_out, phi_out = (each[entry[1]] for each in by_row)
         crossed = (power_out[:, rows] * t_in[:, columns]).sum(0)
-        return stored(((power_in[:, :, None] * phi_out[:, None]).sum(0), crossed))
+        return (power_in[:, :, None] * phi_out[:, None]).sum(0), crossed
 
     of_mean, half = jax.lax.map(in_entry, (rows, columns))
     # exp(X) = I + X mean(X)

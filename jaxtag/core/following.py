@@ -116,7 +116,7 @@ def _linked(backward: bool, added: Array, matrices: Array, links: Links) -> Arra
     def one_step(done: Array, now: tuple[Array, ...]) -> tuple[Array, Array | None]:
         first, places, new, matrix = now
         numbers = done.at[places].get(mode="promise_in_bounds")
-        numbers = stored(numbers if backward else numbers + new)
+        numbers = numbers if backward else numbers + new
         result = (numbers[:, :, None] * matrix).sum(1)
         done = jax.lax.dynamic_update_slice_in_dim(done, result + new if backward else result, first, 0)
         return done, None if backward else numbers

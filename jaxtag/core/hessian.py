@@ -117,11 +117,10 @@ def _forward(
 
     def one_step(state: tuple[Array, Array], now: tuple) -> tuple[tuple[Array, Array], Array]:
         (ends, crossed), (first, matrix, earlier, numbers, weights) = state, now
-        start = stored(ends.at[earlier].get(mode="promise_in_bounds")) if linked else ends
-        own, change = stored((path.matrices[matrix], changes[matrix]))
+        start = ends.at[earlier].get(mode="promise_in_bounds") if linked else ends
+        own, change = path.matrices[matrix], changes[matrix]
         both = (start[:, :, None] * own[..., None] + numbers[..., None, None] * change).sum(1)
         added = (start[:, :, None] * weights[:, None, :, None]).sum(0)
-        both, added = stored((both, added))
         crossed = jax.lax.dynamic_update_index_in_dim(crossed, crossed[matrix] + added, matrix, 0)
         ends = jax.lax.dynamic_update_slice_in_dim(ends, both[:, :areas], first * linked, 0)
         return (ends, crossed), both[:, areas:]

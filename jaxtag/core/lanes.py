@@ -16,7 +16,10 @@ _SMALL = 12
 
 
 def stored(values: _Arrays) -> _Arrays:
-    """The same values, worked out once. XLA would otherwise repeat their arithmetic in each of their uses."""
+    """The same values, worked out once. XLA would otherwise repeat their arithmetic in each of their uses.
+
+    Keep it out of a loop whose arrays can be tiny: XLA makes one kernel of such a loop, and then fails on it.
+    """
     return jax.lax.optimization_barrier(values)
 
 

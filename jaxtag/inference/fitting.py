@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
-from jaxtag.inference import multistart, ridges, runaways
+from jaxtag.inference import multistart, ridges, runaways, screening
 from jaxtag.inference.doubts import INSIDE_INTERVAL
 from jaxtag.inference.edges import other_side
 from jaxtag.inference.fit import Fit
@@ -104,8 +104,21 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
     rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
     more = multistart.extra_starts(objective, search, rugged, lower, upper)
     more[ridges.stopped_early(search)] = 0  # Other starts would crawl as slowly.
-    more = np.maximum(more, starts - 1)
     before = search.take(np.arange(len(models)))
+    for row, model in enumerate(models):
+        multimodal = model._multimodal() & tables[row].estimated
+        if not screening.suspect(before.take(row), tables[row], multimodal):
+            continue
+        if multistart.affordable_starts(objective.likelihood) == multistart.UNASKED:
+            more[row] = max(more[row], multistart.UNASKED)
+            continue
+        best, found = screening.screened(objective, before.take(row), row, tables[row], multimodal)
+        search.put(row, best)
+        rivals[row], more[row] = (
+            found if len(found.value) else rivals.get(row, found),
+            more[row] * rugged[row],
+        )
+    more = np.maximum(more, starts - 1)
     more[~(lower < upper).any(-1)] = 0
     for count in sorted(set(more.tolist()) - {0}):
         rows = np.flatnonzero(more == count)

@@ -3,68 +3,95 @@
 There a Hessian costs as much as a gradient for each parameter, and Newton's method needs ten or so of them.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from jaxtag.core.newton import rounding
-from jaxtag.inference.compiling import run
+from jaxtag.inference.compiling import compiled, float64, run
 from jaxtag.inference.objectives import Objective
 
 _MEMORY = 100
 _MOST_STEPS = 500
-_NEAR = 1e-11  # an estimated Newton decrement
+_NEAR = 1e-9  # an estimated Newton decrement
+_STRIDE = 0.5  # the longest step in a coordinate, as a share of its size or of 1
+
+
+class Coordinates(NamedTuple):
+    """Coordinates with no bounds, and the `scale` of each: about the root of the curvature along it.
+
+    Squares and squared sines, unlike logarithms, reach a bound, so that a maximum on one is an ordinary one.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    origin: np.ndarray
+    span: np.ndarray
+    scale: np.ndarray
+
+    def of(self, point: np.ndarray) -> np.ndarray:
+        share = (point - self.origin) / np.where(self.span == 0, 1.0, self.span)
+        root = np.sqrt(np.abs(share))
+        return self._by_kind(np.arcsin(np.minimum(root, 1)), share, root)
+
+    def natural(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters, and the slope of each in its coordinate."""
+        point = self.origin + self.span * self._by_kind(np.sin(z) ** 2, z, z**2)
+        return np.clip(point, self.lower, self.upper), self.span * self._by_kind(np.sin(2 * z), 1.0, 2 * z)
+
+    def _by_kind(self, boxed: np.ndarray, free: np.ndarray | float, one_sided: np.ndarray) -> np.ndarray:
+        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
+        return np.where(below & above, boxed, np.where(below | above, one_sided, free))
+
+
+def coordinates(
+    objective: Objective, centre: np.ndarray, lower: np.ndarray, upper: np.ndarray, member: int
+) -> Coordinates:
+    """Those that suit the points around `centre`. Scales cut the steps to a third, if a Hessian is cheap."""
+    boxed, free = np.isfinite(upper - lower), np.isinf(lower) & np.isinf(upper)
+    origin = np.where(free, centre, np.where(np.isfinite(lower), lower, upper))
+    span = np.where(boxed, upper - lower, np.where(free, np.clip(np.abs(centre), 0.1, None), centre - origin))
+    plain = Coordinates(lower, upper, origin, span, np.ones(len(centre)))
+    if not hasattr(objective.likelihood.kernel, "second_order"):
+        return plain
+    _, gradient, hessian = objective(2, centre[None], np.array([member]))
+    _, slope = plain.natural(plain.of(centre))
+    with np.errstate(all="ignore"):
+        scale = np.sqrt(np.abs(np.diagonal(hessian[0])) * slope**2 + np.abs(gradient[0] * slope) + 1)
+    return plain._replace(scale=np.where(np.isfinite(scale), scale, 1.0))
 
 
 def get_near(
-    objective: Objective, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, member: int
-) -> np.ndarray:
-    """The best point found from `start`, for one member of a batch."""
-    z, natural = _free_coordinates(start, lower, upper)
+    objective: Objective, start: np.ndarray, axes: Coordinates, member: int, tolerance: float = _NEAR
+) -> tuple[np.ndarray, float]:
+    """The best point found from `start`, for one member of a batch, and its value."""
 
     def evaluate(z: np.ndarray) -> tuple[float, np.ndarray]:
-        point, slope = natural(z)
+        point, slope = axes.natural(z)
         value, gradient, _ = objective(1, point[None], np.array([member]))
         gradient = np.where(slope == 0, 0.0, gradient[0] * slope)
         return (value[0] if np.isfinite(gradient).all() else np.nan), gradient
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), float64():
+        z, scale = axes.of(start), axes.scale
         (value, gradient), state = evaluate(z), run(_empty_memory, (), z)
+        direction = compiled(_direction, (), z, state, z)
         for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
-            descent, state = run(_direction, (), -gradient, state, z)
-            step = -descent * np.sign(-descent @ gradient)
-            if not (promised := step @ gradient) > _NEAR:
+            descent, state = direction(-gradient / scale, state, z * scale)
+            step = -np.asarray(descent) / scale
+            step *= np.sign(step @ gradient)
+            if not (promised := step @ gradient) > tolerance:
                 break
-            for share in min(1.0, 0.3 / np.abs(step).max()) * 0.3 ** np.arange(8):
+            stride = (np.abs(step) / np.maximum(np.abs(z), 1)).max()
+            for share in min(1.0, _STRIDE / stride) * 0.3 ** np.arange(8):
                 new_value, new_gradient = evaluate(z + share * step)
                 if new_value + rounding(np, value) >= value + 1e-4 * share * promised:
                     break
             else:
                 break
             z, value, gradient = z + share * step, new_value, new_gradient
-    return natural(z)[0]
-
-
-def _free_coordinates(
-    start: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
-    """The start in coordinates with no bounds, and the map back to the parameters, with its slope.
-
-    Squares and squared sines, unlike logarithms, reach a bound, so that a maximum on one is an ordinary one.
-    """
-    boxed, free = np.isfinite(upper - lower), np.isinf(lower) & np.isinf(upper)
-    origin = np.where(free, start, np.where(np.isfinite(lower), lower, upper))
-    span = np.where(boxed, upper - lower, np.where(free, np.clip(np.abs(start), 0.1, None), start - origin))
-    angle = np.arcsin(np.sqrt(np.clip((start - origin) / np.where(span == 0, 1.0, span), 0, 1)))
-
-    def natural(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shape = np.select([boxed, free], [np.sin(z) ** 2, z], z**2)
-        slope = np.select([boxed, free], [np.sin(2 * z), 1.0], 2 * z)
-        return np.clip(origin + span * shape, lower, upper), span * slope
-
-    return np.select([boxed, free], [angle, 0.0], 1.0), natural
+    return axes.natural(z)[0], value
 
 
 def _method() -> Any:

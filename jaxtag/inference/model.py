@@ -274,6 +274,10 @@ class Model:
         """The tidy tables as they were read, each with its provenance."""
         return {}
 
+    def _multimodal(self) -> np.ndarray:
+        """Which parameters tend to differ between local optima: see `screening`."""
+        return np.zeros(len(self._parameters.names), bool)
+
     def _rugged(self, point: np.ndarray) -> bool:
         """Whether the likelihood may have other maxima near this one."""
         return False

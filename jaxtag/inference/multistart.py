@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxtag.core.newton import Search, Status, rounding
 from jaxtag.inference.curvature import Curvature, examine
-from jaxtag.inference.objectives import Objective
+from jaxtag.inference.objectives import Likelihood, Objective
 from jaxtag.inference.solve import solve
 
-_UNASKED = 12  # extra starts for a small model whose first search is in doubt
+UNASKED = 12  # extra starts for a small model whose first search is in doubt
 _AT_LEAST = 3  # for a model of any size whose first search failed
 _AFFORDABLE = 40_000  # numbers in a Hessian's pass, summed over the starts that nobody asked for
 _FIRM = 2.0  # SEs between an estimate and its bound, from which the likelihood is near enough a parabola
@@ -30,14 +30,17 @@ def extra_starts(
     objective: Objective, search: Search, rugged: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     """How many more starts each fit gets without being asked: fewer for a larger model."""
-    size = objective.likelihood.size * max(search.point.shape[1], 1)
-    affordable = min(_AFFORDABLE // size, _UNASKED)
-    counts = np.where(_loosely_held(search, lower, upper) & (affordable >= _AT_LEAST), affordable, 0)
+    affordable = affordable_starts(objective.likelihood)
+    counts = np.where(loosely_held(search, lower, upper) & (affordable >= _AT_LEAST), affordable, 0)
     counts = np.where(search.status == Status.CONVERGED, counts, max(affordable, _AT_LEAST))
-    return np.where(rugged, _UNASKED + affordable, counts)
+    return np.where(rugged, UNASKED + affordable, counts)
 
 
-def _loosely_held(search: Search, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def affordable_starts(likelihood: Likelihood) -> int:
+    return min(_AFFORDABLE // (likelihood.size * max(len(likelihood.prior), 1)), UNASKED)
+
+
+def loosely_held(search: Search, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Which maxima the data fix so weakly that there may well be another."""
     curvature = examine(search.point, search.gradient, search.hessian, lower, upper)
     with np.errstate(all="ignore"):
@@ -79,12 +82,18 @@ def restarted(
         tried = Search(
             *(np.concatenate([a[row : row + 1], b[own]]) for a, b in zip(first, found, strict=True))
         )
-        curvature = examine(tried.point, tried.gradient, tried.hessian, lower[row], upper[row])
-        chosen = _best(tried, curvature)
-        best.append([field[chosen] for field in tried])
-        others = _others(tried, curvature, chosen)
-        rivals.append(Rivals(count + 1, tried.point[others], tried.value[others]))
+        chosen, others = highest(tried, lower[row], upper[row], count + 1)
+        best.append(chosen)
+        rivals.append(others)
     return Search(*map(np.array, zip(*best, strict=True))), rivals
+
+
+def highest(tried: Search, lower: np.ndarray, upper: np.ndarray, starts: int) -> tuple[Search, Rivals]:
+    """The best of one model's searches, which stand for so many `starts`, and the other maxima."""
+    curvature = examine(tried.point, tried.gradient, tried.hessian, lower, upper)
+    chosen = _best(tried, curvature)
+    others = _others(tried, curvature, chosen)
+    return tried.take(chosen), Rivals(starts, tried.point[others], tried.value[others])
 
 
 def scattered(

@@ -21,7 +21,7 @@ Data = Mapping[str, Any]
 Kernel = Callable[[Array, Data], Array]
 
 _IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
-_COSTLY = 3_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
+_COSTLY = 2_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
 _SHORT, _LANES = 512, 24  # Up to that size, a model is best vectorised across at least so many members.
 _TILE = (64, 128)  # members and rows
 _CONVERTED = 2**18

@@ -10,7 +10,7 @@ from jaxtag.inference import ridges
 from jaxtag.inference.approach import approach
 from jaxtag.inference.basis import Basis
 from jaxtag.inference.curvature import examine
-from jaxtag.inference.lbfgs import get_near
+from jaxtag.inference.lbfgs import coordinates, get_near
 from jaxtag.inference.objectives import Objective
 
 # Newton decrements: twice the log-likelihood still to gain, or the squared distance to go, in SEs.
@@ -39,14 +39,20 @@ def solve(
     lower: np.ndarray,
     upper: np.ndarray,
     members: np.ndarray | None = None,
+    near: bool = False,
 ) -> Search:
-    """Maximise from each row of `start`. Row i has the data of `members[i]`; the bounds broadcast."""
+    """Maximise from each row of `start`. Row i has the data of `members[i]`; the bounds broadcast.
+
+    A large model first gets near by gradients alone, unless it is `near` already.
+    """
     members = np.arange(len(start)) if members is None else members
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     costly = objective.likelihood.costly
-    if costly and len(start):
-        each = zip(np.clip(start, lower, upper), lower, upper, members.tolist(), strict=True)
-        start = np.array([get_near(objective, *member) for member in each])
+    if costly and not near and len(start):
+        start = np.clip(start, lower, upper)
+        for row, member in enumerate(members.tolist()):
+            axes = coordinates(objective, start[row], lower[row], upper[row], member)
+            start[row] = get_near(objective, start[row], axes, member)[0]
     search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
     watch = None if objective.patience is None else ridges.Watch(len(start), objective.patience)
     while len(rows := np.flatnonzero(search.running)):

@@ -320,6 +320,11 @@ class ReturnsModel(Model):
     def _remarks(self, loglik: float, rank: int) -> list[str]:
         return words.scatter(self, loglik, rank)
 
+    def _multimodal(self) -> np.ndarray:
+        return np.isin(
+            self._parameters.names, self._rules["movement"].names if "movement" in self._rules else []
+        )
+
     def _rugged(self, point: np.ndarray) -> bool:
         return any(self._joint_model(part.name)._rugged(part.own(point)) for part in self._kernel.joint)
 
