@@ -3,6 +3,7 @@
 shedding: simulated fish, with a formula, odd labels, a fixed entry, a prior and a dropped row.
 returns: Hampton's analysis A, by his printed equations.
 joint: simulated returns with a blank cell and a formula; shedding from a known fit and a shared model.
+unfinished: a quadratic in calendar years, whose search stopped short and said that no estimate exists.
 """
 
 import functools

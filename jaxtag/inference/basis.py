@@ -53,7 +53,7 @@ class Basis(NamedTuple):
             if not length > _ROUNDING * terms:
                 shares = axes[:done] @ design[:, at] / len(design)
                 recipe = (
-                    matrix[:, at] - _needed(recipes[:done].T, shares[:, None], _ROUNDING * terms) @ shares
+                    matrix[:, at] - _needed(recipes[:done].T, shares[:, None], _CANCELLED * terms) @ shares
                 )
                 matrix[:, at], aliased[at] = recipe / (1.0 if held[at] else lengths[at] or 1.0), True
             elif held[at]:

@@ -31,7 +31,7 @@ class Fit:
     fit has not `converged`.
     """
 
-    def __init__(self, model: "Model", search: Search, values: np.ndarray | None = None) -> None:
+    def __init__(self, model: "Model", search: Search, values: runaways.Values | None = None) -> None:
         self._model, self._search, self._point = model, search, search.point
         self._call: dict[str, Any] = {}  # the arguments of `model.fit`
         self._file: str | None = None  # the path that it was loaded from
@@ -45,8 +45,10 @@ class Fit:
             Curvature(*(field[0] for field in each)) for each in (found, found.of_values(table.basis))
         )
         # `_point` and `_curvature` are in the coordinates of the search; the rest is on the user's scale.
-        self._values = table.basis.values(search.point) if values is None else values
-        self._away = runaways.of_values(search, table)
+        self._values, self._away = values or (
+            table.basis.values(search.point),
+            runaways.of_values(search, table),
+        )
 
     @property
     def model(self) -> "Model":

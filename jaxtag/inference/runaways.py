@@ -21,6 +21,13 @@ _SLIGHT = 1e-3  # of a runaway's path, which the other parameters' own movement 
 _RISE = 1e-3  # in log-likelihood, still to come, that would matter to a comparison
 
 
+class Values(NamedTuple):
+    """Where one search ended on the user's scale, and the `directions` in which those values run off."""
+
+    reached: np.ndarray
+    away: np.ndarray
+
+
 def directions(search: Search) -> np.ndarray:
     """1 or −1 for each parameter that runs off to plus or minus infinity, and otherwise 0."""
     return np.sign(search.point) * (search.creeps > 0) * (search.status == Status.UNBOUNDED)[..., None]
@@ -40,8 +47,10 @@ def of_values(search: Search, table: Parameters) -> np.ndarray:
 
 
 def levelled_off(objective: Objective, search: Search, table: Parameters) -> bool:
-    """Whether one runaway's log-likelihood had reached its limit, so that it is no higher further out."""
+    """Whether a runaway's log-likelihood had reached its limit: it is no higher nearby or further out."""
     away, member = directions(search), np.zeros(1, int)
+    if solve(objective, search.point[None], table.lower, table.upper).value[0] > search.value + _RISE:
+        return False
     held = np.arange(len(away)) == np.abs(away * (search.point - table.start)).argmax()
     point, stride = search.point, np.abs(search.point - table.start) * away
     for _ in range(3):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import returns_programmes
+import saved_fits
 from numpy.polynomial import Polynomial
 from scipy import optimize, special, stats
 from uncertainty_cases import quietly
@@ -203,11 +204,14 @@ def test_with_no_tag_lost_the_estimate_does_not_exist(origin, unit):
 
 
 @pytest.mark.parametrize("origin", [10, 2019])
-def test_a_covariate_that_separates_the_fish_has_no_estimate(origin):
+def test_a_covariate_that_separates_the_fish_has_no_estimate(origin, tmp_path):
     fish = KEPT.assign(both=20 * (Z >= 0), one=10 * (Z == 0), none=20 * (Z <= 0))
     with pytest.warns(jaxtag.FitWarning, match="does not exist"):
         fit = polynomial(1, origin, fish=fish).fit()
     assert fit.params.tolist() == [-np.inf, np.inf]
+    fit.save(tmp_path / "fit.json")
+    with quietly():
+        assert jaxtag.load(tmp_path / "fit.json").params.equals(fit.params)
     slope = fit.confint().iloc[1]
     limit = 100 * np.log(0.5) + 10 * np.log(2)
     assert 2 * (limit - regression(powers(0), slope["lower"] * Z, fish)[2]) == pytest.approx(3.8415, abs=1e-2)
@@ -225,6 +229,16 @@ def test_a_search_that_took_a_finite_maximum_for_a_runaway_is_not_compared():
     assert unfinished.loglik < 1
     with pytest.raises(jaxtag.DataError, match="did not converge"):
         jaxtag.lr_test(null, unfinished)
+
+
+def test_a_saved_fit_that_stopped_short_opens_as_it_was_and_is_not_compared():
+    with pytest.warns(jaxtag.FitWarning, match="does not exist"):
+        unfinished = jaxtag.load(saved_fits.path("unfinished"))
+    assert unfinished.loglik == pytest.approx(-139.2822, abs=5e-5)
+    assert list(np.isinf(unfinished.params)) == [True, True, False]
+    with pytest.raises(jaxtag.DataError, match="did not converge"):
+        jaxtag.lr_test(jaxtag.SheddingModel(SEASONS, initial_retention=1).fit(), unfinished)
+    assert unfinished.model.fit().loglik == pytest.approx(-139.2214, abs=5e-5)
 
 
 def test_a_joint_returns_model_does_not_depend_on_the_origin():

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtag.core.newton import Status, begin
 from jaxtag.errors import DataError
+from jaxtag.inference import runaways
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import OneByOne
@@ -71,7 +72,10 @@ def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Fit, str]:
     ended = {"value": value, "gradient": gradient, "hessian": hessian, "status": np.int32(status)}
     ended["creeps"] = np.array([name in saved["infinite"] for name in table.names], np.int32)
     search = begin(np, point, table.lower, table.upper)._replace(running=np.False_, **ended)
-    return model._fit_type(model, search, values), disagreement
+    away, infinite = runaways.of_values(search, table), (search.creeps > 0) & (status == Status.UNBOUNDED)
+    if ((away != 0) != infinite).any():  # The file says which estimates are infinite.
+        away = np.sign(values) * infinite
+    return model._fit_type(model, search, runaways.Values(values, away)), disagreement
 
 
 def _positions(model: Model, names: list[str]) -> np.ndarray:
