@@ -115,7 +115,7 @@ class Basis(NamedTuple):
 
         The directions are in the coordinates at `entries`, times `scale`.
         """
-        return _needed(self.matrix / scale, directions, slight).any(1)
+        return np.asarray(_needed(self.matrix / scale, directions, slight).any(1))
 
     def signs(self, direction: np.ndarray, slight: float) -> np.ndarray:
         """1, 0 or −1 for the change in each value at `entries`, along one direction as in `changed`."""

@@ -18,8 +18,8 @@ INSIDE_INTERVAL = normal_limit(0.95) ** 2 / 2  # the fall in the log-likelihood 
 
 def of_fit(fit: "Fit") -> list[str]:
     found = []
-    if fit._away.any():
-        found.append(_no_estimate(fit))
+    if (away := fit._away).any():
+        found.append(_no_estimate(fit, away))
     elif not fit.converged and fit.unidentified:
         found.append(
             f"Not identified: the data hardly determine {listed(fit.unidentified, 30)}. The search stopped "
@@ -38,8 +38,8 @@ def of_fit(fit: "Fit") -> list[str]:
     return found
 
 
-def _no_estimate(fit: "Fit") -> str:
-    away, table = fit._away, fit._model._parameters
+def _no_estimate(fit: "Fit", away: np.ndarray) -> str:
+    table = fit._model._parameters
     entries = np.flatnonzero(away)
     # One tail of 5% is that of a two-sided 90% interval.
     ends = intervals.limits(fit, entries, normal_limit(0.9)).ends[0]

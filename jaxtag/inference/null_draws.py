@@ -16,7 +16,6 @@ from jaxtag.report.progress import progress
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit
-    from jaxtag.inference.model import Model
 
 _TIED = 1e-6  # With small counts, many draws repeat the observed statistic.
 
@@ -41,14 +40,16 @@ def bootstrap_p_value(
 def statistics(null: "Fit", alternative: "Fit", n: int, seed: int) -> np.ndarray:
     """Twice the gain in log-likelihood in each draw, or NaN where a fit failed."""
     larger, smaller = alternative._model._aligned(null._model)
-    truth = _carried(null._point, null._model, smaller)
+    # The aligned models are laid out on other rows, and so may have other bases.
+    truth = smaller._parameters.basis.point(null._values)
     sampler = smaller._sampler(truth, "parametric", None)
     draws, null_draws = Draws(larger, sampler, seed), Draws(smaller, sampler, seed)
     # The larger model is searched twice, as the fit to the real data may have been: for it can have several
     # maxima, and one that is missed makes the p-value too small.
     inside = nesting.embedded(null, alternative)
+    table, own = larger._parameters, alternative._model._parameters
     starts = [
-        larger._parameters.start if point is None else _carried(point, alternative._model, larger)
+        table.start if point is None else table.basis.point(own.basis.values(point))
         for point in (inside, alternative._point if alternative.converged else None)
     ]
     size, parts = min(capacity(larger), capacity(smaller)), []
@@ -60,11 +61,6 @@ def statistics(null: "Fit", alternative: "Fit", n: int, seed: int) -> np.ndarray
             parts.append(2 * np.maximum(high - _maxima(null_draws, varying, count, truth), 0))
             advance(count)
     return np.concatenate(parts)
-
-
-def _carried(point: np.ndarray, model: "Model", twin: "Model") -> np.ndarray:
-    """The same values in a twin that is laid out on other rows, and so may have another basis."""
-    return twin._parameters.basis.point(model._parameters.basis.values(point))
 
 
 def _maxima(draws: Draws, varying: Data, count: int, start: np.ndarray) -> np.ndarray:

@@ -48,15 +48,15 @@ def of_values(search: Search, table: Parameters) -> np.ndarray:
 
 def levelled_off(objective: Objective, search: Search, table: Parameters) -> bool:
     """Whether a runaway's log-likelihood had reached its limit: it is no higher nearby or further out."""
-    away, member = directions(search), np.zeros(1, int)
+    away = directions(search)
     if solve(objective, search.point[None], table.lower, table.upper).value[0] > search.value + _RISE:
         return False
     held = np.arange(len(away)) == np.abs(away * (search.point - table.start)).argmax()
     point, stride = search.point, np.abs(search.point - table.start) * away
     for _ in range(3):
         begin = np.clip(point + stride, table.lower, table.upper)
-        bounds = (np.where(held, begin, end) for end in (table.lower, table.upper))
-        found = solve(objective, begin[None], *bounds, members=member).take(0)
+        lower, upper = (np.where(held, begin, end) for end in (table.lower, table.upper))
+        found = solve(objective, begin[None], lower, upper).take(0)
         if not found.value > search.value - _RISE:  # It has overflowed, or lost the ridge.
             break
         if found.value > search.value + _RISE:

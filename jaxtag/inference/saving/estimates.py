@@ -26,7 +26,7 @@ _STATUSES = {
 
 def encode_estimates(fit: Fit) -> dict[str, Any]:
     search, free = fit._search, fit._estimated
-    gradient, hessian = fit._model._parameters.basis.derivatives(search.gradient, search.hessian)
+    gradient, hessian = fit.model._parameters.basis.derivatives(search.gradient, search.hessian)
     return {
         "status": next(word for word, status in _STATUSES.items() if status == search.status),
         "loglik": encode(fit.loglik, str),
