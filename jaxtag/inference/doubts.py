@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxtag.inference.multistart import Rivals
 
 INSIDE_INTERVAL = normal_limit(0.95) ** 2 / 2  # the fall in the log-likelihood at a 95% limit
+_FEW_PARAMETERS = 20  # With more, the profiles for one sentence could take minutes.
 
 
 def of_fit(fit: "Fit") -> list[str]:
@@ -41,22 +42,27 @@ def of_fit(fit: "Fit") -> list[str]:
 def _no_estimate(fit: "Fit", away: np.ndarray) -> str:
     table = fit._model._parameters
     entries = np.flatnonzero(away)
-    # One tail of 5% is that of a two-sided 90% interval.
-    ends = intervals.limits(fit, entries, normal_limit(0.9)).ends[0]
-    moves, limits = [], []
-    for entry, (lower, upper) in zip(entries, ends, strict=True):
-        name, rises = table.names[entry], away[entry] > 0
-        moves.append(f"{name} {'grows' if rises else 'falls'}")
-        limit, bound = (lower, table.lower[entry]) if rises else (upper, table.upper[entry])
-        if limit != bound:
-            limits.append(f"{name} is {'above' if rises else 'below'} {limit:.4g}")
-    known = "The data set no limit on the other side either."
-    if limits:
-        known = f"The data give only a one-sided limit: with 95% confidence, {listed(limits)}."
+    moves = [f"{table.names[entry]} {'grows' if away[entry] > 0 else 'falls'}" for entry in entries]
+    known = "" if table.estimated.sum() > _FEW_PARAMETERS else f" {_one_sided_limits(fit, away)}"
     return (
         f"The estimate does not exist, so the fit did not converge: the likelihood keeps rising as "
-        f"{listed(moves)} without limit. {known} fit.confint() gives intervals for every parameter."
+        f"{listed(moves)} without limit.{known} fit.confint() gives intervals for every parameter."
     )
+
+
+def _one_sided_limits(fit: "Fit", away: np.ndarray) -> str:
+    table, entries, limits = fit._model._parameters, np.flatnonzero(away), []
+    # One tail of 5% is that of a two-sided 90% interval.
+    for entry, (lower, upper) in zip(
+        entries, intervals.limits(fit, entries, normal_limit(0.9)).ends[0], strict=True
+    ):
+        rises = away[entry] > 0
+        limit, bound = (lower, table.lower[entry]) if rises else (upper, table.upper[entry])
+        if limit != bound:
+            limits.append(f"{table.names[entry]} is {'above' if rises else 'below'} {limit:.4g}")
+    if not limits:
+        return "The data set no limit on the other side either."
+    return f"The data give only a one-sided limit: with 95% confidence, {listed(limits)}."
 
 
 def _ridge(fit: "Fit") -> str:
