@@ -1,16 +1,24 @@
 """One measurement, in a process of its own: python measure.py NAME JSON_ARGUMENTS.
 
 For each line of input it takes one step and prints a line of JSON, so that several processes can take turns.
+After the first step, that line holds the first figures of the process that leads.
 """
 
+import functools
 import hashlib
+import itertools
 import json
+import math
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
 import peers
+import programmes
 import workloads
 
 import jaxtag
@@ -22,6 +30,8 @@ REPLICATES = {
     "expm3": (6_144, 30, 3),
     "expm8": (192, 3, 1),
 }
+PROGRAMME_REPLICATES = 8
+LONG_RUN = 6  # seconds on one core, so that a faster spell of the machine still leaves five
 
 
 def timed(work):
@@ -36,50 +46,94 @@ def peak_gigabytes():
     )
 
 
-def refits(name, with_peers, longer=1):
-    """First what is measured once, and then rounds of milliseconds per refit."""
+def refits(name, with_peers):
+    """First what is measured once, and then rounds of milliseconds per refit, in a short and a long run."""
     given, (n, for_tmb, for_scipy) = workloads.arguments(name), REPLICATES[name]
-    n *= longer
     first_fit, fit = timed(workloads.model(given).fit)
     once = {"first_fit": first_fit, "first_bootstrap": timed(lambda: fit.bootstrap(2))[0]}
     fits = fit.bootstrap(n, seed=1)
     once |= {"n": n, "converged": int(fits.converged.sum())}
     once["digest"] = hashlib.sha256(np.c_[fits.params, fits.se, fits.loglik].tobytes()).hexdigest()
+
+    def ms(count, se=True):
+        return 1000 * timed(lambda: fit.bootstrap(count, seed=1, se=se))[0] / count
+
     with_tmb = with_peers and peers.has_tmb()
     if with_peers:
+        once["n_long"] = math.ceil(1000 * LONG_RUN / min(ms(n), ms(n)))
         problem = peers.problem(given, fit, [fits.table(i) for i in range(for_tmb)])
         once["scipy"] = peers.scipy(problem, for_scipy)
     if with_tmb:
-        gaps = peers.tmb(problem)[1] - fits.loglik.to_numpy()[:for_tmb]
+        setting, _, logliks = peers.tmb(problem)
+        gaps = logliks - fits.loglik.to_numpy()[:for_tmb]
         once |= {"below_tmb": gaps.max(), "above_tmb": -gaps.min()}
-    yield once
-
-    def ms(se):
-        return 1000 * timed(lambda: fit.bootstrap(n, seed=1, se=se))[0] / n
-
-    while True:  # Ours is last, next in time to the run on two cores.
-        yield {
-            "ms_without_se": ms(False) if with_peers else np.nan,
-            "tmb": peers.tmb(problem)[0] if with_tmb else np.nan,
-            "ms": ms(True),
-        }
+    leader = yield once
+    while True:  # The long run is last, next in time to that on two cores.
+        short = {"tmb": peers.tmb(problem, [setting])[1] if with_tmb else np.nan}
+        short |= {"ms": ms(n), "ms_without_se": ms(n, se=False)} if with_peers else {}
+        yield short | {"ms_long": ms(leader["n_long"])}
 
 
-def growth(kind, size):
-    """Rounds of seconds for a compiled bootstrap, at one size of one dimension."""
-    n = {"replicates": size, "rows": 1024, "areas": 2**14 // size**3 + 1}.get(kind, 128)
+def programme(folder, options):
+    """First the memory of a fit, and then rounds of seconds for each kind of work, ours and TMB's."""
+    given, n = programmes.read(folder) | options, PROGRAMME_REPLICATES
+    model = workloads.model(given)
+    fit = model.fit()
+    once = {"gigabytes": peak_gigabytes(), "loglik": fit.loglik, "parameters": len(fit.params)}
+    fits = fit.bootstrap(n, seed=1)
+    variants = {
+        "negative_binomial": workloads.model(given | {"family": "negative_binomial"}),
+        "mixing": workloads.model(given | {"mixing": 2}),
+    }
+    converged = [fit.converged, *fits.converged, *(each.fit().converged for each in variants.values())]
+    yield once | {"converged": all(converged)}
+
+    command = [sys.executable, "-P", "-m", "jaxtag", "returns", *programmes.flags(given)]
+    hessians = ("differences", "exact")
+    for replicate in itertools.cycle(range(n)):
+        figures = {"refit": timed(lambda: fit.bootstrap(n, seed=1))[0] / n}
+        if peers.has_tmb():
+            tmb = peers.tmb_programme(folder, options, fits, replicate, hessians)
+            hessians = [tmb.pop("hessian")]
+            figures |= {f"tmb_{name}": figure for name, figure in tmb.items()}
+            figures["refit_loglik"] = fits.loglik[replicate]
+        figures["new_process"] = with_empty_cache(command)
+        yield figures | {name: timed(each.fit)[0] for name, each in ({"fit": model} | variants).items()}
+
+
+def with_empty_cache(command):
+    """The seconds of a whole process, imports included."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"JAXTAG_CACHE_DIR": cache}
+        return timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True))[0]
+
+
+def grown(kind, size):
+    """A fit at one size of one dimension, and how many replicates of it to time."""
     if kind == "replicates":
-        given = workloads.arguments("expm3")
+        given, n = workloads.arguments("expm3"), size
     elif kind == "rows":
-        given = {"recaptures": workloads.measured_fish(size).drop(columns="length"), "curve": "gamma"}
-    elif kind == "areas":
-        given = workloads.programme(areas=size, cohorts=size)  # An area that no fish reach has no estimates.
+        given, n = (
+            {"recaptures": workloads.measured_fish(size).drop(columns="length"), "curve": "gamma"},
+            1024,
+        )
+    elif kind == "areas":  # Every area has a release: one that no fish reach has no estimates.
+        given, n = workloads.programme(areas=size, cohorts=32), 4096 // size**2
     else:
-        given = workloads.programme(**{"areas": 4, "periods": 40, "cohorts": 8, kind: size})
-    fit = workloads.model(given).fit()
-    yield {"n": n, "parameters": len(fit.params), "converged": int(fit.bootstrap(n).converged.sum())}
+        given, n = workloads.programme(**{"areas": 4, "periods": 40, "cohorts": 8, kind: size}), 128
+    return workloads.model(given).fit(), n
+
+
+def growth(kind, sizes):
+    """Rounds of seconds for a compiled bootstrap at each size."""
+    cases = [grown(kind, size) for size in sizes]
+    yield {
+        "n": [n for _, n in cases],
+        "parameters": [len(fit.params) for fit, _ in cases],
+        "converged": [int(fit.bootstrap(n).converged.sum()) for fit, n in cases],
+    }
     while True:
-        yield {"seconds": timed(lambda: fit.bootstrap(n))[0]}
+        yield {"seconds": [timed(functools.partial(fit.bootstrap, n))[0] for fit, n in cases]}
 
 
 def large(kind):
@@ -99,6 +153,7 @@ def large(kind):
 
 
 if __name__ == "__main__":
-    steps = {"refits": refits, "growth": growth, "large": large}[sys.argv[1]](*json.loads(sys.argv[2]))
-    for _ in sys.stdin:
-        print(json.dumps(next(steps)), flush=True)
+    measurements = {each.__name__: each for each in (refits, programme, growth, large)}
+    steps = measurements[sys.argv[1]](*json.loads(sys.argv[2]))
+    for line in sys.stdin:
+        print(json.dumps(steps.send(json.loads(line))), flush=True)

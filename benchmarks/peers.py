@@ -1,5 +1,7 @@
 """TMB and SciPy, refitting the very data sets that a jaxtag bootstrap drew."""
 
+import functools
+import json
 import shutil
 import subprocess
 import time
@@ -17,19 +19,28 @@ HOW_TO_INSTALL = (
 )
 
 
+@functools.cache
 def has_tmb():
     probe = ["Rscript", "-e", "library(TMB)"]
     return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
-def build_tmb():
-    """Compile the TMB model, unless that is done. It takes a minute or two."""
+def build_tmb(name):
+    """Compile a TMB template, unless that is done. It takes a minute or two."""
+    if not has_tmb():
+        print(HOW_TO_INSTALL)
+        return
     BUILD.mkdir(exist_ok=True)
-    source, built = (SOURCES / "peer.cpp").read_bytes(), BUILD / "peer.cpp"
-    if not (built.exists() and built.read_bytes() == source and (BUILD / "peer.so").exists()):
+    source, built = (SOURCES / f"{name}.cpp").read_bytes(), BUILD / f"{name}.cpp"
+    if not (built.exists() and built.read_bytes() == source and built.with_suffix(".so").exists()):
         built.write_bytes(source)
-        command = 'TMB::compile("peer.cpp", flags = "-O2", framework = "TMBad")'
+        command = f'TMB::compile("{built.name}", flags = "-O2", framework = "TMBad")'
         subprocess.run(["Rscript", "-e", command], cwd=BUILD, check=True, capture_output=True)
+
+
+def _rscript(script, *arguments):
+    command = ["Rscript", SOURCES / script, *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
 class Shedding:
@@ -92,16 +103,26 @@ def problem(given, fit, tables):
     return (Shedding if "recaptures" in given else Returns)(given, fit, tables)
 
 
-def tmb(problem):
-    """Milliseconds per refit with the faster of two optimiser settings, and the log-likelihoods."""
+def tmb(problem, settings=("quasi-newton", "newton")):
+    """The fastest of these optimiser settings, its milliseconds per refit, and the log-likelihoods."""
     folder = BUILD / "job"
     folder.mkdir(exist_ok=True)
     for name, values in (problem.arrays | {"Y": problem.counts, "start": problem.start}).items():
         np.savetxt(folder / f"{name}.csv", np.atleast_1d(values), delimiter=",", fmt="%.17g")
-    command = ["Rscript", SOURCES / "refit.R", BUILD / "peer", folder, str(len(problem.counts))]
-    lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    lines = _rscript("refit.R", BUILD / "peer", folder, len(problem.counts), *settings).splitlines()
+    ms, setting = min((float(ms), setting) for setting, ms in map(str.split, lines))
     optima = np.loadtxt(folder / "tmb.csv", delimiter=",", ndmin=2)
-    return min(float(line.split()[1]) for line in lines), problem.constant - optima[:, 0]
+    return setting, ms, problem.constant - optima[:, 0]
+
+
+def tmb_programme(folder, options, fits, replicate, hessians=("differences", "exact")):
+    """Seconds and log-likelihoods: of a fit of the tables in `folder`, and of a refit of a replicate."""
+    drawn = BUILD / "replicate"
+    drawn.mkdir(exist_ok=True)
+    for name in ("releases", "returns"):
+        fits.table(replicate, name).to_csv(drawn / f"{name}.csv", index=False)
+    known = (options[name] for name in ("period_length", "reporting", "max_periods"))
+    return json.loads(_rscript("programme.R", BUILD / "programme", folder, drawn, *known, *hessians))
 
 
 def scipy(problem, count):

@@ -1,9 +1,10 @@
 """Tries to break the solver: default fits of random data sets, against SciPy from several starts.
 
-    python benchmarks/stress.py [--sets 10000] [--first 0] [--out stress.csv]
+    python benchmarks/stress.py [--case schooling] [--sets N] [--first 0] [--out stress.csv]
 
 A fit passes if it is within 1e-6 of SciPy's best log-likelihood, or is flagged: not converged, not
 identified, or with several optima. SciPy gets the model's own likelihood, so only the search is on trial.
+At most 1 in 200 may fail: of the schooling programmes, and of all the others together.
 The file gains rows as the run goes, and a run that was stopped carries on from it.
 """
 
@@ -16,13 +17,14 @@ import jax
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
-from stress_cases import CASES, data_set
+from stress_cases import CASES, SCHOOLING, data_set
 
 from jaxtag.inference.fitting import fit_quietly
 
 TOLERANCE = 1e-6
 RANDOM_STARTS = 4
-ROUND = 500
+SCATTERED_STARTS = 20
+ROUNDS = 20
 
 
 @functools.cache
@@ -62,6 +64,28 @@ def scipy_best(model, truth, seed):
     return best[0]
 
 
+def best_of_many_starts(model, truth, seed):
+    """The highest log-likelihood that L-BFGS-B reaches on log rates, from the truth and from around it."""
+    names, centre, rng = list(truth), np.log(list(truth.values())), np.random.default_rng(seed)
+
+    @jax.jit
+    @jax.value_and_grad
+    def loglik(logs):
+        return model.loglik(dict(zip(names, jax.numpy.exp(logs), strict=True)))
+
+    def loss(logs):
+        value, gradient = map(np.asarray, loglik(logs))
+        return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e9, np.zeros(len(logs)))
+
+    # The false maxima differ in their movement, and a catchability is soon found from anywhere near.
+    spread = np.where([name.startswith("movement") for name in names], 2.0, 0.5)
+    bounds, options = np.c_[centre - 25, centre + 9], {"maxiter": 500, "maxcor": 30, "ftol": 1e-10}
+    starts = [centre, *np.clip(rng.normal(centre, spread, (SCATTERED_STARTS, len(centre))), *bounds.T)]
+    with jax.enable_x64(True):
+        ends = [minimize(loss, at, (), "L-BFGS-B", True, bounds=bounds, options=options) for at in starts]
+    return -float(min(end.fun for end in ends))
+
+
 def is_optimal(fit):
     """The first- and second-order conditions, in units of each parameter's curvature."""
     model, point = fit.model, fit._point
@@ -82,8 +106,29 @@ def outcome(fit):
     return "not identified" if fit.unidentified else "several optima" if fit._rivals else "plain"
 
 
+def schooling_row(seed):
+    """A warning is a flag only if it casts doubt on the search."""
+    model, truth = data_set(SCHOOLING, seed)
+    fit = model.fit()
+    flags = {
+        "not converged": not fit.converged,
+        "not identified": fit.unidentified,
+        "several optima": any("optima" in text or "starts=" in text for text in fit.warnings),
+    }
+    return {
+        "case": SCHOOLING,
+        "seed": seed,
+        "outcome": next((name for name, raised in flags.items() if raised), "plain"),
+        "short": best_of_many_starts(model, truth, seed) - fit.loglik if fit.converged else np.nan,
+        "optimal": np.nan,  # not checked
+    }
+
+
 def trial(case, seeds):
     """A row for each data set."""
+    if case == SCHOOLING:
+        with warnings.catch_warnings(action="ignore"):
+            return pd.DataFrame(map(schooling_row, seeds))
     with warnings.catch_warnings(action="ignore"), jax.enable_x64(True):
         models, truths = zip(*(data_set(case, seed) for seed in seeds), strict=True)
         rows = [
@@ -106,7 +151,7 @@ def summary(rows):
     counts = pd.get_dummies(rows["outcome"]).drop(columns="plain", errors="ignore")
     counts.insert(0, "data sets", 1)
     counts["short, flagged"], counts["short, not flagged"] = short & flagged, short & ~flagged
-    counts["not optimal"] = ~rows["optimal"]
+    counts["not optimal"] = rows["optimal"].astype(float) == 0
     table = counts.groupby(rows["case"], sort=False).sum()
     table.loc["all"] = table.sum()
     return table
@@ -114,21 +159,31 @@ def summary(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sets", type=int, default=10_000, help="a multiple of 500")
+    parser.add_argument("--case", default="", help="only the cases whose names have this text")
+    parser.add_argument("--sets", type=int, help="of each case; by default 10,200 in all, 200 of schooling")
     parser.add_argument("--first", type=int, default=0, help="each case's first seed")
     parser.add_argument("--out", type=Path, default=Path("stress.csv"))
     options = parser.parse_args()
+    counts = {case: count for case, (_, _, count) in CASES.items() if options.case in case}
+    if not counts:
+        parser.error(f"the cases are: {'; '.join(CASES)}")
     done = pd.read_csv(options.out) if options.out.exists() else pd.DataFrame(columns=["case", "seed"])
-    for turn in range(options.sets // ROUND):
-        for case, (_, _, share) in CASES.items():
-            count = ROUND * share // 20
-            seeds = range(options.first + turn * count, options.first + (turn + 1) * count)
-            if not ((done["case"] == case) & (done["seed"] == seeds[0])).any():
-                trial(case, seeds).to_csv(options.out, mode="a", header=not options.out.exists(), index=False)
-    table = summary(pd.read_csv(options.out))
-    passed = 1 - table.loc["all", "short, not flagged"] / table.loc["all", "data sets"]
-    print(f"{table.to_string()}\n\nWithin {TOLERANCE:g} of SciPy's best, or flagged: {passed:.2%}")
-    return int(passed < 0.995 or table.loc["all", "not optimal"] > 0)
+    turns = []
+    for case, count in counts.items():
+        seeds = np.setdiff1d(
+            options.first + np.arange(options.sets or ROUNDS * count), done["seed"][done["case"] == case]
+        )
+        turns += [(at // count, case, seeds[at : at + count].tolist()) for at in range(0, len(seeds), count)]
+    for _, case, seeds in sorted(turns, key=lambda turn: turn[0]):
+        trial(case, seeds).to_csv(options.out, mode="a", header=not options.out.exists(), index=False)
+
+    rows = pd.read_csv(options.out)
+    table = summary(rows[rows["case"].isin(list(counts))])
+    print(f"{table.to_string()}\n\nWithin {TOLERANCE:g} of SciPy's best, or flagged:")
+    groups = table.drop("all").groupby(lambda case: case if case == SCHOOLING else "small models").sum()
+    failed = groups["short, not flagged"] / groups["data sets"]
+    print(*(f"{group}: {1 - share:.2%}" for group, share in failed.items()), sep="\n")
+    return int((failed > 1 / 200).any() or table.loc["all", "not optimal"] > 0)
 
 
 if __name__ == "__main__":

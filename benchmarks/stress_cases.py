@@ -6,6 +6,7 @@ Each maker takes a NumPy generator, and gives a model and the values that its da
 import numpy as np
 import pandas as pd
 import plain
+import programmes
 
 import jaxtag
 
@@ -89,17 +90,25 @@ def returns(rng, areas=1):
     return model, truth | {f"movement[{names[a]}>{names[b]}]": movement[a, b] for a, b in np.argwhere(linked)}
 
 
-# Each case has its maker, the maker's options, and its share of every 20 data sets.
+def schooling(rng):
+    """Overdispersed returns from 5 to 8 areas, fitted as multinomial."""
+    given, truth = programmes.schooling(rng, int(rng.integers(5, 9)))
+    return jaxtag.ReturnsModel(**given), truth
+
+
+SCHOOLING = "schooling, 5 to 8 areas"
+# Each case has its maker, the maker's options, and how many data sets it adds to each round.
 CASES = {
-    "constant curve": (shedding, {}, 3),
-    "gamma curve": (shedding, {"curve": "gamma"}, 4),
-    "Weibull curve": (shedding, {"curve": "weibull"}, 2),
-    "linear curve": (shedding, {"curve": "linear"}, 2),
-    "rate by tag, permanent mark": (shedding, {"by": "tag"}, 1),
-    "rate by a formula": (shedding, {"by": "length"}, 2),
-    "returns, 1 area": (returns, {}, 3),
-    "returns, 2 areas": (returns, {"areas": 2}, 2),
-    "returns, 3 areas": (returns, {"areas": 3}, 1),
+    "constant curve": (shedding, {}, 75),
+    "gamma curve": (shedding, {"curve": "gamma"}, 100),
+    "Weibull curve": (shedding, {"curve": "weibull"}, 50),
+    "linear curve": (shedding, {"curve": "linear"}, 50),
+    "rate by tag, permanent mark": (shedding, {"by": "tag"}, 25),
+    "rate by a formula": (shedding, {"by": "length"}, 50),
+    "returns, 1 area": (returns, {}, 75),
+    "returns, 2 areas": (returns, {"areas": 2}, 50),
+    "returns, 3 areas": (returns, {"areas": 3}, 25),
+    SCHOOLING: (schooling, {}, 10),
 }
 
 

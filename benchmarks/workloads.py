@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import plain
+import programmes
 
 import jaxtag
 
@@ -66,18 +67,9 @@ def programme(areas=8, periods=40, cohorts=8, fisheries=None, period_length=1.0,
     release_period = np.arange(cohorts) * int(0.9 * periods) // cohorts * spread
     rates = (0.08 * period_length, catchability * effort, movement * period_length)
     chances = 0.9 * plain.return_chances(*rates, fishery_area, release_area, release_period)
-    cells = chances.reshape(cohorts, -1).clip(0)
-    counts = rng.multinomial(5000, np.c_[cells, 1 - cells.sum(1)])[:, :-1].reshape(chances.shape)
-
-    cohort, period, fishery = np.nonzero(counts)
-    releases = {"cohort": np.arange(cohorts), "release_area": names[release_area], "released": 5000}
-    returns = {"cohort": cohort, "period": period, "fishery": np.take(fleets, fishery)}
-    grid = pd.MultiIndex.from_product([range(periods), fleets], names=["period", "fishery"]).to_frame(False)
-    return {
-        "releases": pd.DataFrame(releases).assign(release_period=release_period),
-        "returns": pd.DataFrame(returns).assign(returns=counts[cohort, period, fishery]),
-        "effort": grid.assign(area=np.tile(names[fishery_area], periods), effort=effort.ravel()),
-        "routes": list(zip(*(names[ends].tolist() for ends in np.nonzero(movement)), strict=True)),
+    releases = {"release_area": names[release_area], "released": 5000, "release_period": release_period}
+    return programmes.tables(rng, releases, chances, effort, fleets, names[fishery_area]) | {
+        "routes": programmes.routes(names, movement),
         "reporting": 0.9,
         "last_period": periods - 1,
         "period_length": period_length,
