@@ -79,9 +79,8 @@ def _own(status: os.stat_result) -> bool:
 @functools.cache
 def _surroundings() -> str:
     package, source = Path(__file__).parents[1], hashlib.sha256()
-    for layer in ("core", "inference", "models"):
-        for file in sorted((package / layer).rglob("*.py")):
-            source.update(file.read_bytes())
+    for file in sorted(package.rglob("*.py")):
+        source.update(file.read_bytes())
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))

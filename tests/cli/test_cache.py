@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from jaxtag.cli.cache import cache_folder
+from jaxtag.inference import program_cache
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
 
@@ -66,3 +67,14 @@ def test_a_folder_that_others_can_write_to_is_refused(run, monkeypatch):
     ran = run("shedding sbt.csv")
     assert ran.status == 0
     assert "not kept in" in ran.err and "chmod 700" in ran.err
+
+
+def test_a_change_in_any_folder_of_the_package_gives_other_programs(monkeypatch, tmp_path):
+    monkeypatch.setattr(program_cache, "__file__", str(tmp_path / "inference" / "program_cache.py"))
+    monkeypatch.setattr(program_cache, "_surroundings", program_cache._surroundings.__wrapped__)
+    (tmp_path / "anywhere").mkdir()
+    paths = []
+    for source in ("a = 1", "a = 2", "a = 1"):
+        (tmp_path / "anywhere" / "module.py").write_text(source)
+        paths.append(program_cache.path_of(tmp_path, "a program"))
+    assert paths[0] == paths[2] != paths[1]
