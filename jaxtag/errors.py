@@ -14,12 +14,17 @@ class FitWarning(UserWarning):
     """A result is doubtful. The message says why, and what to do."""
 
 
-def warn(message: str) -> None:
+class EarlyWarning(FitWarning):
+    """Given before long work, which the user may then want to stop. It must not be held back."""
+
+
+def warn(message: str, category: type[FitWarning] = FitWarning) -> None:
     """Give a `FitWarning` that points at the user's own line of code."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxtag":
+    ours = ("jaxtag", "contextlib")  # The second wraps methods that show progress.
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, FitWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

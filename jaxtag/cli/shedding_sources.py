@@ -10,6 +10,7 @@ from jaxtag.cli import values
 from jaxtag.cli.wording import SHEDDING_PARAMETERS
 from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError
+from jaxtag.models.loading import load_fit
 
 _CURVE = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
 _PREFIXED = re.compile(r"shedding(?:\[(.*?)\])?\.(.+)")
@@ -66,7 +67,7 @@ class SheddingSources:
             if values.as_number(text) is not None:
                 raise DataError(f"--shedding takes a curve, as in --shedding 'constant(rate={text})'.")
         if text.lower().endswith(".json"):
-            fit = jaxtag.load(os.path.expanduser(text))
+            fit = load_fit(os.path.expanduser(text))
             if not isinstance(fit.model, jaxtag.SheddingModel):
                 raise DataError(f"{text} is not a fit of shedding. Save one with jaxtag shedding --save.")
             return fit

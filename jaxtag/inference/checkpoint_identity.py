@@ -1,75 +1,94 @@
-"""What a checkpoint must share with a job, for its replicates to be that job's."""
+"""What a checkpoint must share with a job, for its replicates to be that job's.
 
-import dataclasses
-import hashlib
-from collections.abc import Iterator, Mapping
+An identity holds only numbers that the job computes, so it outlasts any change in how they are computed.
+"""
+
+import itertools
+import math
 from typing import Any
 
 import numpy as np
 
-from jaxtag.inference.frozen import Frozen
+from jaxtag.inference.checkpoint_files import FORMAT, Identity
+from jaxtag.inference.compiling import float64
+from jaxtag.inference.parameters import Parameters
+from jaxtag.inference.priors import log_prior
 from jaxtag.inference.replicates import Job
 from jaxtag.inference.workers import version
 
-# Each entry of an identity, as it reads in "This checkpoint is from ...".
-DIFFERENCES = {
-    "format": "another checkpoint format",
-    "version": "another version of jaxtag",
-    "seed": "another seed",
-    "se": "another choice of se",
-    "model": "another model",
-    "data": "other data or known values",
-    "draws": "other draws (another method, cluster, truth or estimate)",
+# Stored work depends on these. They lie far apart, since a change in the draws may spare the first ones.
+_DRAWN = [number**3 for number in range(16)]
+_OTHER_DRAWS = "other draws (another method, cluster, truth or estimate, or a jaxtag that draws differently)"
+# Each computed entry of an identity, as it reads in "This checkpoint is from ...".
+_COMPUTED = {
+    "prior": "another model (other priors)",
+    "logliks": "other data, other known values or another likelihood",
+    "drawn_logliks": _OTHER_DRAWS,
 }
 
 
-def identity(job: Job) -> dict[str, Any]:
-    draws, model = job.draws, job.draws.model
-    table = model._parameters
-    return {
-        "format": 1,
-        "version": version(),
-        "seed": int(draws.seed),
-        "se": bool(job.se),
-        "model": _digest([model._kernel, table.names, table.lower, table.upper, table.prior], np.float64),
-        "data": _digest(model._data, np.float64),
-        # Estimates differ in their last digits between processors. A first draw shows a change in NumPy's.
-        "draws": _digest([draws.sampler, job.start, draws.data(0, 1)], np.float32),
-    }
+def identity(job: Job) -> Identity:
+    """`version` is only for the reader."""
+    table = job.draws.model._parameters
+    points = {"point": job.start, "nearby": _nearby(job, table)}
+    numbers = {"lower": table.lower, "upper": table.upper} | points | _computed(job, table, *points.values())
+    stated = {"format": FORMAT, "version": version(), **_options(job), "names": list(table.names)}
+    return stated | {key: _for_json(values) for key, values in numbers.items()}
 
 
-def _digest(thing: Any, precision: type) -> str:
-    total = hashlib.sha256()
-    for piece in _pieces(thing, precision):
-        total.update(len(piece).to_bytes(8, "little") + piece)
-    return total.hexdigest()
+def option_difference(found: Identity, job: Job) -> str | None:
+    """How the seed or the choice of `se` differs, in any format."""
+    for (key, value), words in zip(_options(job).items(), ("seed", "choice of se"), strict=True):
+        if found[key] != value:
+            return f"another {words} ({found[key]!r}, not {value!r})"
+    return None
 
 
-def _pieces(thing: Any, precision: type) -> Iterator[bytes]:
-    """The content of a kernel, a sampler or data, the same in every process."""
-    if isinstance(thing, np.ndarray | np.generic) and thing.dtype.kind in "biuf":
-        with np.errstate(over="ignore"):
-            numbers: Any = thing.astype(precision if thing.dtype.kind == "f" else np.int64)
-        yield from (str(thing.shape).encode(), numbers.tobytes())
-    elif isinstance(thing, np.ndarray | np.generic):
-        yield repr(thing.tolist()).encode()
-    elif isinstance(thing, str | int | float | None):
-        yield repr(thing).encode()
-    elif isinstance(thing, Frozen):
-        yield thing.digest.encode()
-    else:
-        parts = _parts(thing)
-        yield f"{type(thing).__name__} {len(parts)}".encode()
-        for part in parts:
-            yield from _pieces(part, precision)
+def difference(found: Identity, job: Job) -> str | None:
+    """How else the job of an identity in the present format differs from this one, if it does."""
+    table = job.draws.model._parameters
+    if found["names"] != list(table.names):
+        return "another model (other parameters)"
+    if not (_close(found["lower"], table.lower, 0) and _close(found["upper"], table.upper, 0)):
+        return "another model (other bounds or fixed values)"
+    # At the stored points, since estimates differ in their last digits between processors and versions.
+    point, nearby = np.array([found["point"], found["nearby"]], float)
+    for key, values in _computed(job, table, point, nearby).items():
+        if not _close(found[key], values, 1e-6):
+            return _COMPUTED[key]
+    return None if same_estimates(point, job.start, job.inverse).all() else _OTHER_DRAWS
 
 
-def _parts(thing: Any) -> list[Any]:
-    if isinstance(thing, list | tuple):
-        return list(thing)
-    if isinstance(thing, Mapping):
-        return sorted(thing.items(), key=lambda item: str(item[0]))
-    if dataclasses.is_dataclass(thing):
-        return [getattr(thing, field.name) for field in dataclasses.fields(thing) if field.compare]
-    # Passing over it could let one model's checkpoint stand for another's.
-    raise TypeError(f"A checkpoint cannot identify a {type(thing).__name__}. Make it a dataclass of arrays.")
+def same_estimates(one: np.ndarray, other: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    """Which entries agree to a thousandth of the standard errors that this inverse curvature gives."""
+    return np.abs(one - other) <= 1e-3 * np.sqrt(np.diag(inverse)) + 1e-5 * np.abs(other)
+
+
+def _options(job: Job) -> dict[str, Any]:
+    return {"seed": int(job.draws.seed), "se": bool(job.se)}
+
+
+def _nearby(job: Job, table: Parameters) -> np.ndarray:
+    """A point off the start in every parameter: at an effect of 0, all covariates give one likelihood."""
+    share = 0.1 + 0.05 * np.sin(1 + np.arange(len(job.start)))  # unequal, so that no two changes cancel
+    step = share / np.sqrt(np.abs(np.diag(np.linalg.inv(job.inverse))))
+    rises = table.upper - job.start >= job.start - table.lower
+    return np.clip(job.start + np.where(rises, step, -step), table.lower, table.upper)
+
+
+def _computed(job: Job, table: Parameters, *points: np.ndarray) -> dict[str, np.ndarray]:
+    """At each point: the prior's derivatives, and the log-likelihoods of the data and of some draws."""
+    params = [dict(zip(table.estimated_names, at[table.estimated].tolist(), strict=True)) for at in points]
+    models = itertools.chain([job.draws.model], map(job.draws.member, _DRAWN))
+    with float64():
+        logliks = np.array([[float(model.loglik(each)) for each in params] for model in models])
+    prior = np.ravel([log_prior(table.prior, at)[1:] for at in points])
+    return {"prior": prior, "logliks": logliks[0], "drawn_logliks": logliks[1:].ravel()}
+
+
+def _close(stored: list, values: np.ndarray, tolerance: float) -> bool:
+    return len(stored) == len(values) and np.allclose(np.array(stored, float), values, 1e-9, tolerance, True)
+
+
+def _for_json(values: np.ndarray) -> list[float | str]:
+    return [value if math.isfinite(value) else str(value) for value in values.tolist()]

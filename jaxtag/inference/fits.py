@@ -12,6 +12,7 @@ from jaxtag.errors import DataError
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.replicates import Draws
 from jaxtag.inference.solve import Refits, solve
+from jaxtag.report.progress import working
 from jaxtag.report.text import listed
 
 if TYPE_CHECKING:
@@ -59,10 +60,17 @@ class Fits:
     @classmethod
     def _of_replicates(cls, draws: Draws, refits: Refits, parent: "Fit | None") -> Self:
         self = cls()
-        self._draws, self._refits, self._parent = draws, refits, parent
+        self._draws, self._parent = draws, parent
         table, index = draws.model._parameters, pd.RangeIndex(len(refits.value), name="replicate")
-        self.params = pd.DataFrame(refits.point[:, table.estimated], index, table.estimated_names)
-        self.se = pd.DataFrame(refits.se[:, table.estimated], index, table.estimated_names)
+        self._set_replicates(refits, pd.Index(table.names), table.estimated, index)
+        return self
+
+    def _set_replicates(
+        self, refits: Refits, names: pd.Index, estimated: np.ndarray, index: pd.Index
+    ) -> None:
+        self._refits = refits
+        self.params = pd.DataFrame(refits.point[:, estimated], index, names[estimated])
+        self.se = pd.DataFrame(refits.se[:, estimated], index, names[estimated])
         self.loglik = pd.Series(refits.value, index, name="loglik")
         self.converged = pd.Series(refits.status == Status.CONVERGED, index, name="converged")
         self.warnings = []
@@ -75,13 +83,13 @@ class Fits:
             if (count := int(loose.any(1).sum())) >= _RARE * len(index):
                 self.warnings.append(
                     f"In {count:,} of {len(index):,} replicates the data do not determine one or more of "
-                    f"{listed(table.named(loose.any(0)))}. Those values are arbitrary, and their SEs are NaN."
+                    f"{listed(names[loose.any(0)])}. Those values are arbitrary, and their SEs are NaN."
                 )
-        return self
 
     def __len__(self) -> int:
         return len(self.params)
 
+    @working("Fitting")
     def __getitem__(self, label: Hashable) -> "Fit":
         position = self._position(label)
         if self._draws is None:
@@ -97,6 +105,7 @@ class Fits:
         model = self._fits[position]._model if self._draws is None else self._draws.member(position)
         return model._table(name)
 
+    @working("Computing intervals")
     def confint(
         self,
         method: str | None = None,

@@ -7,11 +7,13 @@ from typing import Any, NoReturn
 
 from jaxtag.errors import DataError, warn
 from jaxtag.inference.fit import Fit
+from jaxtag.inference.fits import Fits
 from jaxtag.inference.saving.reading import read_fit
 from jaxtag.inference.saving.writing import FORMAT, VERSION
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns.model import ReturnsModel
 from jaxtag.models.shedding.model import SheddingModel
+from jaxtag.report.progress import working
 from jaxtag.report.text import printable
 from jaxtag.tables import limits
 
@@ -20,11 +22,24 @@ _MAX_BRACKETS = 10_000_000  # An empty list is 2 bytes in the file, and 60 in me
 _DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
-def load(path: str | os.PathLike) -> Fit:
-    """The fit that `fit.save(path)` wrote, with its model and data. It is checked, but not fitted again."""
+def load(path: str | os.PathLike) -> Fit | Fits:
+    """The fit that `fit.save(path)` wrote, with its model and data. It is checked, but not fitted again.
+
+    For the folder of a checkpoint, it gives the `params`, `se`, `loglik` and `converged` of the finished
+    replicates, as `Fits` that have no model.
+    """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"load takes the path of a saved fit, not a {type(path).__name__}.")
     name = os.fsdecode(path)
+    if not os.path.isdir(os.path.expanduser(name)):
+        return load_fit(name)
+    from jaxtag.inference.checkpoint_fits import CheckpointFits
+
+    return CheckpointFits(Path(name).expanduser())
+
+
+@working("Loading")
+def load_fit(name: str) -> Fit:
     document = _document(name)
     try:
         fit = read_fit(document, _CONSTRUCTORS)

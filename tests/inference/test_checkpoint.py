@@ -1,3 +1,4 @@
+import functools
 import pickle
 import shutil
 import signal
@@ -12,6 +13,7 @@ from replicate_tools import assert_same, experiment, shedding_fit, watch_progres
 
 import jaxtag
 from jaxtag import DataError
+from jaxtag.inference import checkpoint_identity
 from jaxtag.inference.checkpoint_identity import identity
 from jaxtag.inference.replicates import Draws, Job
 
@@ -134,7 +136,7 @@ def test_an_own_model_is_known_by_what_it_computes(tmp_path):
         return model.study({"params": 1.0}, 3, checkpoint=tmp_path)
 
     assert_same(study(np.ones(2000)), study(np.ones(2000)))
-    with pytest.raises(DataError, match="another model"):
+    with pytest.raises(DataError, match="another likelihood"):
         study(1.0 + (np.arange(2000) == 1000))
 
 
@@ -168,3 +170,47 @@ def test_a_path_that_cannot_be_a_checkpoint_is_refused(tmp_path):
     ]:
         with pytest.raises(DataError, match=message):
             shedding_fit().bootstrap(10, checkpoint=path)
+
+
+def test_another_covariate_is_another_job_even_where_its_effect_is_zero(tmp_path):
+    def study(step):
+        table = experiment().assign(length=lambda table: np.arange(len(table)) * step % 11)
+        model = jaxtag.SheddingModel(table, rate="~ length", fixed={"initial_retention": 0.98})
+        return model.study({"rate:Intercept": -2.5, "rate:length": 0.0}, 3, checkpoint=tmp_path)
+
+    assert_same(study(7), study(7))
+    with pytest.raises(DataError, match="other data"):
+        study(3)
+
+
+def test_the_version_and_the_names_of_classes_are_no_part_of_a_job(
+    tmp_path, whole, fitted, monkeypatch, request
+):
+    shedding_fit().bootstrap(20, 5, checkpoint=tmp_path)
+    monkeypatch.setattr(checkpoint_identity, "version", lambda: "99.0")
+    kind = type(shedding_fit().model._kernel)
+    request.addfinalizer(functools.partial(setattr, kind, "__name__", kind.__name__))
+    kind.__name__ = "Renamed"
+    fitted.clear()
+    assert_same(shedding_fit().bootstrap(30, 5, checkpoint=tmp_path), whole)
+    assert sorted(fitted) == list(range(20, 30))
+    assert_same(jaxtag.load(tmp_path), whole)
+
+
+def test_load_gives_the_finished_replicates_by_name_and_number(tmp_path):
+    fit = jaxtag.SheddingModel(experiment(), fixed={"rate": 0.05}).fit()
+    for n in (3, 6, 9):
+        fits = fit.bootstrap(n, 5, checkpoint=tmp_path / "run")
+    assert_same(fits, jaxtag.load(tmp_path / "run"))
+    (tmp_path / "run" / "replicates-3-6.npz").unlink()
+    loaded = jaxtag.load(tmp_path / "run")
+    assert loaded.params.equals(fits.params.loc[[0, 1, 2, 6, 7, 8]])
+    assert "initial_retention" in loaded.summary() and not loaded.warnings
+    with pytest.raises(DataError, match="no model or data"):
+        loaded.confint()
+
+    shedding_fit().bootstrap(2, 5, checkpoint=tmp_path / "other")
+    shutil.copy(tmp_path / "other" / "replicates-0-2.npz", tmp_path / "run")
+    for folder, message in ((tmp_path / "run", "several runs"), (tmp_path, "no finished replicates")):
+        with pytest.raises(DataError, match=message):
+            jaxtag.load(folder)

@@ -15,6 +15,7 @@ from jaxtag.inference.fits import Fits
 from jaxtag.inference.presenting import summaries
 from jaxtag.report import text
 from jaxtag.report.document import Section
+from jaxtag.report.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +39,8 @@ def plot(result: Fit | Fits, kind: str | None = None, /, **options: Any) -> "Fig
     from jaxtag.inference.presenting.fits import FitsDisplay
 
     display = result._display() if isinstance(result, Fit) else FitsDisplay(result)
-    return display.plot(kind, options)
+    with working("Plotting"):
+        return display.plot(kind, options)
 
 
 def save_plot(result: Fit | Fits, path: str | PathLike, kind: str | None = None, **options: Any) -> None:
@@ -71,7 +73,10 @@ def report(
 def to_csv(result: Fit | Fits, path: str | PathLike) -> None:
     from jaxtag.report.spreadsheet import write_csv
 
-    write_csv(_estimates(result) if isinstance(result, Fit) else _rows(result), path)
+    if isinstance(result, Fit):
+        write_csv(_estimates(result), path)
+    else:
+        write_csv(rows_of(result, result._draws.model._parameters.names if result._draws else None), path)
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:
@@ -82,14 +87,14 @@ def _estimates(fit: Fit) -> pd.DataFrame:
     return table.assign(**flags, converged=fit.converged).rename_axis("parameter")
 
 
-def _rows(fits: Fits) -> pd.DataFrame:
-    if fits._draws is None:
+def rows_of(fits: Fits, names: Sequence[object] | None) -> pd.DataFrame:
+    """A row for each fit. For replicates, `names` are those of all the parameters, the fixed ones too."""
+    if names is None:
         loose = ["; ".join(fit.unidentified) for fit in fits._fits]
     else:
-        table, flags = fits._draws.model._parameters, fits._refits.unidentified
-        loose = [""] * len(fits)
+        flags, loose = fits._refits.unidentified, [""] * len(fits)
         for row in np.flatnonzero(flags.any(1) & fits.converged.to_numpy()):
-            loose[row] = "; ".join(table.named(flags[row]))
+            loose[row] = "; ".join(str(names[at]) for at in np.flatnonzero(flags[row]).tolist())
     errors = fits.se.rename(columns=lambda name: f"se({name})")
     unidentified = pd.Series(loose, fits.params.index, name="unidentified")
     return pd.concat([fits.params, errors, fits.loglik, fits.converged, unidentified], axis=1)

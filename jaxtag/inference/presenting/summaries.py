@@ -175,7 +175,7 @@ def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:
     return [
         Section("Model", [*words, *model._description(), *_constraints(model)]),
         Section("Data", data),
-        Section("Estimates (SE)", [estimates, cut, *_legend(members), _converged(fits, "fit")]),
+        Section("Estimates (SE)", [estimates, cut, *_legend(members), converged_in_words(fits, "fit")]),
     ]
 
 
@@ -198,7 +198,7 @@ def _legend(members: Sequence[Fit]) -> list[str]:
     return sentences
 
 
-def _converged(fits: Fits, noun: str) -> str:
+def converged_in_words(fits: Fits, noun: str) -> str:
     failed = int((~fits.converged).sum())
     if not failed:
         return f"Every {noun} converged."
@@ -224,8 +224,7 @@ def replicates(fits: Fits) -> Section:
     arguments = call_of(fits)[1]
     if parent is None and arguments.get("source") is None and "truth" in arguments:
         table["truth"] = limits.vector(arguments["truth"], "truth")[limits.estimated]
-    table["mean"], table["SD"] = good.mean(), good.std()
-    table["2.5%"], table["median"], table["97.5%"] = good.quantile([0.025, 0.5, 0.975]).to_numpy()
+    table = table.join(spread_of(good))
     on_bound = ((good <= limits.lower[limits.estimated]) | (good >= limits.upper[limits.estimated])).sum()
     if on_bound.any():
         table["on a bound"] = on_bound
@@ -233,13 +232,20 @@ def replicates(fits: Fits) -> Section:
     if loose.any():
         table["not identified"] = loose
     words = [f"{counted(len(fits), 'replicate')}, {_drawn(fits)}, seed {fits._draws.seed}."]
-    words.append(_converged(fits, "replicate"))
+    words.append(converged_in_words(fits, "replicate"))
     if len(good) < len(fits):
         words.append(f"The table is of the other {len(good):,}.")
     if limits.has_prior:
         words.append("Each is a posterior mode, under the same priors.")
     title = "Simulation study" if parent is None else "Bootstrap"
     return Section(title, [" ".join(words), table.rename_axis("parameter")])
+
+
+def spread_of(estimates: pd.DataFrame) -> pd.DataFrame:
+    """A row for each parameter, from a row for each replicate."""
+    table = pd.DataFrame({"mean": estimates.mean(), "SD": estimates.std()})
+    table["2.5%"], table["median"], table["97.5%"] = estimates.quantile([0.025, 0.5, 0.975]).to_numpy()
+    return table
 
 
 def _drawn(fits: Fits) -> str:
