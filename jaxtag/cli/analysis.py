@@ -17,6 +17,7 @@ from jaxtag.errors import DataError
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.model import Model
+from jaxtag.report.progress import working
 
 _CONNECT_SECONDS = 10
 
@@ -25,13 +26,15 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
     """Do what the flags ask with the model that `build` makes of them. Returns the exit status."""
     use_cache(given.no_cache)
     with collected_warnings() as cautions:
-        model = build(given)
+        with working("Reading the data"):
+            model = build(given)
         tables = [
             (name, table_maker(model, name, given), not file) for name, file in values.tables(given.show)
         ]
         with _executor(given.scheduler) as executor:
-            several = getattr(given, "select", False) or getattr(given, "compare", None)
-            result, found = findings(model, given, cautions) if several else (_fitted(model, given), [])
+            with working("Fitting"):
+                several = getattr(given, "select", False) or getattr(given, "compare", None)
+                result, found = findings(model, given, cautions) if several else (_fitted(model, given), [])
             results = Results(result, found, given.level or 0.95, cautions)
             method = given.intervals or (given.level and ("percentile" if given.bootstrap else "profile"))
             if method in ("profile", "wald"):

@@ -13,6 +13,7 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.presenting import summaries
 from jaxtag.report.document import Section
+from jaxtag.report.progress import working
 from jaxtag.tables import provenance
 
 _METHODS = {"profile": "profile likelihood", "wald": "Wald", "percentile": "percentile", "bca": "BCa"}
@@ -62,6 +63,7 @@ class Results:
     def converged(self) -> bool:
         return any(row.fit.converged for row in self.rows)
 
+    @working("Computing intervals")
     def add_intervals(self, method: str) -> None:
         self.method = method
         for row in self.rows:
@@ -70,6 +72,7 @@ class Results:
                 with self.cautions.about(row.levels):
                     row.intervals = source.confint(method, self.level)
 
+    @working("Computing a table")
     def add_table(self, name: str, make: Callable[[Fit], pd.DataFrame], printed: bool) -> None:
         self._printed += [name] * printed
         for row in self.rows:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from jaxtag.cli.wording import section_with_flags, with_flags
-from jaxtag.errors import FitWarning
+from jaxtag.errors import EarlyWarning, FitWarning
 
 if TYPE_CHECKING:
     from jaxtag.report.document import Section
@@ -59,7 +59,10 @@ def prefix_of(levels: Mapping[str, Any]) -> str:
 
 
 class Cautions:
-    """The library's warnings, held back so that those in a summary are not printed twice."""
+    """The library's warnings, held back so that those in a summary are not printed twice.
+
+    An `EarlyWarning` is printed at once.
+    """
 
     def __init__(self) -> None:
         self.all: list[str] = []
@@ -71,6 +74,8 @@ class Cautions:
         text = f"{self._prefix}{message}"
         if text not in self.all and "are in fits.warnings" not in text:  # The output has those.
             self.all.append(text)
+        if isinstance(message, EarlyWarning):
+            self.tell()
 
     @contextlib.contextmanager
     def about(self, levels: Mapping[str, Any]) -> Iterator[None]:

@@ -13,6 +13,7 @@ from jaxtag.inference import nesting, residuals
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.parameters import is_number
+from jaxtag.report.progress import working
 
 _NO_GAIN = 1e-7  # a smaller statistic is rounding
 _WORSE = 1e-4
@@ -33,6 +34,7 @@ class LikelihoodRatio:
         )
 
 
+@working("Testing")
 def lr_test(
     null: Fit, alternative: Fit, method: str = "mixture", *, n: int = 999, seed: int = 0
 ) -> LikelihoodRatio:

@@ -12,6 +12,7 @@ from jaxtag.core.newton import Search, Status
 from jaxtag.errors import DataError
 from jaxtag.inference import doubts, runaways
 from jaxtag.inference.curvature import Curvature, examine
+from jaxtag.report.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,6 +96,7 @@ class Fit:
     def _rank(self) -> int:
         return len(self._names) - (int(self._curvature.flat_count) if self.converged else 0)
 
+    @working("Computing intervals")
     def confint(
         self, method: str = "profile", level: float = 0.95, *, names: str | Sequence[str] | None = None
     ) -> pd.DataFrame:
@@ -108,6 +110,7 @@ class Fit:
 
         return intervals.of_fit(self, method, level, names)
 
+    @working("Profiling")
     def profile(self, names: str | Sequence[str] | None = None, points: int = 21) -> pd.DataFrame:
         """Profile curves, in the columns `parameter`, `value` and `deviance`.
 
@@ -135,12 +138,14 @@ class Fit:
         """What a built-in model expects. See the fits of `SheddingModel` and `ReturnsModel`."""
         raise DataError("Your own model has no built-in predictions. Use fit.derive(fn).")
 
+    @working("Computing residuals")
     def residuals(self, seed: int = 0) -> pd.DataFrame:
         """Observed and expected counts, with Pearson, deviance and randomised quantile residuals."""
         from jaxtag.inference import residuals
 
         return residuals.table(self._model._observations(self._point), seed)
 
+    @working("Bootstrap")
     def bootstrap(
         self,
         n: int,

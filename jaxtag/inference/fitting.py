@@ -42,6 +42,7 @@ def fit_many(
     call: tuple[str, dict[str, Any]],
 ) -> Fits:
     """`whole` is the model that `call`, a method's name and its arguments, split or swept into `models`."""
+    max(models, key=lambda model: len(model._parameters.estimated_names))._warn_of_slips()
     fits = Fits._of_fits(fit_quietly(models), index)
     fits._model, fits._call = whole, call
     for caution in fits.warnings[:_WARNED]:

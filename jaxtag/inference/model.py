@@ -13,7 +13,7 @@ import pandas as pd
 from jax import Array
 
 from jaxtag.core.implicit import lenient
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, EarlyWarning, suggest, warn
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fitting import fit_many, fit_one
 from jaxtag.inference.objectives import Data, Kernel, Likelihood
@@ -24,6 +24,7 @@ from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.replicates import Sampler
 from jaxtag.inference.studies import study
+from jaxtag.report.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits
@@ -99,19 +100,23 @@ class Model:
         data = jax.tree.map(lambda array: np.asarray(array).view(), dict(self._data))
         return _loglik(self._open_kernel(), entries, data, float(self._constant(self._data)))
 
+    @working("Fitting")
     def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> Fit:
         """Maximise the likelihood.
 
         Starting values come from the data; `start` replaces any of them. With `starts` above 1, and whenever
         the first search fails, searches also begin from scattered points and the best is kept.
         """
+        self._warn_of_slips()
         return fit_one(self, start, starts)
 
+    @working("Fitting each level")
     def fit_each(self, column: str | Sequence[str]) -> "Fits":
         """One independent fit for each level of a column, or each combination of several."""
         index, models = self._split([column] if isinstance(column, str) else list(column))
         return fit_many(models, index, self, ("fit_each", {"column": column}))
 
+    @working("Fitting each value")
     def sweep(self, **values: Sequence[float]) -> "Fits":
         """One fit for each known value: `sweep(reporting=[1, 0.9])`. Several names are crossed."""
         lists = {name: np.atleast_1d(each).tolist() for name, each in values.items()}
@@ -124,6 +129,7 @@ class Model:
             models, index if len(lists) > 1 else index.get_level_values(0), self, ("sweep", lists)
         )
 
+    @working("Study")
     def study(
         self,
         truth: Mapping[str, float],
@@ -136,6 +142,7 @@ class Model:
         checkpoint: str | PathLike | None = None,
     ) -> "Fits":
         """Fit `n` data sets drawn at `truth` from this model, or from `source`. See `Fit.bootstrap`."""
+        self._warn_of_slips()
         return study(self, truth, n, seed, source, se, executor, checkpoint)
 
     def __repr__(self) -> str:
@@ -144,6 +151,10 @@ class Model:
         )
 
     # What the rest of `inference` builds on.
+
+    def _warn_of_slips(self) -> None:
+        for slip in self._slips():
+            warn(slip, EarlyWarning)
 
     @property
     def _likelihood(self) -> Likelihood:
@@ -283,6 +294,10 @@ class Model:
 
     def _remarks(self, loglik: float, rank: int) -> list[str]:
         """What a summary adds below the estimates of a converged fit that determines `rank` parameters."""
+        return []
+
+    def _slips(self) -> list[str]:
+        """Options that are probably not what the user meant and make a fit slow, each with its cure."""
         return []
 
     def _cautions(self, point: np.ndarray) -> list[str]:

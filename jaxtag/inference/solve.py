@@ -10,6 +10,7 @@ from jaxtag.inference.approach import approach
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.lbfgs import get_near
 from jaxtag.inference.objectives import Objective
+from jaxtag.report.progress import count_step
 
 # Newton decrements: twice the log-likelihood still to gain, or the squared distance to go, in SEs.
 _NEAR = 1e-7  # estimated, before a step that typically cuts it a hundredfold
@@ -52,6 +53,7 @@ def solve(
         with np.errstate(all="ignore"):
             advanced = newton.advance(np, active, *evaluation, lower[rows], upper[rows])
         search.put(rows, advanced)
+        count_step()
     return search
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference.fit import Fit
+from jaxtag.report.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.presenting.display import Display
@@ -19,6 +20,7 @@ class ReturnsFit(Fit):
 
     _model: "ReturnsModel"
 
+    @working("Predicting")
     def predict(
         self, kind: str = "returns", *, by: str | Sequence[str] | None = None, level: float = 0.95
     ) -> pd.DataFrame:
@@ -47,6 +49,7 @@ class ReturnsFit(Fit):
             return predictions.reporting(self, level)
         return predictions.parameter(self, kind, level)
 
+    @working("Testing the fit")
     def goodness_of_fit(
         self, *, min_expected: float = 5.0, replicates: int | None = None, seed: int = 0
     ) -> "GoodnessOfFit":

@@ -26,6 +26,7 @@ from jaxtag.models.returns.kernel import JointKernel, ReturnsKernel
 from jaxtag.models.returns.layout import Cells, Layout
 from jaxtag.models.returns.shedding import lay_out_shedding
 from jaxtag.models.rules import CHANCE, RATE, Value, columns_of, make_rules
+from jaxtag.models.slips import slips
 from jaxtag.tables import Source, read_programme
 
 if TYPE_CHECKING:
@@ -318,6 +319,13 @@ class ReturnsModel(Model):
 
     def _rugged(self, point: np.ndarray) -> bool:
         return any(self._joint_model(part.name)._rugged(part.own(point)) for part in self._kernel.joint)
+
+    def _slips(self) -> list[str]:
+        names, every_route = self._parameters.estimated_names, self._options["routes"] is None
+        found = slips(self._rules.values(), names, self._sample_size(), every_route=every_route)
+        return found + [
+            f"{part.name}: {text}" for part in self._shedding.joint for text in part.model._slips()
+        ]
 
     def _cautions(self, point: np.ndarray) -> list[str]:
         found = checks.cautions(self, point)

@@ -11,6 +11,7 @@ from jaxtag.inference.parameters import is_number
 from jaxtag.models.shedding.predictions import Predictions
 from jaxtag.models.shedding.sampling import simulate
 from jaxtag.models.shedding.uncertainty import Members
+from jaxtag.report.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.presenting.display import Display
@@ -49,6 +50,7 @@ class SheddingFit(Predictions, Fit):
         self._require_estimates()
         return simulate(self._model, self._point, n, seed)
 
+    @working("Planning")
     def plan(
         self, *, cv: "Precision" = None, se: "Precision" = None, replicates: int = 1000, seed: int = 0
     ) -> "Plan":

@@ -18,6 +18,8 @@ from jaxtag.models.shedding.kernel import PAIR_KEYWORDS
 from jaxtag.models.shedding.layout import LaidOut
 from jaxtag.models.shedding.mortality import key_columns, match_keys, read_mortality
 from jaxtag.models.shedding.sampling import simulate
+from jaxtag.models.slips import slips
+from jaxtag.report.progress import working
 from jaxtag.tables import COUNTS, Source, find_column, read_recaptures
 from jaxtag.tables.names import fold
 
@@ -117,10 +119,14 @@ class SheddingModel(LaidOut):
         if len(possible := impossible_fish(self).settle(on_bad)) < len(table):
             self._lay_out(possible, covariates)
 
+    def _slips(self) -> list[str]:
+        return slips(self._rules.values(), self._parameters.estimated_names, self._sample_size())
+
     if TYPE_CHECKING:
 
         def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> SheddingFit: ...
 
+    @working("Selecting a curve")
     def select_curve(self, alpha: float = 0.05) -> "CurveSelection":
         """Choose among the four models of Hampton & Kirkwood (1990), by their three tests at level `alpha`.
 
@@ -129,14 +135,18 @@ class SheddingModel(LaidOut):
         """
         from jaxtag.models.shedding.selection import select_curve
 
+        self._warn_of_slips()
         return select_curve(self, alpha)
 
+    @working("Fitting each curve")
     def average_curves(self, curves: Sequence[str] = ("constant", "gamma", "weibull")) -> "CurveAverage":
         """Fit each of `curves` with this model's other options, and average them by AIC weight."""
         from jaxtag.models.shedding.average import average_curves
 
+        self._warn_of_slips()
         return average_curves(self, curves)
 
+    @working("Comparing groups")
     def compare_groups(self, by: str, *, period: Periods = None, alpha: float = 0.05) -> "GroupComparison":
         """Test whether the levels of a column may be pooled, after Hearn, Leigh & Beverton (1991).
 
@@ -145,8 +155,10 @@ class SheddingModel(LaidOut):
         """
         from jaxtag.models.shedding.groups import compare_groups
 
+        self._warn_of_slips()
         return compare_groups(self, by, period, alpha)
 
+    @working("Selecting a hazard")
     def search_hazard(self, covariate: str, *, tag: str | None = None, alpha: float = 0.05) -> "HazardSearch":
         """Choose among the seven models within β0 + β1 × `covariate` + β2 × time, after Xiao et al. (1999).
 
@@ -154,6 +166,7 @@ class SheddingModel(LaidOut):
         """
         from jaxtag.models.shedding.search import search_hazard
 
+        self._warn_of_slips()
         return search_hazard(self, covariate, tag, alpha)
 
     def simulate(self, truth: Mapping[str, float], n: int | None = None, seed: int = 0) -> pd.DataFrame:
@@ -163,6 +176,7 @@ class SheddingModel(LaidOut):
         """
         return simulate(self, self._parameters.vector(truth, "truth"), n, seed)
 
+    @working("Planning")
     def plan(
         self,
         truth: Mapping[str, float],
@@ -179,4 +193,5 @@ class SheddingModel(LaidOut):
         """
         from jaxtag.models.shedding.planning import plan
 
+        self._warn_of_slips()
         return plan(self, self._parameters.vector(truth, "truth"), cv, se, replicates, seed)

@@ -12,6 +12,7 @@ from jaxtag.inference.parameters import require_whole
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding.cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
 from jaxtag.models.shedding.uncertainty import Members, Quantity, Wanted, summarised
+from jaxtag.report.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits
@@ -45,6 +46,7 @@ class Predictions:
     def _design(self) -> "LaidOut":
         return max((fit._model for _, fit in self._members()), key=lambda model: len(model._covariates()))
 
+    @working("Predicting")
     def predict(
         self,
         years: ArrayLike | None = None,
@@ -98,6 +100,7 @@ class Predictions:
     def _carrying(self, cases: Cases, quiet: bool = False) -> np.ndarray:
         return np.sum([weight * cases.carrying(fit, quiet) for weight, fit in self._members()], 0)
 
+    @working("Predicting")
     def by_year(
         self,
         horizon: int | None = None,
@@ -122,6 +125,7 @@ class Predictions:
         found = pd.concat([_named(part, name) for part, name in zip(parts, names, strict=True)], axis=1)
         return cases.labelled(found.assign(extrapolated=cases.extrapolated))
 
+    @working("Predicting")
     def equivalent_rate(
         self,
         horizon: int,
