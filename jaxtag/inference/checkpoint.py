@@ -6,8 +6,7 @@ from pathlib import Path
 
 from jaxtag.errors import DataError
 from jaxtag.inference import checkpoint_files as files
-from jaxtag.inference.checkpoint_identity import difference, identity, option_difference
-from jaxtag.inference.checkpoint_refitting import reproduces
+from jaxtag.inference.checkpoint_identity import difference, identity, option_difference, reproduces
 from jaxtag.inference.replicates import Job
 from jaxtag.inference.solve import Refits
 

@@ -5,19 +5,23 @@ An identity holds only numbers that the job computes, so it outlasts any change 
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jaxtag.core.newton import Status
 from jaxtag.inference.checkpoint_files import FORMAT, Identity
 from jaxtag.inference.compiling import float64
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.replicates import Job
+from jaxtag.inference.solve import Refits
 from jaxtag.inference.workers import version
 
 # Stored work depends on these. They lie far apart, since a change in the draws may spare the first ones.
 _DRAWN = [number**3 for number in range(16)]
+_SAMPLE = 32  # to fit again. After a small change in the data or the truth, many draws are as they were.
 _OTHER_DRAWS = "other draws (another method, cluster, truth or estimate, or a jaxtag that draws differently)"
 # Each computed entry of an identity, as it reads in "This checkpoint is from ...".
 _COMPUTED = {
@@ -56,10 +60,45 @@ def difference(found: Identity, job: Job) -> str | None:
     for key, values in _computed(job, table, point, nearby).items():
         if not _close(found[key], values, 1e-6):
             return _COMPUTED[key]
-    return None if same_estimates(point, job.start, job.inverse).all() else _OTHER_DRAWS
+    return None if _same_estimates(point, job.start, job.inverse).all() else _OTHER_DRAWS
 
 
-def same_estimates(one: np.ndarray, other: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+def reproduces(job: Job, numbers: np.ndarray, kept: Refits) -> bool:
+    """Whether `job` gives the `kept` fits for the replicates of these numbers, by fitting some again.
+
+    Format 1 needs this: its identity is a hash of classes and arrays that have since changed.
+    """
+    table = job.draws.model._parameters
+    if (
+        kept.point.shape[1:] != table.lower.shape
+        or ((kept.point < table.lower) | (kept.point > table.upper)).any()
+    ):
+        return False
+    rows = np.flatnonzero(kept.status == Status.CONVERGED)
+    rows = rows if len(rows) else np.arange(len(numbers))
+    # If another bound held any replicate, it held the one with the least or the greatest estimate.
+    extremes = rows[np.r_[kept.point[rows].argmin(0), kept.point[rows].argmax(0)]]
+    spread = rows[np.linspace(0, len(rows) - 1, _SAMPLE).astype(int)]
+    for row in dict.fromkeys([*spread, *extremes]):
+        number, stored = int(numbers[row]), Refits(*(field[row] for field in kept))
+        # Where a likelihood has two maxima, another version's search may end on the other.
+        jobs = (job, replace(job, start=stored.point))
+        if not any(_agree(stored, each(number, number + 1), job.inverse) for each in jobs):
+            return False
+    return True
+
+
+def _agree(stored: Refits, batch: Refits, inverse: np.ndarray) -> bool:
+    """Compares one stored fit with a batch of one, in all that the data determine."""
+    again = Refits(*(field[0] for field in batch))
+    determined = ~(stored.unidentified | again.unidentified) & (stored.status == Status.CONVERGED)
+    near = _same_estimates(stored.point, again.point, inverse)
+    near |= np.abs(stored.point - again.point) <= 1e-3 * stored.se
+    alike = near & np.isclose(stored.se, again.se, 0.01, 0, equal_nan=True)
+    return bool(np.isclose(stored.value, again.value, 1e-9, 1e-3, equal_nan=True) and alike[determined].all())
+
+
+def _same_estimates(one: np.ndarray, other: np.ndarray, inverse: np.ndarray) -> np.ndarray:
     """Which entries agree to a thousandth of the standard errors that this inverse curvature gives."""
     return np.abs(one - other) <= 1e-3 * np.sqrt(np.diag(inverse)) + 1e-5 * np.abs(other)
 
