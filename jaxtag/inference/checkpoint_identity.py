@@ -1,6 +1,7 @@
 """What a checkpoint must share with a job, for its replicates to be that job's.
 
 An identity holds only numbers that the job computes, so it outlasts any change in how they are computed.
+Its points, like those of the stored replicates, are on the user's scale.
 """
 
 import itertools
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaxtag.core.newton import Status
+from jaxtag.inference.basis import Basis
 from jaxtag.inference.checkpoint_files import FORMAT, Identity
 from jaxtag.inference.compiling import float64
 from jaxtag.inference.parameters import Parameters
@@ -34,7 +36,7 @@ _COMPUTED = {
 def identity(job: Job) -> Identity:
     """`version` is only for the reader."""
     table = job.draws.model._parameters
-    points = {"point": job.start, "nearby": _nearby(job, table)}
+    points = {"point": table.basis.values(job.start), "nearby": table.basis.values(_nearby(job, table))}
     numbers = {"lower": table.lower, "upper": table.upper} | points | _computed(job, table, *points.values())
     stated = {"format": FORMAT, "version": version(), **_options(job), "names": list(table.names)}
     return stated | {key: _for_json(values) for key, values in numbers.items()}
@@ -60,7 +62,7 @@ def difference(found: Identity, job: Job) -> str | None:
     for key, values in _computed(job, table, point, nearby).items():
         if not _close(found[key], values, 1e-6):
             return _COMPUTED[key]
-    return None if _same_estimates(point, job.start, job.inverse).all() else _OTHER_DRAWS
+    return None if _same_estimates(table.basis.point(point), job.start, job.inverse).all() else _OTHER_DRAWS
 
 
 def reproduces(job: Job, numbers: np.ndarray, kept: Refits) -> bool:
@@ -82,17 +84,17 @@ def reproduces(job: Job, numbers: np.ndarray, kept: Refits) -> bool:
     for row in dict.fromkeys([*spread, *extremes]):
         number, stored = int(numbers[row]), Refits(*(field[row] for field in kept))
         # Where a likelihood has two maxima, another version's search may end on the other.
-        jobs = (job, replace(job, start=stored.point))
-        if not any(_agree(stored, each(number, number + 1), job.inverse) for each in jobs):
+        jobs = (job, replace(job, start=table.basis.point(stored.point)))
+        if not any(_agree(stored, each(number, number + 1), table.basis, job.inverse) for each in jobs):
             return False
     return True
 
 
-def _agree(stored: Refits, batch: Refits, inverse: np.ndarray) -> bool:
+def _agree(stored: Refits, batch: Refits, basis: Basis, inverse: np.ndarray) -> bool:
     """Compares one stored fit with a batch of one, in all that the data determine."""
-    again = Refits(*(field[0] for field in batch))
+    again = Refits(*(field[0] for field in batch._replace(point=basis.values(batch.point))))
     determined = ~(stored.unidentified | again.unidentified) & (stored.status == Status.CONVERGED)
-    near = _same_estimates(stored.point, again.point, inverse)
+    near = _same_estimates(stored.point, again.point, basis.covariance(inverse))
     near |= np.abs(stored.point - again.point) <= 1e-3 * stored.se
     alike = near & np.isclose(stored.se, again.se, 0.01, 0, equal_nan=True)
     return bool(np.isclose(stored.value, again.value, 1e-9, 1e-3, equal_nan=True) and alike[determined].all())

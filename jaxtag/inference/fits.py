@@ -59,10 +59,14 @@ class Fits:
 
     @classmethod
     def _of_replicates(cls, draws: Draws, refits: Refits, parent: "Fit | None") -> Self:
+        """`refits` holds values on the user's scale, and `_refits` the same in the search's coordinates."""
         self = cls()
         self._draws, self._parent = draws, parent
         table, index = draws.model._parameters, pd.RangeIndex(len(refits.value), name="replicate")
         self._set_replicates(refits, pd.Index(table.names), table.estimated, index)
+        self._refits = refits._replace(
+            point=np.clip(table.basis.point(refits.point), table.lower, table.upper)
+        )
         return self
 
     def _set_replicates(

@@ -98,7 +98,8 @@ class Model:
         # While a caller's trace holds a NumPy array, JAX gives it that trace's precision everywhere, even
         # in our float64 fits. It tells arrays apart by identity, so the caller gets views.
         data = jax.tree.map(lambda array: np.asarray(array).view(), dict(self._data))
-        return _loglik(self._open_kernel(), entries, data, float(self._constant(self._data)))
+        basis = jax.tree.map(np.ndarray.view, (table.basis.entries, table.basis.inverse))
+        return _loglik(self._open_kernel(), entries, basis, data, float(self._constant(self._data)))
 
     @working("Fitting")
     def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> Fit:
@@ -158,13 +159,13 @@ class Model:
 
     @property
     def _likelihood(self) -> Likelihood:
-        return Likelihood(self._kernel, self._parameters.prior, self._size)
+        return Likelihood(self._kernel, self._parameters.prior, self._size, self._parameters.basis)
 
     def _reported(self, value: np.ndarray, point: np.ndarray, varying: Data | None = None) -> np.ndarray:
         """The log-likelihood, from the value that the solver reached."""
-        prior = self._parameters.prior
+        prior, basis = self._parameters.prior, self._parameters.basis
         with np.errstate(invalid="ignore"):
-            value = value - log_prior(prior, point)[0] if prior.any() else value
+            value = value - log_prior(prior, basis.values(point))[0] if prior.any() else value
             return value + self._constant({**self._data, **(varying or {})})
 
     def _with_data(self, varying: Data) -> Self:
@@ -306,8 +307,12 @@ class Model:
 
 
 @jax.jit(static_argnums=0)
-def _loglik(kernel: Kernel, entries: list[Any], data: Data, constant: Array) -> Array:
+def _loglik(
+    kernel: Kernel, entries: list[Any], basis: tuple[Array, Array], data: Data, constant: Array
+) -> Array:
     with lenient():
         dtype = jnp.result_type(*entries, float)
-        point = jnp.array(entries, dtype)
+        point, (at, inverse) = jnp.array(entries, dtype), basis
+        if len(at):
+            point = point.at[at].set(inverse.astype(dtype) @ point[at])
         return (kernel(point, data) + constant).astype(dtype)
