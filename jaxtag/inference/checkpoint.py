@@ -22,7 +22,7 @@ class Checkpoint:
             raise DataError(f"The checkpoint {self._folder} is a file. Give a folder, or a new name for one.")
         self._folder.mkdir(parents=True, exist_ok=True)
         self._identity = identity(job)
-        self._accepted = [self._identity]
+        self._accepted: list[files.Identity] = []
 
     def kept(self, n: int) -> Iterator[tuple[int, Refits]]:
         """Each sound range that starts below `n`, with its start. Call this before `write`."""
@@ -48,11 +48,13 @@ class Checkpoint:
         if found in self._accepted:
             return
         words = option_difference(found, self._job)
-        if words is None and found["format"] > 1:
+        if words is None and found["format"] > 1 and found != self._identity:
             words = difference(found, self._job)
         if words is not None:
             raise self._refusal(f"The checkpoint {path} is from {words}.")
         self._accepted.append(found)
+        if found["format"] == files.FORMAT:  # One job has many identities, and a folder keeps to one.
+            self._identity = found
 
     def _require_reproduced(self, ranges: list[files.Range]) -> None:
         if not reproduces(self._job, *files.joined(ranges)):

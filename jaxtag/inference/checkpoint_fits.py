@@ -73,9 +73,7 @@ class CheckpointFits(Fits):
 
 
 def _of_one_run(ranges: list[Range]) -> bool:
-    """As far as the files can tell. Runs of one job may differ in their version and in their last digits."""
+    """A run that began in an earlier format has one identity in each."""
     options = {(each.identity["seed"], each.identity["se"], each.refits.point.shape[1:]) for each in ranges}
-    old = [each.identity for each in ranges if each.identity["format"] == 1]
-    new = [np.array(each.identity["drawn_logliks"], float) for each in ranges if each.identity["format"] > 1]
-    alike = all(np.allclose(each, new[0], 0, 0.01, equal_nan=True) for each in new)
-    return len(options) == 1 and alike and all(each == old[0] for each in old)
+    by_format = {each.identity["format"]: each.identity for each in ranges}
+    return len(options) == 1 and all(each.identity == by_format[each.identity["format"]] for each in ranges)
