@@ -39,7 +39,11 @@ def _threads(count: int, process: int) -> ThreadPoolExecutor:
 def run_job(
     job: Job, n: int, executor: Any, checkpoint: str | PathLike | None, advance: Callable[[int], None]
 ) -> Refits:
-    """Fit replicates 0 to n − 1, calling `advance` with the size of each range as it ends."""
+    """Fit replicates 0 to n − 1, calling `advance` with the size of each range as it ends.
+
+    The result's `point` is on the user's scale, as in a checkpoint, which must outlast any change of basis.
+    """
+    basis = job.draws.model._parameters.basis
     fields: list[np.ndarray] = []
     missing = np.ones(n, bool)
 
@@ -65,7 +69,8 @@ def run_job(
         rounds = workers.rounds if folder is None else _CHECKPOINTED_ROUNDS
         size = range_size(int(missing.sum()), capacity(job.draws.model), workers.size, rounds)
         finishing = cleanup.enter_context(contextlib.closing(_as_finished(workers, spans(missing, size))))
-        for first, part in finishing:
+        for first, found in finishing:
+            part = found._replace(point=basis.values(found.point))
             if folder is not None:
                 folder.write(first, part)
             place(first, part)
