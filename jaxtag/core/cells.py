@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtag.core.lanes import product, stored
+from jaxtag.core.lanes import laid_out, product, stored
 
 _FEW_ENTRIES = 64  # in the table of areas by fisheries, up to which a product is faster than a gather
 
@@ -35,7 +35,7 @@ class Cells(NamedTuple):
         flat, stride = jnp.zeros_like(self.listed[0]), 1
         for length, index in zip(reversed(values.shape), reversed(self.listed), strict=False):
             flat, stride = flat + stride * index if length > 1 else flat, stride * length
-        return values.ravel().at[flat].get(mode="promise_in_bounds")
+        return stored(stored(values.ravel()).at[flat].get(mode="promise_in_bounds"))
 
     def of_areas(self, values: Annotated[Array, "slot area step"]) -> Array:
         """At the cells, the value of each one's area."""
@@ -46,7 +46,7 @@ class Cells(NamedTuple):
             return self._replace(listed=(slot, self.fishery_area[fishery], step)).pick(values)
         areas = values.shape[1]
         if areas * len(self.fishery_area) > _FEW_ENTRIES:
-            return values.at[:, self.fishery_area].get(mode="promise_in_bounds")
+            return laid_out(values.at[:, self.fishery_area].get(mode="promise_in_bounds"))
         return stored(product(self._within(areas, values.dtype).T[..., None], values[:, :, None])[:, :, 0])
 
     def of_cohorts(self, values: Annotated[Array, "#cohort"]) -> Array:

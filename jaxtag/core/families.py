@@ -8,11 +8,13 @@ cohort's log-likelihood without the combinatorial coefficient, which no paramete
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxtag.core.cells import Cells
+from jaxtag.core.lanes import stored
 from jaxtag.core.safe import log1p_mean, polynomial, xlogy
 
 _SHIFT = 8
@@ -73,8 +75,36 @@ def _negative_binomial(counts: Array, chances: Chances, at_risk: Array, d: Array
     assert chances.every is not None
     means, here = chances.listed * cells.of_cohorts(at_risk), cells.pick(d)
     returned = xlogy(counts, means) + log_rising(counts, here) - counts * jnp.log1p(here * means)
-    means = chances.every * cells.every.of_cohorts(at_risk)
-    return cells.by_cohort(returned) - cells.every.by_cohort(means * log1p_mean(d * means)[0])
+    means = stored(stored(chances.every) * cells.every.of_cohorts(at_risk))
+    return cells.by_cohort(returned) - cells.every.by_cohort(_empty_cell(means, d))
+
+
+@jax.custom_jvp
+def _empty_cell(mean: Array, d: Array) -> Array:
+    """Minus the log of the negative binomial's chance of 0. Nearly every cell needs this alone.
+
+    Its derivatives are written out, since those of its series would make a Hessian ten times as slow.
+    """
+    return mean * log1p_mean(d * mean)[0]
+
+
+@_empty_cell.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    in_mean, in_d = _empty_cell_slopes(*primals)
+    return _empty_cell(*primals), in_mean * tangents[0] + in_d * tangents[1]
+
+
+@jax.custom_jvp
+def _empty_cell_slopes(mean: Array, d: Array) -> tuple[Array, Array]:
+    return 1 / (1 + d * mean), mean**2 * log1p_mean(d * mean)[1]
+
+
+@_empty_cell_slopes.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[tuple, tuple]:
+    (mean, d), (of_mean, of_d) = primals, tangents
+    square = -((1 + d * mean) ** -2)
+    means, mixed, own = stored((d * square, mean * square, mean**3 * log1p_mean(d * mean)[2]))
+    return _empty_cell_slopes(mean, d), (means * of_mean + mixed * of_d, mixed * of_mean + own * of_d)
 
 
 def _dirichlet_multinomial(counts: Array, chances: Chances, at_risk: Array, d: Array, cells: Cells) -> Array:

@@ -41,7 +41,9 @@ class Schedule(NamedTuple):
     def of_steps(self, values: Annotated[Array, "... #matrix"]) -> Annotated[Array, "... #step"]:
         if self.matrix is None or values.shape[-1] == 1:
             return values
-        return values.at[..., self.matrix].get(mode="promise_in_bounds")
+        # Gathered as whole rows, so that the transpose adds whole rows too.
+        rows = laid_out(jnp.moveaxis(laid_out(values), -1, 0)).at[self.matrix].get(mode="promise_in_bounds")
+        return laid_out(jnp.moveaxis(laid_out(rows), 0, -1))
 
     def follow(self, survival: Array, mean: Array) -> tuple[Array, Array]:
         """The mean numbers in each period, and the numbers at its start."""

@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxtag.core.cells import Cells
 from jaxtag.core.families import Chances
+from jaxtag.core.lanes import stored
 
 
 class Observation(NamedTuple):
@@ -70,10 +71,15 @@ def left_after_mixing(
 def chances(exposed: Exposure, observation: Observation, cells: Cells, left: Array | None) -> Chances:
     """The chances of a return, given that the fish was not returned while mixing."""
     visible, rates = observation.visible, observation.reporting * observation.fishing
-    if left is not None:
-        visible = visible * cells.every.of_cohorts(left)
     listed = cells.pick(visible) * cells.pick(rates) * exposed.here
     if exposed.returned is not None:
-        return Chances(listed, cells.every.by_cohort(visible * exposed.returned), None)
-    every = listed if exposed.every is None else visible * rates * cells.every.of_areas(exposed.every)
-    return Chances(listed, cells.every.by_cohort(every), every)
+        every, total = None, cells.every.by_cohort(visible * exposed.returned)
+    else:
+        every = (
+            listed if exposed.every is None else stored(rates) * cells.every.of_areas(visible * exposed.every)
+        )
+        total = cells.every.by_cohort(every)
+    if left is None:
+        return Chances(listed, total, every)
+    every = None if every is None else every * cells.every.of_cohorts(left)
+    return Chances(listed * cells.of_cohorts(left), total * left, every)

@@ -11,6 +11,7 @@ from jax import Array
 from jaxtag.core.newton import rounding
 from jaxtag.inference.compiling import compiled, float64, run
 from jaxtag.inference.objectives import Objective
+from jaxtag.report.progress import count_step
 
 _MEMORY = 100
 _MOST_STEPS = 500
@@ -45,6 +46,14 @@ class Coordinates(NamedTuple):
         return np.where(below & above, boxed, np.where(below | above, one_sided, free))
 
 
+class End(NamedTuple):
+    """The best point that a search found, its value, and how many steps it took."""
+
+    point: np.ndarray
+    value: float
+    steps: int
+
+
 def coordinates(
     objective: Objective, centre: np.ndarray, lower: np.ndarray, upper: np.ndarray, member: int
 ) -> Coordinates:
@@ -64,8 +73,8 @@ def coordinates(
 
 def get_near(
     objective: Objective, start: np.ndarray, axes: Coordinates, member: int, tolerance: float = _NEAR
-) -> tuple[np.ndarray, float]:
-    """The best point found from `start`, for one member of a batch, and its value."""
+) -> End:
+    """Climb from `start`, for one member of a batch, to an estimated Newton decrement under `tolerance`."""
 
     def evaluate(z: np.ndarray) -> tuple[float, np.ndarray]:
         point, slope = axes.natural(z)
@@ -74,13 +83,12 @@ def get_near(
         return (value[0] if np.isfinite(gradient).all() else np.nan), gradient
 
     with np.errstate(all="ignore"), float64():
-        z, scale = axes.of(start), axes.scale
+        z, scale, steps = axes.of(start), axes.scale, 0
         (value, gradient), state = evaluate(z), run(_empty_memory, (), z)
-        direction = compiled(_direction, (), z, state, z)
-        for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
-            descent, state = direction(-gradient / scale, state, z * scale)
+        direction, fall = compiled(_direction, (), z, z, state, z), np.zeros(len(z))
+        while steps < _MOST_STEPS and np.isfinite(value):
+            descent, state = direction(-gradient / scale, fall / scale, state, z * scale)
             step = -np.asarray(descent) / scale
-            step *= np.sign(step @ gradient)
             if not (promised := step @ gradient) > tolerance:
                 break
             stride = (np.abs(step) / np.maximum(np.abs(z), 1)).max()
@@ -90,8 +98,17 @@ def get_near(
                     break
             else:
                 break
-            z, value, gradient = z + share * step, new_value, new_gradient
-    return axes.natural(z)[0], value
+            count_step()
+            fall = _damped(gradient - new_gradient, share * gradient, step)
+            z, value, gradient, steps = z + share * step, new_value, new_gradient, steps + 1
+    return End(axes.natural(z)[0], value, steps)
+
+
+def _damped(fall: np.ndarray, foreseen: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Powell's damping of the fall in the gradient, so that a convex stretch does not spoil the memory."""
+    found, expected = step @ fall, step @ foreseen
+    weight = 1.0 if found >= 0.2 * expected else 0.8 * expected / (expected - found)
+    return weight * fall + (1 - weight) * foreseen
 
 
 def _method() -> Any:
@@ -104,5 +121,6 @@ def _empty_memory(z: Array) -> Any:
     return _method().init(z)
 
 
-def _direction(gradient: Array, state: Any, z: Array) -> tuple[Array, Any]:
-    return _method().update(gradient, state, z)
+def _direction(gradient: Array, change: Array, state: Any, z: Array) -> tuple[Array, Any]:
+    """optax finds the `change` in the gradient from the last one, which it keeps in its state."""
+    return _method().update(gradient, state._replace(updates=gradient - change), z)

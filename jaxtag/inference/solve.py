@@ -53,7 +53,7 @@ def solve(
         start = np.clip(start, lower, upper)
         for row, member in enumerate(members.tolist()):
             axes = coordinates(objective, start[row], lower[row], upper[row], member)
-            start[row] = get_near(objective, start[row], axes, member)[0]
+            start[row] = get_near(objective, start[row], axes, member).point
     search = Search(*(np.array(field) for field in newton.begin(np, start, lower, upper)))
     watch = None if objective.patience is None else ridges.Watch(len(start), objective.patience)
     while len(rows := np.flatnonzero(search.running)):

@@ -20,7 +20,7 @@ LAYOUTS = {"rectangular": (10**9, 10**9), "packed": (10**9, 0), "sparse": (0, 0)
 CHOICES = {
     "mortality": ["estimate", "area", "age", "~ warmth"],
     "catchability": ["fishery", ["fishery", "season"], ["fishery", "tagger"], "~ length"],
-    "movement": ["route", ["route", "season"], "estimate", "~ warmth"],
+    "movement": ["route", ["route", "season"], ["route", "tagger"], "~ warmth"],
     "reporting": [0.8, "fishery", "tagger", "~ length"],
     "tagging_survival": [1, 0.9, "tagger"],
     "mixing": [0, 0, 1, 2],
@@ -45,7 +45,7 @@ def carrying(params, cell, years):
 
 
 def random_values(rng, names, speed):
-    """Movement is `speed` times as fast as usual, so that the exponential doubles. A route is shut."""
+    """Two areas exchange fish `speed` times as fast as usual, so that the exponential doubles."""
 
     def value(name):
         if ":" in name:
@@ -54,10 +54,16 @@ def random_values(rng, names, speed):
             )
         if any(word in name for word in ("reporting", "survival", "retention")):
             return rng.uniform(0.75, 0.95)
-        size = 0.1 if "pole" in name or "dispersion" in name else speed if "movement" in name else 1
+        size = (
+            0.1
+            if "pole" in name or "dispersion" in name
+            else speed
+            if "movement" in name and "east" not in name
+            else 1
+        )
         return rng.uniform(0.1, 0.4) * size
 
-    return {name: 0.0 if name == "movement[south>north,wet]" else value(name) for name in names}
+    return {name: 0.0 if name == "mortality[east]" else value(name) for name in names}
 
 
 def by_differentiation(model_kernel, point, data):

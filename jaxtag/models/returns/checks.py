@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 CHANCES = ("reporting", "tagging_survival")
 _HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth
+_FLEETING = 100  # a rate of movement per period, far past what returns by period can measure
 _BEYOND_CHANCE = 4  # standard deviations
 _ABRUPT = 10  # so many returns in one period are not followed by none at all
 
@@ -117,6 +118,7 @@ def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
         )
     seen = model._seen({key: model._rules[key].span(point, point)[0] for key in CHANCES})
     found += [_too_many(model, seen), _heavy_mixing(model, seen), _emptied(model, point)]
+    found.append(_too_fast(model, point))
     return [text for text in found if text]
 
 
@@ -214,4 +216,18 @@ def _emptied(model: "ReturnsModel", point: np.ndarray) -> str:
     return (
         f"The returns while mixing stand for all the fish of {_cohorts(layout, emptied)}, which add nothing "
         "to the fit. Check the reporting rate, pool small cohorts, or shorten mixing."
+    )
+
+
+def _too_fast(model: "ReturnsModel", point: np.ndarray) -> str:
+    rule, layout = model._rules.get("movement"), model._cells
+    if rule is None or not set(rule.names) & set(model._parameters.estimated_names):
+        return ""
+    fast = (rule.span(point, point)[0] * layout.period_length > _FLEETING) & model._grids["movement"].live
+    routes = [f"{layout.areas[start]}>{layout.areas[end]}" for start, end in np.argwhere(fast.any(-1))]
+    if not routes:
+        return ""
+    return (
+        f"Fish take {', '.join(routes)} within a hundredth of a period, which these returns cannot measure. "
+        "Pool those areas, or give their movement a known value or a prior."
     )

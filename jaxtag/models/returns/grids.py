@@ -25,7 +25,8 @@ class Grids:
         self._by_cohort = _cohort_columns(layout)
         self._by_spell = {n: c._replace(place=c.place[layout.cohort]) for n, c in self._by_cohort.items()}
         self._by_spell["age"] = self._age(max_age)
-        self.steps = steps = Steps(layout, self._codes(of_rates), self._codes(of_cells))
+        timed = bool(set(map(fold, of_rates)) - set(map(fold, [*self._by_spell, "area", "fishery", "route"])))
+        self.steps = steps = Steps(layout, self._codes(of_rates), self._codes(of_cells), timed)
         entries = len(steps.of_matrix) * len(layout.areas) ** 2
         cure = "Use columns with fewer levels, or longer periods."
         limits.within(entries, limits.MAX_CELLS, "matrix entries", f"Rates by {', '.join(of_rates)}", cure)

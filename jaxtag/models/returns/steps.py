@@ -22,11 +22,16 @@ class Steps:
     Unless `packed`, the slots are the cohorts and the steps are the periods.
     """
 
-    def __init__(self, layout: Layout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray]) -> None:
-        """The last two have a code for each spell, for each covariate of the matrices and for the others."""
+    def __init__(
+        self, layout: Layout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray], timed: bool
+    ) -> None:
+        """`of_rates` has each spell's code for each covariate of the matrices, and `others` for the rest.
+
+        Unless the rates are `timed`, only fishing tells periods apart, so all mixing periods share matrices.
+        """
         self._layout, spells = layout, np.flatnonzero(layout.active)
-        shared = _kinds([layout.period, layout.mixing, *of_rates], spells)
-        kind = _kinds([shared, _blank_patterns(layout), *others], spells)[spells]
+        shared = _kinds([layout.period * (timed | ~layout.mixing), layout.mixing, *of_rates], spells)
+        kind = _kinds([layout.period, shared, _blank_patterns(layout), *others], spells)[spells]
         self.packed = not layout.rectangular or kind.max(initial=-1) >= len(np.unique(layout.period[spells]))
         if self.packed:
             slot, step, shape = _packed(kind)
