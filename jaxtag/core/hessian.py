@@ -22,7 +22,7 @@ from jax import Array
 from jaxtag.core.expansion import expansion
 from jaxtag.core.exponential import quick_exponential
 from jaxtag.core.following import Schedule, passed_on
-from jaxtag.core.lanes import laid_out, stored
+from jaxtag.core.lanes import FEW_AREAS, laid_out, stored
 
 
 class Structure(NamedTuple):
@@ -119,8 +119,12 @@ def _forward(
         (ends, crossed), (first, matrix, earlier, numbers, weights) = state, now
         start = ends.at[earlier].get(mode="promise_in_bounds") if linked else ends
         own, change = path.matrices[matrix], changes[matrix]
-        both = (start[:, :, None] * own[..., None] + numbers[..., None, None] * change).sum(1)
-        added = (start[:, :, None] * weights[:, None, :, None]).sum(0)
+        if areas > FEW_AREAS:
+            both = jnp.einsum("sac,ap->spc", start, own) + jnp.einsum("sa,apc->spc", numbers, change)
+            added = jnp.einsum("sac,sp->apc", start, weights)
+        else:
+            both = (start[:, :, None] * own[..., None] + numbers[..., None, None] * change).sum(1)
+            added = (start[:, :, None] * weights[:, None, :, None]).sum(0)
         crossed = jax.lax.dynamic_update_index_in_dim(crossed, crossed[matrix] + added, matrix, 0)
         ends = jax.lax.dynamic_update_slice_in_dim(ends, both[:, :areas], first * linked, 0)
         return (ends, crossed), both[:, areas:]

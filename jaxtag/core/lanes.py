@@ -12,7 +12,7 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 _Arrays = TypeVar("_Arrays")
-_SMALL = 12
+FEW_AREAS = 12  # With more, `matmul` is faster.
 
 
 def stored(values: _Arrays) -> _Arrays:
@@ -30,7 +30,7 @@ def laid_out(values: _Arrays) -> _Arrays:
 
 def product(left: Array, right: Array) -> Array:
     """The matrix product in each lane: (..., i, j, lane) by (..., j, k, lane)."""
-    if right.shape[-3] > _SMALL:
+    if right.shape[-3] > FEW_AREAS:
         return jnp.einsum("...ijl,...jkl->...ikl", left, right)
     return (left[..., None, :] * right[..., None, :, :, :]).sum(-3)
 

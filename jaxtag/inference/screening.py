@@ -93,7 +93,7 @@ def _starts(table: Parameters) -> np.ndarray:
 
 
 def _found(peak: Search, end: End) -> bool:
-    """Whether a restart has stopped just short of this maximum, or of the limit that this search ran toward."""
+    """Whether a restart stopped just short of this maximum, or of the limit that this search ran toward."""
     step = end.point - peak.point
     with np.errstate(all="ignore"):
         fall = -step @ (peak.gradient + peak.hessian @ step / 2)

@@ -83,7 +83,7 @@ class ReturnsKernel:
         if self.solver != "expm" or len(point) < _FEWEST_PARAMETERS or kept > _MOST_KEPT:
             return None
         column = max(slots * areas * steps, 2 * areas**2 * matrices)
-        passes = -(-len(point) // max(_IN_CACHE // column // 8 * 8, 8))
+        passes = -(-len(point) // max(_IN_CACHE // column // 8 * 8, 8, areas // 8 * 8))
         structure = hessian.Structure(
             parts.rates, parts.read, parts.loglik, tuple(data["entries"]), parts.schedule
         )
