@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtag.core.lanes import laid_out, product, stored
+from jaxtag.core.lanes import TINY, laid_out, product, stored
 
 _FEW_ENTRIES = 64  # in the table of areas by fisheries, up to which a product is faster than a gather
 
@@ -64,7 +64,7 @@ class Cells(NamedTuple):
     def by_cohort(self, values: Array) -> Annotated[Array, "cohort"]:
         """The sum of values at the cells."""
         if self.listed is None and self.cohort is None:
-            return values.sum((1, 2))
+            return values.sum((1, 2)) if values.shape[1] <= TINY else stored(stored(values).sum(1)).sum(1)
         if self.listed is None:
             cohort, values = self.cohort, values.sum(1)
         else:

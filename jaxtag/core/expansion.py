@@ -87,8 +87,8 @@ def _of_series(x: Array, rows: Array, columns: Array, mean: Array, weights: Step
     phis, ts = phis[::-1], ts[::-1]
     gradient = (first + second / 2 + product(u, x) + product(x, t))[columns, rows]
 
-    by_column = laid_out(tuple(each.transpose(2, 0, 1, 3) for each in (powers, ts)))
-    by_row = laid_out(tuple(each.transpose(1, 0, 2, 3) for each in (powers, phis)))
+    by_column = [each.transpose(2, 0, 1, 3) for each in (powers, ts)]
+    by_row = [each.transpose(1, 0, 2, 3) for each in (powers, phis)]
 
     def in_entry(entry: tuple[Array, Array]) -> tuple[Array, Array]:
         power_in, t_in = (each[entry[0]] for each in by_column)

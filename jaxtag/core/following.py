@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 
-from jaxtag.core.lanes import laid_out, product, stored
+from jaxtag.core.lanes import TINY, laid_out, product, stored
 
 
 class Links(NamedTuple):
@@ -96,9 +96,11 @@ def _sweep(backward: bool, added: Array, survival: Array, links: Links | None) -
     else:
         slot = others.pop()
         order, by_step = (step, slot, area, *others), (step + 1, slot, *ends, *others)
-    arrays = laid_out((added.transpose(order), survival.transpose(by_step)))
+    small = added.shape[area] <= TINY
+    arrays = (stored if small else laid_out)((added.transpose(order), survival.transpose(by_step)))
     numbers = _in_place(backward, *arrays) if links is None else _linked(backward, *arrays, links)
-    return laid_out(numbers.transpose(np.argsort(order)))
+    numbers = numbers.transpose(np.argsort(order))
+    return numbers if small else laid_out(numbers)
 
 
 def _in_place(backward: bool, added: Array, matrices: Array) -> Array:

@@ -24,6 +24,8 @@ from jaxtag.core.exponential import quick_exponential
 from jaxtag.core.following import Schedule, passed_on
 from jaxtag.core.lanes import FEW_AREAS, laid_out, stored
 
+_PIECE = 128
+
 
 class Structure(NamedTuple):
     """A log-likelihood, in three parts.
@@ -80,7 +82,7 @@ def second_order(structure: Structure, point: Array, at_once: int) -> tuple[Arra
         jnp.concatenate(matrices, 1).transpose(2, 0, 1),
         slopes.reshape(len(slopes), -1, slopes.shape[-1]).transpose(2, 0, 1),
     )
-    path, half = laid_out((path, expanded.half.transpose(2, 0, 1)))
+    path, half = stored((path, expanded.half.transpose(2, 0, 1)))
 
     def column(direction: Array, of_present: Array, of_rates: Any, on_entries: Array) -> tuple:
         of_read = stored(jax.jvp(structure.read, (present, rates), (of_present, of_rates))[1])
@@ -102,9 +104,22 @@ def second_order(structure: Structure, point: Array, at_once: int) -> tuple[Arra
     parts = jax.lax.map(columns, directions) if passes > 1 else columns(directions[0])
     hessian, of_read, weighted = jax.tree.map(lambda part: part.reshape(passes * at_once, -1), parts)
     for left, right in zip(*map(jax.tree.leaves, (of_read, weighted)), strict=True):
-        hessian = hessian + (left @ right.T)[:, :size]
+        hessian = hessian + _gram(left, right)[:, :size]
     # Taking the mean with the transpose completes the terms that were doubled above.
     return value, direct + indirect, (hessian[:size] + hessian[:size].T) / 2
+
+
+def _gram(left: Array, right: Array) -> Array:
+    """`left @ right.T`, in short pieces. Threads would share out a long sum, and so change its rounding."""
+    left, right = (
+        jnp.pad(each, ((0, 0), (0, -each.shape[1] % _PIECE))).reshape(len(each), -1, _PIECE)
+        for each in (left, right)
+    )
+    return jax.lax.scan(
+        lambda total, pair: (total + pair[0] @ pair[1].T, None),
+        jnp.zeros((len(left), len(right)), left.dtype),
+        (left.swapaxes(0, 1), right.swapaxes(0, 1)),
+    )[0]
 
 
 def _forward(

@@ -12,6 +12,7 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 _Arrays = TypeVar("_Arrays")
+TINY = 3  # areas, up to which a batch runs with its members last, and `laid_out` would cost it a fifth
 FEW_AREAS = 12  # With more, `matmul` is faster.
 
 

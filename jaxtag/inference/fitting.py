@@ -111,7 +111,7 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
         if not screening.suspect(before.take(row), tables[row], multimodal):
             continue
         if multistart.affordable_starts(objective.likelihood) == multistart.UNASKED:
-            more[row] = max(more[row], multistart.UNASKED)
+            more[row] = max(more[row], multistart.AT_LEAST)
             continue
         best, found = screening.screened(objective, before.take(row), row, tables[row], multimodal)
         search.put(row, best)

@@ -10,7 +10,7 @@ from jaxtag.inference.objectives import Likelihood, Objective
 from jaxtag.inference.solve import solve
 
 UNASKED = 12  # extra starts for a small model whose first search is in doubt
-_AT_LEAST = 3  # for a model of any size whose first search failed
+AT_LEAST = 3  # for a model of any size whose first search failed
 _AFFORDABLE = 40_000  # numbers in a Hessian's pass, summed over the starts that nobody asked for
 _FIRM = 2.0  # SEs between an estimate and its bound, from which the likelihood is near enough a parabola
 _TIED = 3e-7
@@ -31,8 +31,8 @@ def extra_starts(
 ) -> np.ndarray:
     """How many more starts each fit gets without being asked: fewer for a larger model."""
     affordable = affordable_starts(objective.likelihood)
-    counts = np.where(loosely_held(search, lower, upper) & (affordable >= _AT_LEAST), affordable, 0)
-    counts = np.where(search.status == Status.CONVERGED, counts, max(affordable, _AT_LEAST))
+    counts = np.where(loosely_held(search, lower, upper) & (affordable >= AT_LEAST), affordable, 0)
+    counts = np.where(search.status == Status.CONVERGED, counts, max(affordable, AT_LEAST))
     return np.where(rugged, UNASKED + affordable, counts)
 
 

@@ -11,7 +11,7 @@ from jaxtag.core.cells import Cells
 from jaxtag.core.exponential import exponential, quick_exponential
 from jaxtag.core.families import FAMILIES
 from jaxtag.core.following import Links, Schedule, moved
-from jaxtag.core.lanes import laid_out, stored
+from jaxtag.core.lanes import TINY, laid_out, stored
 from jaxtag.core.observation import Exposure, Observation, chances, exposure, left_after_mixing, return_rates
 from jaxtag.core.solvers import SOLVERS, feeding_from_home
 from jaxtag.inference.objectives import Data
@@ -118,7 +118,7 @@ class _Parts:
             counts = counts.at[data["spell"]].get(mode="fill", fill_value=0).swapaxes(1, 2)
         else:
             counts = counts.reshape(slots, steps, fisheries).swapaxes(1, 2)
-        counts = laid_out(counts)
+        counts = laid_out(counts) if self._areas > TINY else stored(counts)
         self._mixing = data["mixing"][None, None] if "mixing" in data else None
         early = False if self._mixing is None else self.cells.pick(self._mixing)
         self._early, self._counts = jnp.where(early, counts, 0.0), jnp.where(early, 0.0, counts)
