@@ -14,7 +14,7 @@ from jaxtag.inference.objectives import Objective
 from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.solve import solve
 
-_FEWEST, _USUAL, _MOST = 4, 8, 32  # restarts
+_FEWEST, _USUAL, _MOST = 4, 8, 32  # restarts; a small model usually has twice as many
 _SMALL = 20_000  # numbers in a model's largest array, up to which a restart takes a tenth of a second
 _STEPS = 600  # in all the restarts of a larger model, unless one is higher: about a dozen ordinary ones
 _SPREAD = 1.5  # the standard deviation of a restart's log rates
@@ -61,7 +61,8 @@ def _enough(first: Search, ends: list[End], small: bool) -> bool:
     others = [end.value for end in ends if np.isfinite(end.value) and not _found(first, end)]
     if others and (small or max(others) > first.value):
         return False
-    return len(ends) >= (_USUAL if small or sum(end.steps for end in ends) < _STEPS else _FEWEST)
+    hurried = sum(end.steps for end in ends) >= _STEPS
+    return len(ends) >= (2 * _USUAL if small else _FEWEST if hurried else _USUAL)
 
 
 def _distance(point: np.ndarray, table: Parameters) -> np.ndarray:
