@@ -4,7 +4,7 @@ import io
 import sys
 import threading
 
-from jaxtag.report import progress
+from jaxtag.util import progress
 
 
 class Terminal(io.StringIO):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
-from jaxtag.tables.faults import DROP_HINT
+from jaxtag.tables.source.faults import DROP_HINT
 
 Columns = Mapping[str, str] | None
 Grouping = str | Sequence[str] | None

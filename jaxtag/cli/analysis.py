@@ -17,7 +17,7 @@ from jaxtag.errors import DataError
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.model import Model
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 _CONNECT_SECONDS = 10
 

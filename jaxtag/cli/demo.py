@@ -11,10 +11,10 @@ from jaxtag import datasets
 from jaxtag.cli.cache import use_cache
 from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, collected_warnings, say
 from jaxtag.datasets import practice
-from jaxtag.files import write_whole
 from jaxtag.inference.fitting import fit_quietly
 from jaxtag.report.document import Code, Section
 from jaxtag.report.text import number
+from jaxtag.util.files import write_whole
 
 # Hampton & Kirkwood's four models, as restrictions of the gamma curve.
 _MODELS = {

@@ -13,8 +13,8 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.presenting import summaries
 from jaxtag.report.document import Section
-from jaxtag.report.progress import working
 from jaxtag.tables import provenance
+from jaxtag.util.progress import working
 
 _METHODS = {"profile": "profile likelihood", "wald": "Wald", "percentile": "percentile", "bca": "BCa"}
 

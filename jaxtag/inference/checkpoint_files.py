@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtag.errors import DataError
-from jaxtag.files import replacing, write_whole
 from jaxtag.inference.solve import Refits
+from jaxtag.util.files import replacing, write_whole
 
 FORMAT = 2
 MANIFEST = "checkpoint.json"

@@ -12,7 +12,7 @@ from jaxtag.inference import nesting, residuals
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.parameters import is_number
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 _NO_GAIN = 1e-7  # a smaller statistic is rounding
 _WORSE = 1e-4

@@ -13,7 +13,7 @@ from jaxtag.errors import DataError
 from jaxtag.inference import doubts, ridges, runaways
 from jaxtag.inference.curvature import Curvature, examine
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ from jaxtag.errors import DataError
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.replicates import Draws
 from jaxtag.inference.solve import Refits, solve
-from jaxtag.report.progress import working
 from jaxtag.report.text import listed
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,6 @@ import pandas as pd
 
 from jaxtag.core.newton import Search
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.parameters import Parameters, require_whole
 from jaxtag.inference.profiles import Limits, Profiler, has_maximum
@@ -16,6 +15,7 @@ from jaxtag.inference.rebased import Problem, holding
 from jaxtag.inference.replicates import capacity
 from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
+from jaxtag.util.levels import normal_limit
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

@@ -11,7 +11,7 @@ from jax import Array
 from jaxtag.core.newton import rounding
 from jaxtag.inference.compiling import compiled, float64, run
 from jaxtag.inference.objectives import Objective
-from jaxtag.report.progress import count_step
+from jaxtag.util.progress import count_step
 
 _MEMORY = 100
 _MOST_STEPS = 500

@@ -24,7 +24,7 @@ from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.priors import log_prior
 from jaxtag.inference.replicates import Sampler
 from jaxtag.inference.studies import study
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits

@@ -12,7 +12,7 @@ from jaxtag.inference.objectives import Data
 from jaxtag.inference.parameters import require_whole
 from jaxtag.inference.replicates import Draws, capacity
 from jaxtag.inference.solve import refit
-from jaxtag.report.progress import progress
+from jaxtag.util.progress import progress
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

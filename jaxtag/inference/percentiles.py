@@ -10,9 +10,9 @@ import pandas as pd
 from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference import derived
-from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.replicates import capacity
 from jaxtag.report.text import listed
+from jaxtag.util.levels import normal_limit
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits

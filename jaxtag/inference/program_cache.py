@@ -17,7 +17,7 @@ from typing import Any
 import jax
 import jaxlib
 
-from jaxtag.files import write_whole
+from jaxtag.util.files import write_whole
 
 _MOST_BYTES = 200 * 2**20
 _SUFFIX = ".program"

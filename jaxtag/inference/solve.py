@@ -12,7 +12,7 @@ from jaxtag.inference.basis import Basis
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.lbfgs import coordinates, get_near
 from jaxtag.inference.objectives import Objective
-from jaxtag.report.progress import count_step
+from jaxtag.util.progress import count_step
 
 # Newton decrements: twice the log-likelihood still to gain, or the squared distance to go, in SEs.
 _NEAR = 1e-7  # estimated, before a step that typically cuts it a hundredfold

@@ -14,8 +14,8 @@ from jaxtag.inference.parameters import require_whole
 from jaxtag.inference.replicates import Draws, Job, capacity
 from jaxtag.inference.running import run_job
 from jaxtag.inference.solve import solve
-from jaxtag.report.progress import progress
-from jaxtag.tables.limits import within
+from jaxtag.util.limits import within
+from jaxtag.util.progress import progress
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

@@ -12,7 +12,7 @@ from jaxtag.core.cohorts import Cohorts
 from jaxtag.errors import DataError
 from jaxtag.models.returns.grids import ages
 from jaxtag.models.returns.shedding import known_carrying
-from jaxtag.tables import limits
+from jaxtag.util import limits
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel

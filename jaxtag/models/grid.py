@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
 
 _MOST_SAMPLED = 1_000_000  # Saved fits depend on this, if they have more fish.
 

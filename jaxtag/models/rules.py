@@ -16,8 +16,8 @@ from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.basis import Basis
 from jaxtag.inference.parameters import Held, Parameters, firmness, is_number
 from jaxtag.models.grid import Grid
-from jaxtag.tables.formulas import Design, formula_columns, is_formula
-from jaxtag.tables.limits import MAX_PARAMETERS, within
+from jaxtag.terms.formulas import Design, formula_columns, is_formula
+from jaxtag.util.limits import MAX_PARAMETERS, within
 
 Value = float | str | Sequence[str]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError
 from jaxtag.tables import Faults, find_column
-from jaxtag.tables.limits import within
+from jaxtag.util.limits import within
 
 _MAX_FITS = 20_000
 

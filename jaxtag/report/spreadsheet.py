@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtag.files import write_whole
+from jaxtag.util.files import write_whole
 
 # Where a cell could begin, in any locale's reading of the file, and would then be taken for a formula.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@－＝＋＠])|^(?=[\t\r])""")

@@ -9,7 +9,7 @@ from saved_fits import bluefin, loaded, path
 import jaxtag
 from jaxtag import DataError, FitWarning
 from jaxtag.inference.saving import reading
-from jaxtag.tables import limits
+from jaxtag.util import limits
 
 
 def again(fit, folder):

@@ -13,7 +13,7 @@ from scipy.special import expit
 import jaxtag
 from jaxtag.inference.compiling import run
 from jaxtag.models.returns import kernel, layout
-from jaxtag.tables import limits
+from jaxtag.util import limits
 
 FAMILIES = {"multinomial": 0, "poisson": 0, "negative_binomial": 0.2, "dirichlet_multinomial": 0.004}
 LAYOUTS = {"rectangular": (10**9, 10**9), "packed": (10**9, 0), "sparse": (0, 0)}

@@ -6,7 +6,8 @@ import pytest
 
 from jaxtag import datasets
 from jaxtag.errors import DataError, FitWarning
-from jaxtag.tables import limits, provenance, read_programme
+from jaxtag.tables import provenance, read_programme
+from jaxtag.util import limits
 
 RELEASES = "release_area,release_period,released\nNA,0,100\n01,1,50.5\n"
 RETURNS = "release_area,release_period,period,recapture_area,returns\nNA,0,0,NA,10\nNA,0,1,01,\n01,1,2,NA,3\n"

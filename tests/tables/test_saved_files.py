@@ -11,7 +11,9 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import jaxtag
 from jaxtag.errors import DataError, FitWarning
-from jaxtag.tables import bulk, limits, provenance, read_recaptures, read_table
+from jaxtag.tables import provenance, read_recaptures, read_table
+from jaxtag.tables.source import bulk
+from jaxtag.util import limits
 
 CLEAN = "years,both,one,tagger\n0.5,1200,30,José\n1.25,40,12,Ann Lee\n2.5,3,4,José\n"
 SEMICOLONS = "years;both;one;tagger\n0,5;1.200;30;José\n1,25;40;12;Ann Lee\n2,5;3;4;José\n"

@@ -15,7 +15,7 @@ from jaxtag.inference.fits import Fits
 from jaxtag.inference.presenting import summaries
 from jaxtag.report import text
 from jaxtag.report.document import Section
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,8 +62,8 @@ def report(
     cautions: Sequence[str] = (),
 ) -> None:
     """The keywords are for the command line: what was typed, and its own sections, wording and warnings."""
-    from jaxtag.files import replacing
     from jaxtag.inference.presenting.report import Report
+    from jaxtag.util.files import replacing
 
     with replacing(path) as stream:  # Opened first, so that a bad path is refused before the work.
         page = Report(result, bootstrap, level, cautions).page(command, extra, reword)

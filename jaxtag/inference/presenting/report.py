@@ -22,8 +22,8 @@ from jaxtag.inference.presenting.fits import FitsDisplay
 from jaxtag.report.document import Block, Code, Picture, Section
 from jaxtag.report.figures import page_style
 from jaxtag.report.page import page
-from jaxtag.report.progress import progress
 from jaxtag.tables import provenance
+from jaxtag.util.progress import progress
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "pandas", "scipy", "formulaic", "matplotlib")
 _POOR_FIT = 0.05

@@ -11,7 +11,7 @@ from jaxtag.inference.fits import Fits
 from jaxtag.inference.model import Model
 from jaxtag.report.document import Block, Section
 from jaxtag.report.text import counted, label, listed, number
-from jaxtag.tables.provenance import provenance
+from jaxtag.tables.source.provenance import provenance
 
 _ROWS_SHOWN = 40
 _WARNINGS_SHOWN = 20

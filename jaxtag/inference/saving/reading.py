@@ -12,7 +12,7 @@ from jaxtag.inference.model import Model
 from jaxtag.inference.saving.estimates import decode_estimates
 from jaxtag.inference.saving.values import decode, decode_table
 from jaxtag.report.text import printable
-from jaxtag.tables import limits
+from jaxtag.util import limits
 
 MAX_OBJECTS = 2 * limits.MAX_COHORTS
 # An object costs a few bytes to mention again, so the size of the file does not limit the work.

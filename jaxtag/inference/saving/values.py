@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
-from jaxtag.tables import limits
-from jaxtag.tables.provenance import Provenance, has_provenance, provenance
+from jaxtag.tables.source.provenance import Provenance, has_provenance, provenance
+from jaxtag.util import limits
 
 _NUMERIC = {"bool", "float16", "float32", "float64"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

@@ -14,13 +14,13 @@ import pandas as pd
 
 from jaxtag._version import __version__
 from jaxtag.errors import DataError, FitWarning
-from jaxtag.files import write_whole
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
 from jaxtag.inference.saving.estimates import encode_estimates
 from jaxtag.inference.saving.reading import read_fit
 from jaxtag.inference.saving.values import encode, encode_table
-from jaxtag.tables import limits
+from jaxtag.util import limits
+from jaxtag.util.files import write_whole
 
 FORMAT = "jaxtag fit"
 VERSION = 1

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from jaxtag.errors import DataError
 from jaxtag.models.fish.fates import Catches, Fates, tags_left
 from jaxtag.models.fish.rates import Calendar, Rate, entries, hazards, routes
-from jaxtag.tables import Source, limits
-from jaxtag.tables.plan import read_plan
+from jaxtag.tables import Source
+from jaxtag.tables.schemas.plan import read_plan
+from jaxtag.util import limits
 
 _FISH_AT_ONCE = 100_000  # Few enough for the working arrays to stay in cache.
 _MAX_FISH = 50_000_000  # A few GB of returns.

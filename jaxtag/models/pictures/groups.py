@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.report.text import label
-from jaxtag.tables import COUNTS, find_column, limits
+from jaxtag.tables import COUNTS, find_column
+from jaxtag.util import limits
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

@@ -12,7 +12,7 @@ from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.rules import Rule
 from jaxtag.tables import Faults, Programme, provenance
-from jaxtag.tables.faults import plural
+from jaxtag.tables.source.faults import plural
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel

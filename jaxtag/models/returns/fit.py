@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference.fit import Fit
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.presenting.display import Display

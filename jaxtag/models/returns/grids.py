@@ -11,8 +11,9 @@ import pandas as pd
 from jaxtag.models.grid import Column, Grid, along, labels
 from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.returns.steps import Steps
-from jaxtag.tables import limits, provenance
-from jaxtag.tables.names import fold
+from jaxtag.tables import provenance
+from jaxtag.tables.source.names import fold
+from jaxtag.util import limits
 
 
 class Grids:

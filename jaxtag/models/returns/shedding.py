@@ -17,7 +17,7 @@ from jaxtag.models.returns.steps import Steps
 from jaxtag.models.shedding.kernel import TAG_CODES, SheddingKernel
 from jaxtag.models.shedding.model import SheddingModel
 from jaxtag.tables import find_column, provenance
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
 
 
 class Joint(NamedTuple):

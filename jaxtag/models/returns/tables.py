@@ -11,7 +11,7 @@ from jaxtag.inference.objectives import Data
 from jaxtag.models.returns.layout import Layout
 from jaxtag.models.returns.shedding import by_area_alone
 from jaxtag.models.splitting import levels_of
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel

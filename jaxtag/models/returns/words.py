@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxtag.tables.faults import plural
+from jaxtag.tables.source.faults import plural
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel

@@ -12,8 +12,8 @@ from jaxtag.models.grid import padded_size
 from jaxtag.models.rules import label
 from jaxtag.models.shedding.checks import floored
 from jaxtag.models.shedding.kernel import TAG_CODES, SheddingKernel
-from jaxtag.tables.limits import within
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
+from jaxtag.util.limits import within
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.fit import SheddingFit

@@ -11,7 +11,7 @@ from jaxtag.inference.parameters import is_number
 from jaxtag.models.shedding.predictions import Predictions
 from jaxtag.models.shedding.sampling import simulate
 from jaxtag.models.shedding.uncertainty import Members
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.presenting.display import Display

@@ -26,7 +26,7 @@ from jaxtag.models.shedding.fit import SheddingFit
 from jaxtag.report.document import Section
 from jaxtag.report.text import listed
 from jaxtag.tables import find_column
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

@@ -22,7 +22,7 @@ from jaxtag.models.shedding.mortality import mortality_arrays
 from jaxtag.models.shedding.starts import starting_table
 from jaxtag.models.splitting import levels_of, require_values
 from jaxtag.tables import COUNTS, find_column
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
 
 if TYPE_CHECKING:
     from jaxtag.inference.residuals import Observations

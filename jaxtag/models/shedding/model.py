@@ -19,9 +19,9 @@ from jaxtag.models.shedding.layout import LaidOut
 from jaxtag.models.shedding.mortality import key_columns, match_keys, read_mortality
 from jaxtag.models.shedding.sampling import simulate
 from jaxtag.models.slips import slips
-from jaxtag.report.progress import working
 from jaxtag.tables import COUNTS, Source, find_column, read_recaptures
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.average import CurveAverage

@@ -10,8 +10,8 @@ from jaxtag.core.states import STATES
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.rules import label
 from jaxtag.tables import Faults, Source, provenance, read_table
-from jaxtag.tables.limits import within
-from jaxtag.tables.names import fold
+from jaxtag.tables.source.names import fold
+from jaxtag.util.limits import within
 
 # A rate that is the same for every set of tags cancels from the likelihood, so any will do as a default.
 _DEFAULTS = {"years": 0.0, "fishing": 1.0, "natural": 0.0}

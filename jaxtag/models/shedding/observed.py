@@ -10,10 +10,10 @@ import pandas as pd
 from jaxtag.errors import DataError
 from jaxtag.inference.compare import chi_square_tail
 from jaxtag.inference.compiling import run
-from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.residuals import Observations
 from jaxtag.models.periods import fish_periods
 from jaxtag.models.shedding.kernel import SheddingKernel
+from jaxtag.util.levels import normal_limit
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

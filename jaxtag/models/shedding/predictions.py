@@ -12,7 +12,7 @@ from jaxtag.inference.parameters import require_whole
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding.cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
 from jaxtag.models.shedding.uncertainty import Members, Quantity, Wanted, summarised
-from jaxtag.report.progress import working
+from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from jaxtag.inference.fits import Fits

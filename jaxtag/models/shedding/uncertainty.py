@@ -14,11 +14,11 @@ from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.compiling import run
 from jaxtag.inference.derived import standard_errors
 from jaxtag.inference.fits import Fits
-from jaxtag.inference.levels import normal_limit
 from jaxtag.inference.objectives import Data
 from jaxtag.models.shedding.cases import Cases
 from jaxtag.models.shedding.kernel import SheddingKernel
 from jaxtag.models.shedding.limits import Evaluator, loosened, profile_limits
+from jaxtag.util.levels import normal_limit
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.fit import SheddingFit

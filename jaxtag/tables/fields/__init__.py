@@ -1,0 +1,1 @@
+"""Cells to values: numbers, dates, periods, labels and outcomes."""

@@ -1,0 +1,109 @@
+"""The kinds of input table: the columns each may have, and the other names they commonly go by."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+
+from jaxtag.errors import DataError
+from jaxtag.tables.source.layout import Guess, Layout
+
+COUNTS = ("both", "a_only", "b_only", "one", "none")
+_TIMES = ("years", "days", "years_from", "years_to")
+_OUTCOMES = ("tags", "tag_a", "tag_b", *COUNTS)
+_PUT_ON = ("released_a", "released_b")
+_COHORT = ("release_area", "release_period", "release_date", "cohort")
+
+
+def _date_of(events: str) -> str:
+    return rf"date(?:time)?(?:of)?(?:{events})|(?:{events})date(?:time)?"
+
+
+def _pair(roles: tuple[str, ...], stem: str) -> dict[str, str]:
+    return {roles[0]: f"{stem}[1a]", roles[1]: f"{stem}[2b]"}
+
+
+# Patterns are of folded names. A guess is made only where the table would otherwise lack the information.
+_RELEASED = "released?|tagged|tagging"
+_RECAPTURED = _date_of("recaptured?|recap|recovery|recovered|return|returned")
+_TAG_PAIR = _pair(("tag_a", "tag_b"), "(?:tbar|dart|floy|anchor|spaghetti)?tag(?:no|number|id)?")
+_RETURN_TITLES = ("recapture", "recap", "return", "recovery", "recoverie")
+
+_LAYOUTS = {
+    "recaptures": Layout(
+        "recaptures",
+        (*_TIMES, "release_date", "recapture_date", *_OUTCOMES, "count", *_PUT_ON),
+        needs=(("years", "days", "recapture_date", "years_to"), _OUTCOMES),
+        sheet_names=_RETURN_TITLES,
+        guesses=(
+            Guess({"recapture_date": _RECAPTURED}, unless=_TIMES),
+            Guess({"release_date": _date_of(_RELEASED)}, unless=_TIMES),
+            Guess(_TAG_PAIR, unless=_OUTCOMES),
+        ),
+    ),
+    "release sheet": Layout(
+        "releases",
+        ("release_date", *_PUT_ON, "tag_a", "tag_b", "tags"),
+        needs=(("release_date", *_PUT_ON),),
+        sheet_names=("release", "capture", "tagging", "tagged"),
+        guesses=(
+            Guess({"release_date": _date_of(f"{_RELEASED}|captured?")}),
+            Guess(_TAG_PAIR, unless=(*_PUT_ON, "tags")),
+            Guess(_pair(_PUT_ON, "reward"), unless=("tag_a", "tag_b", "tags")),
+        ),
+    ),
+    "releases": Layout(
+        "releases",
+        (*_COHORT, "released", "release_age", "tags"),
+        needs=(("released",),),
+        sheet_names=("release",),
+    ),
+    "returns": Layout(
+        "returns",
+        (
+            *_COHORT,
+            "period",
+            "recapture_date",
+            "days",
+            "years",
+            "recapture_area",
+            "fishery",
+            "returns",
+            "count",
+        ),
+        needs=(("returns", "recapture_area", "recapture_date"),),
+        sheet_names=_RETURN_TITLES,
+    ),
+    "effort": Layout(
+        "effort",
+        ("period", "area", "fishery", "effort", "catch", "reporting"),
+        needs=(("effort", "catch"),),
+        sheet_names=("effort", "catch", "catche"),
+    ),
+}
+
+RECAPTURE_NAMES = _LAYOUTS["recaptures"].roles
+PROGRAMME_NAMES = tuple(
+    name
+    for kind in ("releases", "returns", "effort")
+    for role in _LAYOUTS[kind].roles
+    for name in (role, f"{kind}.{role}")
+)
+
+
+def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) -> Layout:
+    """A kind of table, with the user's names. A key such as "effort.period" holds for that table alone."""
+    own = {key.removeprefix(f"{kind}."): name for key, name in mapping.items() if key.startswith(f"{kind}.")}
+    return replace(_LAYOUTS[kind], mapping={**mapping, **own}, others=others)
+
+
+def any_layout(mapping: Mapping[str, str]) -> Layout:
+    """The columns of every kind, for a table whose kind is not yet known."""
+    roles = tuple(dict.fromkeys(role for each in _LAYOUTS.values() for role in each.roles))
+    guesses = tuple(guess for each in _LAYOUTS.values() for guess in each.guesses)
+    return Layout("data", roles, (), (), {k.rpartition(".")[2]: v for k, v in mapping.items()}, (), guesses)
+
+
+def check_period_length(period_length: object) -> None:
+    if not (isinstance(period_length, Real) and 0 < float(period_length) < math.inf):
+        raise DataError(f"period_length must be a positive number of years, not {period_length!r}.")

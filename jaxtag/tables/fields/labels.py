@@ -1,0 +1,152 @@
+"""Labels of areas, fisheries, cohorts and fish, which match whatever their case and spacing."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.errors import suggest
+from jaxtag.tables.source.cells import MISSING_WORDS, TOTAL_WORDS, Column, Integers, Texts
+from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.sheet import Sheet
+
+_LABEL_ROLES = ("release_area", "recapture_area", "area", "fishery", "cohort")
+_PADDED = re.compile(r"(\d+)\.0+")
+_NO_LABEL = MISSING_WORDS - {"na"}  # NA is also North Atlantic
+
+
+def _unpadded(text: str) -> str:
+    return found[1] if "." in text and (found := _PADDED.fullmatch(text)) else text
+
+
+def label_key(text: str) -> str:
+    """What two spellings of one label share."""
+    return _unpadded(text).casefold().replace(" ", "").rstrip(".")
+
+
+def identity(text: str) -> str:
+    """An id or tag number for matching, "" if missing. Spreadsheets drop leading zeros, as this does."""
+    if text.casefold() in MISSING_WORDS:
+        return ""
+    key = label_key(text)
+    return key.lstrip("0") or "0" if key.isdecimal() else key
+
+
+def commonest_spellings(column: Column, key: Callable[[str], str]) -> list[str]:
+    """For each distinct value, the most frequent of the spellings that share its key."""
+    keys = [key(text) for text in column.texts]
+    if len(set(keys)) == len(keys):
+        return column.texts
+    rows: Counter[str] = Counter()
+    for text, count in zip(column.texts, np.bincount(column.codes).tolist(), strict=True):
+        rows[text] += count
+    best: dict[str, str] = {}
+    for text, _ in rows.most_common():
+        best.setdefault(key(text), text)
+    return [best[each] for each in keys]
+
+
+class Vocabulary:
+    """One spelling for each label, across the columns of several tables."""
+
+    def __init__(self, sheets: Iterable[Sheet]) -> None:
+        votes: Counter[str] = Counter()  # one for each table; a tie goes to capitals, then to the first
+        for sheet in sheets:
+            columns = [sheet[role] for role in _LABEL_ROLES if role in sheet]
+            spellings = (text for column in columns for text in commonest_spellings(column, label_key))
+            votes.update(list(dict.fromkeys(map(_unpadded, spellings))))
+        self._spelling: dict[str, str] = {}
+        for text in sorted(votes, key=lambda text: (-votes[text], text.islower())):
+            self._spelling.setdefault(label_key(text), text)
+
+    def read(self, sheet: Sheet, role: str, needed: Mask | bool = True) -> Texts:
+        """A column's labels, "" where there is none."""
+        labels = sheet[role].map(
+            lambda text: "" if text.casefold() in _NO_LABEL else self._spelling[label_key(text)]
+        )
+        cure = "Fill it in."
+        if not sheet.origin.from_file:
+            cure += (
+                " If it is the label NA, pandas made it blank: give the file's path in place of the frame."
+            )
+        sheet.flag((labels == "") & needed, role, "the label is missing", cure)
+        if (totals := sheet[role].among(TOTAL_WORDS)).any() and not totals.all():
+            sheet.flag(totals, role, "this is a total, so other rows would count twice", "Remove the row.")
+            labels[totals] = ""
+        if "NA" in sheet[role].texts:
+            sheet.note(f"In column {sheet.name(role)!r}, NA is a label and not a missing value.")
+        return labels
+
+
+def positions(known: list[np.ndarray], wanted: list[np.ndarray]) -> Integers:
+    """Where each row of the `wanted` columns is among the `known`: -1 if nowhere, -2 if more than once."""
+    size = len(known[0])
+    codes = group_codes([np.concatenate(pair) for pair in zip(known, wanted, strict=True)])
+    place = np.full(codes.max(initial=0) + 1, -1)
+    place[codes[:size]] = np.arange(size)
+    place[np.bincount(codes[:size], minlength=len(place)) > 1] = -2
+    return place[codes[size:]]
+
+
+def group_codes(columns: list[np.ndarray]) -> Integers:
+    """A number for each distinct row of these columns, in order of appearance."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        own, distinct = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def repeated(columns: list[np.ndarray], among: Mask) -> Mask:
+    """The rows of `among` whose values another of them shares."""
+    codes = group_codes(columns)
+    return among & (np.bincount(codes, weights=among)[codes] > 1)
+
+
+def first_of_group(columns: list[np.ndarray]) -> Integers:
+    """For each row, the first row with the same values."""
+    codes = group_codes(columns)
+    return np.unique(codes, return_index=True)[1][codes]
+
+
+def flag_copies(
+    sheet: Sheet, key: list[np.ndarray], rest: list[Any], what: str, cure: str, among: Mask | bool = True
+) -> None:
+    """Flag rows that share a key. Where they agree in the `rest` too, the first is spared."""
+    sound = ~sheet.faults.bad & among
+    if not repeated(key, sound).any():
+        return
+    first = first_of_group([sound, *key, *map(np.asarray, rest)])
+    copy = sound & (first != np.arange(len(first)))
+    clash = repeated(key, sound & ~copy)[first]
+    sheet.faults.add(clash, None, f"these are duplicates, with the same {what}", cure)
+    originals = np.isin(np.arange(len(first)), first[copy & ~clash])
+    if originals.any():
+        problem = f"this is a duplicate of {sheet.rows(originals)}, with the same {what}"
+        sheet.faults.add(copy & ~clash, None, problem, f"Remove it if it is a copy. If not: {cure}")
+
+
+def fishery_homes(sheet: Sheet, fisheries: Texts, areas: Texts, role: str) -> dict[str, str]:
+    """Each fishery's area. A fishery in two is refused, since no row is more to blame than another."""
+    named = (fisheries != "") & (areas != "") & ~sheet.uneven
+    distinct = named & (first_of_group([named, fisheries, areas]) == np.arange(len(named)))
+    if (torn := repeated([fisheries], distinct)).any():
+        name = fisheries[torn][0]
+        problem = f"fishery {name!r} is in two areas or more. Give it a different name in each."
+        raise sheet.refuse(torn & (fisheries == name), role, problem)
+    return dict(zip(fisheries[distinct], areas[distinct], strict=True))
+
+
+def flag_unknown(sheet: Sheet, role: str, labels: Texts, known: Iterable[str], problem: str) -> Mask:
+    """Flag the labels that are not `known`, suggesting the nearest for each of the first few."""
+    known = dict.fromkeys(label for label in known if label)
+    strangers = [label for label in pd.unique(labels) if label and label not in known]
+    for label in strangers[:5]:
+        sheet.flag(labels == label, role, problem, suggest(label, known))
+    if not strangers:
+        return np.zeros(len(labels), dtype=bool)
+    sheet.flag(pd.Index(labels).isin(strangers[5:]), role, problem, "Correct the label.")
+    return pd.Index(labels).isin(strangers)

@@ -1,0 +1,1 @@
+"""Each kind of table, and the checks between tables."""

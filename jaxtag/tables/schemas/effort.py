@@ -1,0 +1,84 @@
+"""The effort table of a programme: a row for each fishery and period."""
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.errors import DataError
+from jaxtag.tables.fields.covariates import read_covariates
+from jaxtag.tables.fields.labels import Vocabulary, fishery_homes, flag_copies, positions
+from jaxtag.tables.fields.numerals import read_amounts
+from jaxtag.tables.fields.periods import Clock, read_times, within_reach
+from jaxtag.tables.source.sheet import Sheet
+
+
+class Effort:
+    """The columns of an effort table, a value for each of its rows. `place` gives them their periods."""
+
+    def __init__(self, sheet: Sheet, labels: Vocabulary, period_length: float | None) -> None:
+        self.sheet = sheet
+        sheet.require("period", "area")
+        self.measure = _measure(sheet)
+        self.times = read_times(sheet, "period", period_length)
+        areas = labels.read(sheet, "area")
+        self.data: dict[str, np.ndarray] = {
+            "period": self.times.values,
+            "area": areas,
+            "fishery": labels.read(sheet, "fishery") if "fishery" in sheet else areas,
+            "effort": read_amounts(sheet, self.measure),
+        }
+        if "reporting" in sheet:
+            self.data["reporting"] = reporting = read_amounts(sheet, "reporting")
+            sheet.flag(reporting > 1, "reporting", "the reporting rate is above 1", "Write 80% as 0.8.")
+        sheet.warn_near_miss("reporting")
+        self.data |= read_covariates(sheet)
+        self.homes = fishery_homes(sheet, self.data["fishery"], areas, "area")
+
+    def place(self, clock: Clock, first: float) -> None:
+        """Give each row its period. `first` is that of the first release, or NaN."""
+        sheet, data = self.sheet, self.data
+        data["period"] = within_reach(sheet, "period", clock.periods(self.times, sheet, "period"), first)
+        cure = "Add them up, or tell them apart with a column fishery."
+        if self.times.dated:
+            cure += " Or give a shorter period_length."
+        flag_copies(sheet, [data["period"], data["fishery"]], list(data.values()), "period and fishery", cure)
+
+    def check_complete(self, first: float) -> None:
+        """An absent row means no fishing, so neither a dropped row nor a whole period may leave a hole."""
+        sheet, periods, good = self.sheet, self.data["period"], ~self.sheet.faults.bad
+        cells = [periods, self.data["fishery"]]
+        holes = ~good & (periods >= first) & (positions([cell[good] for cell in cells], cells) == -1)
+        holes |= ~good & (positions([cells[1][good]], cells[1:]) == -1)  # a fishery's only rows
+        if (holes := holes & (self.data["fishery"] != "")).any():
+            raise DataError(
+                f"{sheet.faults.report()}\nDropping {sheet.rows(holes)} would say that the fishery did not "
+                "fish then. Correct the effort, or delete the row if that is so."
+            )
+        absent = np.setdiff1d(np.arange(first, periods[good].max(initial=first) + 1), periods[good])
+        if absent.size:
+            listed = ", ".join(f"{period:.0f}" for period in absent[:10]) + ", ..." * (absent.size > 10)
+            raise DataError(
+                f"{sheet.source} has no row at all for period {listed}. It needs every period from the "
+                f"first release, in {first:.0f}, to its last, in {sheet.rows(self._last(), 'period')}. "
+                f"Add a row, with {self.measure} 0 if nobody fished."
+            )
+
+    def _last(self) -> np.ndarray:
+        periods = np.where(self.sheet.faults.bad, -np.inf, self.data["period"])
+        return np.arange(len(periods)) == periods.argmax()
+
+    def tidy(self) -> pd.DataFrame:
+        names = {"effort": self.measure, "fishery": "fishery" if "fishery" in self.sheet else "area"}
+        return self.sheet.finish(self.data, ~self.sheet.faults.bad, names, whole=["period"])
+
+
+def _measure(sheet: Sheet) -> str:
+    found = [role for role in ("effort", "catch") if role in sheet]
+    found = [role for role in found if sheet.chosen(role)] or found
+    if not found:
+        raise sheet.lacks("'effort' or 'catch'", ["effort", "catch"])
+    if len(found) > 1:
+        raise DataError(
+            f"{sheet.source} has both effort and catch. Remove one, or say which drives the fishing, as in "
+            f"columns={{'effort': {sheet.name('effort')!r}}} (--column effort=NAME)."
+        )
+    return found[0]

@@ -1,0 +1,57 @@
+"""Returns as a matrix: a row for each release, and a column for each period of recapture."""
+
+import re
+
+import numpy as np
+
+from jaxtag.errors import DataError
+from jaxtag.tables.fields.periods import Times, months_in, named_period, wrong_length
+from jaxtag.tables.source.cells import Column
+from jaxtag.tables.source.names import fold
+from jaxtag.tables.source.sheet import Sheet
+
+_NUMBERED = re.compile(r"(?i)(?:[xy](?=\d{4})|yr|year|period)?[ _.]?(\d{1,5})(?:\.0)?")
+_ROW_LABEL = re.compile(
+    r"(?:release|tag|tagging)?(?:year|yr)(?:of)?(?:released?|tagged|tagging)?|release|unnamed:0"
+)
+_LONG = ("period", "recapture_date", "days", "years")
+
+
+def period_columns(sheet: Sheet) -> list[str]:
+    """The columns that are headed by a period, if the table is a matrix."""
+    names = [name for name in sheet.spare() if _NUMBERED.fullmatch(name) or named_period(name)[1]]
+    return names if len(names) > 1 and not any(role in sheet for role in _LONG) else []
+
+
+def header_times(sheet: Sheet, names: list[str], period_length: float | None) -> Times:
+    """The periods that head these columns."""
+    days, months = np.array([named_period(name) for name in names]).T
+    numbers = [float(found[1]) if (found := _NUMBERED.fullmatch(name)) else np.nan for name in names]
+    times = Times(days, dated=True) if months.any() else Times(np.array(numbers))
+    # Unless they run on without a gap, numbers out of order are a row of counts under no header.
+    steps = np.diff(np.sort(times.values))
+    ordered = (np.diff(times.values) > 0).all() or (steps > 0 if times.dated else steps == 1).all()
+    if not ordered or len(set(months)) > 1:
+        raise DataError(
+            f"{sheet.source} looks like a matrix of returns, but its header ({', '.join(names[:8])}) is not "
+            "periods in rising order. Put the periods of recapture in its first row."
+        )
+    if times.dated and period_length is not None and months[0] != months_in(period_length):
+        raise DataError(f"{sheet.source}, header: {wrong_length(int(months[0]))}")
+    first, last = names[times.values.argmin()], names[times.values.argmax()]
+    sheet.note(f"Read as a matrix, with a column for each period from {first} to {last}.")
+    return times
+
+
+def find_row_labels(sheet: Sheet) -> None:
+    """A matrix's release periods are often headed "Year", or nothing, or are a frame's index."""
+    if "release_period" in sheet or "release_date" in sheet or not period_columns(sheet):
+        return
+    named = [name for name in sheet.spare() if _ROW_LABEL.fullmatch(fold(name))]
+    if len(named) == 1:
+        sheet.roles["release_period"] = named[0]
+    elif not named and "cohort" not in sheet and "release_area" not in sheet:
+        indexed = not sheet.origin.from_file and sheet.layout.name == "returns"
+        labels = Column.of_series(sheet.index) if indexed else sheet.unnamed_first
+        if labels is not None:
+            sheet.columns["row labels"], sheet.roles["release_period"] = labels, "row labels"

@@ -1,0 +1,42 @@
+"""The releases and effort of a programme that has no returns yet."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from jaxtag.errors import DataError
+from jaxtag.tables.fields import kinds
+from jaxtag.tables.fields.labels import Vocabulary
+from jaxtag.tables.fields.periods import Clock
+from jaxtag.tables.schemas.effort import Effort
+from jaxtag.tables.schemas.releases import Releases
+from jaxtag.tables.source.layout import Options, checked_mapping
+from jaxtag.tables.source.reader import Source, read_sheet
+from jaxtag.tables.source.sheet import check_mapping_used
+
+
+def read_plan(
+    releases: Source, effort: Source | None, columns: Mapping[str, str] | None, period_length: float
+) -> tuple[pd.DataFrame, list[str], pd.DataFrame | None]:
+    """The `releases`, `key` and `effort` that `read_programme` would give."""
+    kinds.check_period_length(period_length)
+    mapping = checked_mapping(columns, kinds.PROGRAMME_NAMES)
+    sources = {"releases": releases} | ({} if effort is None else {"effort": effort})
+    sheets = [read_sheet(source, kinds.layout(kind, mapping), Options()) for kind, source in sources.items()]
+    check_mapping_used(mapping, sheets)
+    for sheet in sheets:
+        sheet.check_roles_differ()
+    labels = Vocabulary(sheets)
+    cohorts = Releases(sheets[0], labels, period_length)
+    fishing = None if effort is None else Effort(sheets[1], labels, period_length)
+
+    dated = all(table.times.on_calendar(period_length) for table in (cohorts, fishing) if table is not None)
+    clock = Clock(period_length, cohorts.times.earliest if dated else None)
+    cohorts.place(clock)
+    if fishing is not None:
+        fishing.place(clock, cohorts.first)
+    if reports := [report for sheet in sheets if (report := sheet.faults.report())]:
+        raise DataError("\n".join(reports))
+    if fishing is not None:
+        fishing.check_complete(cohorts.first)
+    return cohorts.tidy(), cohorts.key, None if fishing is None else fishing.tidy()

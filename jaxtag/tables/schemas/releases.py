@@ -1,0 +1,139 @@
+"""The releases table of a programme: a row for each cohort."""
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.tables.fields.covariates import read_covariates
+from jaxtag.tables.fields.labels import Vocabulary, first_of_group, flag_copies, group_codes
+from jaxtag.tables.fields.numerals import read_amounts
+from jaxtag.tables.fields.outcomes import NONE, read_tags
+from jaxtag.tables.fields.periods import Clock, Times, month_and_day, months_in, read_times, within_reach
+from jaxtag.tables.schemas.matrix import period_columns
+from jaxtag.tables.source.cells import Floats
+from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.sheet import Sheet
+from jaxtag.util import limits
+
+ONLY_AREA = "all"
+_TAGS = np.array(["2", "A", "B", "1", "", ""], dtype=object)  # by outcome; the last is for UNKNOWN
+
+
+class Releases:
+    """The columns of a releases table, a value for each of its rows. `place` gives them their periods."""
+
+    def __init__(
+        self, sheet: Sheet, labels: Vocabulary, period_length: float | None, *, needs_area: bool = True
+    ) -> None:
+        self.sheet = sheet
+        sheet.require(*["release_area"] * needs_area, "released")
+        areas = np.full(len(sheet), ONLY_AREA, dtype=object)
+        self.data: dict[str, np.ndarray] = {
+            "release_area": labels.read(sheet, "release_area") if "release_area" in sheet else areas,
+            "release_period": np.zeros(len(sheet)),
+            "released": read_amounts(sheet, "released"),
+        }
+        sheet.flag(
+            self.data["released"] > limits.MAX_COUNT, "released", "this is too many fish", "Correct it."
+        )
+        self.key = ["release_area", "release_period", *["cohort"] * ("cohort" in sheet)]
+        self._read_optional(labels)
+        self.role = next((role for role in ("release_period", "release_date") if role in sheet), None)
+        self.times = read_times(sheet, self.role, period_length) if self.role else Times(np.zeros(len(sheet)))
+        if self.role is None:
+            sheet.note("With no release_period, every cohort is released in period 0.")
+            sheet.warn_near_miss("release_period", ("releaseyear", "period"))
+        self.cohort_row = np.arange(len(sheet))  # the row that stands for each row's cohort
+
+    def _read_optional(self, labels: Vocabulary) -> None:
+        sheet, data = self.sheet, self.data
+        if "cohort" in sheet:
+            data["cohort"] = labels.read(sheet, "cohort")
+        if "release_age" in sheet:
+            data["release_age"] = read_amounts(sheet, "release_age")
+        if "tags" in sheet:
+            outcome = read_tags(sheet)
+            sheet.flag(outcome == NONE, "tags", "fish were released with no tag", "Use 2, 1, A or B.")
+            data["tags"] = _TAGS[outcome]
+        sheet.warn_near_miss("tags", ("tag", "ntags"))
+        returns = period_columns(sheet)  # a matrix with a column of releases serves as both tables
+        self.covariates = read_covariates(sheet, [name for name in sheet.spare() if name not in returns])
+
+    @property
+    def kept(self) -> Mask:
+        """The rows that stand for a sound cohort."""
+        return ~self.sheet.faults.bad & (self.cohort_row == np.arange(len(self.sheet)))
+
+    @property
+    def first(self) -> float:
+        """The period of the first release."""
+        return float(np.fmin.reduce(self.data["release_period"]))
+
+    def place(self, clock: Clock) -> None:
+        """Give each row its period, and check that the cohorts can be told apart."""
+        sheet = self.sheet
+        if self.role is not None:
+            counted = self.role == "release_date" and clock.first_day is None
+            periods = self._counted(clock) if counted else clock.periods(self.times, sheet, self.role)
+            periods = within_reach(sheet, self.role, periods, Times(periods).middle)
+            periods = within_reach(sheet, self.role, periods, Times(periods).earliest)
+            self.data["release_period"] = periods
+        key = [self.data[name] for name in self.key]
+        rest = [values for name, values in (self.data | self.covariates).items() if name not in self.key]
+        if self.role == "release_date":
+            self._pool(key)
+        else:
+            cure = "Add them up, or tell them apart with a column cohort in the releases and the returns."
+            flag_copies(sheet, key, rest, "release area and period", cure)
+        cure = "Pool those that share an area and a period."
+        limits.within(self.kept.sum(), limits.MAX_COHORTS, "cohorts", sheet.source, cure)
+
+    def _counted(self, clock: Clock) -> Floats:
+        """Beside numbered periods, dates will do only if they are whole periods apart."""
+        days, step = self.times.values, months_in(clock.period_length)
+        start = np.fmin.reduce(days, keepdims=True)
+        (month, day), (first_month, first_day) = month_and_day(days), month_and_day(start)
+        off = (day != first_day) | ((month - first_month) % step != 0) if step else days != start
+        if (off := off & np.isfinite(days)).any():
+            problem = (
+                "the other tables number their periods, and nothing says which of them holds this date. "
+                "Add a column release_period, or give the other tables' periods as dates."
+            )
+            raise self.sheet.refuse(off, "release_date", problem)
+        self.sheet.note("Period 0 starts on the day of the first release.")
+        return (month - first_month) // (step or 1)
+
+    def _pool(self, key: list[np.ndarray]) -> None:
+        """Dated releases in one area and period are one cohort, which stands or falls whole."""
+        sheet, first = self.sheet, first_of_group(key)
+
+        def in_groups(rows: Mask) -> Mask:
+            return np.isin(first, first[rows])
+
+        def differs(values: np.ndarray) -> Mask:
+            codes = group_codes([values])
+            return in_groups(codes != codes[first])
+
+        for role in ("tags", "release_age"):
+            if role in self.data:
+                problem = "this differs among the releases of one area and period"
+                sheet.flag(differs(self.data[role]), role, problem, "Tell them apart with a column cohort.")
+        spoilt = in_groups(sheet.faults.bad) & ~sheet.faults.bad
+        sheet.faults.add(spoilt, None, "another row of the same cohort cannot be used", "")
+        if (first == self.cohort_row).all():
+            return
+        sheet.note("Releases in one area and period are added up into one cohort.")
+        for name in [name for name, values in self.covariates.items() if differs(np.asarray(values)).any()]:
+            sheet.note(f"Column {name!r} differs within a cohort, and is not used.")
+            del self.covariates[name]
+        self.data["released"] = np.bincount(first, self.data["released"])[first]
+        self.cohort_row = first
+
+    def release_days(self) -> Floats | None:
+        """Each row's release date, if the table has them."""
+        if self.role == "release_date":
+            return self.times.values
+        return read_times(self.sheet, "release_date", None).values if "release_date" in self.sheet else None
+
+    def tidy(self) -> pd.DataFrame:
+        names = {"release_period": self.role} if self.role else {}
+        return self.sheet.finish(self.data | self.covariates, self.kept, names, whole=["release_period"])

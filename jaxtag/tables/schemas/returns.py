@@ -1,0 +1,142 @@
+"""The returns table of a programme, typed as counts, as a row for each fish, or as a matrix."""
+
+import numpy as np
+
+from jaxtag.errors import DataError
+from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_dates
+from jaxtag.tables.fields.labels import Vocabulary, repeated
+from jaxtag.tables.fields.numerals import checked_amounts, read_amounts, read_numbers
+from jaxtag.tables.fields.periods import Clock, Times, read_times, within_reach
+from jaxtag.tables.schemas.matrix import header_times, period_columns
+from jaxtag.tables.source.cells import DASHES, Floats
+from jaxtag.tables.source.faults import Mask, plural
+from jaxtag.tables.source.sheet import Sheet
+from jaxtag.util import limits
+
+_TIMES = ("period", "recapture_date", "days", "years")
+_COUNT_WORDS = (
+    "n",
+    "number",
+    "nfish",
+    "freq",
+    "frequency",
+    "recaptures",
+    "recoveries",
+    "recovered",
+    "returned",
+)
+
+
+class Returns:
+    """The columns of a returns table.
+
+    `counts` has a row for each row of the table, and a column for each of `count_columns`: one, unless
+    the table is a matrix. `periods` broadcasts against it, once `place` has set it.
+    """
+
+    def __init__(self, sheet: Sheet, labels: Vocabulary, period_length: float | None) -> None:
+        self.sheet, self.matrix = sheet, period_columns(sheet)
+        found = [role for role in _TIMES if role in sheet]
+        if not found and not self.matrix:
+            raise sheet.lacks("'period' (or 'recapture_date', for a row for each fish)", _TIMES[:2])
+        if not self.matrix and "fishery" not in sheet and "recapture_area" not in sheet:
+            raise sheet.lacks("'recapture_area' or 'fishery'", ["recapture_area", "fishery"])
+        roles = ("release_area", "cohort", "recapture_area", "fishery")
+        self.labels = {role: labels.read(sheet, role) for role in roles if role in sheet}
+        self.role = next(iter([role for role in found if sheet.chosen(role)] or found), "period")
+        self.release_role = next((r for r in ("release_period", "release_date") if r in sheet), None)
+        self.release_times = (
+            read_times(sheet, self.release_role, period_length) if self.release_role else None
+        )
+        if self.matrix:
+            self.times = header_times(sheet, self.matrix, period_length)
+        elif self.role in ("days", "years"):
+            self.times = Times(read_amounts(sheet, self.role) / (DAYS_PER_YEAR if self.role == "days" else 1))
+        else:
+            self.times = read_times(sheet, self.role, period_length)
+        self.count_columns = self.matrix or [role for role in ("returns", "count") if role in sheet][:1]
+        self.adds_up = self.role != "period" or self.count_columns in ([], ["count"])
+        limits.within(len(sheet) * len(self.matrix), limits.MAX_CELLS, "cells", sheet.source, "Pool cohorts.")
+        self.counts = self._read_counts()
+        self.periods = self.times.values[None] if self.matrix else self.times.values[:, None]
+        if unused := [name for name in sheet.spare() if name not in self.matrix]:
+            sheet.note(f"Not used: {', '.join(map(repr, unused))}.")
+
+    def _read_counts(self) -> Floats:
+        sheet = self.sheet
+        if self.adds_up and self.count_columns:
+            return read_amounts(sheet, self.count_columns[0], whole=True)[:, None]
+        if self.count_columns:  # checked in `check_counts`, as a matrix has -1 before release
+            return np.column_stack(
+                [read_numbers(sheet, c, needed=False, whole=True) for c in self.count_columns]
+            )
+        # A misspelt column of counts must not turn each row into one fish.
+        name = sheet.near_miss("returns", _COUNT_WORDS) or sheet.near_miss("count")
+        if name is not None:
+            raise DataError(
+                f"{sheet.source} has no column 'returns'. Did you mean {name!r}? Rename it, or give "
+                f"columns={{'returns': {name!r}}}. If each row is one fish, remove that column."
+            )
+        if self.role == "period" and not any(role in sheet for role in _TIMES[1:]):
+            cells = [*self.labels.values(), *(t.values for t in (self.times, self.release_times) if t)]
+            if sheet.spare() or not repeated(cells, ~sheet.faults.bad).any():
+                raise sheet.lacks(
+                    "'returns' (or, if each row is one fish, a column 'count' of ones)", ["returns"]
+                )
+        sheet.note("Each row is one fish.")
+        return np.ones((len(sheet), 1))
+
+    def place(self, clock: Clock, release_period: Floats, release_day: Floats | None, first: float) -> None:
+        """Give each row its period, from its cohort's period and, where that is known, day of release."""
+        sheet, times = self.sheet, self.times
+        if self.matrix:
+            self.periods = clock.periods(times, sheet, self.matrix[0])[None]
+            cure = "Correct the header: release_period (0 by default) and period are on one clock."
+            reach = np.abs(self.periods - first).max() + 1
+            limits.within(reach, limits.MAX_PERIODS, "periods from the first release", sheet.source, cure)
+            return
+        if self.role != "period":
+            times = self._fish_times(clock, release_period, release_day)
+        self.periods = within_reach(sheet, self.role, clock.periods(times, sheet, self.role), first)[:, None]
+
+    def _fish_times(self, clock: Clock, release_period: Floats, release_day: Floats | None) -> Times:
+        """On a calendar a fish is binned by its date, and otherwise by its time at liberty."""
+        sheet, values = self.sheet, self.times.values
+        if self.release_times is not None and self.release_role == "release_date":
+            release_day = self.release_times.values
+        elif "release_date" in sheet:
+            release_day = read_dates(sheet, "release_date")
+        if self.role == "recapture_date":
+            if release_day is None:
+                return self.times
+            years = (values - release_day) / DAYS_PER_YEAR
+            sheet.flag(years < 0, self.role, "the fish is returned before its release", "Correct a date.")
+            values = np.where(years < 0, np.nan, values if clock.first_day is not None else years)
+            if clock.first_day is not None:
+                return Times(values, dated=True)
+        elif clock.first_day is not None and release_day is not None:
+            return Times(release_day + np.floor(np.minimum(values, 1e4) * DAYS_PER_YEAR + 1e-6), dated=True)
+        sheet.note("A fish's period is its cohort's, plus the whole periods that it was at liberty.")
+        return Times(release_period + clock.elapsed(values))
+
+    def check_counts(self, release_period: Floats) -> Mask:
+        """Flag impossible counts, and return the cells that lie before their release."""
+        sheet = self.sheet
+        early = np.broadcast_to(self.periods < release_period[:, None], self.counts.shape)
+        cure = "Correct it: period is on the same clock as release_period, and is not the time at liberty."
+        for i, name in enumerate(self.matrix or [self.role]):
+            sheet.flag(
+                early[:, i] & (self.counts[:, i] > 0), name, "fish are returned before their release", cure
+            )
+        for i, name in enumerate([] if self.adds_up else self.count_columns):
+            filler = (early[:, i] | np.isnan(release_period)) & (self.counts[:, i] == -1) & bool(self.matrix)
+            self.counts[:, i] = checked_amounts(
+                sheet, name, np.where(filler, np.nan, self.counts[:, i]), True
+            )
+            dash = sheet[name].among(DASHES) & ~early[:, i]
+            sheet.flag(dash, name, "a dash could be zero or not observed", "Write 0, or leave it blank.")
+        if blanks := (np.isnan(self.counts) & ~early & ~sheet.faults.bad[:, None]).sum():
+            sheet.note(
+                f"Blank, and so not observed, which is not the same as zero: {plural(blanks, 'cell')}."
+            )
+        return early

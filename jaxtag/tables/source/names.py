@@ -1,0 +1,29 @@
+"""Matches column names the way people type them."""
+
+import re
+import unicodedata
+
+import pandas as pd
+
+from jaxtag.errors import DataError, suggest
+from jaxtag.tables.source.provenance import provenance
+
+_SPACING = re.compile(r"[\s_.\-]+")
+
+
+def fold(name: object) -> str:
+    """A column name without its case, spaces, underscores, dots and hyphens."""
+    return _SPACING.sub("", unicodedata.normalize("NFKC", str(name))).casefold()
+
+
+def find_column(table: pd.DataFrame, name: str) -> str:
+    """The table's own spelling of a column, ignoring case, spaces and underscores."""
+    if name in table.columns:
+        return name
+    matches = [column for column in table.columns if fold(column) == fold(name)]
+    if len(matches) == 1:
+        return matches[0]
+    source = provenance(table).source
+    if matches:
+        raise DataError(f"{source}: {name!r} could be any of the columns {matches}. Type one exactly.")
+    raise DataError(f"{source} has no column {name!r}. {suggest(name, table.columns)}")

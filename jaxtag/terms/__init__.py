@@ -1,0 +1,1 @@
+"""Keywords and formulas to parameters."""
