@@ -1,9 +1,64 @@
-"""The exception and the warning that users catch, and the hint that messages share."""
+"""The exception and the warning that users catch, and the messages that they carry."""
 
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
+
+
+class Cure(NamedTuple):
+    """An option to set or a method to call: its name, its value (`...` for none), and how Python spells it."""
+
+    name: str
+    value: Any
+    python: str
+
+
+class Message(str):
+    """Text that keeps its cures as data, so that the command line can spell them as flags.
+
+    `+` and `Message(separator).join` keep them. An f-string or a slice gives plain text.
+    """
+
+    parts: tuple[str | Cure, ...]
+
+    def __new__(cls, *parts: str | Cure) -> Self:
+        flat = tuple(each for part in parts for each in (part.parts if isinstance(part, Message) else [part]))
+        self = super().__new__(cls, "".join(p.python if isinstance(p, Cure) else p for p in flat))
+        self.parts = flat
+        return self
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other) if isinstance(other, str) else NotImplemented
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self) if isinstance(other, str) else NotImplemented
+
+    def __reduce__(self) -> tuple:
+        return Message, self.parts
+
+    def join(self, items: Iterable[str]) -> "Message":
+        return Message(*[part for item in items for part in (self, item)][1:])
+
+    @property
+    def cures(self) -> list[Cure]:
+        return [part for part in self.parts if isinstance(part, Cure)]
+
+    def spelled(self, spell: Callable[[Cure], str]) -> str:
+        """The text, with each cure as `spell` writes it."""
+        return "".join(spell(part) if isinstance(part, Cure) else part for part in self.parts)
+
+
+def cure(name: str, value: Any = ..., python: str | None = None) -> Message:
+    """A cure to add to a message. It reads `name=value`, or the bare name, unless `python` spells it."""
+    return Message(Cure(name, value, python or (name if value is ... else f"{name}={value!r}")))
+
+
+def message_of(problem: object) -> Message:
+    """The message of an exception, a warning or a text, with any cures that it has."""
+    said = problem.args[0] if isinstance(problem, Exception) and len(problem.args) == 1 else problem
+    return said if isinstance(said, Message) else Message(str(problem))
 
 
 class DataError(ValueError):

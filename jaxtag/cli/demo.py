@@ -13,8 +13,8 @@ from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, collected_warnings, say
 from jaxtag.datasets import practice
 from jaxtag.inference.fitting import fit_quietly
 from jaxtag.report.document import Code, Section
-from jaxtag.report.text import number
 from jaxtag.util.files import write_whole
+from jaxtag.util.wording import number
 
 # Hampton & Kirkwood's four models, as restrictions of the gamma curve.
 _MODELS = {

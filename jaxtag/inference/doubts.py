@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxtag.core.newton import Status
 from jaxtag.inference import intervals
-from jaxtag.report.text import counted, listed
 from jaxtag.util.levels import normal_limit
+from jaxtag.util.wording import counted, listed
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

@@ -12,8 +12,8 @@ from jaxtag.errors import DataError
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.replicates import Draws
 from jaxtag.inference.solve import Refits, solve
-from jaxtag.report.text import listed
 from jaxtag.util.progress import working
+from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

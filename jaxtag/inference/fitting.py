@@ -15,8 +15,8 @@ from jaxtag.inference.edges import other_side
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import require_whole
 from jaxtag.inference.solve import solve
+from jaxtag.util.levels import require_whole
 
 if TYPE_CHECKING:
     from jaxtag.inference.model import Model

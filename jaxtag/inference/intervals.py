@@ -9,13 +9,13 @@ import pandas as pd
 from jaxtag.core.newton import Search
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import Parameters, require_whole
+from jaxtag.inference.parameters import Parameters
 from jaxtag.inference.profiles import Limits, Profiler, has_maximum
 from jaxtag.inference.rebased import Problem, holding
 from jaxtag.inference.replicates import capacity
 from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
-from jaxtag.util.levels import normal_limit
+from jaxtag.util.levels import normal_limit, require_whole
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -12,21 +11,9 @@ from numpy.typing import ArrayLike
 from jaxtag.errors import DataError, suggest
 from jaxtag.inference.basis import Basis
 from jaxtag.inference.priors import TERMS, parse_prior
+from jaxtag.util.levels import is_number
 
 Held = Sequence[tuple[str, float]]  # see `held_keys`
-
-
-def is_number(value: object) -> bool:
-    """Whether a value is one real number, of Python, NumPy or JAX."""
-    if hasattr(value, "dtype") and getattr(value, "shape", None) == ():
-        return np.asarray(value).dtype.kind in "iuf"
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def require_whole(name: str, value: object, least: int, kind: str = "a whole number") -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{name} must be {kind} from {least} up, not {value!r}.")
-    return int(value)
 
 
 def is_level(name: str, key: object) -> bool:

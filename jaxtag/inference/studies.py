@@ -10,10 +10,10 @@ from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.approach import guiding_inverse
 from jaxtag.inference.fits import Fits
-from jaxtag.inference.parameters import require_whole
 from jaxtag.inference.replicates import Draws, Job, capacity
 from jaxtag.inference.running import run_job
 from jaxtag.inference.solve import solve
+from jaxtag.util.levels import require_whole
 from jaxtag.util.limits import within
 from jaxtag.util.progress import progress
 

@@ -13,9 +13,9 @@ from jaxtag.inference.saving.writing import FORMAT, VERSION
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns.model import ReturnsModel
 from jaxtag.models.shedding.model import SheddingModel
-from jaxtag.report.text import printable
 from jaxtag.util import limits
 from jaxtag.util.progress import working
+from jaxtag.util.wording import printable
 
 _CONSTRUCTORS = {"Retention": Retention, "ReturnsModel": ReturnsModel, "SheddingModel": SheddingModel}
 _MAX_BRACKETS = 10_000_000  # An empty list is 2 bytes in the file, and 60 in memory.

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.basis import Basis
-from jaxtag.inference.parameters import Held, Parameters, firmness, is_number
+from jaxtag.inference.parameters import Held, Parameters, firmness
 from jaxtag.models.grid import Grid
 from jaxtag.terms.formulas import Design, formula_columns, is_formula
+from jaxtag.util.levels import is_number
 from jaxtag.util.limits import MAX_PARAMETERS, within
 
 Value = float | str | Sequence[str]

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxtag.report.figures import GUIDE, LITERAL, STYLES, Figure, finish, panels, wrapped
-from jaxtag.report.text import label
+from jaxtag.util.wording import label
 
 CUT_OFF = NormalDist().inv_cdf(0.975) ** 2
 _MANY_POINTS = 1500  # past this, a vector file holds them as one image

@@ -18,8 +18,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from jaxtag.errors import DataError
-from jaxtag.report.text import label
 from jaxtag.util.files import replacing
+from jaxtag.util.wording import label
 
 FORMATS = ("png", "svg", "pdf")
 PANELS = 24  # on one page

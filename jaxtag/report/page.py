@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from jaxtag.report.document import Block, Code, Section
-from jaxtag.report.text import Column, columns, printable
+from jaxtag.report.text import Column, columns
+from jaxtag.util.wording import printable
 
 # The page can neither run a script nor fetch anything, whatever a label holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxtag.report.figures import GUIDE, LITERAL, STYLES, Figure, Style, Title, finish, panels, wrapped
-from jaxtag.report.text import counted, label
+from jaxtag.util.wording import counted, label
 
 _MOST_TICKS = 26
 

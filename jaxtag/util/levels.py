@@ -1,9 +1,24 @@
-"""Confidence levels."""
+"""Checks on the numbers that users give as arguments."""
 
+from numbers import Integral, Real
 from statistics import NormalDist
 
+import numpy as np
+
 from jaxtag.errors import DataError
-from jaxtag.inference.parameters import is_number
+
+
+def is_number(value: object) -> bool:
+    """Whether a value is one real number, of Python, NumPy or JAX."""
+    if hasattr(value, "dtype") and getattr(value, "shape", None) == ():
+        return np.asarray(value).dtype.kind in "iuf"
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def require_whole(name: str, value: object, least: int, kind: str = "a whole number") -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be {kind} from {least} up, not {value!r}.")
+    return int(value)
 
 
 def normal_limit(level: float) -> float:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
-from jaxtag.report.text import printable
+from jaxtag.util.wording import printable
 
 QUIET_SECONDS = 3.0
 _TICK_SECONDS = 0.5

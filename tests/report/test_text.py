@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from jaxtag.report.document import Section
-from jaxtag.report.text import document, number, printable, table
+from jaxtag.report.text import document, table
+from jaxtag.util.wording import number, printable
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from jaxtag.inference.fits import Fits
 from jaxtag.inference.model import Model
 from jaxtag.inference.presenting.summaries import call_of, source_model
 from jaxtag.inference.saving.writing import arguments_of
-from jaxtag.report.text import counted, printable
 from jaxtag.tables import provenance
+from jaxtag.util.wording import counted, printable
 
 _WIDTH = 100
 

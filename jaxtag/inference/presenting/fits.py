@@ -21,7 +21,7 @@ from jaxtag.inference.presenting.summaries import call_of, row_in_words, source_
 from jaxtag.report import spreads
 from jaxtag.report.figures import Figure, paged
 from jaxtag.report.overlays import Overlay, side_by_side
-from jaxtag.report.text import counted, listed
+from jaxtag.util.wording import counted, listed
 
 
 class FitsDisplay(Plots):

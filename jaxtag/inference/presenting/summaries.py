@@ -10,8 +10,8 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.model import Model
 from jaxtag.report.document import Block, Section
-from jaxtag.report.text import counted, label, listed, number
 from jaxtag.tables.source.provenance import provenance
+from jaxtag.util.wording import counted, label, listed, number
 
 _ROWS_SHOWN = 40
 _WARNINGS_SHOWN = 20

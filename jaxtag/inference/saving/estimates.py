@@ -12,7 +12,7 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.saving.values import decode, decode_numbers, encode, encode_numbers
-from jaxtag.report.text import listed
+from jaxtag.util.wording import listed
 
 # These words are part of the format, so they do not follow the names in `Status`.
 _STATUSES = {

@@ -11,8 +11,8 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.model import Model
 from jaxtag.inference.saving.estimates import decode_estimates
 from jaxtag.inference.saving.values import decode, decode_table
-from jaxtag.report.text import printable
 from jaxtag.util import limits
+from jaxtag.util.wording import printable
 
 MAX_OBJECTS = 2 * limits.MAX_COHORTS
 # An object costs a few bytes to mention again, so the size of the file does not limit the work.

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.report.text import label
 from jaxtag.tables import COUNTS, find_column
 from jaxtag.util import limits
+from jaxtag.util.wording import label
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

@@ -10,7 +10,7 @@ from jaxtag.inference.presenting.display import Display, Kind, Names, as_list
 from jaxtag.models.pictures.proportions import YEARS, Proportions
 from jaxtag.report.document import Block
 from jaxtag.report.overlays import Overlay, Panel, Series, side_by_side
-from jaxtag.report.text import label
+from jaxtag.util.wording import label
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.fit import ReturnsFit

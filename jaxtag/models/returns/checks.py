@@ -7,12 +7,13 @@ import numpy as np
 
 from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError
-from jaxtag.inference.parameters import Parameters, is_number, require_whole
+from jaxtag.inference.parameters import Parameters
 from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.rules import Rule
 from jaxtag.tables import Faults, Programme, provenance
 from jaxtag.tables.source.faults import plural
+from jaxtag.util.levels import is_number, require_whole
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtag.errors import DataError, warn
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import is_number
 from jaxtag.inference.replicates import capacity
+from jaxtag.util.levels import is_number
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.fit import ReturnsFit

@@ -13,7 +13,7 @@ from jaxtag.models.shedding.fit import SheddingFit
 from jaxtag.models.shedding.predictions import Predictions
 from jaxtag.models.shedding.uncertainty import Members
 from jaxtag.report.document import Section
-from jaxtag.report.text import listed
+from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

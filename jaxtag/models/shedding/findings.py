@@ -13,10 +13,10 @@ from jaxtag.inference import nesting
 from jaxtag.inference.compare import chi_square_tail
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.fitting import fit_quietly
-from jaxtag.inference.parameters import is_number
 from jaxtag.models.shedding.fit import SheddingFit
 from jaxtag.report import text
 from jaxtag.report.document import Section
+from jaxtag.util.levels import is_number
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

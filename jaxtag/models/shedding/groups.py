@@ -24,9 +24,9 @@ from jaxtag.models.shedding.findings import (
 )
 from jaxtag.models.shedding.fit import SheddingFit
 from jaxtag.report.document import Section
-from jaxtag.report.text import listed
 from jaxtag.tables import find_column
 from jaxtag.tables.source.names import fold
+from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

@@ -9,7 +9,6 @@ import pandas as pd
 
 from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference.parameters import is_number
 from jaxtag.models.periods import Periods
 from jaxtag.models.rules import CHANCE, RATE, Range, Value, columns_of
 from jaxtag.models.shedding.checks import impossible_fish, table_faults
@@ -21,6 +20,7 @@ from jaxtag.models.shedding.sampling import simulate
 from jaxtag.models.slips import slips
 from jaxtag.tables import COUNTS, Source, find_column, read_recaptures
 from jaxtag.tables.source.names import fold
+from jaxtag.util.levels import is_number
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ import pandas as pd
 from jaxtag.errors import DataError, FitWarning
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import is_number, require_whole
 from jaxtag.models.shedding.findings import Findings, keyword_of
 from jaxtag.models.shedding.sampling import chances_of_records
 from jaxtag.report.document import Section
-from jaxtag.report.text import listed
+from jaxtag.util.levels import is_number, require_whole
+from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

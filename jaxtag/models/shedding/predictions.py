@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of
-from jaxtag.inference.parameters import require_whole
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding.cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
 from jaxtag.models.shedding.uncertainty import Members, Quantity, Wanted, summarised
+from jaxtag.util.levels import require_whole
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from jaxtag.errors import DataError
 from jaxtag.inference.compiling import run
-from jaxtag.inference.parameters import require_whole
 from jaxtag.models.shedding.draws import OutcomeSampler, Resampler
 from jaxtag.models.shedding.kernel import SheddingKernel
 from jaxtag.models.splitting import require_values
 from jaxtag.tables import COUNTS, find_column
+from jaxtag.util.levels import require_whole
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.layout import LaidOut
