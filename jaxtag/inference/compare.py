@@ -11,7 +11,7 @@ from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference import nesting, residuals
 from jaxtag.inference.fit import Fit
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 from jaxtag.util.progress import working
 
 _NO_GAIN = 1e-7  # a smaller statistic is rounding

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.compiling import float64, run
-from jaxtag.util.levels import normal_limit
+from jaxtag.util.arguments import normal_limit
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

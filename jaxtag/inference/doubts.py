@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxtag.core.newton import Status
 from jaxtag.inference import intervals
-from jaxtag.util.levels import normal_limit
+from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import counted, listed
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from jaxtag.inference.fit import Fit
 from jaxtag.inference.fits import Fits
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.solve import solve
-from jaxtag.util.levels import require_whole
+from jaxtag.util.arguments import require_whole
 
 if TYPE_CHECKING:
     from jaxtag.inference.model import Model

@@ -15,7 +15,7 @@ from jaxtag.inference.rebased import Problem, holding
 from jaxtag.inference.replicates import capacity
 from jaxtag.inference.runaways import directions
 from jaxtag.inference.solve import solve
-from jaxtag.util.levels import normal_limit, require_whole
+from jaxtag.util.arguments import normal_limit, require_whole
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

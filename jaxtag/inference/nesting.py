@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtag.errors import DataError
 from jaxtag.inference.objectives import OneByOne
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 
 if TYPE_CHECKING:
     from jaxtag.inference.fit import Fit

@@ -11,7 +11,7 @@ from jaxtag.inference.approach import guiding_inverse
 from jaxtag.inference.objectives import Data
 from jaxtag.inference.replicates import Draws, capacity
 from jaxtag.inference.solve import refit
-from jaxtag.util.levels import require_whole
+from jaxtag.util.arguments import require_whole
 from jaxtag.util.progress import progress
 
 if TYPE_CHECKING:

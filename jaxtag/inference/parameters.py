@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jaxtag.errors import DataError, suggest
 from jaxtag.inference.basis import Basis
 from jaxtag.inference.priors import TERMS, parse_prior
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 
 Held = Sequence[tuple[str, float]]  # see `held_keys`
 

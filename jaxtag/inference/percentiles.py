@@ -11,7 +11,7 @@ from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference import derived
 from jaxtag.inference.replicates import capacity
-from jaxtag.util.levels import normal_limit
+from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from jaxtag.inference.fits import Fits
 from jaxtag.inference.replicates import Draws, Job, capacity
 from jaxtag.inference.running import run_job
 from jaxtag.inference.solve import solve
-from jaxtag.util.levels import require_whole
+from jaxtag.util.arguments import require_whole
 from jaxtag.util.limits import within
 from jaxtag.util.progress import progress
 

@@ -17,7 +17,7 @@ from jaxtag.inference.basis import Basis
 from jaxtag.inference.parameters import Held, Parameters, firmness
 from jaxtag.models.grid import Grid
 from jaxtag.terms.formulas import Design, formula_columns, is_formula
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 from jaxtag.util.limits import MAX_PARAMETERS, within
 
 Value = float | str | Sequence[str]

@@ -53,5 +53,3 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     """Names with commas between, and a count in place of the end of a long list."""
     every = [label(name) for name in names]
     return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
-
-

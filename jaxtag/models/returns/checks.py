@@ -13,7 +13,7 @@ from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.rules import Rule
 from jaxtag.tables import Faults, Programme, provenance
 from jaxtag.tables.source.faults import plural
-from jaxtag.util.levels import is_number, require_whole
+from jaxtag.util.arguments import is_number, require_whole
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.model import ReturnsModel

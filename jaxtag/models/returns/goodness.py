@@ -10,7 +10,7 @@ from jaxtag.errors import DataError, warn
 from jaxtag.inference.curvature import examine
 from jaxtag.inference.objectives import OneByOne
 from jaxtag.inference.replicates import capacity
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 
 if TYPE_CHECKING:
     from jaxtag.models.returns.fit import ReturnsFit

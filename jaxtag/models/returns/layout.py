@@ -18,7 +18,7 @@ from jaxtag.models.grid import padded_size
 from jaxtag.tables import Programme, provenance
 from jaxtag.tables.source.names import fold
 from jaxtag.util import limits
-from jaxtag.util.levels import require_whole
+from jaxtag.util.arguments import require_whole
 
 # Long series are padded by 32 periods at most: there, padding costs more than a compilation that it spares.
 _PERIOD_SIZES = (6, 12, 18, 24, 32, 40, 48, 56, 64, 80, 96, 112, *range(128, limits.MAX_PERIODS + 32, 32))

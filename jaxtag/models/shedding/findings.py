@@ -16,7 +16,7 @@ from jaxtag.inference.fitting import fit_quietly
 from jaxtag.models.shedding.fit import SheddingFit
 from jaxtag.report import text
 from jaxtag.report.document import Section
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel

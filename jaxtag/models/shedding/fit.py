@@ -10,7 +10,7 @@ from jaxtag.inference.fit import Fit
 from jaxtag.models.shedding.predictions import Predictions
 from jaxtag.models.shedding.sampling import simulate
 from jaxtag.models.shedding.uncertainty import Members
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ from jaxtag.models.shedding.sampling import simulate
 from jaxtag.models.slips import slips
 from jaxtag.tables import COUNTS, Source, find_column, read_recaptures
 from jaxtag.tables.source.names import fold
-from jaxtag.util.levels import is_number
+from jaxtag.util.arguments import is_number
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:

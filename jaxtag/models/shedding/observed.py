@@ -13,7 +13,7 @@ from jaxtag.inference.compiling import run
 from jaxtag.inference.residuals import Observations
 from jaxtag.models.periods import fish_periods
 from jaxtag.models.shedding.kernel import SheddingKernel
-from jaxtag.util.levels import normal_limit
+from jaxtag.util.arguments import normal_limit
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -14,7 +14,7 @@ from jaxtag.inference.objectives import OneByOne
 from jaxtag.models.shedding.findings import Findings, keyword_of
 from jaxtag.models.shedding.sampling import chances_of_records
 from jaxtag.report.document import Section
-from jaxtag.util.levels import is_number, require_whole
+from jaxtag.util.arguments import is_number, require_whole
 from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from jaxtag.errors import DataError, one_of
 from jaxtag.models.retention import checked_years
 from jaxtag.models.shedding.cases import Cases, Covariates, Tags, covariate_rows, crossed, tag_labels
 from jaxtag.models.shedding.uncertainty import Members, Quantity, Wanted, summarised
-from jaxtag.util.levels import require_whole
+from jaxtag.util.arguments import require_whole
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:

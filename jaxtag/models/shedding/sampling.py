@@ -11,7 +11,7 @@ from jaxtag.models.shedding.draws import OutcomeSampler, Resampler
 from jaxtag.models.shedding.kernel import SheddingKernel
 from jaxtag.models.splitting import require_values
 from jaxtag.tables import COUNTS, find_column
-from jaxtag.util.levels import require_whole
+from jaxtag.util.arguments import require_whole
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.layout import LaidOut

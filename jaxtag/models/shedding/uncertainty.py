@@ -18,7 +18,7 @@ from jaxtag.inference.objectives import Data
 from jaxtag.models.shedding.cases import Cases
 from jaxtag.models.shedding.kernel import SheddingKernel
 from jaxtag.models.shedding.limits import Evaluator, loosened, profile_limits
-from jaxtag.util.levels import normal_limit
+from jaxtag.util.arguments import normal_limit
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.fit import SheddingFit
