@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 
 class Cure(NamedTuple):
-    """An option to set or a method to call: its name, its value (`...` for none), and how Python spells it."""
+    """An option to set or a method to call: its name, its value (`...` for none), and its Python spelling."""
 
     name: str
     value: Any

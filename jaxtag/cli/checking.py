@@ -12,6 +12,7 @@ from jaxtag.cli.wording import with_flags
 from jaxtag.report import text
 from jaxtag.report.document import Block, Section
 from jaxtag.tables import COUNTS, Checked, check_file
+from jaxtag.util.wording import counted
 
 _ROWS_SHOWN = 5
 _USED_BY = {
@@ -40,7 +41,7 @@ def check_files(given: SimpleNamespace) -> int:
 def _section(checked: Checked) -> Section:
     blocks: list[Block] = [[with_flags(note) for note in (*checked.notes, *checked.set_aside)]]
     if (table := checked.table) is not None:
-        usable = f"{text.counted(len(table), 'row')} can be used"
+        usable = f"{counted(len(table), 'row')} can be used"
         if checked.kind == "recaptures":
             table = table.drop(columns=[name for name in COUNTS[1:] if not table[name].any()])
             usable += f", with {table.filter(COUNTS).to_numpy().sum():,.0f} fish"

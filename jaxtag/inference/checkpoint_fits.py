@@ -14,6 +14,7 @@ from jaxtag.inference.presenting.outputs import rows_of
 from jaxtag.inference.presenting.summaries import converged_in_words, spread_of
 from jaxtag.report import text
 from jaxtag.report.document import Section
+from jaxtag.util.wording import counted
 
 _UNNAMED = (
     "This checkpoint does not name its parameters, so the columns are numbered from 0. They are in the order "
@@ -57,9 +58,7 @@ class CheckpointFits(Fits):
         return fragment(self._sections())
 
     def _sections(self) -> list[Section]:
-        words = (
-            f"{text.counted(len(self), 'replicate')}, {self._origin}. {converged_in_words(self, 'replicate')}"
-        )
+        words = f"{counted(len(self), 'replicate')}, {self._origin}. {converged_in_words(self, 'replicate')}"
         table = spread_of(self.params[self.converged]).rename_axis("parameter")
         return [Section("Replicates", [words, table]), Section("Warnings", [self.warnings], alarming=True)]
 

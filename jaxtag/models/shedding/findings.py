@@ -17,6 +17,7 @@ from jaxtag.models.shedding.fit import SheddingFit
 from jaxtag.report import text
 from jaxtag.report.document import Section
 from jaxtag.util.arguments import is_number
+from jaxtag.util.wording import listed
 
 if TYPE_CHECKING:
     from jaxtag.models.shedding.model import SheddingModel
@@ -126,7 +127,7 @@ def doubts(fits: Mapping[str, SheddingFit]) -> list[str]:
     for name, fit in fits.items():
         for caution in fit.warnings:
             named.setdefault(caution, []).append(name)
-    return [f"{text.listed(names)}: {caution}" for caution, names in named.items()]
+    return [f"{listed(names)}: {caution}" for caution, names in named.items()]
 
 
 def estimates(fit: SheddingFit) -> dict[str, float]:
