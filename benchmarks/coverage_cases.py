@@ -9,7 +9,7 @@ import plain
 import workloads
 
 import jaxtag
-from jaxtag.inference.studies import study_job
+from jaxtag.resampling.bootstrap import study_job
 
 RATE = 0.2
 SIZES, RETENTIONS = (30, 300, 3000), (0.9, 0.99, 1.0)

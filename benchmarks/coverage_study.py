@@ -16,7 +16,7 @@ import pandas as pd
 from coverage_cases import CASES, KNOWN, TESTS, job
 
 import jaxtag
-from jaxtag.inference.fits import Fits
+from jaxtag.api.fits import Fits
 
 ROUND = 250
 # So few inner replicates are fair to a percentile interval only if its limits are the 5th and the 195th.

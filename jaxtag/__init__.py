@@ -7,16 +7,16 @@ from jaxtag._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxtag import classic, core, datasets
+    from jaxtag.api.fit import Fit
+    from jaxtag.api.fits import Fits
+    from jaxtag.api.functions import load
+    from jaxtag.api.model import Model
+    from jaxtag.comparison.likelihood_ratio import aic_table, lr_test
     from jaxtag.errors import DataError, FitWarning
-    from jaxtag.inference.compare import aic_table, lr_test
-    from jaxtag.inference.fit import Fit
-    from jaxtag.inference.fits import Fits
-    from jaxtag.inference.model import Model
-    from jaxtag.models.fish.simulator import simulate_fish
-    from jaxtag.models.loading import load
     from jaxtag.models.retention import Retention
-    from jaxtag.models.returns.model import ReturnsModel
-    from jaxtag.models.shedding.model import SheddingModel
+    from jaxtag.models.returns.build import ReturnsModel
+    from jaxtag.models.shedding.build import SheddingModel
+    from jaxtag.models.simulator.simulate import simulate_fish
     from jaxtag.tables import read_recaptures
 
 __all__ = [
@@ -41,18 +41,18 @@ __all__ = [
 # Names load on first use, so that `jaxtag --help` needs no JAX and `jaxtag.core` no pandas.
 _HOMES = {
     "DataError": "errors",
-    "Fit": "inference.fit",
+    "Fit": "api.fit",
     "FitWarning": "errors",
-    "Fits": "inference.fits",
-    "Model": "inference.model",
+    "Fits": "api.fits",
+    "Model": "api.model",
     "Retention": "models.retention",
-    "ReturnsModel": "models.returns.model",
-    "SheddingModel": "models.shedding.model",
-    "aic_table": "inference.compare",
-    "load": "models.loading",
-    "lr_test": "inference.compare",
+    "ReturnsModel": "models.returns.build",
+    "SheddingModel": "models.shedding.build",
+    "aic_table": "comparison.likelihood_ratio",
+    "load": "api.functions",
+    "lr_test": "comparison.likelihood_ratio",
     "read_recaptures": "tables",
-    "simulate_fish": "models.fish.simulator",
+    "simulate_fish": "models.simulator.simulate",
 }
 
 

@@ -6,7 +6,7 @@ import functools
 import pandas as pd
 
 import jaxtag
-from jaxtag.inference import studies
+from jaxtag.resampling import bootstrap
 
 
 def experiment(number=7):
@@ -36,5 +36,5 @@ def watch_progress(monkeypatch, react=lambda amounts: None):
         amounts.append(amount)
         react(amounts)
 
-    monkeypatch.setattr(studies, "progress", lambda *_: contextlib.nullcontext(advance))
+    monkeypatch.setattr(bootstrap, "progress", lambda *_: contextlib.nullcontext(advance))
     return amounts

@@ -14,11 +14,12 @@ import jaxtag
 # Classes whose instances users are given, though they cannot import them.
 RESULTS = """
     classic.chi_square:ChiSquareTest classic.mortality:HSHEstimate core.hsh:HSHRoot
-    inference.compare:LikelihoodRatio models.arrays:ReturnsArrays models.arrays:SheddingArrays
-    models.returns.fit:ReturnsFit models.returns.goodness:GoodnessOfFit models.shedding.fit:SheddingFit
-    models.shedding.average:CurveAverage models.shedding.groups:GroupComparison
-    models.shedding.observed:GoodnessOfFit models.shedding.planning:Plan models.shedding.search:HazardSearch
-    models.shedding.selection:CurveSelection
+    comparison.likelihood_ratio:LikelihoodRatio models.returns.arrays:ReturnsArrays
+    models.returns.arrays:SheddingArrays api.returns:ReturnsFit models.returns.goodness:GoodnessOfFit
+    api.shedding:SheddingFit models.shedding.analyses.average:CurveAverage
+    models.shedding.analyses.groups:GroupComparison models.shedding.observed:GoodnessOfFit
+    models.shedding.analyses.planning:Plan models.shedding.analyses.search:HazardSearch
+    models.shedding.analyses.selection:CurveSelection
 """
 
 

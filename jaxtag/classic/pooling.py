@@ -17,7 +17,7 @@ from jaxtag.classic.inputs import (
     read_double_tags,
 )
 from jaxtag.errors import DataError
-from jaxtag.models.shedding.corrections import TOTAL, corrected_table, refuse_total
+from jaxtag.models.shedding.analyses.corrections import TOTAL, corrected_table, refuse_total
 from jaxtag.tables import Source
 
 

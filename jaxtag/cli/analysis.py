@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
+from jaxtag.api.fit import Fit
+from jaxtag.api.fits import Fits
+from jaxtag.api.model import Model
 from jaxtag.cli import values, writing
 from jaxtag.cli.cache import use_cache
 from jaxtag.cli.comparing import findings
@@ -14,9 +17,6 @@ from jaxtag.cli.results import Results, Row
 from jaxtag.cli.showing import table_maker
 from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say
 from jaxtag.errors import DataError
-from jaxtag.inference.fit import Fit
-from jaxtag.inference.fits import Fits
-from jaxtag.inference.model import Model
 from jaxtag.util.progress import working
 
 _CONNECT_SECONDS = 10

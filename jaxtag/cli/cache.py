@@ -24,7 +24,7 @@ def use_cache(no_cache: bool) -> None:
     """Call before the first fit. A cache that cannot be used only makes the run slower."""
     import jax
 
-    from jaxtag.inference.compiling import keep_programs
+    from jaxtag.optimize.compiling import keep_programs
 
     folder = None if no_cache else cache_folder()
     if keep_programs(folder):

@@ -9,8 +9,8 @@ from jaxtag.cli.plain import strict_json
 from jaxtag.cli.terminal import BAD_INPUT, RESULT, say
 from jaxtag.cli.values import in_sheet, reading
 from jaxtag.cli.wording import with_flags
-from jaxtag.report import text
-from jaxtag.report.document import Block, Section
+from jaxtag.report.render import text
+from jaxtag.report.render.document import Block, Section
 from jaxtag.tables import COUNTS, Checked, check_file
 from jaxtag.util.wording import counted
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
+from jaxtag.api.fit import Fit
+from jaxtag.api.fits import Fits
 from jaxtag.cli import values
 from jaxtag.cli.terminal import Cautions
-from jaxtag.inference.fit import Fit
-from jaxtag.inference.fits import Fits
-from jaxtag.report.document import Section
+from jaxtag.report.render.document import Section
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from jaxtag.cli.cache import use_cache
 from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, collected_warnings, say
 from jaxtag.datasets import practice
 from jaxtag.inference.fitting import fit_quietly
-from jaxtag.report.document import Code, Section
+from jaxtag.report.render.document import Code, Section
 from jaxtag.util.files import write_whole
 from jaxtag.util.wording import number
 

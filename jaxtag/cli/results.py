@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from jaxtag.api.fit import Fit
+from jaxtag.api.fits import Fits
 from jaxtag.cli.comparing import Finding
 from jaxtag.cli.plain import labelled
 from jaxtag.cli.terminal import Cautions, prefix_of
-from jaxtag.inference.fit import Fit
-from jaxtag.inference.fits import Fits
-from jaxtag.inference.presenting import summaries
-from jaxtag.report.document import Section
+from jaxtag.report import summary
+from jaxtag.report.render.document import Section
 from jaxtag.tables import provenance
 from jaxtag.util.progress import working
 
@@ -112,16 +112,16 @@ class Results:
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
-            sections = summaries.of_fit(self.result)
+            sections = summary.of_fit(self.result)
         else:
-            sections = summaries.of_fits(self.result, whole=True)
+            sections = summary.of_fits(self.result, whole=True)
         return sorted(
             [*sections, *self.of_intervals(), *self.of_extras()], key=lambda section: section.alarming
         )
 
     def of_bootstraps(self) -> list[Section]:
         drawn = [(row, row.replicates) for row in self.rows if row.replicates is not None]
-        return [row.titled(summaries.replicates(replicates)) for row, replicates in drawn]
+        return [row.titled(summary.replicates(replicates)) for row, replicates in drawn]
 
     def plain(self) -> Any:
         """An object for one fit, and a list of them for several."""

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 from typing import Any
 
 import jaxtag
+from jaxtag.api.functions import load_fit
 from jaxtag.cli import values
 from jaxtag.cli.wording import SHEDDING_PARAMETERS
 from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError
-from jaxtag.models.loading import load_fit
 
 _CURVE = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
 _PREFIXED = re.compile(r"shedding(?:\[(.*?)\])?\.(.+)")

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from jaxtag.api.fit import Fit
+from jaxtag.api.model import Model
 from jaxtag.errors import one_of
-from jaxtag.inference.fit import Fit
-from jaxtag.inference.model import Model
-from jaxtag.models.shedding.model import SheddingModel
+from jaxtag.models.shedding.build import SheddingModel
 
 _MOST_TEST_REPLICATES = 1000
 

@@ -13,7 +13,7 @@ from jaxtag.cli.wording import section_with_flags, with_flags
 from jaxtag.errors import EarlyWarning, FitWarning
 
 if TYPE_CHECKING:
-    from jaxtag.report.document import Section
+    from jaxtag.report.render.document import Section
 
 RESULT, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -88,7 +88,7 @@ class Cautions:
 
     def show(self, sections: Sequence["Section"]) -> None:
         """Print results, and then the warnings that they do not hold."""
-        from jaxtag.report.text import document
+        from jaxtag.report.render.text import document
 
         for section in sections:
             self._told.update(text for block in section.blocks if isinstance(block, list) for text in block)

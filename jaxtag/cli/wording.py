@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxtag.report.document import Section
+    from jaxtag.report.render.document import Section
 
 _FLAGS = {
     **{

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import click
 import pandas as pd
 
+from jaxtag.api.fit import Fit
 from jaxtag.cli import values
 from jaxtag.cli.plain import flat
 from jaxtag.cli.results import Results, Row
 from jaxtag.cli.terminal import mention
 from jaxtag.cli.wording import section_with_flags
-from jaxtag.inference.fit import Fit
-from jaxtag.inference.presenting import outputs
+from jaxtag.report import outputs
 
 
 def save(results: Results, given: SimpleNamespace) -> None:
@@ -40,7 +40,7 @@ def write_files(results: Results, given: SimpleNamespace) -> None:
 
 
 def _write_report(results: Results, path: str) -> None:
-    from jaxtag.inference.presenting.display import interval_method
+    from jaxtag.report.plots.display import interval_method
 
     single = isinstance(results.result, Fit)
     its_own = interval_method(len(results.rows), results.result.params.shape[-1])
@@ -59,7 +59,7 @@ def _write_report(results: Results, path: str) -> None:
 
 
 def _write_table(table: pd.DataFrame | None, path: str) -> None:
-    from jaxtag.report.spreadsheet import write_csv
+    from jaxtag.report.render.spreadsheet import write_csv
 
     if table is None:
         _not_written(path)

@@ -1,0 +1,1 @@
+"""One fit, with its uncertainty and its diagnostics."""

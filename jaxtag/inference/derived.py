@@ -11,12 +11,12 @@ import pandas as pd
 from jax import Array
 
 from jaxtag.errors import DataError, one_of, suggest
-from jaxtag.inference.compiling import float64, run
+from jaxtag.optimize.compiling import float64, run
 from jaxtag.util.arguments import normal_limit
 
 if TYPE_CHECKING:
-    from jaxtag.inference.fit import Fit
-    from jaxtag.inference.fits import Fits
+    from jaxtag.api.fit import Fit
+    from jaxtag.api.fits import Fits
 
 _LEANING = 1e-4  # a gradient with this share along a flat direction belongs to no determined quantity
 

@@ -7,19 +7,19 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxtag.api.fit import Fit
+from jaxtag.api.fits import Fits
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
-from jaxtag.inference import multistart, ridges, runaways, screening
-from jaxtag.inference.doubts import INSIDE_INTERVAL
-from jaxtag.inference.edges import other_side
-from jaxtag.inference.fit import Fit
-from jaxtag.inference.fits import Fits
-from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.solve import solve
+from jaxtag.inference.diagnostics import INSIDE_INTERVAL
+from jaxtag.optimize import divergence, multistart, ridges, screening
+from jaxtag.optimize.boundary import other_side
+from jaxtag.optimize.objective import OneByOne
+from jaxtag.optimize.solve import solve
 from jaxtag.util.arguments import require_whole
 
 if TYPE_CHECKING:
-    from jaxtag.inference.model import Model
+    from jaxtag.api.model import Model
 
 _WARNED = 20
 _BATCH_NUMBERS = 200_000  # in the Hessians of one batch
@@ -99,7 +99,7 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
     default, lower, upper = (np.array([getattr(t, f) for t in tables]) for f in ("start", "lower", "upper"))
     search = solve(objective, points, lower, upper)
     rivals = _try_other_side(objective, models[0]._two_sided(), search, default, lower, upper)
-    runaways.mark(objective, search, tables)
+    divergence.mark(objective, search, tables)
 
     failed = search.status != Status.CONVERGED
     rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
@@ -131,8 +131,8 @@ def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> li
         for row, found in zip(rows.tolist(), others, strict=True):
             rivals[row] = found if len(found.value) else rivals.get(row, found)
     if rivals:
-        runaways.mark(objective, search, tables)
-        runaways.keep_first(before, search, tables)
+        divergence.mark(objective, search, tables)
+        divergence.keep_first(before, search, tables)
 
     fits = [model._fit_type(model, search.take(row)) for row, model in enumerate(models)]
     for row, found in rivals.items():

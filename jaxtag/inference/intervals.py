@@ -8,18 +8,18 @@ import pandas as pd
 
 from jaxtag.core.newton import Search
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.parameters import Parameters
-from jaxtag.inference.profiles import Limits, Profiler, has_maximum
-from jaxtag.inference.rebased import Problem, holding
-from jaxtag.inference.replicates import capacity
-from jaxtag.inference.runaways import directions
-from jaxtag.inference.solve import solve
+from jaxtag.inference.profile import Limits, Profiler, has_maximum
+from jaxtag.inference.reparameterise import Problem, holding
+from jaxtag.optimize.divergence import directions
+from jaxtag.optimize.objective import OneByOne
+from jaxtag.optimize.solve import solve
+from jaxtag.problem.parameters import Parameters
+from jaxtag.resampling.job import capacity
 from jaxtag.util.arguments import normal_limit, require_whole
 
 if TYPE_CHECKING:
-    from jaxtag.inference.fit import Fit
-    from jaxtag.inference.fits import Fits
+    from jaxtag.api.fit import Fit
+    from jaxtag.api.fits import Fits
 
 Names = str | Sequence[str] | None
 METHODS = ("profile", "wald")

@@ -1,0 +1,1 @@
+"""Tables and options to a `Problem`, and the predictions of each model."""

@@ -1,1 +1,1 @@
-"""Frames and sentences to text, plots, CSV and HTML."""
+"""All presentation: text, plots and HTML."""

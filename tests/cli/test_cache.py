@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from jaxtag.cli.cache import cache_folder
-from jaxtag.inference import program_cache
+from jaxtag.optimize import program_cache
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
 

@@ -7,7 +7,7 @@ import pytest
 from uncertainty_cases import ONE_TIME, bluefin, bluefin_fit, gamma, quietly
 
 import jaxtag
-from jaxtag.inference.curvature import examine
+from jaxtag.problem.curvature import examine
 
 WEST = {"a": "SA", "b": "SA_WA"}
 

@@ -16,8 +16,8 @@ from uncertainty_cases import (
 )
 
 import jaxtag
-from jaxtag.inference import compiling
-from jaxtag.inference.objectives import Likelihood
+from jaxtag.optimize import compiling
+from jaxtag.optimize.objective import Likelihood
 
 CUT = stats.chi2.ppf(0.95, 1)
 BOUNDS = {"rate": (1e-9, None), "initial_retention": (0.01, 1), "heterogeneity": (0, None)}

@@ -7,16 +7,16 @@ import numpy as np
 
 from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError
-from jaxtag.inference.parameters import Parameters
 from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import Layout, reachable
-from jaxtag.models.rules import Rule
+from jaxtag.problem.parameters import Parameters
 from jaxtag.tables import Faults, Programme, provenance
 from jaxtag.tables.source.faults import plural
+from jaxtag.terms.rules import Rule
 from jaxtag.util.arguments import is_number, require_whole
 
 if TYPE_CHECKING:
-    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.models.returns.build import ReturnsModel
 
 CHANCES = ("reporting", "tagging_survival")
 _HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth

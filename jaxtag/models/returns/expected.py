@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtag.inference.compiling import run
-from jaxtag.inference.objectives import Data
-from jaxtag.models.returns.kernel import ReturnsKernel
 from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.likelihood import ReturnsKernel
 from jaxtag.models.returns.steps import Steps
+from jaxtag.optimize.compiling import run
+from jaxtag.optimize.objective import Data
 
 
 class Seen(NamedTuple):

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxtag.errors import DataError, warn
-from jaxtag.inference.curvature import examine
-from jaxtag.inference.objectives import OneByOne
-from jaxtag.inference.replicates import capacity
+from jaxtag.optimize.objective import OneByOne
+from jaxtag.problem.curvature import examine
+from jaxtag.resampling.job import capacity
 from jaxtag.util.arguments import is_number
 
 if TYPE_CHECKING:
-    from jaxtag.models.returns.fit import ReturnsFit
-    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.api.returns import ReturnsFit
+    from jaxtag.models.returns.build import ReturnsModel
 
 _STEP = 1e-5  # of a finite difference, in standard errors
 _LEAST_DF = 0.5

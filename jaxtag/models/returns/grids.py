@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtag.models.grid import Column, Grid, along, labels
 from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.returns.steps import Steps
 from jaxtag.tables import provenance
 from jaxtag.tables.source.names import fold
+from jaxtag.terms.grid import Column, Grid, along, labels
 from jaxtag.util import limits
 
 

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
-from jaxtag.inference.objectives import Data
-from jaxtag.models.grid import padded_size
+from jaxtag.optimize.objective import Data
 from jaxtag.tables import Programme, provenance
 from jaxtag.tables.source.names import fold
+from jaxtag.terms.grid import padded_size
 from jaxtag.util import limits
 from jaxtag.util.arguments import require_whole
 

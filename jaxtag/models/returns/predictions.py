@@ -9,13 +9,13 @@ import pandas as pd
 from jaxtag.errors import DataError
 from jaxtag.inference.derived import delta, frame
 from jaxtag.inference.residuals import Observations
-from jaxtag.models.grid import Column, Grid
-from jaxtag.models.rules import CHANCE
 from jaxtag.tables import find_column
+from jaxtag.terms.grid import Column, Grid
+from jaxtag.terms.rules import CHANCE
 
 if TYPE_CHECKING:
-    from jaxtag.models.returns.fit import ReturnsFit
-    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.api.returns import ReturnsFit
+    from jaxtag.models.returns.build import ReturnsModel
 
 _VALUES = ["estimate", "se", "lower", "upper"]
 

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxtag.inference.parameters import Parameters
 from jaxtag.models.returns.checks import CHANCES, ceiling
 from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import Layout, reachable
 from jaxtag.models.returns.steps import Steps
+from jaxtag.problem.parameters import Parameters
 
 if TYPE_CHECKING:
-    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.models.returns.build import ReturnsModel
 
 
 def started(model: "ReturnsModel") -> list[Parameters]:

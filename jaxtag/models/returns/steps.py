@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtag.models.grid import padded_size
 from jaxtag.models.returns.layout import Layout
+from jaxtag.terms.grid import padded_size
 
 _SLOTS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _STEP_COST = 4  # what a step costs beyond its slots, in slots

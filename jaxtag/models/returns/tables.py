@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.inference.model import Model
-from jaxtag.inference.objectives import Data
+from jaxtag.api.model import Model
 from jaxtag.models.returns.layout import Layout
-from jaxtag.models.returns.shedding import by_area_alone
+from jaxtag.models.returns.retention import by_area_alone
 from jaxtag.models.splitting import levels_of
+from jaxtag.optimize.objective import Data
 from jaxtag.tables.source.names import fold
 
 if TYPE_CHECKING:
-    from jaxtag.models.returns.model import ReturnsModel
+    from jaxtag.models.returns.build import ReturnsModel
 
 
 def releases(model: "ReturnsModel") -> pd.DataFrame:

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest, warn
-from jaxtag.inference.compiling import run
-from jaxtag.models.grid import padded_size
-from jaxtag.models.rules import label
 from jaxtag.models.shedding.checks import floored
-from jaxtag.models.shedding.kernel import TAG_CODES, SheddingKernel
+from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
+from jaxtag.optimize.compiling import run
 from jaxtag.tables.source.names import fold
+from jaxtag.terms.grid import padded_size
+from jaxtag.terms.rules import label
 from jaxtag.util.limits import within
 
 if TYPE_CHECKING:
-    from jaxtag.models.shedding.fit import SheddingFit
+    from jaxtag.api.shedding import SheddingFit
     from jaxtag.models.shedding.layout import LaidOut
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, Any] | None

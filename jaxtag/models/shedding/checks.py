@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.core.states import STATES
-from jaxtag.inference.objectives import Data
-from jaxtag.models.shedding.kernel import CORNER
+from jaxtag.models.shedding.likelihood import CORNER
 from jaxtag.models.shedding.starts import can_be_floored
+from jaxtag.optimize.objective import Data
 from jaxtag.tables import COUNTS, Faults
 
 if TYPE_CHECKING:

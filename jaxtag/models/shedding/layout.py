@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from jaxtag.api.model import Model
 from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError
-from jaxtag.inference.model import Model
-from jaxtag.inference.objectives import Data
-from jaxtag.inference.parameters import Held, held_keys
-from jaxtag.inference.replicates import Sampler
-from jaxtag.models.grid import Column, Grid, along, labels, padded_size
-from jaxtag.models.rules import Range, make_rules
-from jaxtag.models.shedding import checks, sampling
-from jaxtag.models.shedding.kernel import PAIR_KEYWORDS, SheddingKernel
+from jaxtag.models.shedding import checks, simulation
+from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
 from jaxtag.models.shedding.mortality import mortality_arrays
 from jaxtag.models.shedding.starts import starting_table
 from jaxtag.models.splitting import levels_of, require_values
+from jaxtag.optimize.objective import Data
+from jaxtag.problem.parameters import Held, held_keys
+from jaxtag.resampling.job import Sampler
 from jaxtag.tables import COUNTS, find_column
 from jaxtag.tables.source.names import fold
+from jaxtag.terms.grid import Column, Grid, along, labels, padded_size
+from jaxtag.terms.rules import Range, make_rules
 
 if TYPE_CHECKING:
     from jaxtag.inference.residuals import Observations
-    from jaxtag.models.arrays import SheddingArrays
+    from jaxtag.models.returns.arrays import SheddingArrays
 
 ROW_SIZES = (64, 128, 256, 512, 1024, 2048)
 
@@ -183,7 +183,7 @@ class LaidOut(Model):
     @property
     def arrays(self) -> "SheddingArrays":
         """The `years`, `counts` and `covariates` of the distinct rows, for `jaxtag.core.shedding_loglik`."""
-        from jaxtag.models.arrays import shedding_arrays
+        from jaxtag.models.returns.arrays import shedding_arrays
 
         return shedding_arrays(self)  # type: ignore[arg-type]
 
@@ -243,8 +243,8 @@ class LaidOut(Model):
 
     def _sampler(self, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
         if method == "resample":
-            return sampling.resampler(self, cluster)
-        return sampling.sampler(self, point)
+            return simulation.resampler(self, cluster)
+        return simulation.sampler(self, point)
 
     def _with_data(self, varying: Data) -> Self:
         return super()._with_data({name: np.asarray(counts, float) for name, counts in varying.items()})

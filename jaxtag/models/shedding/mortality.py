@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxtag.core.states import STATES
 from jaxtag.errors import DataError, suggest
-from jaxtag.models.rules import label
 from jaxtag.tables import Faults, Source, provenance, read_table
 from jaxtag.tables.source.names import fold
+from jaxtag.terms.rules import label
 from jaxtag.util.limits import within
 
 # A rate that is the same for every set of tags cancels from the likelihood, so any will do as a default.

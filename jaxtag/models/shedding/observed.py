@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxtag.comparison.likelihood_ratio import chi_square_tail
 from jaxtag.errors import DataError
-from jaxtag.inference.compare import chi_square_tail
-from jaxtag.inference.compiling import run
 from jaxtag.inference.residuals import Observations
 from jaxtag.models.periods import fish_periods
-from jaxtag.models.shedding.kernel import SheddingKernel
+from jaxtag.models.shedding.likelihood import SheddingKernel
+from jaxtag.optimize.compiling import run
 from jaxtag.util.arguments import normal_limit
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from jaxtag.models.shedding.fit import SheddingFit
+    from jaxtag.api.shedding import SheddingFit
     from jaxtag.models.shedding.layout import LaidOut
 
 

@@ -15,7 +15,7 @@ from jaxtag.util.arguments import require_whole
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
-    from jaxtag.inference.fits import Fits
+    from jaxtag.api.fits import Fits
     from jaxtag.models.shedding.layout import LaidOut
 
 # The row of `SheddingKernel.losses` that each kind is made from, and how.

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxtag.inference.parameters import Parameters
-from jaxtag.models.rules import Rule
-from jaxtag.models.shedding.kernel import PAIR_KEYWORDS
+from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS
+from jaxtag.problem.parameters import Parameters
+from jaxtag.terms.rules import Rule
 
 
 def starting_table(

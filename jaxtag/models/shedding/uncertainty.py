@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxtag.api.fits import Fits
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference.compiling import run
 from jaxtag.inference.derived import standard_errors
-from jaxtag.inference.fits import Fits
-from jaxtag.inference.objectives import Data
+from jaxtag.inference.derived_profile import Evaluator, loosened, profile_limits
 from jaxtag.models.shedding.cases import Cases
-from jaxtag.models.shedding.kernel import SheddingKernel
-from jaxtag.models.shedding.limits import Evaluator, loosened, profile_limits
+from jaxtag.models.shedding.likelihood import SheddingKernel
+from jaxtag.optimize.compiling import run
+from jaxtag.optimize.objective import Data
 from jaxtag.util.arguments import normal_limit
 
 if TYPE_CHECKING:
-    from jaxtag.models.shedding.fit import SheddingFit
+    from jaxtag.api.shedding import SheddingFit
 
 Members = list[tuple[float, "SheddingFit"]]
 # From `SheddingKernel.losses` (..., 3, case) and their slopes (3, case, parameter), to a positive quantity

@@ -1,0 +1,1 @@
+"""Tests and information criteria for fits of the same data."""

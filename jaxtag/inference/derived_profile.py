@@ -1,0 +1,143 @@
+"""Profile-likelihood limits of predictions. Unlike the delta method, they allow for parameters on a bound.
+
+The maximum of the log-likelihood less a spring that pulls a prediction toward a target is a point of that
+prediction's profile. So each limit is an ordinary fit, whose target is moved until it falls to the cut-off.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxtag.optimize.objective import Evaluation, Objective, OneByOne
+from jaxtag.optimize.solve import solve
+
+if TYPE_CHECKING:
+    from jaxtag.api.fit import Fit
+
+# From a point for each of some quantities, none negative, to their values and their gradients.
+Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_CLOSE = 0.02  # in the root of the deviance, before a Newton step that squares it
+_ENDLESS = 14.0  # a quantity that can grow by e to this power has no upper limit
+_ROUNDS = 24
+
+
+class _Pulled(Objective):
+    """The log-likelihood less (u − target)² × stiffness/2, where u = log(quantity + offset)."""
+
+    def __init__(self, fit: "Fit", evaluate: Evaluator, offset: np.ndarray, stiffness: np.ndarray) -> None:
+        model = fit._model
+        super().__init__(model._likelihood)
+        self._plain, self._evaluate = OneByOne(model._likelihood, [model._data]), evaluate
+        self._fit, self.offset, self.stiffness, self.target = fit, offset, stiffness, np.zeros(len(offset))
+
+    def scaled(self, points: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """u and its gradient."""
+        every = np.tile(self._fit._point, (len(self.offset), 1))
+        every[members] = points
+        values, slopes = (part[members] for part in self._evaluate(every))
+        values = values + self.offset[members]
+        return np.log(values), np.where(self._fit._estimated, slopes / values[:, None], 0.0)
+
+    def __call__(self, order: int, points: np.ndarray, members: np.ndarray) -> Evaluation:
+        value, gradient, hessian = self._plain(2, points, members)
+        place, slope = self.scaled(points, members)
+        gap, stiffness = self.target[members] - place, self.stiffness[members, None]
+        bend = gap[:, None, None] * self._bend(points, members, slope) - slope[:, None] * slope[..., None]
+        return Evaluation(
+            value - stiffness[:, 0] * gap**2 / 2,
+            gradient + stiffness * gap[:, None] * slope,
+            hessian + stiffness[..., None] * bend,
+        )
+
+    def _bend(self, points: np.ndarray, members: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """u's Hessian, which only guides the steps: by differences, in the few entries that each u uses."""
+        rows, used = np.arange(len(points)), slope != 0
+        bend = np.zeros(slope.shape + slope.shape[-1:])
+        for entry in np.argsort(~used, 1, kind="stable").T[: used.sum(1).max()]:
+            step = 1e-6 / np.maximum(np.abs(slope[rows, entry]), 1e-3 / (1 + np.abs(points[rows, entry])))
+            step = np.where(
+                points[rows, entry] + step > self._fit._model._parameters.upper[entry], -step, step
+            )
+            moved = points.copy()
+            moved[rows, entry] += step
+            bend[rows, entry] = (self.scaled(moved, members)[1] - slope) / step[:, None]
+        bend = np.where(np.isfinite(bend) & used[:, None] & used[..., None], bend, 0.0)
+        return (bend + bend.swapaxes(1, 2)) / 2
+
+
+def loosened(fit: "Fit") -> np.ndarray:
+    """The estimates, with those on a bound moved inside it by a fraction of their uncertainty."""
+    table, search = fit._model._parameters, fit._search
+    firmness = np.abs(search.gradient) + np.sqrt(np.abs(np.diagonal(search.hessian)))
+    step = 0.3 / np.maximum(np.nan_to_num(firmness), 1.0) * fit._curvature.at_bound
+    return fit._point + np.where(fit._point <= table.lower, step, -step)
+
+
+def profile_limits(
+    fit: "Fit", evaluate: Evaluator, values: np.ndarray, errors: np.ndarray, reach: float
+) -> np.ndarray:
+    """The lower and the upper limits, where the root of each quantity's deviance is `reach`."""
+    start = np.tile(loosened(fit), (len(values), 1))
+    with np.errstate(all="ignore"):
+        loose = evaluate(start)[0]
+        offset = 0.1 * np.maximum(values, loose)
+        scale = np.fmax(errors, 3 * np.abs(loose - values)) / (values + offset)
+        limits = np.tile(np.where(np.isfinite(values), values, np.nan), (2, 1))
+        rows = np.flatnonzero(np.isfinite(values + offset) & (offset > 0) & ((errors != 0) | (scale > 0)))
+        scale = np.where(scale > 0, np.minimum(scale, 1.0), 0.3)
+        pulled = _Pulled(fit, evaluate, offset, 4 / scale**2)
+        for side, limit in zip((-1, 1), limits, strict=True):
+            found = _limit(pulled, np.log(values + offset), side, 1.25 * reach * scale, start, rows, reach)
+            limit[rows] = (np.exp(found) - offset)[rows]
+        limits[0, rows] = np.where(limits[0] < 1e-9 * offset, 0.0, limits[0])[rows]
+    return limits
+
+
+def _limit(
+    pulled: _Pulled,
+    centre: np.ndarray,
+    side: int,
+    distance: np.ndarray,
+    start: np.ndarray,
+    rows: np.ndarray,
+    reach: float,
+) -> np.ndarray:
+    """u at one side's limits. `distance` is that of each target from `centre`, and is found in a bracket."""
+    fit, start = pulled._fit, start.copy()
+    table = fit._model._parameters
+    # The distance, the root of the deviance and u's travel, at the last points within and beyond the cut-off.
+    inner, outer = np.zeros((3, len(centre))), np.full((3, len(centre)), np.inf)
+    travelled = np.zeros(len(centre))
+    for attempt in range(_ROUNDS):
+        if not len(rows):
+            break
+        pulled.target = centre + side * distance
+        search = solve(pulled, start[rows], table.lower, table.upper, rows)
+        travel = side * (pulled.scaled(search.point, rows)[0] - centre[rows])
+        force = pulled.stiffness[rows] * (distance[rows] - travel)
+        root = np.sqrt(
+            np.maximum(2 * (fit._search.value - search.value) - force * (distance[rows] - travel), 0)
+        )
+        within, close = root < reach, np.abs(root - reach) < _CLOSE
+        found = np.array([distance[rows], root, travel])
+        inner[:, rows[within]], outer[:, rows[~within]] = found[:, within], found[:, ~within]
+        start[rows[within]] = search.point[within]
+        (near, near_root, furthest), (far, far_root, beyond) = inner[:, rows], outer[:, rows]
+
+        # Where the profile jumps across the cut-off, the limit is taken on the far side.
+        ends = np.where(np.isfinite(beyond), np.maximum(beyond, furthest), furthest)
+        endless = within & (side * travel > _ENDLESS)
+        travelled[rows] = np.where(
+            close, travel + (reach - root) * root / force, np.where(endless, np.inf, ends)
+        )
+        share = np.nan_to_num((reach - near_root) / (far_root - near_root), nan=0.5)
+        between = near + (far - near) * np.clip(share, *((0.02, 0.98) if attempt < 3 else (0.3, 0.7)))
+        onward = near * np.clip(reach / near_root, 1.01 + 0.05 * attempt, 3)
+        distance[rows] = np.where(np.isfinite(far), between, onward)
+        at_zero = (
+            within & (np.exp(centre[rows] + side * travel) < pulled.offset[rows] * (1 + 1e-9)) & (side < 0)
+        )
+        rows = rows[~(close | endless | at_zero | (near > 3 * _ENDLESS) | (far - near < 1e-3 * near))]
+    return centre + side * travelled

@@ -1,1 +1,0 @@
-"""Results as summaries, plots, reports and CSV files."""

@@ -1,1 +1,0 @@
-"""The fish-by-fish simulator, which shares no arithmetic with the solvers."""

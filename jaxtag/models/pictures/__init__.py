@@ -1,1 +1,0 @@
-"""What each built-in model's plots and reports show."""

@@ -1,0 +1,109 @@
+"""A model's checked data, without its padding, as pytrees for the likelihoods of `jaxtag.core`."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.cohorts import Cohorts
+from jaxtag.errors import DataError
+from jaxtag.models.returns.grids import ages
+from jaxtag.models.returns.retention import known_carrying
+from jaxtag.util import limits
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns.build import ReturnsModel
+    from jaxtag.models.shedding.build import SheddingModel
+
+
+class SheddingArrays(NamedTuple):
+    """The `years` and `counts` of `core.shedding_loglik`, with like fish collapsed to one row.
+
+    `covariates` has the columns that the model's parameters name. One that is not numeric is numbered from
+    0, in the sorted order of its levels.
+    """
+
+    years: Annotated[np.ndarray, "row"]
+    counts: dict[str, Annotated[np.ndarray, "row"]]
+    covariates: dict[str, Annotated[np.ndarray, "row"]]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class ReturnsArrays:
+    """The `cohorts` of `core.returns_loglik`, in the order of the releases, and the other axes' labels.
+
+    Where the releases have ages, `cohorts.layer` is the age in whole years, up to any `max_age`. `effort`
+    is per year, so that F is catchability × effort. `reporting` is the effort table's column, or else 1.
+    """
+
+    cohorts: Cohorts
+    effort: Annotated[np.ndarray, "fishery period"]
+    reporting: Annotated[np.ndarray, "fishery period"]
+    areas: tuple[str, ...] = field(metadata={"static": True})
+    fisheries: tuple[str, ...] = field(metadata={"static": True})
+    periods: tuple[int, ...] = field(metadata={"static": True})
+
+
+def shedding_arrays(model: "SheddingModel") -> SheddingArrays:
+    rows = model._rows
+
+    def numbers(column: pd.Series) -> np.ndarray:
+        numeric = pd.api.types.is_numeric_dtype(column)
+        return np.array(column.tolist()) if numeric else pd.factorize(column, sort=True)[0]
+
+    return SheddingArrays(
+        years=np.array(model._data["years"][: len(rows)]),
+        counts={name: np.array(model._data[name][: len(rows)]) for name in model._kernel.outcomes},
+        covariates={name: numbers(rows[name]) for name in rows if name != "years"},
+    )
+
+
+def returns_arrays(model: "ReturnsModel") -> ReturnsArrays:
+    if model._shedding.joint:
+        raise DataError(
+            "This model estimates shedding jointly, so the chance of carrying a tag is not data. Give the "
+            "shedding model's fit instead, or use model.loglik, or leave shedding out and set "
+            "cohorts.carrying yourself with jaxtag.core.carrying."
+        )
+    layout, data, options = model._cells, model._data, model._options
+    periods, releases = layout.periods, layout.programme.releases
+    shape = (layout.cohorts, periods, len(layout.fisheries))
+    cure = "Use model.loglik, which keeps only the fish at liberty, or give fewer cohorts."
+    limits.within(math.prod(shape), limits.MAX_CELLS, "cohorts × periods × fisheries", "model.arrays", cure)
+    # A replicate that resampled whole cohorts holds each as many times as it was drawn.
+    rows = np.repeat(np.arange(layout.cohorts), data["weight"][: layout.cohorts].astype(int))
+
+    def dense(cells: np.ndarray) -> np.ndarray:
+        whole = np.zeros(shape, cells.dtype)
+        whole[layout.cohort[layout.followed], layout.period[layout.followed]] = cells[layout.followed]
+        return np.ascontiguousarray(whole[rows].swapaxes(1, 2))
+
+    elapsed = np.arange(periods) - layout.release_period[rows, None]
+    carrying = known_carrying(
+        options["shedding"], options["tags"], layout, rows.repeat(periods), elapsed.ravel()
+    )
+    aged = "release_age" in releases and releases["release_age"].notna().all()
+    fields: dict[str, Any] = {
+        "released": data["released"][rows],
+        "release_area": layout.release_area[rows],
+        "release_period": layout.release_period[rows],
+        "returns": dense(layout.spread(data)),
+        "fitted": dense(layout.observed),
+        "carrying": carrying.reshape(elapsed.shape),
+        "fishery_area": None if layout.one_each else np.array(layout.fishery_area),
+        "layer": ages(layout, rows[:, None], elapsed, options["max_age"]).astype(np.int32) if aged else None,
+        "mixing": (elapsed >= 0) & (elapsed < options["mixing"]) if options["mixing"] else None,
+        "period_length": layout.period_length,
+    }
+    return ReturnsArrays(
+        Cohorts(**fields),
+        effort=np.array(layout.effort[:, :periods]),
+        reporting=np.array(model._stated_reporting()[:, :periods]),
+        areas=tuple(layout.areas),
+        fisheries=tuple(layout.fisheries),
+        periods=tuple(range(layout.first, layout.last + 1)),
+    )

@@ -1,0 +1,199 @@
+"""Each cohort's chance of still carrying a tag: known, or estimated along with the returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.api.fit import Fit
+from jaxtag.errors import DataError, suggest
+from jaxtag.models.retention import Retention
+from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.steps import Steps
+from jaxtag.models.shedding.build import SheddingModel
+from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
+from jaxtag.optimize.compiling import run
+from jaxtag.problem.parameters import Held
+from jaxtag.tables import find_column, provenance
+from jaxtag.tables.source.names import fold
+
+
+class Joint(NamedTuple):
+    """A shedding model that is estimated jointly. `in_slots` is its data for each (slot, step), flattened."""
+
+    name: str
+    model: SheddingModel
+    in_slots: dict[str, np.ndarray]
+
+    @property
+    def words(self) -> str:
+        label = self.name.removeprefix("shedding")[1:-1]
+        return f"Shedding{f' for {label}' if label else ''} is estimated jointly."
+
+
+@dataclass(frozen=True, eq=False)
+class Shedding:
+    """`carrying` is by spell, and 1 for the cohorts of `joint` models."""
+
+    carrying: np.ndarray
+    joint: list[Joint]
+    words: list[str]
+    doubts: list[str]
+
+
+def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, steps: Steps, held: Held) -> Shedding:
+    put_on, joint, doubts = _put_on(tags, layout), [], []
+    words = [f"Fish were released with tags = {', '.join(sorted(set(put_on)))}."]
+    for label, source, cohorts in _sources(shedding, layout):
+        which = f" for {label}" if label else ""
+        if isinstance(source, SheddingModel):
+            name, spell = f"shedding[{label}]" if label else "shedding", steps.spell.ravel()
+            model = source._within(name, held)
+            data = _data_at(model, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
+            joint.append(Joint(name, model, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
+        elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
+            if not source.converged or source.unidentified:
+                doubts.append(
+                    f"The shedding fit{which} is taken as known, but is in doubt: {' '.join(source.warnings)}"
+                )
+            words.append(
+                f"Shedding{which} is taken as known, from a fit of the {source._model._kernel.curve} curve."
+            )
+        elif isinstance(source, Retention):
+            words.append(f"Shedding{which} is taken as known: {source.curve} curve, {_values(source)}.")
+        elif source is None:
+            words.append(f"No tag is shed{which}.")
+        else:
+            raise DataError(
+                f"shedding{which} cannot be a {type(source).__name__}. Give a Retention, the Fit of a "
+                "SheddingModel, a SheddingModel to estimate jointly, or a dict of those by release area or "
+                "cohort."
+            )
+    return Shedding(
+        known_carrying(shedding, tags, layout, layout.cohort, layout.elapsed), joint, words, doubts
+    )
+
+
+def known_carrying(
+    shedding: Any, tags: Any, layout: Layout, cohort: np.ndarray, elapsed: np.ndarray
+) -> np.ndarray:
+    """The chance of carrying a tag, for each `cohort` after so many periods. It is 1 where estimated."""
+    put_on, carrying = _put_on(tags, layout), np.ones(len(cohort))
+    for _, source, cohorts in _sources(shedding, layout):
+        if isinstance(source, Fit) and isinstance(source._model, SheddingModel):
+            data = _data_at(source._model, cohorts, put_on, layout, cohort, elapsed)
+            values = run(SheddingKernel.carrying, (source._model._kernel,), source._point, data)
+            carrying = np.where(data["cohorts"], values, carrying)
+        elif isinstance(source, Retention):
+            for count in (1, 2):
+                if (chosen := (cohorts & ((put_on == "2") == (count == 2)))[cohort]).any():
+                    carrying[chosen] = source.carrying(layout.years(elapsed[chosen]), count)
+    return carrying
+
+
+def _put_on(tags: Any, layout: Layout) -> np.ndarray:
+    releases = layout.programme.releases
+    if str(tags).upper() not in TAG_CODES:
+        raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")
+    put_on = releases["tags"] if "tags" in releases else pd.Series(str(tags).upper(), releases.index)
+    return put_on.to_numpy(str)[layout.cohort_row]
+
+
+def _values(curve: Retention) -> str:
+    values = curve.params | ({} if curve.dependence == 1 else {"dependence": curve.dependence})
+    return ", ".join(f"{name} {value:.4g}" for name, value in values.items())
+
+
+def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]:
+    """Each distinct source, with its label and its cohorts. A cohort's own entry overrides its area's."""
+    releases = layout.programme.releases
+    if not isinstance(shedding, Mapping):
+        return [("", shedding, layout.released > 0)]
+    given = list(shedding.items())
+    owner = np.full(len(releases), -1)
+    columns = [name for name in ("release_area", "cohort") if name in releases]
+    known = [str(value) for name in columns for value in releases[name].unique()]
+    for key, _ in given:
+        if fold(key) not in map(fold, known):
+            raise DataError(
+                f"shedding names {key!r}, which is no release area or cohort. {suggest(key, known)}"
+            )
+    for name in ["release_area"] if by_area_alone(shedding, releases) else columns:
+        for position, (key, _) in enumerate(given):
+            exact = releases[name].to_numpy(str) == str(key)
+            owner[exact if str(key) in known else releases[name].map(fold).to_numpy() == fold(key)] = position
+    if (lacking := (owner < 0) & (releases["released"] > 0).to_numpy()).any():
+        names = ", ".join(releases["release_area"][lacking].unique())
+        raise DataError(
+            f"shedding has no entry for the releases in {names}. Give one, or None for no shedding."
+        )
+    # One experiment that serves several areas must enter the likelihood once.
+    sources = {id(source): source for _, source in given}
+    found = []
+    for source in sources.values():
+        positions = [position for position, (_, other) in enumerate(given) if other is source]
+        label = ",".join(str(given[position][0]) for position in positions)
+        cohorts = np.isin(owner, positions)[layout.cohort_row] & (layout.released > 0)
+        if cohorts.any():
+            found.append((label, source, cohorts))
+    return found
+
+
+def by_area_alone(shedding: Mapping, releases: pd.DataFrame) -> bool:
+    """Whether the keys are all areas. Numbered areas and numbered cohorts can have the same labels."""
+    if "cohort" not in releases:
+        return True
+    sources = {fold(key): source for key, source in shedding.items()}
+    live = releases[releases["released"] > 0]
+    all_areas = sources.keys() <= set(map(fold, releases["release_area"]))
+    all_cohorts = sources.keys() >= set(map(fold, live["cohort"]))
+    if all_areas == all_cohorts:
+        areas = set(map(fold, releases["release_area"]))
+        for cohort, area in zip(live["cohort"], live["release_area"], strict=True):
+            own = sources.get(fold(cohort))
+            if fold(cohort) in areas & sources.keys() and own is not sources.get(fold(area), own):
+                raise DataError(
+                    f"shedding names {cohort!r}, which is both a release area and a cohort released in "
+                    f"{area!r}. Give the cohorts labels that no area has."
+                )
+    return all_areas and not all_cohorts
+
+
+def _data_at(
+    model: SheddingModel,
+    cohorts: np.ndarray,
+    put_on: np.ndarray,
+    layout: Layout,
+    cohort: np.ndarray,
+    elapsed: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """What `model`, which serves the marked `cohorts`, needs for each `cohort` after so many periods."""
+    releases = layout.programme.releases
+    if model._unlike and (cohorts & (put_on == "1")).any():
+        raise DataError(
+            f"The shedding model tells tag A from B, so say which one the single-tagged cohorts of "
+            f"{provenance(releases).source} carry: give tags as 'A' or 'B', not 1."
+        )
+    # The other cohorts borrow the covariates of one of these, and their values go unused.
+    rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
+    needed = {name for rule in model._rules.values() for name in rule.columns if fold(name) != "tag"}
+    if lacking := sorted(name for name in needed if fold(name) not in map(fold, releases)):
+        raise DataError(
+            f"The shedding model varies by {lacking[0]!r}, so each cohort needs a value of it, but "
+            f"{provenance(releases).source} has no such column. Add one, or use a shedding model without it."
+        )
+    covariates = rows[[find_column(releases, name) for name in sorted(needed)]]
+    for name, blank in covariates.isna().items():
+        if blank.any():
+            raise DataError(
+                f"The shedding model varies by {name!r}, which is blank in {provenance(releases).source}, "
+                f"rows {covariates.index[blank].unique().tolist()[:20]}. Fill it in."
+            )
+    codes = np.array([TAG_CODES[tags] for tags in put_on], np.int32)
+    terms = {
+        keyword: array[:, cohort] if array.ndim and array.shape[1] > 1 else array
+        for keyword, array in model._data_at(covariates).items()
+    }
+    return {"years": layout.years(elapsed), "tags": codes[cohort], "cohorts": cohorts[cohort], **terms}

@@ -1,0 +1,258 @@
+"""New returns for the same releases, from each family, and the log-gamma that their likelihoods need."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxtag.core.families import FAMILIES
+from jaxtag.errors import DataError, warn
+from jaxtag.models.returns.expected import Expected
+from jaxtag.models.returns.layout import Layout
+from jaxtag.models.splitting import levels_of
+from jaxtag.optimize.objective import Data
+from jaxtag.resampling.job import Sampler
+from jaxtag.terms.grid import padded_size
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns.build import ReturnsModel
+
+_TABULATED = 4096
+_FEW_FISH = 3.0
+_FEW_CLUSTERS = 5
+
+
+def sampler(model: "ReturnsModel", point: np.ndarray, method: str, cluster: str | None) -> Sampler:
+    """Draws the returns, and the recaptures of any shedding model that is estimated with them."""
+    data = model._data
+    if (data["weight"] != 1).any():
+        raise DataError(
+            "This fit is of resampled cohorts, which cannot be drawn again. Build a model on "
+            "fits.table(i, 'releases') and fits.table(i)."
+        )
+    own: Sampler
+    if cluster is not None:
+        own = _cohort_resampler(model, cluster)
+    elif method == "resample":
+        own = _resampler(model._cells, data, model._at_risk(data))
+    else:
+        own = _parametric(model._cells, data, model._kernel.family, model._expected(point))
+    parts = {
+        f"{part.name}.": model._joint_model(part.name)._sampler(part.own(point), method, None)
+        for part in model._kernel.joint
+    }
+    return JointSampler({"": own, **parts})
+
+
+def _parametric(layout: Layout, data: Data, family: str, expected: Expected) -> "ReturnsSampler":
+    if not all((part >= -1e-12).all() for part in (expected.visible, expected.rate)):
+        raise DataError("These parameter values put a rate or a chance out of its range. Check them.")
+    by_spell = layout.sparse and not FAMILIES[family].by_cell
+    chances = expected.totals()[:, None] if by_spell else expected.chances()
+    spell, fishery = np.nonzero(chances > 0)
+    dispersion = expected.dispersions()[spell, fishery]
+    bins = _bins(layout, spell, fishery, chances[spell, fishery], dispersion)
+    room = _room(layout, data, expected) if layout.sparse else 0
+    return _sampler(layout, data, family, bins, room, expected if by_spell else None)
+
+
+def _resampler(layout: Layout, data: Data, at_risk: np.ndarray) -> "ReturnsSampler":
+    listed = layout.listed(data)
+    spell, fishery, counts = (part[layout.counted[listed[0]]] for part in listed)
+    shares = counts / np.where(at_risk > 0, at_risk, 1)[layout.cohort[spell]]
+    room = len(data["returns"]) if layout.sparse else 0
+    return _sampler(
+        layout, data, "multinomial", _bins(layout, spell, fishery, shares, 0 * shares), room, None
+    )
+
+
+def _bins(
+    layout: Layout, spell: np.ndarray, fishery: np.ndarray, chances: np.ndarray, dispersion: np.ndarray
+) -> "Bins":
+    order = np.lexsort((spell, fishery, layout.cohort[spell]))
+    ends = np.searchsorted(layout.cohort[spell][order], np.arange(len(layout.released) + 1))
+    return Bins((spell * len(layout.fisheries) + fishery)[order], chances[order], dispersion[order], ends)
+
+
+def _sampler(
+    layout: Layout, data: Data, family: str, bins: "Bins", room: int, shares: Expected | None
+) -> "ReturnsSampler":
+    early = layout.early > 0
+    kept = (layout.filled[early], layout.early[early], layout.by_cohort(layout.early, layout.spell))
+    shape = (len(layout.cohort), len(layout.fisheries))
+    return ReturnsSampler(family, bins, data["released"], *kept, shape, room, shares)
+
+
+def _room(layout: Layout, data: Data, expected: Expected) -> int:
+    """How many cells with returns a draw must have room for. Fewer than one draw in 10¹⁵ has more.
+
+    In no family is a cell likelier to have a return than in the binomial. Cells are independent or compete,
+    so Bernstein's inequality bounds their number.
+    """
+    fish, mean = np.ceil(data["released"])[layout.cohort, None], 0.0
+    for spells in np.array_split(np.arange(len(fish)), 1 + len(fish) * len(layout.fisheries) // 10**6):
+        mean += (1 - (1 - expected.chances(spells).clip(0, 1)) ** fish[spells]).sum()
+    return padded_size(int(mean + 9 * math.sqrt(mean) + 30 + np.count_nonzero(layout.early)), ())
+
+
+def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
+    layout = model._cells
+    releases = layout.programme.releases
+    rows = np.flatnonzero(layout.by_cohort(layout.counted & layout.active))
+    named = releases if "cohort" in releases else releases.assign(cohort=layout.names)
+    _, groups = levels_of(named.iloc[rows], [cluster])
+    if len(groups) < 2:
+        raise DataError(f"{cluster!r} has one level, so there are no clusters to resample.")
+    if len(groups) < _FEW_CLUSTERS:
+        warn(f"{cluster!r} has only {len(groups)} levels, so the intervals will be too narrow.")
+    codes = np.full(layout.shape[0], -1)
+    for code, members in enumerate(groups):
+        codes[rows[members]] = code
+    data = model._data
+    owner = layout.cohort[data["cells"] // len(layout.fisheries)] if layout.sparse else layout.cohort[:, None]
+    return CohortResampler(codes, data["returns"], owner)
+
+
+class Bins(NamedTuple):
+    """What each cohort's fish are shared among. Cohort i has those from `ends[i]` to `ends[i + 1]`."""
+
+    cell: np.ndarray
+    chance: np.ndarray
+    dispersion: np.ndarray
+    ends: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnsSampler:
+    """Draws the returns of the `bins`. Those of mixing, `early` in the `early_cells`, stay as they are.
+
+    A draw has the `shape` (spell, fishery) or, given `room`, lists so many cells. With `shares`, a bin is a
+    whole spell, whose returns are then shared among its fisheries.
+    """
+
+    family: str
+    bins: Bins
+    released: np.ndarray
+    early_cells: np.ndarray
+    early: np.ndarray
+    returned_early: np.ndarray
+    shape: tuple[int, int]
+    room: int
+    shares: Expected | None
+
+    def __call__(self, stream: np.random.Generator, n: int) -> Data:
+        whole, part = np.divmod(self.released, 1)
+        released = whole + (stream.random((n, len(whole))) < part if part.any() else np.zeros((n, 1)))
+        at_risk, bins = (released - self.returned_early).astype(np.int64), self.bins
+        counts = np.zeros((n, len(bins.cell)), np.int64)
+        for cohort in np.flatnonzero(np.diff(bins.ends)).tolist():
+            own = slice(*bins.ends[cohort : cohort + 2])
+            counts[:, own] = self._cohort(stream, at_risk[:, cohort], bins.chance[own], bins.dispersion[own])
+        drawn = self._listed(stream, counts) if self.room else self._whole(counts)
+        return drawn | ({"released": released} if part.any() else {})
+
+    def _whole(self, counts: np.ndarray) -> dict[str, np.ndarray]:
+        returns = np.zeros((len(counts), math.prod(self.shape)))
+        returns[:, self.bins.cell], returns[:, self.early_cells] = counts, self.early
+        return {"returns": returns.reshape(-1, *self.shape)}
+
+    def _listed(self, stream: np.random.Generator, counts: np.ndarray) -> dict[str, np.ndarray]:
+        cells, returns = np.zeros((len(counts), self.room), np.int32), np.zeros((len(counts), self.room))
+        for member, row in enumerate(counts):
+            some = np.flatnonzero(row)
+            cell, count = self.bins.cell[some], row[some]
+            if self.shares is not None:
+                shares = self.shares.chances(cell // self.shape[1]).clip(0)
+                if self.family == "dirichlet_multinomial":
+                    shares = _dirichlet(stream, shares, self.bins.dispersion[some, None])
+                count = stream.multinomial(count, shares / shares.sum(1, keepdims=True))
+                cell, count = (cell[:, None] + np.arange(self.shape[1]))[count > 0], count[count > 0]
+            size = len(cell) + len(self.early)
+            cells[member, :size], returns[member, :size] = (
+                np.r_[cell, self.early_cells],
+                np.r_[count, self.early],
+            )
+        return {"cells": cells, "returns": returns}
+
+    def _cohort(
+        self, stream: np.random.Generator, fish: np.ndarray, chances: np.ndarray, d: np.ndarray
+    ) -> np.ndarray:
+        if self.family in ("poisson", "negative_binomial"):
+            means, varies = fish[:, None] * chances, d > 0
+            if self.family == "negative_binomial":
+                means[:, varies] *= stream.gamma(1 / d[varies], d[varies], (len(fish), varies.sum()))
+            return stream.poisson(means)
+        shares = np.append(chances, max(1 - chances.sum(), 0.0))
+        shares /= shares.sum()
+        if self.family == "dirichlet_multinomial" and d[0] > 0:
+            return stream.multinomial(fish, stream.dirichlet(shares / d[0], len(fish)))[:, :-1]
+        return _multinomial(stream, fish, shares)[:, :-1]
+
+
+def _dirichlet(stream: np.random.Generator, chances: np.ndarray, d: np.ndarray) -> np.ndarray:
+    """Each row's shares, to a factor, at the weights chances/d. In logs, since tiny weights underflow."""
+    weights = chances / np.where(d > 0, d, 1.0)
+    with np.errstate(divide="ignore", over="ignore"):
+        logs = np.log(stream.gamma(weights + 1)) - stream.exponential(size=weights.shape) / weights
+    return np.where(d > 0, np.exp(logs - logs.max(1, keepdims=True)), chances)
+
+
+def _multinomial(stream: np.random.Generator, fish: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """`stream.multinomial`, but cells that expect few fish are drawn as one, and then fish by fish."""
+    rare = shares * fish.max() < _FEW_FISH
+    if not shares[rare].any():
+        return stream.multinomial(fish, shares)
+    limits = np.cumsum(shares[rare])
+    drawn = stream.multinomial(fish, np.append(min(limits[-1], 1.0), shares[~rare]))
+    owners = np.repeat(np.arange(len(fish)), drawn[:, 0])
+    cells = np.flatnonzero(rare)[
+        np.searchsorted(limits[:-1], limits[-1] * stream.random(len(owners)), "right")
+    ]
+    counts = np.bincount(owners * len(shares) + cells, minlength=len(fish) * len(shares)).reshape(
+        len(fish), -1
+    )
+    counts[:, ~rare] = drawn[:, 1:]
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class CohortResampler:
+    """Draws whole clusters of cohorts with replacement, as the number of times that each cohort counts."""
+
+    cluster: np.ndarray  # of each cohort; −1 for one with no fish
+    returns: np.ndarray
+    owner: np.ndarray  # the cohort of each entry of the returns
+
+    def __call__(self, stream: np.random.Generator, n: int) -> Data:
+        count = self.cluster.max() + 1
+        times = stream.multinomial(count, np.full(count, 1 / count), n)
+        weight = np.where(self.cluster < 0, 1.0, times[:, self.cluster])
+        # The returns of a cohort left out would give 0 × −inf on a bound that only they rule out.
+        return {"weight": weight, "returns": self.returns * (weight > 0)[:, self.owner]}
+
+
+@dataclass(frozen=True, eq=False)
+class JointSampler:
+    """Draws each part of a joint model, under its prefix."""
+
+    parts: dict[str, Sampler]
+
+    def __call__(self, stream: np.random.Generator, n: int) -> Data:
+        return {
+            prefix + key: rows for prefix, part in self.parts.items() for key, rows in part(stream, n).items()
+        }
+
+
+def log_gamma(values: np.ndarray) -> np.ndarray:
+    """Without SciPy, whose import would take longer than most fits."""
+    index = np.clip(values, 0, _TABULATED - 1).astype(np.intp)
+    result, others = _log_gammas()[index], (index != values) & (values > 0)
+    result[others] = [math.lgamma(value) for value in values[others].tolist()]
+    return result
+
+
+@functools.cache
+def _log_gammas() -> np.ndarray:
+    return np.array([math.inf, *map(math.lgamma, range(1, _TABULATED))])

@@ -1,0 +1,123 @@
+"""The pure JAX side of a shedding model: from parameters and data to chances and a likelihood."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtag.core.curves import cumulative_hazard, hazard, retention
+from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
+from jaxtag.core.states import Mortality
+from jaxtag.models.shedding.interpolation import sketch_of_times
+from jaxtag.optimize.objective import Data, Sketch
+from jaxtag.terms.rules import Term
+
+PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
+TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
+CORNER = 1e-5  # per year
+
+
+@dataclass(frozen=True)
+class SheddingKernel:
+    """Data are `years`, a count for each of `outcomes`, and each term's array, on a grid of (tag, row).
+
+    Options at their neutral value have no term, and so cost nothing. With `mortality`, the data have
+    the fields of a `Mortality` too.
+    """
+
+    curve: str
+    terms: tuple[Term, ...]
+    outcomes: tuple[str, ...]
+    unlike: bool
+    permanent_mark: bool
+    mortality: bool = False
+
+    @property
+    def linear_in(self) -> tuple[str, ...]:
+        return self.outcomes
+
+    def __call__(self, point: Array, data: Data) -> Array:
+        a, b, pair = self.values(point, data)
+        pair |= self._deaths(point, data)
+        years = jnp.asarray(data["years"], point.dtype)
+        counts = {outcome: jnp.asarray(data[outcome], point.dtype) for outcome in self.outcomes}
+        which = jnp.zeros((), point.dtype)
+        if b is None and not pair and "a_only" in counts:  # Either tag is as likely to be the one left.
+            named = counts.pop("a_only") + counts.pop("b_only")
+            counts["one"], which = counts.get("one", 0.0) + named, -math.log(2) * named.sum()
+        return which + shedding_loglik(
+            self.curve, years, counts, a, b, permanent_mark=self.permanent_mark, **pair
+        )
+
+    def values(
+        self, point: Array, data: Data
+    ) -> tuple[dict[str, Array], dict[str, Array] | None, dict[str, Any]]:
+        """The parameters in each row: of tag A, of tag B if it differs, and of the pair."""
+        values = {term.keyword: term(point, data) for term in self.terms}
+        if self.terms[0].link == "identity":
+            values["rate"] = _round_corner(values["rate"], values.get("slope", 0.0))
+        a, b = (
+            {key: value[tag] if value.ndim else value for key, value in values.items()} for tag in (0, -1)
+        )
+        pair = {key: a.pop(key) for key in PAIR_KEYWORDS if key in a}
+        return a, {key: b[key] for key in a} if self.unlike else None, pair
+
+    def chances(self, point: Array, data: Data) -> dict[str, Array]:
+        """The chance of each outcome in each row, given that the fish is seen."""
+        a, b, pair = self.values(point, data)
+        pair |= self._deaths(point, data)
+        return outcome_probabilities(
+            self.curve, data["years"], a, b, permanent_mark=self.permanent_mark, **pair
+        )
+
+    def carrying(self, point: Array, data: Data) -> Array:
+        """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B."""
+        a, b, pair = self.values(point, data)
+        years, tags = jnp.asarray(data["years"], point.dtype), data["tags"]
+        single = retention(self.curve, years, a)
+        if b is not None:
+            single = jnp.where(tags == 1, retention(self.curve, years, b), single)
+        return jnp.where(tags == 2, carrying(self.curve, years, a, b, pair.get("dependence")), single)
+
+    def losses(self, point: Array, data: Data) -> Array:
+        """For the fish of `carrying`, three rows: −log of that chance, its slope, and its rise in a year."""
+        a, b, pair = self.values(point, data)
+        years, tags = data["years"] + jnp.array([[0.0], [1.0]]), data["tags"]
+        both_tags = (a, a if b is None else b)
+        exposures = [
+            cumulative_hazard(self.curve, years, own) - jnp.log(own["initial_retention"]) for own in both_tags
+        ]
+        hazards = [hazard(self.curve, years[0], own) for own in both_tags]
+        chances = tag_probabilities(self.curve, years, a, b, pair.get("dependence"))
+        tagged = chances["both"] + chances["a_only"] + chances["b_only"]
+        rare = chances["none"] < 0.5
+        lost = jnp.where(rare, -jnp.log1p(-jnp.where(rare, chances["none"], 0.0)), -jnp.log(tagged))
+        last_tag_shed = hazards[0] * chances["a_only"][0] + hazards[1] * chances["b_only"][0]
+        exposure = jnp.where(tags == 2, lost, jnp.where(tags == 1, exposures[1], exposures[0]))
+        double_rate = pair.get("dependence", 1.0) * last_tag_shed / tagged[0]
+        rate = jnp.where(tags == 2, double_rate, jnp.where(tags == 1, hazards[1], hazards[0]))
+        if self.curve == "weibull":  # Below shape 1, the hazard at release has no finite value.
+            steep = [(tags != 1 - code) & (own["shape"] < 1) for code, own in enumerate(both_tags)]
+            rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)
+        return jnp.stack([exposure[0], rate, exposure[1] - exposure[0]])
+
+    def sketch(self, data: Data) -> Sketch | None:
+        """A few times that stand in for all, where the chances are smooth and depend on time alone."""
+        return None if self.mortality or self.curve == "linear" else sketch_of_times(data, self.outcomes)
+
+    def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
+        if not self.mortality:
+            return {}
+        return {"mortality": Mortality(*(jnp.asarray(data[key], point.dtype) for key in Mortality._fields))}
+
+
+def _round_corner(rate: Array, slope: Any) -> Array:
+    """With no slope in time, the floor puts a corner in the likelihood wherever a fish's rate passes 0.
+
+    The maximum is often on one, where Newton's method would never settle. Within `CORNER` of 0, a parabola
+    stands in for the floor, which moves that fish's rate by at most CORNER/4.
+    """
+    near = (jnp.abs(rate) < CORNER) & (rate != 0) & (slope == 0)
+    return jnp.where(near, (rate + CORNER) ** 2 / (4 * CORNER), rate)

@@ -1,0 +1,1 @@
+"""Maximising a batch of likelihoods, and compiling and caching their programs."""

@@ -1,0 +1,1 @@
+"""Each model and its data, in sentences."""

@@ -1,0 +1,136 @@
+"""A returns model and its data, in sentences."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxtag.tables.source.faults import plural
+
+if TYPE_CHECKING:
+    from jaxtag.models.returns.build import ReturnsModel
+
+_FAMILIES = {
+    "multinomial": "multinomial: every fish is independent",
+    "poisson": "Poisson: variance = mean",
+    "negative_binomial": "negative binomial: variance = mean + dispersion × mean²",
+    "dirichlet_multinomial": "Dirichlet-multinomial: weights = chances / dispersion",
+}
+_SCATTERED = 1.5  # of deviance for each degree of freedom
+_APPROXIMATION = (
+    "The hampton1991 solver is an approximation: the paper's equations as printed, which feed the third area "
+    "as if no fish moved between the first two within a period. For new work use solver='expm'."
+)
+
+
+def description(model: "ReturnsModel") -> list[str]:
+    layout, options, data = model._cells, model._options, model._data
+    weight = data["weight"]
+    fish, cohorts = weight @ data["released"], weight @ (layout.released > 0)
+    spell, _, counts = layout.listed(data)
+    returns = weight @ layout.by_cohort(counts * layout.counted[spell], spell)
+    fisheries, joint = len(layout.fisheries), model._shedding.joint
+    words = [
+        f"Tag returns, {options['solver']} solver. Counts are {_FAMILIES[options['family']]}.",
+        f"{fish:,.0f} fish in {plural(cohorts, 'cohort')}; {plural(returns, 'return')} fitted, from "
+        f"{fisheries} {'fishery' if fisheries == 1 else 'fisheries'} in {plural(len(layout.areas), 'area')}.",
+        *_follow_up(model),
+        *_fishing(model),
+        f"Rates are per year: {'; '.join(_rules(model))}.",
+        *model._shedding.words,
+        *(" ".join([part.words, *model._joint_model(part.name)._description()]) for part in joint),
+    ]
+    return words + ([_APPROXIMATION] if options["solver"] == "hampton1991" else [])
+
+
+def scatter(model: "ReturnsModel", loglik: float, rank: int) -> list[str]:
+    """A word on overdispersion. The deviance needs no expected returns, and so no program of its own.
+
+    Sparse cells make it too small, so it can raise a doubt but not settle one.
+    """
+    if model._family.dispersed:
+        return []
+    layout, data = model._cells, model._data
+    df = data["weight"] @ model._steps.open_cells() - rank
+    if df < 1:
+        return []
+    (spell, _, counts), fish = layout.listed(data), model._at_risk(data)
+    counts = counts * layout.counted[spell]
+    total = layout.by_cohort(counts, spell)
+    rest = _x_log_x(fish - total) - _x_log_x(fish) if model._family.closed else -total
+    best = data["weight"] @ (layout.by_cohort(_x_log_x(counts), spell) + rest) + model._constant(data)
+    deviance = 2 * (best - loglik)
+    if model._kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
+        return ["The SEs assume no overdispersion. Test that, and get c-hat, with fit.goodness_of_fit()."]
+    return [
+        f"The returns scatter more than the model allows (deviance {deviance:,.0f} on {df:,.0f} degrees of "
+        "freedom), so the SEs are too small. Get c-hat with fit.goodness_of_fit()."
+    ]
+
+
+def _x_log_x(counts: np.ndarray) -> np.ndarray:
+    return counts * np.log(np.where(counts > 0, counts, 1))
+
+
+def units(model: "ReturnsModel") -> dict[str, str]:
+    programme = model._cells.programme
+    measure = "per unit of catch" if programme.uses_catch else "per unit of effort"
+    found = dict.fromkeys(["mortality", "movement"], "per year")
+    found["catchability"] = "per year" if programme.effort is None else measure
+    for part in model._shedding.joint:
+        found |= {f"{part.name}.{keyword}": unit for keyword, unit in part.model._units().items()}
+    return found
+
+
+def _rules(model: "ReturnsModel") -> list[str]:
+    words = {keyword: rule.in_words() for keyword, rule in model._rules.items()}
+    effort = model._cells.programme.effort
+    if effort is not None and "reporting" in effort:
+        words["reporting"] = "reporting taken from the effort table"
+    if (oldest := model._options["max_age"]) is not None:
+        words["max_age"] = f"fish older than {oldest} counted as of that age"
+    return list(words.values())
+
+
+def _follow_up(model: "ReturnsModel") -> list[str]:
+    layout, options = model._cells, model._options
+    length = "1 year" if layout.period_length == 1 else f"{layout.period_length:.4g} years"
+    limit = options["max_periods"]
+    words = [
+        f"Fish are followed from period {layout.first} to last_period = {layout.last}"
+        + (f", each cohort for at most {plural(limit, 'period')}" if limit else "")
+        + f". A period is {length}."
+    ]
+    if late := int(((layout.released > 0) & (layout.duration == 0)).sum()):
+        words.append(f"Left out, as released after last_period: {plural(late, 'cohort')}.")
+    later = layout.later_returns and not model._redrawn  # None is drawn.
+    unused = [plural(layout.later_returns, "later return")] if later else []
+    if blank := int(layout.active[layout.blank // len(layout.fisheries)].sum()):
+        unused.append(f"any returns in {plural(blank, 'blank cell')}")
+    if unused:
+        words.append(f"Counted as never returned: {' and '.join(unused)}.")
+    if options["mixing"]:
+        early = model._data["weight"] @ layout.by_cohort(layout.early, layout.spell)
+        words.append(
+            f"Each cohort mixes for {plural(options['mixing'], 'period')}, in which effort does not act on "
+            f"it. The fit is conditional on the {plural(early, 'return')} of that time: each takes from its "
+            "cohort 1/(reporting × tagging survival × chance of carrying a tag × mean survival) fish."
+        )
+    return words
+
+
+def _fishing(model: "ReturnsModel") -> list[str]:
+    layout = model._cells
+    if layout.programme.effort is None:
+        return ["There is no effort table, so catchability is the fishing mortality."]
+    measure = "catch" if layout.programme.uses_catch else "effort"
+    words = [f"Fishing mortality is catchability × {measure} per year."]
+    gaps = (layout.effort_row[:, np.unique(layout.period[layout.active])] < 0).sum(1)
+    if gaps.any():
+        counts = [f"{name} {count}" for name, count in zip(layout.fisheries, gaps, strict=True) if count]
+        words.append(
+            f"The effort table has {plural(gaps.sum(), 'gap')}, taken as periods without fishing: "
+            f"{', '.join(counts[:10])}{', ...' if len(counts) > 10 else ''}."
+        )
+    if unfished := [area for at, area in enumerate(layout.areas) if at not in layout.fishery_area]:
+        words.append(f"Nobody fishes in {', '.join(unfished)}.")
+    return words

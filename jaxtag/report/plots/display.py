@@ -1,0 +1,168 @@
+"""The plots of one fit. A built-in model adds its own, and its own parts of a report, in a subclass."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.api.fit import Fit
+from jaxtag.api.model import Model
+from jaxtag.errors import DataError, one_of, suggest
+from jaxtag.report.render import diagnostics, overlays
+from jaxtag.report.render.document import Block, Section
+from jaxtag.report.render.figures import Figure, paged, stamp
+from jaxtag.report.summary import units
+from jaxtag.tables import find_column
+
+Names = str | Sequence[str] | None
+NOT_CONVERGED = "NOT CONVERGED"
+METHOD_WORDS = {"profile": "profile-likelihood", "wald": "Wald"}
+# Each limit of a profile costs about as much as a fit.
+_MOST_PROFILED = 60  # parameters of one fit
+_MOST_PROFILED_IN_ALL = 200
+
+
+class Kind(NamedTuple):
+    """A kind of plot. `make` gives a figure or an overlay. With no `caption`, a report leaves it out."""
+
+    make: Callable[..., Figure | overlays.Overlay]
+    caption: str = ""
+
+
+class Plots:
+    """Some kinds of plot, of which the first is the default."""
+
+    def kinds(self) -> dict[str, Kind]:
+        raise NotImplementedError
+
+    def plot(self, kind: str | None, options: Mapping[str, Any]) -> Figure:
+        kinds = self.kinds()
+        if not kinds:
+            raise DataError("There is nothing to plot: no parameter has an estimate.")
+        kind = next(iter(kinds)) if kind is None else kind
+        one_of("The kind of plot", kind, kinds)
+        signature = inspect.signature(kinds[kind].make, eval_str=True)
+        known = [
+            *signature.parameters,
+            *(["page"] if signature.return_annotation is overlays.Overlay else []),
+        ]
+        for name in options:
+            if name not in known:
+                raise DataError(f"The {kind!r} plot has no option {name!r}. {suggest(name, known)}")
+        made = kinds[kind].make(**{name: options[name] for name in options if name in signature.parameters})
+        return overlays.draw(made, options.get("page", 1)) if isinstance(made, overlays.Overlay) else made
+
+
+class Display(Plots):
+    title: ClassVar[str] = "A fitted likelihood"
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+
+    def residual_axes(self) -> dict[str, str]:
+        """Columns of the residuals, and their axis labels. A model with none has no residuals."""
+        return {}
+
+    def residual_rows(self, table: pd.DataFrame, by: list[str]) -> tuple[pd.DataFrame, str]:
+        """The residuals to plot against the columns `by`, and a sentence on what their sign means."""
+        return table, "Above 0, the count is higher than expected."
+
+    def overlays(self) -> dict[str, Kind]:
+        """The model over its data, as "fit", and any other curves that it implies."""
+        return {}
+
+    def goodness(self) -> tuple[list[Block], float]:
+        """A converged fit's test against its data, as a sentence and any tables, and the p-value."""
+        return [], np.nan
+
+    def appendices(self, level: float) -> list[Section]:
+        """Tables that end the report of a converged fit."""
+        return []
+
+    def kinds(self) -> dict[str, Kind]:
+        kinds = self.overlays()
+        if self.residual_axes():
+            kinds["residuals"] = Kind(
+                self._residuals,
+                "Randomised quantile residuals, which are standard normal if the model is right. A trend "
+                "means that it lacks something, and too wide a scatter that its SEs are too small.",
+            )
+        if len(self.fit.params):
+            caption = (
+                "Profiles: each parameter is held, and the others are fitted again. Where a profile leaves "
+                "its parabola, trust the interval and not the SE."
+            )
+            affordable = interval_method(1, len(self.fit.params)) == "profile"
+            kinds["profiles"] = Kind(self._profiles, caption if affordable else "")
+        correlated = "Correlations. Two estimates near 1 or −1 are poorly told apart by these data."
+        kinds["correlations"] = Kind(self._correlations, correlated if self.fit.se.count() > 1 else "")
+        return kinds
+
+    def plot(self, kind: str | None, options: Mapping[str, Any]) -> Figure:
+        figure = super().plot(kind, options)
+        return figure if self.fit.converged else stamp(figure, NOT_CONVERGED)
+
+    def _residuals(self, by: Names = None, seed: int = 0) -> Figure:
+        table, labels = self.fit.residuals(seed), self.residual_axes()
+        names = [] if by is None else [find_column(table, name) for name in as_list(by)]
+        table, note = self.residual_rows(table[np.isfinite(table["quantile"])], names)
+        if table.empty:
+            raise DataError("There is no residual to plot.")
+        if by is None:
+            varied = [name for name in labels if name in table and table[name].nunique() > 1]
+            # Of two columns that order the rows alike, one is enough.
+            orders = {name: pd.factorize(table[name], sort=True)[0].tobytes() for name in varied}
+            names = list(pd.Series(orders, dtype=object).drop_duplicates().index)
+        against = {labels.get(name, name): table[name] for name in names}
+        return diagnostics.residuals(table["quantile"], against, note)
+
+    def _profiles(self, names: Names = None, points: int = 21, page: int = 1) -> Figure:
+        fit = self.fit
+        if not fit.converged:
+            raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
+        shown, others = paged(chosen(fit.params.index, names), page)
+        estimates = pd.DataFrame({"estimate": fit.params, "se": fit.se}).loc[list(shown)]
+        prior = "The curves include the priors." * fit._model._parameters.has_prior
+        curves = fit.profile(shown, points)
+        return diagnostics.profiles(
+            curves, estimates.assign(title=titled(fit._model, shown)), [prior, others]
+        )
+
+    def _correlations(self, names: Names = None) -> Figure:
+        shown = chosen(self.fit.params.index, names)
+        if self.fit.se[shown].count() < 2:
+            raise DataError("There are no correlations to plot: fewer than two parameters have an SE.")
+        return diagnostics.correlations(self.fit.corr.loc[shown, shown])
+
+
+def interval_method(fits: int, parameters: int) -> str:
+    """How to find intervals that the user did not ask for."""
+    return (
+        "profile" if parameters <= _MOST_PROFILED and fits * parameters <= _MOST_PROFILED_IN_ALL else "wald"
+    )
+
+
+def as_list(names: str | Sequence[str]) -> list[str]:
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [str(names)]
+
+
+def chosen(every: Iterable[str], names: Names) -> list[str]:
+    """The parameters that a user names, where a keyword stands for all its levels or coefficients."""
+    every, found = list(every), []
+    for name in every if names is None else as_list(names):
+        own = (
+            [name] if name in every else [each for each in every if each.startswith((f"{name}[", f"{name}:"))]
+        )
+        if not own:
+            raise DataError(f"names has {name!r}, which is not estimated here. {suggest(name, every)}")
+        found += own
+    if not found:
+        raise DataError("There is no parameter to plot.")
+    return list(dict.fromkeys(found))
+
+
+def titled(model: Model, names: Iterable[str]) -> list[tuple[str, str]]:
+    """Each parameter's name, and a line for its units."""
+    return [(name, unit and f"({unit})") for name, unit in units(model, names).items()]

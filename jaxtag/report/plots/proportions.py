@@ -1,0 +1,171 @@
+"""The proportion of tags shed, fitted and observed, by time at liberty."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxtag.api.fit import Fit
+from jaxtag.inference.derived import delta
+from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
+from jaxtag.models.shedding.observed import shed_limits, shed_share
+from jaxtag.optimize.compiling import run
+from jaxtag.report.plots.display import Names, as_list
+from jaxtag.report.plots.groups import Group, groups, time_classes
+from jaxtag.report.render.overlays import Overlay, Panel, Series
+from jaxtag.tables import COUNTS
+
+if TYPE_CHECKING:
+    from jaxtag.models.shedding.build import SheddingModel
+
+YEARS = "Time at liberty (years)"
+_TIMES = 60  # along a curve
+_AVERAGED = 16  # fish, whose curves stand for a group in which they differ
+
+
+class Proportions:
+    """`model` is the fit's own, or a part of a joint one whose parameters begin at `first`.
+
+    Curve and points are one statistic, of the chances and of the counts, so they compare under any model.
+    """
+
+    def __init__(self, fit: Fit, model: "SheddingModel", first: int = 0) -> None:
+        self._fit, self._model, self._first = fit, model, first
+
+    @functools.cached_property
+    def _tags(self) -> tuple[str | None, ...]:
+        """Each tag has its own proportion if they differ, and every record says which was left."""
+        model = self._model
+        return ("A", "B") if model._unlike and not np.any(model._data.get("one", 0)) else (None,)
+
+    @property
+    def _apparent(self) -> bool:
+        model = self._model
+        paired = set(model._rules) & set(PAIR_KEYWORDS)
+        return bool(paired or model._kernel.mortality or model._unlike != any(self._tags))
+
+    def _is_predicted(self, group: Group) -> bool:
+        """Whether the group's curve is one that `predict` gives, with its profile limits."""
+        return (
+            self._fit._model is self._model and not self._apparent and len(self._kinds_of_fish(group)[0]) == 1
+        )
+
+    def overlay(self, by: Names = None) -> Overlay:
+        model = self._model
+        found = groups(model, None if by is None else as_list(by))
+        notes, y = [], "Proportion of tags shed"
+        if self._apparent:
+            y = "Apparent proportion of tags shed"
+            notes.append("Points and curve are what the recaptures imply if tags are alike and independent.")
+        if any(len(self._kinds_of_fish(group)[0]) > 1 for group in found):
+            notes.append("Where the fish of a panel have different curves, their mean is drawn.")
+        panels = [Panel(group.title, functools.partial(self._shed_series, group)) for group in found]
+        profiled = all(map(self._is_predicted, found))
+        return Overlay(panels, YEARS, y, notes + band_notes(self._fit, profiled), shared=True)
+
+    def _shed_series(self, group: Group) -> list[Series]:
+        years, data = self._grid(group)
+        if self._is_predicted(group):
+            fish = self._model._rows.iloc[group.rows[:1], 1:]
+            at = fish if len(fish.columns) else None
+            curves = pd.concat([self._fit.predict(years, tags=tag, at=at) for tag in self._tags])
+        else:  # The band is symmetric in the logarithm of the cumulative hazard.
+            exposure = delta(self._fit, _Exposure(self._model._kernel, self._tags, self._first), data, "log")
+            curves = -np.expm1(-exposure[["estimate", "lower", "upper"]])
+        curves = curves[["estimate", "lower", "upper"]].rename(columns={"estimate": "y"})
+        return [
+            Series(
+                f"tag {tag}" if tag else "",
+                curves.iloc[at * _TIMES : (at + 1) * _TIMES].assign(x=years),
+                self._points(group, tag, len(data["share"]) > 1),
+            )
+            for at, tag in enumerate(self._tags)
+        ]
+
+    def _kinds_of_fish(self, group: Group) -> tuple[np.ndarray, np.ndarray]:
+        """A row of the data for each combination of covariates in the group, and its share of the fish."""
+        _, first, kinds = np.unique(self._kind_of_row[group.rows], return_index=True, return_inverse=True)
+        return group.rows[first], np.bincount(kinds, group.counts.sum(1)) / group.counts.sum()
+
+    @functools.cached_property
+    def _kind_of_row(self) -> np.ndarray:
+        rows = self._model._rows
+        if rows.shape[1] == 1:
+            return np.zeros(len(rows), int)
+        return rows.groupby(list(rows.columns[1:]), observed=True).ngroup().to_numpy()
+
+    def _grid(self, group: Group) -> tuple[np.ndarray, dict[str, Any]]:
+        """Times along a curve, and the kernel's data for each of a few fish at each of them."""
+        model = self._model
+        rows, share = self._kinds_of_fish(group)
+        if len(rows) > _AVERAGED:
+            rows = rows[np.searchsorted(share.cumsum(), (np.arange(_AVERAGED) + 0.5) / _AVERAGED)]
+            share = np.full(_AVERAGED, 1 / _AVERAGED)
+        elif len(rows) > 1:  # Of one length, all such groups share a program.
+            rows, share = np.resize(rows, _AVERAGED), np.pad(share, (0, _AVERAGED - len(rows)))
+        years, each = times_to(model._data["years"][group.rows].max()), np.repeat(rows, _TIMES)
+        data = {"years": np.tile(years, len(rows)), "share": share, **model._data_at(model._rows.iloc[each])}
+        if model._kernel.mortality:
+            data |= {name: model._data[name][each] for name in ("fishing", "natural")}
+            data["starts"] = model._data["starts"]
+        return years, data
+
+    def _points(self, group: Group, tag: str | None, mixed: bool) -> pd.DataFrame:
+        model = self._model
+        years, fish = model._data["years"][group.rows], group.counts.sum(1)
+        total = functools.partial(np.bincount, time_classes(years, fish))
+        counts = _by_state(model._kernel, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
+        with np.errstate(invalid="ignore"):
+            points = pd.DataFrame({"x": total(fish * years) / total(fish), "y": shed_share(counts, tag)})
+            points["lower"], points["upper"] = shed_limits(counts, tag, 0.95)
+            if mixed:
+                expected = {name: total(fish * chance[group.rows]) for name, chance in self._chances.items()}
+                points["expected"] = shed_share(_by_state(model._kernel, expected | {"one": 0}), tag)
+        return points[points["y"].notna()]
+
+    @functools.cached_property
+    def _chances(self) -> dict[str, np.ndarray]:
+        model = self._model
+        return run(
+            SheddingKernel.chances,
+            (model._kernel,),
+            self._fit._point[self._first :][: len(model._parameters.names)],
+            model._data,
+        )
+
+
+def band_notes(fit: Fit, profiled: bool = True) -> list[str]:
+    if fit.unidentified:
+        return ["Some parameters are NOT IDENTIFIED: where a curve has no band, others fit as well."]
+    held = fit.at_bound and not profiled
+    return ["The band holds a parameter on its bound, so it may be too narrow."] if held else []
+
+
+def times_to(longest: float) -> np.ndarray:
+    """Closer together early on, where a curve bends most."""
+    return (longest or 1.0) * np.linspace(0, 1, _TIMES) ** 1.5
+
+
+def _by_state(kernel: SheddingKernel, counts: dict[str, Any]) -> dict[str, Any]:
+    """Counts as `shed_share` takes them: "one" is all the fish with one tag, and "none" needs a mark."""
+    counts = counts | {"one": counts["one"] + counts["a_only"] + counts["b_only"]}
+    return {name: count for name, count in counts.items() if name != "none" or kernel.permanent_mark}
+
+
+@dataclass(frozen=True)
+class _Exposure:
+    """−log(1 − the proportion shed that the recaptures should show), for each of `tags` at each time."""
+
+    kernel: SheddingKernel
+    tags: tuple[str | None, ...]
+    first: int
+
+    def __call__(self, point: Array, data: dict[str, Any]) -> Array:
+        chances = self.kernel.chances(point[self.first :], data)
+        mean = {name: data["share"] @ chance.reshape(-1, _TIMES) for name, chance in chances.items()}
+        mean = _by_state(self.kernel, mean | {"one": 0})
+        return -jnp.log1p(-jnp.stack([shed_share(mean, tag) for tag in self.tags]))

@@ -1,0 +1,122 @@
+"""The plots of a returns fit, and its own parts of a report."""
+
+import functools
+from typing import TYPE_CHECKING, cast
+
+import pandas as pd
+
+from jaxtag.errors import one_of
+from jaxtag.report.plots.display import Display, Kind, Names, as_list
+from jaxtag.report.plots.proportions import YEARS, Proportions
+from jaxtag.report.render.document import Block
+from jaxtag.report.render.overlays import Overlay, Panel, Series, side_by_side
+from jaxtag.util.wording import label
+
+if TYPE_CHECKING:
+    from jaxtag.api.returns import ReturnsFit
+    from jaxtag.models.shedding.build import SheddingModel
+
+_MOST_ACROSS = 4
+_MOST_TOTALS = 60
+
+
+class ReturnsDisplay(Display):
+    fit: "ReturnsFit"
+    title = "Mortality, catchability and movement from tag returns"
+
+    def residual_axes(self) -> dict[str, str]:
+        return {
+            "years": YEARS,
+            "period": self._period,
+            "expected": "Expected returns (fish)",
+            "release_area": "Release area",
+            "fishery": "Fishery",
+        }
+
+    @property
+    def _period(self) -> str:
+        length = self.fit._model._options["period_length"]
+        return "Period (years)" if length == 1 else f"Period (of {length:.3g} years)"
+
+    def overlays(self) -> dict[str, Kind]:
+        kinds = {
+            "fit": Kind(self._returns, "Observed and expected returns, summed over each panel's cohorts."),
+            "fishing": Kind(self._fishing, "Fishing mortality, with its band by the delta method."),
+        }
+        if self.fit._model._kernel.joint:
+            kinds["shedding"] = Kind(self._shedding, "The shedding curves of this fit, over the recaptures.")
+        return kinds
+
+    def goodness(self) -> tuple[list[Block], float]:
+        totals, test = self.fit.predict(by=["release_area", "fishery"]), self.fit.goodness_of_fit()
+        totals = totals if len(totals) <= _MOST_TOTALS else self.fit.predict(by="fishery")
+        return [str(test), "The returns of the fitted cells:", totals.astype({"observed": int})], test.p_value
+
+    def _returns(self, by: Names = None, against: str = "period") -> Overlay:
+        one_of("against", against, ["period", "years"])
+        layout = self.fit._model._cells
+        if by is None:
+            by = (
+                "release_period"
+                if len(layout.areas) == len(layout.fisheries) == 1
+                else ["release_area", "fishery"]
+            )
+        table = self.fit.predict(by=[*as_list(by), against])
+        keys = [name for name in table.columns[:-2] if name != against]
+        table = self._in_order(table)
+        panels = []
+        for levels, rows in table.groupby(keys, dropna=False, observed=True) if keys else [((), table)]:
+            if rows[["observed", "expected"]].to_numpy().any():
+                title = self._title(dict(zip(keys, levels, strict=True)))
+                panels.append(Panel(title, functools.partial(self._counts, rows, against)))
+        across = table[keys[-1]].nunique() if len(keys) == 2 else 0
+        whole_rows = 1 < across <= _MOST_ACROSS and len(panels) == across * table[keys[0]].nunique()
+        x = self.residual_axes()[against]
+        return Overlay(panels, x, "Returns (fish)", across=across if whole_rows else None, line="expected")
+
+    def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Areas and fisheries in the user's order, so that fish that stayed are on the diagonal."""
+        layout = self.fit._model._cells
+        orders = {"release_area": layout.areas, "recapture_area": layout.areas, "fishery": layout.fisheries}
+        return table.astype({name: pd.CategoricalDtype(orders[name]) for name in orders if name in table})
+
+    def _title(self, levels: dict[str, object]) -> str:
+        words = {
+            "release_area": "released in",
+            "release_period": "released in period",
+            "recapture_area": "caught in",
+        }
+        words["fishery"] = "caught in" if self.fit._model._cells.one_each else "caught by"
+        return ", ".join(f"{words.get(name, name)} {label(level)}" for name, level in levels.items())
+
+    def _counts(self, rows: pd.DataFrame, against: str) -> list[Series]:
+        if against == "period":
+            rows = _with_gaps(rows)
+        frames = (pd.DataFrame({"x": rows[against], "y": rows[name]}) for name in ("expected", "observed"))
+        return [Series("", *frames)]
+
+    def _shedding(self) -> Overlay:
+        model, parts = self.fit._model, {}
+        for part in model._kernel.joint:
+            own = cast("SheddingModel", model._joint_model(part.name))
+            parts[part.name] = Proportions(self.fit, own, part.first).overlay()
+        return side_by_side(parts)
+
+    def _fishing(self) -> Overlay:
+        panels = []
+        for fishery, rows in self._in_order(self.fit.predict("fishing")).groupby("fishery", observed=True):
+            unknown = rows["se"].isna().any() and self.fit.unidentified
+            panels.append(
+                Panel(label(fishery) + " (not identified)" * bool(unknown), functools.partial(_rates, rows))
+            )
+        return Overlay(panels, self._period, "Fishing mortality (per year)")
+
+
+def _rates(rows: pd.DataFrame) -> list[Series]:
+    return [Series("", _with_gaps(rows).rename(columns={"period": "x", "estimate": "y"}))]
+
+
+def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for every period, so that no line crosses one that was not observed or not fished."""
+    periods = pd.RangeIndex(rows["period"].min(), rows["period"].max() + 1, name="period")
+    return rows.set_index("period").reindex(periods).reset_index()

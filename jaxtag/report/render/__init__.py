@@ -1,0 +1,1 @@
+"""Frames and sections to text, figures and pages. Nothing here knows of models."""

@@ -1,0 +1,1 @@
+"""Fits of drawn data: bootstraps and studies, their workers and their intervals."""

@@ -1,0 +1,1 @@
+"""Folders that keep the finished replicates of a run."""

@@ -1,0 +1,254 @@
+"""The one rule for every parameter: "estimate", a number, columns, or a formula."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from numpy.typing import ArrayLike
+
+from jaxtag.errors import DataError, one_of, suggest
+from jaxtag.problem.basis import Basis
+from jaxtag.problem.parameters import Held, Parameters, firmness
+from jaxtag.terms.formulas import Design, formula_columns, is_formula
+from jaxtag.terms.grid import Grid
+from jaxtag.util.arguments import is_number
+from jaxtag.util.limits import MAX_PARAMETERS, within
+
+Value = float | str | Sequence[str]
+
+_LINKS: dict[str, tuple[Callable, Callable]] = {
+    "log": (np.log, jnp.exp),
+    "logit": (lambda p: np.log(p / (1 - p)), jax.nn.sigmoid),
+    "identity": (lambda x: x, lambda x: x),
+}
+
+
+class Range(NamedTuple):
+    """The values that a parameter can take. If `floored`, the likelihood itself copes with a negative one."""
+
+    lower: float = 0.0
+    upper: float = math.inf
+    floored: bool = False
+
+    @property
+    def links(self) -> list[str]:
+        """Those that suit, the default first."""
+        if self.lower < 0:
+            return ["identity", "log"]
+        return ["logit", "log", "identity"] if self.upper == 1 else ["log", "identity"]
+
+
+RATE, CHANCE = Range(), Range(0.0, 1.0)
+
+
+class Term(NamedTuple):
+    """The part of a rule that a compiled program depends on. The rest is data: see `Rule.array`."""
+
+    keyword: str
+    kind: str
+    first: int
+    size: int
+    link: str
+    range: Range
+
+    def __call__(self, point: Array, data: Mapping[str, Any]) -> Array:
+        """The parameter's value in each cell."""
+        own, array = point[self.first : self.first + self.size], data[self.keyword]
+        if self.kind == "known":
+            return jnp.asarray(array, point.dtype)
+        if self.kind == "estimate":
+            return own[0]
+        if self.kind == "columns":
+            if array.size * self.size <= 4096:  # The derivatives of a product are faster than a gather's.
+                return jnp.where(array[..., None] == jnp.arange(self.size), own, 0.0).sum(-1)
+            return own[array]
+        value = _LINKS[self.link][1](jnp.asarray(array, point.dtype) @ own)
+        if self.link == self.range.links[0] or (self.range.floored and self.link == "identity"):
+            return value
+        return value * jnp.where((value < self.range.lower) | (value > self.range.upper), jnp.nan, 1.0)
+
+
+def columns_of(keyword: str, value: Any) -> list[str]:
+    """The columns that a parameter's value names."""
+    if is_number(value) or (isinstance(value, str) and value == "estimate"):
+        return []
+    if is_formula(value):
+        return formula_columns(value)
+    names = [value] if isinstance(value, str) else value
+    if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+        raise DataError(
+            f"{keyword} cannot be {value!r}. Give 'estimate', a number, a column, a list of columns or a "
+            f"formula such as '~ length'. For known values by level, give the column and "
+            f"fixed={{'{keyword}[LEVEL]': VALUE}}."
+        )
+    return list(dict.fromkeys(names))
+
+
+def label(level: Any) -> str:
+    """A level as it appears in a parameter's name."""
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
+
+
+class Rule:
+    """How one keyword of a model takes its values from the parameter vector, from position `first` on.
+
+    A formula's entries are coordinates in an orthogonal `basis`, which allows for those that are `held`.
+    """
+
+    def __init__(
+        self,
+        keyword: str,
+        value: Value,
+        allowed: Range,
+        link: str | None,
+        grid: Grid,
+        first: int,
+        held: Held = (),
+    ) -> None:
+        self.keyword, self.value, self.columns = keyword, value, columns_of(keyword, value)
+        self._range, self._grid, self.basis = allowed, grid, Basis()
+        frame, _ = grid.frame(self.columns, keyword)
+        if self.columns and frame.empty:
+            raise DataError(
+                f"{keyword} acts on no fish in these data, so it cannot vary. Give it as a number."
+            )
+        if is_formula(value):
+            one_of(f"The link of {keyword}", link or allowed.links[0], allowed.links)
+            # Only a function, such as center(length), learns anything from the values.
+            sample = grid.sample(self.columns, keyword) if "(" in str(value) else frame
+            self._design = Design(str(value), sample)
+            kind, self.names = "formula", [f"{keyword}:{name}" for name in self._design.names]
+            firm = np.array([firmness(name, held) for name in self.names])
+            self.basis = Basis.of_design(self._design.matrix(frame.drop_duplicates()), firm)
+        elif link is not None:
+            raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")
+        elif self.columns:
+            levels = frame.drop_duplicates()
+            cure = "Choose a column with fewer levels, or use a formula."
+            within(len(levels), MAX_PARAMETERS, "levels", f"{keyword} by {', '.join(self.columns)}", cure)
+            self.levels = levels.sort_values(self.columns)
+            rows = self.levels.itertuples(index=False)
+            kind, self.names = "columns", [f"{keyword}[{','.join(map(label, row))}]" for row in rows]
+        elif isinstance(value, str):
+            kind, self.names = "estimate", [keyword]
+        else:
+            number = float(value)  # type: ignore[arg-type]
+            if not (math.isfinite(number) and allowed.lower <= number <= allowed.upper):
+                raise DataError(
+                    f"{keyword} must be from {allowed.lower:g} to {allowed.upper:g}, not {number:g}."
+                )
+            kind, self.names = "known", []
+        self.term = Term(keyword, kind, first, len(self.names), link or allowed.links[0], allowed)
+
+    def array(self, grid: Grid | None = None) -> np.ndarray:
+        """The data that `term` needs to give the values on the model's own grid, or on another."""
+        return self._array(grid, self.basis.design)
+
+    def plain_array(self) -> np.ndarray:
+        """As `array`, but with a formula's columns as the user wrote them."""
+        return self._array(None, np.asarray)
+
+    def _array(self, grid: Grid | None, recast: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        if self.term.kind in ("known", "estimate"):
+            return np.array(self.value if self.term.kind == "known" else 0.0, float)
+        frame, rows = (grid or self._grid).frame(self.columns, self.keyword)
+        if self.term.kind == "formula":
+            cure = "Use fewer terms, or columns that vary less."
+            within(rows.size * len(self.names), 1e8, "cells × terms", f"The formula of {self.keyword}", cure)
+            return recast(self._design.matrix(frame))[rows]
+        known, wanted = (pd.MultiIndex.from_frame(_as_labels(table)) for table in (self.levels, frame))
+        codes = known.get_indexer(wanted)
+        if (codes < 0).any():
+            name = f"{self.keyword}[{','.join(wanted[int(codes.argmin())])}]"
+            raise DataError(f"The model has no {name}: its data lack that level. {suggest(name, self.names)}")
+        return codes.astype(np.int32)[rows]
+
+    def parameters(self, guess: ArrayLike) -> Parameters:
+        """The rule's entries, started near `guess`, which is in range and broadcasts over the grid."""
+        if not self.names:
+            return Parameters.of([], 0.0, 0.0, 0.0)
+        array, formula = self.array(), self.term.kind == "formula"
+        shape = array.shape[:-1] if formula else array.shape or (1,) * self._grid.live.ndim
+        live, guess = np.broadcast_arrays(self._grid.live, np.asarray(guess, float))
+        axes = tuple(axis for axis, length in enumerate(shape) if length == 1)
+        weight = np.broadcast_to(live.sum(axes, keepdims=True), shape)
+        total = np.broadcast_to(guess.sum(axes, keepdims=True, where=live), shape)
+        if not weight.any():
+            weight, total = np.ones(shape), np.full(shape, guess.mean())
+        if formula:
+            used = weight > 0
+            # One level for all keeps the start inside the range on any link.
+            level = np.median(total[used] / weight[used])
+            target = total[used] / weight[used] if self.term.link == "log" else np.full(used.sum(), level)
+            start = np.linalg.lstsq(array[used], _LINKS[self.term.link][0](target))[0]
+            return replace(Parameters.of(self.names, start, -math.inf, math.inf), basis=self.basis)
+        codes = np.broadcast_to(array, shape).astype(int).ravel()
+        start = np.bincount(codes, total.ravel()) / np.bincount(codes, weight.ravel())
+        return Parameters.of(self.names, start, self._range.lower, self._range.upper)
+
+    @property
+    def own(self) -> slice:
+        """The rule's part of the parameter vector."""
+        return slice(self.term.first, self.term.first + self.term.size)
+
+    def span(
+        self, lower: np.ndarray, upper: np.ndarray, array: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value in each cell, for parameter vectors between these. In NumPy."""
+        array, own = self.array() if array is None else array, self.own
+        if self.term.kind == "known":
+            return array, array
+        if self.term.kind != "formula":
+            return lower[own][array.astype(int)], upper[own][array.astype(int)]
+        with np.errstate(all="ignore"):
+            ends = np.where(array == 0, 0.0, [array * lower[own], array * upper[own]])
+            least, most = ends.min(0).sum(-1), ends.max(0).sum(-1)
+            if self.term.link == "logit":
+                return 1 / (1 + np.exp(-least)), 1 / (1 + np.exp(-most))
+            return (np.exp(least), np.exp(most)) if self.term.link == "log" else (least, most)
+
+    @property
+    def level_columns(self) -> list[str]:
+        """Those of `columns` that are read as levels, not as numbers."""
+        if self.term.kind != "formula":
+            return self.columns
+        return [self._design._syntax.column(stand_in) for stand_in in self._design._levels]
+
+    def in_words(self) -> str:
+        if self.term.kind == "formula":
+            return f"{self.keyword} {str(self.value).strip()} ({self.term.link} link)"
+        if self.term.kind == "columns":
+            return f"{self.keyword} estimated by {' and '.join(self.columns)}"
+        return (
+            f"{self.keyword} estimated" if self.names else f"{self.keyword} taken as {float(self.array()):g}"
+        )
+
+
+def _as_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """So that 1, 1.0 and "1" are one level."""
+    return pd.DataFrame({name: frame[name].astype("category").map(label) for name in frame})
+
+
+def make_rules(
+    specifications: Mapping[str, tuple[Value, Range, Grid]],
+    link: Mapping[str, str] | None,
+    held: Held,
+) -> dict[str, Rule]:
+    """A rule for each keyword, laid end to end in the parameter vector. `held` is from `held_keys`."""
+    if link is not None and not isinstance(link, Mapping):
+        raise DataError(f"link must be a dict by parameter, as in {{'rate': 'identity'}}, not {link!r}.")
+    for keyword in link or {}:
+        one_of("A key of link", keyword, specifications)
+    rules: dict[str, Rule] = {}
+    size = 0
+    for keyword, (value, allowed, grid) in specifications.items():
+        rules[keyword] = Rule(keyword, value, allowed, (link or {}).get(keyword), grid, size, held)
+        size += len(rules[keyword].names)
+        within(size, MAX_PARAMETERS, "parameters", "This model", "Let fewer things vary.")
+    return rules
