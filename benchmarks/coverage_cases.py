@@ -68,14 +68,14 @@ class WithEstimatedCurves:
 def estimated_curves():
     estimates = shedding(300).study({"rate": RATE, "initial_retention": 0.9}, 20_000, se=False).params
     rate, kept = estimates.to_numpy().T[..., None, None]
-    layout, steps = programme(False)._cells, programme(False)._steps
+    layout, steps = programme(False)._record.layout.cells, programme(False)._record.layout.steps
     return kept * np.exp(-rate * layout.years(layout.elapsed[steps.spell]))
 
 
 def job(case, seed):
     """The job that draws and fits a case's data sets, and the truth."""
     model, truth = CASES[case]()
-    made = study_job(model, truth, seed, None, True)
+    made = study_job(model._record, truth, seed, None, True)
     if case == KNOWN:
         sampler = WithEstimatedCurves(made.draws.sampler, estimated_curves())
         made = dataclasses.replace(made, draws=dataclasses.replace(made.draws, sampler=sampler))

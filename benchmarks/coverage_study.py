@@ -16,7 +16,9 @@ import pandas as pd
 from coverage_cases import CASES, KNOWN, TESTS, job
 
 import jaxtag
-from jaxtag.api.fits import Fits
+from jaxtag.api.fit import Fits
+from jaxtag.problem.result import Call
+from jaxtag.resampling.replicates import replicates_of
 
 ROUND = 250
 # So few inner replicates are fair to a percentile interval only if its limits are the 5th and the 195th.
@@ -29,7 +31,7 @@ ONE_THREAD = ThreadPoolExecutor(1)  # Each bootstrap is too short to share out.
 def intervals(case, seed):
     """A row for each data set and parameter."""
     made, truth = job(case, seed)
-    fits = Fits._of_replicates(made.draws, made(0, ROUND), None)
+    fits = Fits(replicates_of(made.draws, made(0, ROUND), Call("study", {})), CASES[case]()[0])
     found = {method: fits.confint(method).to_numpy() for method in METHODS[:2]}
     found |= {method: np.full((ROUND, len(truth), 2), np.nan) for method in METHODS[2:]}
     for i in np.flatnonzero(fits.converged):
@@ -41,7 +43,7 @@ def intervals(case, seed):
     rows = pd.DataFrame({"estimate": fits.params.stack(), "se": fits.se.stack()}).rename_axis(
         ["i", "parameter"]
     )
-    table = made.draws.model._parameters
+    table = made.draws.problem.parameters
     room = np.minimum(truth[list(table.names)] - table.lower, table.upper - truth[list(table.names)])
     rows = rows.reset_index().assign(case=case, seed=seed)
     rows["truth"], rows["room"] = rows["parameter"].map(truth), rows["parameter"].map(room)

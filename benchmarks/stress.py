@@ -19,7 +19,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from stress_cases import CASES, SCHOOLING, data_set
 
-from jaxtag.inference.fitting import fit_quietly
+from jaxtag.api.model import fit_together
 
 TOLERANCE = 1e-6
 RANDOM_STARTS = 4
@@ -34,9 +34,9 @@ def with_gradient(kernel):
 
 def scipy_best(model, truth, seed):
     """The highest value of the kernel that SLSQP or L-BFGS-B meets, from the truth and from other starts."""
-    table, rng = model._parameters, np.random.default_rng(seed)
+    table, rng = model._record.parameters, np.random.default_rng(seed)
     true, free = table.basis.point(np.array([truth[name] for name in table.names])), table.estimated
-    function, data, best = with_gradient(model._kernel), jax.device_put(model._data), [-np.inf]
+    function, data, best = with_gradient(model._record.kernel), jax.device_put(model._record.data), [-np.inf]
 
     def loss(scaled, size):
         point = table.start.copy()
@@ -88,9 +88,9 @@ def best_of_many_starts(model, truth, seed):
 
 def is_optimal(fit):
     """The first- and second-order conditions, in units of each parameter's curvature."""
-    model, point = fit.model, fit._point
-    table, hessian = model._parameters, fit._search.hessian
-    gradient = np.asarray(with_gradient(model._kernel)(point, model._data)[1])
+    model, point = fit.model, fit._record.point
+    table, hessian = model._record.parameters, fit._record.search.hessian
+    gradient = np.asarray(with_gradient(model._record.kernel)(point, model._record.data)[1])
     held = ((point == table.lower) & (gradient <= 0)) | ((point == table.upper) & (gradient >= 0))
     free = table.estimated & ~held
     scale = np.sqrt(np.abs(np.diag(hessian)))[free]
@@ -103,7 +103,7 @@ def is_optimal(fit):
 def outcome(fit):
     if not fit.converged:
         return "no estimate" if np.isinf(fit.params).any() else "not converged"
-    return "not identified" if fit.unidentified else "several optima" if fit._rivals else "plain"
+    return "not identified" if fit.unidentified else "several optima" if fit._record.local_optima else "plain"
 
 
 def schooling_row(seed):
@@ -136,12 +136,12 @@ def trial(case, seeds):
                 "case": case,
                 "seed": seed,
                 "outcome": outcome(fit),
-                "short": scipy_best(fit.model, truth, seed) - float(fit._search.value)
+                "short": scipy_best(fit.model, truth, seed) - float(fit._record.search.value)
                 if fit.converged
                 else np.nan,
                 "optimal": not fit.converged or is_optimal(fit),
             }
-            for seed, truth, fit in zip(seeds, truths, fit_quietly(models), strict=True)
+            for seed, truth, fit in zip(seeds, truths, fit_together(models), strict=True)
         ]
     return pd.DataFrame(rows)
 

@@ -7,15 +7,13 @@ from jaxtag._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxtag import classic, core, datasets
-    from jaxtag.api.fit import Fit
-    from jaxtag.api.fits import Fits
-    from jaxtag.api.functions import load
+    from jaxtag.api.fit import Fit, Fits
+    from jaxtag.api.functions import aic_table, load, lr_test
     from jaxtag.api.model import Model
-    from jaxtag.comparison.likelihood_ratio import aic_table, lr_test
+    from jaxtag.api.returns import ReturnsModel
+    from jaxtag.api.shedding import SheddingModel
     from jaxtag.errors import DataError, FitWarning
     from jaxtag.models.retention import Retention
-    from jaxtag.models.returns.build import ReturnsModel
-    from jaxtag.models.shedding.build import SheddingModel
     from jaxtag.models.simulator.simulate import simulate_fish
     from jaxtag.tables import read_recaptures
 
@@ -43,14 +41,14 @@ _HOMES = {
     "DataError": "errors",
     "Fit": "api.fit",
     "FitWarning": "errors",
-    "Fits": "api.fits",
+    "Fits": "api.fit",
     "Model": "api.model",
     "Retention": "models.retention",
-    "ReturnsModel": "models.returns.build",
-    "SheddingModel": "models.shedding.build",
-    "aic_table": "comparison.likelihood_ratio",
+    "ReturnsModel": "api.returns",
+    "SheddingModel": "api.shedding",
+    "aic_table": "api.functions",
     "load": "api.functions",
-    "lr_test": "comparison.likelihood_ratio",
+    "lr_test": "api.functions",
     "read_recaptures": "tables",
     "simulate_fish": "models.simulator.simulate",
 }

@@ -15,11 +15,10 @@ import jaxtag
 RESULTS = """
     classic.chi_square:ChiSquareTest classic.mortality:HSHEstimate core.hsh:HSHRoot
     comparison.likelihood_ratio:LikelihoodRatio models.returns.arrays:ReturnsArrays
-    models.returns.arrays:SheddingArrays api.returns:ReturnsFit models.returns.goodness:GoodnessOfFit
-    api.shedding:SheddingFit models.shedding.analyses.average:CurveAverage
-    models.shedding.analyses.groups:GroupComparison models.shedding.observed:GoodnessOfFit
-    models.shedding.analyses.planning:Plan models.shedding.analyses.search:HazardSearch
-    models.shedding.analyses.selection:CurveSelection
+    models.shedding.arrays:SheddingArrays api.returns:ReturnsFit models.returns.goodness:GoodnessOfFit
+    api.shedding_fit:SheddingFit api.analyses:CurveAverage api.analyses:GroupComparison
+    models.shedding.observed:GoodnessOfFit api.analyses:Plan api.analyses:HazardSearch
+    api.analyses:CurveSelection
 """
 
 

@@ -1,28 +1,27 @@
-"""The result of one fit."""
+"""The result of one fit, and the results of many."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.core.newton import Search, Status
+from jaxtag.api.records import record_of
 from jaxtag.errors import DataError
-from jaxtag.inference import diagnostics
-from jaxtag.optimize import divergence, ridges
-from jaxtag.optimize.objective import OneByOne
-from jaxtag.problem.curvature import Curvature, examine
+from jaxtag.inference import derived, intervals, residuals
+from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.io import writing
+from jaxtag.problem.result import Result, Results, SeparateFits
+from jaxtag.report import outputs
+from jaxtag.resampling import bootstrap
+from jaxtag.resampling import intervals as replicate_intervals
+from jaxtag.resampling.replicates import Replicates, derived_values, whole_fit
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from jaxtag.api.fits import Fits
-    from jaxtag.api.model import Model
-    from jaxtag.optimize.multistart import Rivals
-    from jaxtag.report.plots.display import Display
 
 
 class Fit:
@@ -33,94 +32,55 @@ class Fit:
     fit has not `converged`.
     """
 
-    def __init__(self, model: "Model", search: Search, values: divergence.Values | None = None) -> None:
-        self._model, self._search, self._point = model, search, search.point
-        self._call: dict[str, Any] = {}  # the arguments of `model.fit`
-        self._file: str | None = None  # the path that it was loaded from
-        self._limits: dict[tuple, Any] = {}  # profile limits, once found
-        self._rivals: Rivals | None = None  # other maxima that the user should hear of
-        table = model._parameters
-        self._estimated, self._names = table.estimated, table.estimated_names
-        at = (search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
-        found = examine(*at)
-        self._curvature, self._shown = (
-            Curvature(*(field[0] for field in each)) for each in (found, found.of_values(table.basis))
-        )
-        # `_point` and `_curvature` are in the coordinates of the search; the rest is on the user's scale.
-        self._values, self._away = values or (
-            table.basis.values(search.point),
-            divergence.of_values(search, table),
-        )
+    def __init__(self, record: Result, model: Any) -> None:
+        self._record, self._model = record, model
 
     @property
-    def model(self) -> "Model":
+    def model(self) -> Any:
         return self._model
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self._estimates[self._estimated], self._names, name="estimate")
+        return self._record.params
 
     @property
     def se(self) -> pd.Series:
-        errors = self._shown.se[self._estimated] if self.converged else np.nan
-        return pd.Series(errors, self._names, name="se", dtype=float)
+        return self._record.se
 
     @property
     def cov(self) -> pd.DataFrame:
-        known = self.se.notna().to_numpy()
-        inverse = self._shown.inverse[np.ix_(self._estimated, self._estimated)]
-        return pd.DataFrame(np.where(np.outer(known, known), inverse, np.nan), self._names, self._names)
+        return self._record.cov
 
     @property
     def corr(self) -> pd.DataFrame:
-        return self.cov / np.outer(self.se, self.se)
+        return self._record.corr
 
-    @functools.cached_property
+    @property
     def loglik(self) -> float:
         """The log-likelihood, with no prior in it."""
-        return float(self._model._reported(self._search.value, self._point))
+        return self._record.loglik
 
     @property
     def aic(self) -> float:
         """−2 loglik + 2 × the number of parameters that the data determine."""
-        return 2 * (self._rank - self.loglik)
+        return self._record.aic
 
     @property
     def converged(self) -> bool:
-        return bool(self._search.status == Status.CONVERGED)
+        return self._record.converged
 
     @property
     def at_bound(self) -> list[str]:
-        return self._model._parameters.named(self._curvature.at_bound)
+        return self._record.at_bound
 
     @property
     def unidentified(self) -> list[str]:
-        table = self._model._parameters
-        if self.converged:
-            return table.named(self._shown.unidentified)
-        return table.named(ridges.along(self._search, table.lower, table.upper, table.basis))
+        return list(self._record.unidentified)
 
-    @functools.cached_property
+    @property
     def warnings(self) -> list[str]:
         """Each reason to doubt this fit, with what to do about it."""
-        return diagnostics.of_fit(self) + self._model._cautions(self._point)
-
-    @property
-    def _estimates(self) -> np.ndarray:
-        """The values, with infinity in place of wherever a runaway was stopped."""
-        return np.where(self._away == 0, self._values, np.copysign(np.inf, self._away))
-
-    @functools.cached_property
-    def _at_top(self) -> bool:
-        """Whether `loglik` is a maximum, or else the limit that it nears as an estimate runs off."""
-        if self._search.status != Status.UNBOUNDED:
-            return self.converged
-        objective = OneByOne(self._model._likelihood, [self._model._data])
-        return divergence.levelled_off(objective, self._search, self._model._parameters)
-
-    @property
-    def _rank(self) -> int:
-        return len(self._names) - (int(self._curvature.flat_count) if self.converged else 0)
+        return warnings_of(self._record)
 
     @working("Computing intervals")
     def confint(
@@ -132,9 +92,7 @@ class Fit:
         A Wald interval is cut off at the bounds, and is NaN where the SE is. `names` picks some
         parameters, which saves time in a large model.
         """
-        from jaxtag.inference import intervals
-
-        return intervals.of_fit(self, method, level, names)
+        return intervals.of_fit(self._record, method, level, names)
 
     @working("Profiling")
     def profile(self, names: str | Sequence[str] | None = None, points: int = 21) -> pd.DataFrame:
@@ -143,9 +101,7 @@ class Fit:
         The deviance is twice the fall in the log-likelihood, with the other parameters fitted again. The 95%
         interval is where it stays under 3.84.
         """
-        from jaxtag.inference import intervals
-
-        return intervals.curves(self, names, points)
+        return intervals.curves(self._record, names, points)
 
     def derive(
         self, fn: Callable[[dict[str, Any]], Any], level: float = 0.95, *, scale: str = "identity"
@@ -156,9 +112,7 @@ class Fit:
         interval is symmetric on `scale`: "identity", "log" or "logit". The SE is NaN where the data do not
         determine the quantity.
         """
-        from jaxtag.inference import derived
-
-        return derived.of_fit(self, fn, level, scale)
+        return derived.of_fit(self._record, fn, level, scale)
 
     def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """What a built-in model expects. See the fits of `SheddingModel` and `ReturnsModel`."""
@@ -167,9 +121,7 @@ class Fit:
     @working("Computing residuals")
     def residuals(self, seed: int = 0) -> pd.DataFrame:
         """Observed and expected counts, with Pearson, deviance and randomised quantile residuals."""
-        from jaxtag.inference import residuals
-
-        return residuals.table(self._model._observations(self._point), seed)
+        return residuals.of_fit(self._record, seed)
 
     @working("Bootstrap")
     def bootstrap(
@@ -189,49 +141,152 @@ class Fit:
         `se=False` skips the replicates' Hessians. `executor` is a Dask client or a `concurrent.futures`
         executor; without one, every local core is used. `checkpoint` is a folder that keeps finished work.
         """
-        from jaxtag.resampling import bootstrap as studies
-
-        return studies.bootstrap(self, n, seed, method, cluster, se, executor, checkpoint)
+        replicates = bootstrap.bootstrap(self._record, n, seed, method, cluster, se, executor, checkpoint)
+        return Fits(replicates, self._model)
 
     def summary(self) -> str:
         """The model, the data, the estimates and any doubts, as text."""
-        from jaxtag.report import outputs
-
-        return outputs.summary(self)
+        return outputs.summary(self._record)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """A matplotlib figure: the model over its data, or "residuals", "profiles" or "correlations"."""
-        from jaxtag.report import outputs
-
-        return outputs.plot(self, kind, **options)
+        return outputs.plot(self._record, kind, **options)
 
     def report(self, path: str | PathLike, bootstrap: "Fits | None" = None) -> None:
         """Write one self-contained HTML page."""
-        from jaxtag.report import outputs
-
-        outputs.report(self, path, bootstrap)
+        outputs.report(self._record, path, record_of(bootstrap))
 
     def to_csv(self, path: str | PathLike) -> None:
         """Write the estimates, their SEs and their intervals."""
-        from jaxtag.report import outputs
-
-        outputs.to_csv(self, path)
+        outputs.to_csv(self._record, path)
 
     def save(self, path: str | PathLike) -> None:
         """Write the data, the model and the estimates as JSON, for `jaxtag.load`."""
-        from jaxtag.io import writing
-
-        writing.save(self, path)
-
-    def _display(self) -> "Display":
-        from jaxtag.report.plots.display import Display
-
-        return Display(self)
+        if self._record.problem.spec.kind == "Model" or not type(self._model).__module__.startswith(
+            "jaxtag."
+        ):
+            raise DataError(
+                "The fit of your own model cannot be saved: its likelihood is code, and a saved file holds "
+                "none. Keep the script, and write the estimates with fit.to_csv(path)."
+            )
+        writing.save(self._record, path)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        from jaxtag.report import outputs
+        return outputs.html(self._record)
 
-        return outputs.html(self)
+
+class Fits:
+    """Many fits, a row each: of `fit_each`, `sweep`, `bootstrap` or `study`. Failed fits stay, flagged.
+
+    `fits[label]` is the whole `Fit` of one row, and a loop over `fits` gives each in turn.
+    """
+
+    params: pd.DataFrame
+    se: pd.DataFrame
+    loglik: pd.Series
+    converged: pd.Series
+    warnings: list[str]
+
+    def __init__(self, record: Results, model: Any) -> None:
+        self._record, self._model = record, model
+        self.params, self.se, self.loglik = record.params, record.se, record.loglik
+        self.converged, self.warnings = record.converged, record.warnings
+
+    def __len__(self) -> int:
+        return len(self.params)
+
+    def __iter__(self) -> Iterator[Fit]:
+        return (
+            iter(self._members)
+            if isinstance(self._whole, SeparateFits)
+            else map(self.__getitem__, self.params.index)
+        )
+
+    @working("Fitting")
+    def __getitem__(self, label: Hashable) -> Fit:
+        if isinstance(fits := self._whole, SeparateFits):
+            return self._members[self._position(label)]
+        return self._model._fit_of(whole_fit(fits, self._position(label)))
+
+    def table(self, i: Hashable, name: str | None = None) -> Any:
+        """The data of row `i` of `params`, in the input layout. `name` picks one table of a joint model."""
+        fits, position = self._whole, self._position(i)
+        problem = (
+            fits.members[position].problem if isinstance(fits, SeparateFits) else fits.draws.member(position)
+        )
+        return problem.capabilities.table(problem, name)
+
+    @working("Computing intervals")
+    def confint(
+        self,
+        method: str | None = None,
+        level: float = 0.95,
+        *,
+        derive: Callable[[dict[str, Any]], Any] | None = None,
+    ) -> pd.DataFrame:
+        """Of a bootstrap, a row for each parameter, by "percentile" (the default) or "bca".
+
+        With `derive`, the rows are instead those of `fit.derive(fn)`. `attrs["failed"]` of the result is the
+        number of replicates that did not converge.
+
+        Of other fits, a row for each fit and parameter, by "profile" (the default) or "wald".
+        """
+        if isinstance(fits := self._whole, Replicates) and fits.parent is not None:
+            return replicate_intervals.of_bootstrap(fits, method or "percentile", level, derive)
+        if derive is not None:
+            raise DataError("derive= needs a bootstrap. For one of these fits, use fits[label].derive(fn).")
+        if isinstance(fits, SeparateFits):
+            return intervals.of_separate_fits(fits, method or "profile", level)
+        return replicate_intervals.of_each(fits, method or "profile", level)
+
+    def derive(self, fn: Callable[[dict[str, Any]], Any]) -> pd.DataFrame:
+        """Any JAX function of the parameters, for each fit. It is NaN for those that did not converge."""
+        if isinstance(fits := self._whole, SeparateFits):
+            return derived.of_separate_fits(fits, fn)
+        return derived.by_fit(derived_values(fits, fn), fits)
+
+    def summary(self) -> str:
+        return outputs.summary(self._record)
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """The distributions of replicates, or the estimates against the swept value or the level."""
+        return outputs.plot(self._whole, kind, **options)
+
+    def report(self, path: str | PathLike) -> None:
+        """Write one self-contained HTML page."""
+        outputs.report(self._whole, path)
+
+    def to_csv(self, path: str | PathLike) -> None:
+        """Write a row for each fit."""
+        outputs.to_csv(self._record, path)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return outputs.html(self._record)
+
+    @property
+    def _whole(self) -> SeparateFits | Replicates:
+        if not isinstance(self._record, SeparateFits | Replicates):
+            raise DataError(
+                "A checkpoint holds estimates, but no model or data. Use its params, se, loglik, converged, "
+                "summary() or to_csv(). For more, repeat the call that wrote it, with the same checkpoint."
+            )
+        return self._record
+
+    @functools.cached_property
+    def _members(self) -> list[Fit]:
+        return [self._model._fit_of(member) for member in cast(SeparateFits, self._record).members]
+
+    def _position(self, label: Hashable) -> int:
+        labels = self.params.index
+        if isinstance(labels, pd.RangeIndex) and isinstance(label, int | np.integer) and label in labels:
+            return labels.get_loc(label)
+        for position, known in enumerate(labels):
+            if known == label or str(known) == str(label):  # A table keeps True and False as text.
+                return position
+        raise DataError(f"No fit is labelled {label!r}. The labels run from {labels[0]} to {labels[-1]}.")

@@ -1,25 +1,52 @@
-"""Reads a file that `Fit.save` wrote. Nothing in it is run: it can only call the constructors named here."""
+"""The public functions that take or give fits."""
 
-import json
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
-from jaxtag.errors import DataError, warn
-from jaxtag.io.reading import read_fit
-from jaxtag.io.writing import FORMAT, VERSION
-from jaxtag.models.retention import Retention
-from jaxtag.models.returns.build import ReturnsModel
-from jaxtag.models.shedding.build import SheddingModel
-from jaxtag.util import limits
+import pandas as pd
+
+from jaxtag.api.fit import Fit, Fits
+from jaxtag.api.model import Model
+from jaxtag.api.returns import ReturnsModel
+from jaxtag.api.shedding import SheddingModel
+from jaxtag.comparison import criteria, likelihood_ratio
+from jaxtag.comparison.likelihood_ratio import LikelihoodRatio
+from jaxtag.errors import DataError
+from jaxtag.io import reading
+from jaxtag.resampling.checkpoint.loading import load_checkpoint
 from jaxtag.util.progress import working
-from jaxtag.util.wording import printable
 
-_CONSTRUCTORS = {"Retention": Retention, "ReturnsModel": ReturnsModel, "SheddingModel": SheddingModel}
-_MAX_BRACKETS = 10_000_000  # An empty list is 2 bytes in the file, and 60 in memory.
-_DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+_MODELS: dict[str, type[Model]] = {"ReturnsModel": ReturnsModel, "SheddingModel": SheddingModel}
+
+
+@working("Testing")
+def lr_test(
+    null: Fit, alternative: Fit, method: str = "mixture", *, n: int = 999, seed: int = 0
+) -> LikelihoodRatio:
+    """Test a fit against that of a larger model, of which it must be a special case.
+
+    `df` counts only what the data determine. With "mixture", the p-value allows for a null that puts
+    parameters on their bounds, and is otherwise that of the plain "chi-square". "bootstrap" fits both models
+    to `n` data sets drawn from the null.
+    """
+    return likelihood_ratio.lr_test(_result(null), _result(alternative), method, n, seed)
+
+
+def aic_table(
+    fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "aic", *, c_hat: float | None = None
+) -> pd.DataFrame:
+    """Fits of the same data, best first by `criterion`: "aic", "aicc" or "qaic". `delta` and `weight` use it.
+
+    `parameters` counts those that the data determine. QAIC divides the log-likelihood by the overdispersion
+    `c_hat`, and counts that as one more parameter if it is above 1. By default it is Pearson's chi-square
+    over its degrees of freedom in the largest model, which is unreliable if most expected counts are small.
+    """
+    if not isinstance(fits, Mapping | list | tuple) or not fits:
+        raise DataError("aic_table needs a list of fits, or a dict of them by name.")
+    named = fits.items() if isinstance(fits, Mapping) else enumerate(fits)
+    return criteria.aic_table({name: _result(fit) for name, fit in named}, criterion, c_hat)
 
 
 def load(path: str | os.PathLike) -> Fit | Fits:
@@ -33,56 +60,17 @@ def load(path: str | os.PathLike) -> Fit | Fits:
     name = os.fsdecode(path)
     if not os.path.isdir(os.path.expanduser(name)):
         return load_fit(name)
-    from jaxtag.resampling.checkpoint.loading import CheckpointFits
-
-    return CheckpointFits(Path(name).expanduser())
+    return Fits(load_checkpoint(Path(name).expanduser()), None)
 
 
 @working("Loading")
 def load_fit(name: str) -> Fit:
-    document = _document(name)
-    try:
-        fit = read_fit(document, _CONSTRUCTORS)
-    except DataError as error:
-        raise DataError(f"{name} cannot be loaded: {error}") from None
-    except _DAMAGE as error:
-        detail = f"{type(error).__name__}: {printable(error)[:200]}"
-        raise DataError(f"{name} is damaged ({detail}). Use another copy, or fit and save again.") from error
-    fit._file = name
-    for caution in fit.warnings:
-        warn(caution)
-    return fit
+    result = reading.load_fit(name)
+    model = object.__new__(_MODELS[result.problem.spec.kind])
+    model._record = result.problem
+    return model._fit_of(result)
 
 
-def _document(name: str) -> dict[str, Any]:
-    """The parsed file, once it is known to be a saved fit of a version that can be read."""
-    cure = "Give the path of a file that fit.save wrote."
-    try:
-        with Path(name).expanduser().open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            limits.within(size, limits.MAX_FILE_BYTES, "bytes", name, cure)
-            data = file.read(size or limits.MAX_FILE_BYTES)  # A pipe has no size.
-    except OSError as error:
-        raise DataError(f"{name} cannot be read ({error.strerror}). {cure}") from None
-    limits.within(data.count(b"[") + data.count(b"{"), _MAX_BRACKETS, "brackets", name, cure)
-    try:
-        document = json.loads(data, parse_constant=_refuse_constant)
-    except (RecursionError, ValueError) as error:
-        if FORMAT.encode() not in data[:200]:
-            raise DataError(f"{name} is not a saved fit: it is not JSON. {cure}") from None
-        raise DataError(f"{name} is damaged or cut short ({error}). Use another copy.") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise DataError(f"{name} is JSON, but not a saved fit. {cure}")
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise DataError(f"{name} is damaged: it has no version number. Use another copy.")
-    if version > VERSION:
-        raise DataError(
-            f"{name} is in version {version} of the format, and this jaxtag reads up to version {VERSION}. "
-            "Upgrade jaxtag."
-        )
-    return document
-
-
-def _refuse_constant(word: str) -> NoReturn:
-    raise ValueError(f"{word} is not JSON")
+def _result(fit: Any) -> Any:
+    """Anything but a fit is left as it is, so that the error can name its class."""
+    return fit._record if isinstance(fit, Fit) else fit

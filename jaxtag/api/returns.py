@@ -1,24 +1,26 @@
-"""The fit of a returns model, which can predict and test itself."""
+"""The model of tag returns, and its fit: natural mortality, catchability and movement."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from jaxtag.api.fit import Fit
-from jaxtag.errors import DataError, one_of
+from jaxtag.api.model import Model
+from jaxtag.api.records import arguments_of
+from jaxtag.api.shedding import SheddingModel
+from jaxtag.api.shedding_fit import SheddingFit
+from jaxtag.models.returns import goodness, predictions
+from jaxtag.models.returns.arrays import ReturnsArrays, returns_arrays
+from jaxtag.models.returns.build import build
+from jaxtag.models.returns.goodness import GoodnessOfFit
+from jaxtag.tables import Source
+from jaxtag.terms.rules import Value
 from jaxtag.util.progress import working
-
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
-    from jaxtag.models.returns.goodness import GoodnessOfFit
-    from jaxtag.report.plots.display import Display
 
 
 class ReturnsFit(Fit):
     """A `Fit` of a `ReturnsModel`."""
-
-    _model: "ReturnsModel"
 
     @working("Predicting")
     def predict(
@@ -34,35 +36,72 @@ class ReturnsFit(Fit):
 
         All but the first have `estimate`, `se`, `lower` and `upper`, by the delta method.
         """
-        from jaxtag.models.returns import predictions
-
-        one_of("kind", kind, ["returns", "fishing", "population", *self._model._rules])
-        if kind == "returns":
-            return predictions.returns(self, by)
-        if by is not None:
-            raise DataError(f"by= sums returns, and {kind} cannot be summed. Leave it out.")
-        if kind == "fishing":
-            return predictions.fishing(self, level)
-        if kind == "population":
-            return predictions.population(self, level)
-        if kind == "reporting":
-            return predictions.reporting(self, level)
-        return predictions.parameter(self, kind, level)
+        return predictions.predict(self._record, kind, by, level)
 
     @working("Testing the fit")
     def goodness_of_fit(
         self, *, min_expected: float = 5.0, replicates: int | None = None, seed: int = 0
-    ) -> "GoodnessOfFit":
+    ) -> GoodnessOfFit:
         """Pearson's test and c-hat, on cells pooled until each expects `min_expected` returns.
 
         With `replicates`, the reference is that many parametric bootstrap refits, in place of chi-square.
         The overdispersed families have a p-value only then.
         """
-        from jaxtag.models.returns.goodness import goodness_of_fit
+        return goodness.goodness_of_fit(self._record, min_expected, replicates, seed)
 
-        return goodness_of_fit(self, min_expected, replicates, seed)
 
-    def _display(self) -> "Display":
-        from jaxtag.report.plots.returns import ReturnsDisplay
+class ReturnsModel(Model):
+    """Natural mortality, catchability and movement, from the returns of tagged cohorts.
 
-        return ReturnsDisplay(self)
+    Each parameter is "estimate", a known number, a column or a list of columns, or a formula. `shedding` is a
+    `Retention`, a shedding `Fit` (taken as known), a `SheddingModel` (estimated jointly), or a dict of those
+    by release area or cohort. `routes` is a list of (from, to); by default, from every release area to every
+    other area. `mixing`, `max_periods` and `last_period` count periods, each `period_length` years long.
+    `max_age` is the plus group: older fish count as of that `age`.
+    """
+
+    _fit_type = ReturnsFit
+
+    def __init__(
+        self,
+        releases: Source,
+        returns: Source,
+        effort: Source | None = None,
+        *,
+        mortality: Value = "estimate",
+        catchability: Value = "fishery",
+        movement: Value = "route",
+        reporting: Value = 1,
+        tagging_survival: Value = 1,
+        dispersion: Value | None = None,
+        shedding: Any = None,
+        tags: int | str = 2,
+        routes: Sequence[tuple[str, str]] | None = None,
+        solver: str = "expm",
+        family: str = "multinomial",
+        mixing: int = 0,
+        max_periods: int | None = None,
+        last_period: int | None = None,
+        period_length: float = 1.0,
+        max_age: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        priors: Mapping[str, str] | None = None,
+        link: Mapping[str, str] | None = None,
+        columns: Mapping[str, str] | None = None,
+        on_bad: str = "raise",
+        dayfirst: bool | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        self._record = build(**arguments_of(locals()) | {"shedding": _records(shedding)})
+
+    @property
+    def arrays(self) -> ReturnsArrays:
+        """The checked data, as a pytree for `jaxtag.core.returns_loglik`."""
+        return returns_arrays(self._record)
+
+
+def _records(shedding: Any) -> Any:
+    if isinstance(shedding, Mapping):
+        return {key: _records(source) for key, source in shedding.items()}
+    return shedding._record if isinstance(shedding, SheddingModel | SheddingFit) else shedding

@@ -1,75 +1,124 @@
-"""The fit of a shedding model, which can predict, simulate and test itself."""
+"""The model of a double-tagging experiment, and the analyses that start from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.errors import DataError
-from jaxtag.models.shedding.predictions import Predictions
-from jaxtag.models.shedding.simulation import simulate
-from jaxtag.models.shedding.uncertainty import Members
-from jaxtag.util.arguments import is_number
+from jaxtag.api.analyses import CurveAverage, CurveSelection, GroupComparison, HazardSearch, Plan
+from jaxtag.api.model import Model
+from jaxtag.api.records import arguments_of
+from jaxtag.api.shedding_fit import SheddingFit
+from jaxtag.models.periods import Periods
+from jaxtag.models.shedding import simulation
+from jaxtag.models.shedding.analyses import average, groups, planning, search, selection
+from jaxtag.models.shedding.analyses.planning import Precision
+from jaxtag.models.shedding.arrays import SheddingArrays, shedding_arrays
+from jaxtag.models.shedding.build import build
+from jaxtag.tables import Source
+from jaxtag.terms.rules import Value
 from jaxtag.util.progress import working
 
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.analyses.planning import Plan, Precision
-    from jaxtag.models.shedding.build import SheddingModel
-    from jaxtag.models.shedding.observed import GoodnessOfFit
-    from jaxtag.report.plots.display import Display
 
+class SheddingModel(Model):
+    """Tag shedding, from the tags that double-tagged fish still carried when they were recaptured.
 
-class SheddingFit(Predictions, Fit):
-    """A `Fit` of a `SheddingModel`. See `predict`, `by_year`, `equivalent_rate` and `observed`."""
+    `curve` is "constant", "gamma", "linear" or "weibull": see `Retention`. Each parameter is "estimate", a
+    known number, a column or a list of columns, or a formula. The built-in column `tag` gives tags A and B
+    their own values. `dependence` multiplies the hazard of a tag whose companion is gone. `reporting_a` and
+    `reporting_b` are the reporting of fish with only that tag, relative to fish with both. With
+    `permanent_mark`, fish that lost both tags are seen too.
 
-    _model: "SheddingModel"
+    `mortality` is a table of known death rates that depend on the tags carried: `tags`, `fishing` and
+    `natural`, and optionally the `years` at liberty from which a row holds, and columns of the recaptures.
+    """
 
-    def observed(self, period: Sequence[float] | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The proportion of tags `shed` in each class of time, with its exact binomial interval.
+    _fit_type = SheddingFit
 
-        `period` gives the breaks, in years; by default single years up to 5, then 10, 20. The proportion
-        assumes independent tags and equal reporting. `fitted` is the same statistic of the expected counts,
-        so the two can be compared under any model. Unlike tags have their own rows, if every record says
-        which tag was left.
+    def __init__(
+        self,
+        recaptures: Source,
+        curve: str = "constant",
+        *,
+        rate: Value = "estimate",
+        initial_retention: Value = "estimate",
+        heterogeneity: Value | None = None,
+        shape: Value | None = None,
+        slope: Value | None = None,
+        dependence: Value = 1,
+        reporting_a: Value = 1,
+        reporting_b: Value = 1,
+        permanent_mark: bool = False,
+        mortality: Source | None = None,
+        fixed: Mapping[str, float] | None = None,
+        priors: Mapping[str, str] | None = None,
+        link: Mapping[str, str] | None = None,
+        columns: Mapping[str, str] | None = None,
+        on_bad: str = "raise",
+    ) -> None:
+        self._record = build(**arguments_of(locals()))
+
+    @property
+    def arrays(self) -> SheddingArrays:
+        """The `years`, `counts` and `covariates` of the distinct rows, for `jaxtag.core.shedding_loglik`."""
+        return shedding_arrays(self._record)
+
+    if TYPE_CHECKING:
+
+        def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> SheddingFit: ...
+
+    @working("Selecting a curve")
+    def select_curve(self, alpha: float = 0.05) -> CurveSelection:
+        """Choose among the four models of Hampton & Kirkwood (1990), by their three tests at level `alpha`.
+
+        They are the constant and the gamma curve, each without and with immediate loss. This model's own
+        curve plays no part, and its other options are kept.
         """
-        from jaxtag.models.shedding.observed import observed_shedding
+        return CurveSelection(selection.select_curve(self._record, alpha), self)
 
-        return observed_shedding(self, period, level)
+    @working("Fitting each curve")
+    def average_curves(self, curves: Sequence[str] = ("constant", "gamma", "weibull")) -> CurveAverage:
+        """Fit each of `curves` with this model's other options, and average them by AIC weight."""
+        return CurveAverage(average.average_curves(self._record, curves), self)
 
-    def goodness_of_fit(self, *, min_expected: float = 5.0) -> "GoodnessOfFit":
-        """Pearson's test, on classes of time pooled until each expects `min_expected` of every outcome."""
-        from jaxtag.models.shedding.observed import goodness_of_fit
+    @working("Comparing groups")
+    def compare_groups(self, by: str, *, period: Periods = None, alpha: float = 0.05) -> GroupComparison:
+        """Test whether the levels of a column may be pooled, after Hearn, Leigh & Beverton (1991).
 
-        if not (is_number(min_expected) and min_expected > 0):
-            raise DataError(f"min_expected must be a number above 0, not {min_expected!r}.")
-        return goodness_of_fit(self, min_expected)
+        The result has the joint test, a test of each parameter with the others shared, and the bias that
+        pooling gives the corrected recaptures in each `period`: a column, or breaks in years.
+        """
+        return GroupComparison(groups.compare_groups(self._record, by, period, alpha), self)
 
-    def simulate(self, n: int | None = None, seed: int = 0) -> pd.DataFrame:
-        """Recapture records drawn at the estimates. See `SheddingModel.simulate`."""
-        self._require_estimates()
-        return simulate(self._model, self._point, n, seed)
+    @working("Selecting a hazard")
+    def search_hazard(self, covariate: str, *, tag: str | None = None, alpha: float = 0.05) -> HazardSearch:
+        """Choose among the seven models within β0 + β1 × `covariate` + β2 × time, after Xiao et al. (1999).
+
+        With `tag`, "A" or "B", that tag's hazard is searched, and the other has a constant rate of its own.
+        """
+        return HazardSearch(search.search_hazard(self._record, covariate, tag, alpha), self)
+
+    def simulate(self, truth: Mapping[str, float], n: int | None = None, seed: int = 0) -> pd.DataFrame:
+        """Recapture records drawn at `truth`, for fish with the times and covariates of this model's table.
+
+        With `n`, that many fish are first drawn from the table, with replacement.
+        """
+        return simulation.simulate(self._record, self._record.parameters.vector(truth, "truth"), n, seed)
 
     @working("Planning")
     def plan(
-        self, *, cv: "Precision" = None, se: "Precision" = None, replicates: int = 1000, seed: int = 0
-    ) -> "Plan":
-        """How many recaptures like these give a wanted precision. See `SheddingModel.plan`."""
-        from jaxtag.models.shedding.analyses.planning import plan
+        self,
+        truth: Mapping[str, float],
+        *,
+        cv: Precision = None,
+        se: Precision = None,
+        replicates: int = 1000,
+        seed: int = 0,
+    ) -> Plan:
+        """How many recaptures, with times and covariates like this table's, give a precision at `truth`.
 
-        self._require_estimates()
-        return plan(self._model, self._point, cv, se, replicates, seed)
-
-    def _require_estimates(self) -> None:
-        if not self.converged:
-            raise DataError(
-                "This fit did not converge, so there is no estimate to draw from. See its warnings."
-            )
-
-    def _members(self) -> Members:
-        return [(1.0, self)]
-
-    def _display(self) -> "Display":
-        from jaxtag.report.plots.shedding import SheddingDisplay
-
-        return SheddingDisplay(self)
+        `cv` and `se` are dicts by parameter, or one number for every rate. The expected information gives a
+        first answer, which is raised until `replicates` simulated experiments confirm it.
+        """
+        point = self._record.parameters.vector(truth, "truth")
+        return Plan(planning.plan(self._record, point, cv, se, replicates, seed), self)

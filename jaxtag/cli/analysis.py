@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
+from jaxtag.api.fit import Fit, Fits
 from jaxtag.api.model import Model
 from jaxtag.cli import values, writing
 from jaxtag.cli.cache import use_cache

@@ -33,7 +33,7 @@ def jaxtag() -> None:
 @options.reading
 @section(
     "Model",
-    flag("--curve", takes=options.CURVES, help="The retention curve, constant unless given:"),
+    flag("--curve", takes="NAME", type=str.lower, help="The retention curve, as above. Default: constant."),
     flag("--permanent-mark", help="Fish that lost both tags are recognised too."),
 )
 @options.parameters
@@ -51,8 +51,9 @@ def shedding(**given: Any) -> int:
     FILE has a time at liberty (years, days, or release_date and recapture_date) and what each fish still
     carried (tags; tag_a and tag_b; or the counts both and one).
 
-    The parameters are rate and initial_retention; heterogeneity (gamma), slope (linear) or shape (weibull);
-    and dependence, reporting_a and reporting_b, which are 1 unless set.
+    The curves are constant, gamma (with heterogeneity), linear (with slope) and weibull (with shape). The
+    other parameters are rate and initial_retention; and dependence, reporting_a and reporting_b, which are 1
+    unless set.
 
     The tables for --show are shedding, retention, hazard, observed, and by_year (for an assessment).
 

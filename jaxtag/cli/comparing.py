@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
+from jaxtag.api.fit import Fit, Fits
+from jaxtag.api.model import fits_of_parts, parts_of
+from jaxtag.api.records import record_of
 from jaxtag.cli import values
 from jaxtag.cli.terminal import Cautions
+from jaxtag.report.findings import findings_of
 from jaxtag.report.render.document import Section
 
 
@@ -25,14 +27,13 @@ def findings(model: Any, given: SimpleNamespace, cautions: Cautions) -> tuple[Fi
     if not given.each:
         finding = _finding(model, given, cautions)
         return finding.fit, [finding]
-    index, parts = model._split(values.columns(given.each))
+    columns = values.columns(given.each)
+    index, parts = parts_of(model, columns)
     found = []
     for levels, part in zip(index.to_frame().to_dict("records"), parts, strict=True):
         with cautions.about(levels):
             found.append(_finding(part, given, cautions))
-    fits = Fits._of_fits([finding.fit for finding in found], index)
-    fits._model = model
-    return fits, found
+    return fits_of_parts(model, columns, index, [finding.fit for finding in found]), found
 
 
 def _finding(model: Any, given: SimpleNamespace, cautions: Cautions) -> Finding:
@@ -51,4 +52,4 @@ def _finding(model: Any, given: SimpleNamespace, cautions: Cautions) -> Finding:
                 "--each, or give their column to a parameter with --set."
             )
     plain = outcome | {"verdict": result.verdict, "tables": result.tables}
-    return Finding(fit, result._body(), {key: plain})
+    return Finding(fit, findings_of(record_of(result)), {key: plain})

@@ -8,10 +8,10 @@ import pandas as pd
 
 import jaxtag
 from jaxtag import datasets
+from jaxtag.api.model import fit_together
 from jaxtag.cli.cache import use_cache
 from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, collected_warnings, say
 from jaxtag.datasets import practice
-from jaxtag.inference.fitting import fit_quietly
 from jaxtag.report.render.document import Code, Section
 from jaxtag.util.files import write_whole
 from jaxtag.util.wording import number
@@ -76,7 +76,7 @@ def _shedding() -> tuple[Section, list["jaxtag.Fit"]]:
         jaxtag.SheddingModel(fish[fish.experiment == paper.experiment], "gamma", fixed=_MODELS[paper.model])
         for paper in published.itertuples()
     ]
-    fits = fit_quietly(models)
+    fits = fit_together(models)
     rows = [
         [
             *(paper.experiment, paper.model, _with_se(fit, "rate"), f"{paper.rate:g}"),

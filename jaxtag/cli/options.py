@@ -74,8 +74,6 @@ def count(least: int, most: int = 10_000_000) -> click.IntRange:
     return click.IntRange(least, most)
 
 
-CURVES = ["constant", "gamma", "linear", "weibull"]
-
 SHEET = flag("--sheet", takes="NAME", help="The sheet of a workbook; or write book.xlsx#NAME for any file.")
 JOIN = (
     flag("--releases", takes="FILE", help="A release sheet to join, with a row for each tagged fish."),

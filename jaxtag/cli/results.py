@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
+from jaxtag.api.fit import Fit, Fits
+from jaxtag.api.records import record_of
 from jaxtag.cli.comparing import Finding
 from jaxtag.cli.plain import labelled
 from jaxtag.cli.terminal import Cautions, prefix_of
@@ -112,16 +112,16 @@ class Results:
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
-            sections = summary.of_fit(self.result)
+            sections = summary.of_fit(record_of(self.result))
         else:
-            sections = summary.of_fits(self.result, whole=True)
+            sections = summary.of_fits(record_of(self.result), whole=True)
         return sorted(
             [*sections, *self.of_intervals(), *self.of_extras()], key=lambda section: section.alarming
         )
 
     def of_bootstraps(self) -> list[Section]:
         drawn = [(row, row.replicates) for row in self.rows if row.replicates is not None]
-        return [row.titled(summary.replicates(replicates)) for row, replicates in drawn]
+        return [row.titled(summary.replicates(record_of(replicates))) for row, replicates in drawn]
 
     def plain(self) -> Any:
         """An object for one fit, and a list of them for several."""
@@ -130,7 +130,7 @@ class Results:
 
     def _plain(self, row: Row) -> dict[str, Any]:
         fit = row.fit
-        origins = [provenance(table) for table in fit.model._inputs().values()]
+        origins = [provenance(table) for table in record_of(fit).problem.inputs().values()]
         found: dict[str, Any] = {"levels": row.levels} if row.levels else {}
         for name in ("params", "se", "loglik", "converged", "aic", "at_bound", "unidentified"):
             found[name] = getattr(fit, name)

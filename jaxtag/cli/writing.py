@@ -7,6 +7,7 @@ import click
 import pandas as pd
 
 from jaxtag.api.fit import Fit
+from jaxtag.api.records import record_of
 from jaxtag.cli import values
 from jaxtag.cli.plain import flat
 from jaxtag.cli.results import Results, Row
@@ -33,7 +34,7 @@ def write_files(results: Results, given: SimpleNamespace) -> None:
     if given.plot and not results.converged:
         _not_written(given.plot)
     elif given.plot:
-        outputs.save_plot(results.result, given.plot)
+        outputs.save_plot(record_of(results.result), given.plot)
         _wrote(given.plot)
     if given.report:
         _write_report(results, given.report)
@@ -46,9 +47,9 @@ def _write_report(results: Results, path: str) -> None:
     its_own = interval_method(len(results.rows), results.result.params.shape[-1])
     intervals = [] if results.method == its_own else results.of_intervals()
     outputs.report(
-        results.result,
+        record_of(results.result),
         path,
-        results.rows[0].replicates if single else None,
+        record_of(results.rows[0].replicates) if single else None,
         command=shlex.join(["jaxtag", *click.get_current_context().obj]),
         extra=intervals + results.of_extras() + ([] if single else results.of_bootstraps()),
         level=results.level,

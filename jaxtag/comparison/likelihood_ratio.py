@@ -1,22 +1,20 @@
-"""Comparisons of fits to the same data: likelihood-ratio tests and information criteria."""
+"""The likelihood-ratio test."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from jaxtag.api.fit import Fit
 from jaxtag.comparison import nesting
-from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference import residuals
-from jaxtag.optimize.objective import OneByOne
-from jaxtag.util.arguments import is_number
-from jaxtag.util.progress import working
+from jaxtag.comparison.nesting import require_comparable
+from jaxtag.comparison.null_bootstrap import bootstrap_p_value
+from jaxtag.errors import DataError, one_of
+from jaxtag.optimize.objective import evaluate
+from jaxtag.problem.result import Result
 
-_NO_GAIN = 1e-7  # a smaller statistic is rounding
-_WORSE = 1e-4
+NO_GAIN = 1e-7  # a smaller statistic is rounding
+_SOME_GAIN = 1e-4
+_WORSE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -34,37 +32,38 @@ class LikelihoodRatio:
         )
 
 
-@working("Testing")
-def lr_test(
-    null: Fit, alternative: Fit, method: str = "mixture", *, n: int = 999, seed: int = 0
-) -> LikelihoodRatio:
-    """Test a fit against that of a larger model, of which it must be a special case.
+def plain_test(smaller: float, larger: float, df: int) -> LikelihoodRatio:
+    """From two maximised log-likelihoods. It is NaN if one is, or if the larger model fits worse."""
+    statistic = 2 * (larger - smaller)
+    if not statistic >= -_WORSE:
+        return LikelihoodRatio(math.nan, df, math.nan, "chi-square")
+    statistic = statistic if statistic > NO_GAIN else 0.0
+    return LikelihoodRatio(statistic, df, chi_square_tail(statistic, df) if df > 0 else 1.0, "chi-square")
 
-    `df` counts only what the data determine. With "mixture", the p-value allows for a null that puts
-    parameters on their bounds, and is otherwise that of the plain "chi-square". "bootstrap" fits both models
-    to `n` data sets drawn from the null.
-    """
+
+def lr_test(
+    null: Result, alternative: Result, method: str = "mixture", n: int = 0, seed: int = 0
+) -> LikelihoodRatio:
     one_of("method", method, ["mixture", "chi-square", "bootstrap"])
-    _require_comparable({"The null": null, "the alternative": alternative})
-    statistic, df = 2 * (alternative.loglik - null.loglik), alternative._rank - null._rank
-    extra = len(alternative._names) - len(null._names)
+    require_comparable({"The null": null, "the alternative": alternative})
+    df = alternative.rank - null.rank
+    statistic = plain_test(null.loglik, alternative.loglik, df).statistic
+    extra = len(alternative.names) - len(null.names)
     if extra <= 0:
         raise DataError(
-            f"The alternative estimates {len(alternative._names)} parameters and the null "
-            f"{len(null._names)}. Give the smaller model first. If they are not nested, use aic_table."
+            f"The alternative estimates {len(alternative.names)} parameters and the null "
+            f"{len(null.names)}. Give the smaller model first. If they are not nested, use aic_table."
         )
-    if statistic < -_WORSE:
+    if math.isnan(statistic):
         raise DataError(
-            f"The alternative's log-likelihood is {-statistic / 2:.3g} below the null's. Either the null is "
-            "no special case of it (use aic_table), or it missed its maximum (use model.fit(starts=50))."
+            f"The alternative's log-likelihood is {null.loglik - alternative.loglik:.3g} below the null's. "
+            "Either the null is no special case of it (use aic_table), or it missed its maximum (use "
+            "model.fit(starts=50))."
         )
-    statistic = statistic if statistic > _NO_GAIN else 0.0
     if df <= 0:
         # A fit at a singular point, such as a rate of 0 with a shape that then means nothing, hides some.
-        df = extra if statistic > _WORSE else 0
+        df = extra if statistic > _SOME_GAIN else 0
     if method == "bootstrap":
-        from jaxtag.comparison.null_bootstrap import bootstrap_p_value
-
         return LikelihoodRatio(statistic, df, *bootstrap_p_value(null, alternative, statistic, n, seed))
     if df == 0:
         return LikelihoodRatio(statistic, 0, 1.0, "the data determine nothing more in the alternative")
@@ -80,39 +79,6 @@ def lr_test(
     return LikelihoodRatio(statistic, df, min(p_value, 1.0), reference)
 
 
-def aic_table(
-    fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "aic", *, c_hat: float | None = None
-) -> pd.DataFrame:
-    """Fits of the same data, best first by `criterion`: "aic", "aicc" or "qaic". `delta` and `weight` use it.
-
-    `parameters` counts those that the data determine. QAIC divides the log-likelihood by the overdispersion
-    `c_hat`, and counts that as one more parameter if it is above 1. By default it is Pearson's chi-square
-    over its degrees of freedom in the largest model, which is unreliable if most expected counts are small.
-    """
-    one_of("criterion", criterion, ["aic", "aicc", "qaic"])
-    if not isinstance(fits, Mapping | list | tuple) or not fits:
-        raise DataError("aic_table needs a list of fits, or a dict of them by name.")
-    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
-    _require_comparable({f"model {name!r}": fit for name, fit in named.items()})
-    if c_hat is not None and not (is_number(c_hat) and 1 <= c_hat < math.inf):
-        raise DataError(f"c_hat must be a number from 1 up, not {c_hat!r}.")
-    largest = max(named.values(), key=lambda fit: (fit._rank, fit.loglik))
-    c_hat = _overdispersion(largest) if c_hat is None else float(c_hat)
-
-    rows = [(fit.loglik, fit._rank, fit.aic) for fit in named.values()]
-    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), ["loglik", "parameters", "aic"])
-    k = table["parameters"]
-    spare = largest._model._sample_size() - k - 1
-    table["aicc"] = table["aic"] + 2 * k * (k + 1) / spare.where(spare > 0)
-    table["qaic"] = -2 * table["loglik"] / c_hat + 2 * (k + (c_hat > 1))
-    if table[criterion].isna().any():
-        needs = "more observations than parameters" if criterion == "aicc" else "c_hat"
-        raise DataError(f"{criterion} needs {needs}, and has none here. Use criterion='aic'.")
-    table["delta"] = table[criterion] - table[criterion].min()
-    support = np.exp(-table["delta"] / 2)
-    return table.assign(weight=support / support.sum(), c_hat=c_hat).sort_values("delta", kind="stable")
-
-
 def chi_square_tail(statistic: float, df: int) -> float:
     """The chance of a statistic this large or larger. With no degrees of freedom it is always 0."""
     from scipy.special import chdtrc
@@ -120,40 +86,16 @@ def chi_square_tail(statistic: float, df: int) -> float:
     return float(chdtrc(df, statistic)) if df else float(statistic <= 0)
 
 
-def _require_comparable(fits: Mapping[str, Fit]) -> None:
-    first = next(iter(fits))
-    for name, fit in fits.items():
-        title = name[0].upper() + name[1:]
-        if not isinstance(fit, Fit):
-            raise DataError(f"{title} is a {type(fit).__name__}, not a Fit. Give the result of model.fit().")
-        if fit._model._parameters.has_prior:
-            warn(
-                f"{title} has a prior, so its log-likelihood is that of a posterior mode and not a maximum. "
-                "The comparison is only a rough guide: make it without priors."
-            )
-        if not fit._at_top:
-            raise DataError(
-                f"{title} did not converge, so its log-likelihood means nothing. See its warnings."
-            )
-        nesting.require_same_data(fits[first], fit, f"{first[0].upper() + first[1:]} and {name}")
-
-
-def _overdispersion(fit: Fit) -> float:
-    try:
-        statistic, cells = residuals.chi_square(fit._model._observations(fit._point))
-    except DataError:  # A user's own model has no residuals.
-        return math.nan
-    return max(statistic / (cells - fit._rank), 1.0) if cells > fit._rank else math.nan
-
-
-def _mixture(null: Fit, alternative: Fit, point: np.ndarray, df: int) -> dict[int, float]:
+def _mixture(null: Result, alternative: Result, point: np.ndarray, df: int) -> dict[int, float]:
     """The weight of each chi-square in the statistic's distribution, by degrees of freedom.
 
     `point` is the null fit, in the alternative's parameters. The mixtures are Self and Liang's (1987).
     """
-    table = alternative._model._parameters
+    table = alternative.problem.parameters
     # An estimate of the null that happens to be on a bound is no part of the hypothesis.
-    free = np.array([nesting.follows(name, null._names) for name in table.names])
+    free = np.array(
+        [nesting.follows(label, null.problem.parameters.estimated_labels) for label in table.labels]
+    )
     tested = np.flatnonzero(table.estimated & ~free & ((point <= table.lower) | (point >= table.upper)))
     if not len(tested) or len(tested) > df:
         return {df: 1.0}
@@ -163,15 +105,15 @@ def _mixture(null: Fit, alternative: Fit, point: np.ndarray, df: int) -> dict[in
     return {df - 2: 0.5 - both, df - 1: 0.5, df: both}
 
 
-def _inward_correlation(alternative: Fit, point: np.ndarray, tested: np.ndarray) -> float:
+def _inward_correlation(alternative: Result, point: np.ndarray, tested: np.ndarray) -> float:
     """That of two estimates, each measured away from its bound. It is 1, the cautious value, if unknown."""
-    model = alternative._model
-    table = model._parameters
-    at_null = OneByOne(model._likelihood, [model._data])(2, point[None], np.zeros(1, int))
+    problem = alternative.problem
+    table = problem.parameters
+    at_null = evaluate(problem, point)
     inward = np.where(point[tested] <= table.lower[tested], 1, -1).prod()
     others = table.estimated & (table.lower < point) & (point < table.upper)
     kept = np.concatenate([tested, np.flatnonzero(others)])
-    for hessian in (at_null.hessian[0], alternative._search.hessian):
+    for hessian in (at_null.hessian, alternative.search.hessian):
         information = -hessian[np.ix_(kept, kept)]
         if np.isfinite(information).all() and (np.diag(information) > 0).all():
             scale = np.sqrt(np.diag(information))

@@ -1,24 +1,44 @@
 """Whether two fits are of the same data, and where one model lies inside another."""
 
 import itertools
-import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, warn
+from jaxtag.inference.diagnostics import at_maximum
 from jaxtag.optimize.objective import OneByOne
+from jaxtag.problem.parameters import Label
+from jaxtag.problem.result import Result
 from jaxtag.util.arguments import is_number
-
-if TYPE_CHECKING:
-    from jaxtag.api.fit import Fit
 
 _MOST_TRIED = 512
 
 
-def require_same_data(first: "Fit", second: "Fit", names: str) -> None:
-    (ours, layout), (theirs, other_layout) = (jax.tree.flatten(f._model._observed()) for f in (first, second))
+def require_comparable(fits: Mapping[str, Result]) -> None:
+    first = next(iter(fits))
+    for name, fit in fits.items():
+        title = name[0].upper() + name[1:]
+        if not isinstance(fit, Result):
+            raise DataError(f"{title} is a {type(fit).__name__}, not a Fit. Give the result of model.fit().")
+        if fit.problem.parameters.has_prior:
+            warn(
+                f"{title} has a prior, so its log-likelihood is that of a posterior mode and not a maximum. "
+                "The comparison is only a rough guide: make it without priors."
+            )
+        if not at_maximum(fit):
+            raise DataError(
+                f"{title} did not converge, so its log-likelihood means nothing. See its warnings."
+            )
+        _require_same_data(fits[first], fit, f"{first[0].upper() + first[1:]} and {name}")
+
+
+def _require_same_data(first: Result, second: Result, names: str) -> None:
+    (ours, layout), (theirs, other_layout) = (
+        jax.tree.flatten(each.capabilities.fingerprint(each)) for each in (first.problem, second.problem)
+    )
     same = str(layout) == str(other_layout) and all(
         np.array_equal(a, b, equal_nan=np.asarray(a).dtype.kind == "f")
         for a, b in zip(ours, theirs, strict=True)
@@ -30,57 +50,47 @@ def require_same_data(first: "Fit", second: "Fit", names: str) -> None:
         )
 
 
-def embedded(null: "Fit", alternative: "Fit") -> np.ndarray | None:
-    """The alternative's parameters that reproduce the null fit, or None if their names do not lead to any.
+def embedded(null: Result, alternative: Result) -> np.ndarray | None:
+    """The alternative's parameters that reproduce the null fit, or None if their labels do not lead to any.
 
-    Names only suggest values. A point is accepted when the two log-likelihoods agree there.
+    Labels only suggest values. A point is accepted when the two log-likelihoods agree there.
     """
-    model = alternative._model
-    table, choices = model._parameters, []
-    for name, lower, upper in zip(table.names, table.lower, table.upper, strict=True):
-        values = [value for value in _suggested(name, null) if lower <= value <= upper]
+    problem = alternative.problem
+    table, choices = problem.parameters, []
+    for label, lower, upper in zip(table.labels, table.lower, table.upper, strict=True):
+        values = [value for value in _suggested(label, null) if lower <= value <= upper]
         choices.append([lower] if lower == upper else values)
-    objective = OneByOne(model._likelihood, [model._data])
+    objective = OneByOne.of(problem)
     for choice in itertools.islice(itertools.product(*choices), _MOST_TRIED):
         point = table.basis.point(np.array(choice, float))
-        loglik = model._reported(objective(2, point[None], np.zeros(1, int)).value[0], point)
+        loglik = problem.reported(objective(2, point[None], np.zeros(1, int)).value[0], point)
         if abs(loglik - null.loglik) < 1e-7 + 1e-11 * abs(null.loglik):
             return point
     return None
 
 
-def follows(name: str, estimated: list[str]) -> bool:
+def follows(label: Label, estimated: Sequence[Label]) -> bool:
     """Whether an entry of a larger model takes its value from one of a smaller model's `estimated`."""
-    return any(other == name or _covers(other, name) for other in estimated)
+    return any(other == label or _covers(other, label) for other in estimated)
 
 
-def _keyword(name: str) -> str:
-    """`rate` from `rate[A]` or `rate:length`; `shedding[NSW].rate` from `shedding[NSW].rate[A]`."""
-    return re.sub(r"(\[[^\[]*\]|:.*)$", "", name, count=1)
-
-
-def _suggested(name: str, null: "Fit") -> list[float]:
+def _suggested(label: Label, null: Result) -> list[float]:
     """The values that an entry of a larger model may have under `null`."""
-    known = dict(zip(null._model._parameters.names, null._values.tolist(), strict=True))
-    if name in known:
-        return [known[name]]
-    word = _keyword(name)
-    given: Any = null._model._options.get(word)
-    shared = [float(given)] if is_number(given) else [v for key, v in known.items() if _covers(key, name)]
-    if name == f"{word}:Intercept" and shared:
+    known = dict(zip(null.problem.parameters.labels, null.values.tolist(), strict=True))
+    if label in known:
+        return [known[label]]
+    given: Any = null.problem.spec.options.get(label.group)
+    shared = [float(given)] if is_number(given) else [v for key, v in known.items() if _covers(key, label)]
+    if label.term == "Intercept" and shared:
         with np.errstate(all="ignore"):
             value = np.float64(shared[0])
             linked = [np.log(value), np.log(value / (1 - value)), value]
         return [float(each) for each in linked if np.isfinite(each)]
-    if name.startswith(f"{word}:"):
+    if label.term:
         return [0.0]
     return shared or [0.0, 1.0]  # An option that is left out adds nothing, or multiplies by 1.
 
 
-def _covers(wider: str, name: str) -> bool:
-    """Whether `name` is a part of `wider`, as `rate[A,male]` is of `rate[A]` and of `rate`."""
-    word = _keyword(name)
-    if _keyword(wider) != word or wider.startswith(f"{word}:"):
-        return False
-    levels, own = (set(each.removeprefix(word).strip("[]").split(",")) - {""} for each in (wider, name))
-    return levels <= own
+def _covers(wider: Label, label: Label) -> bool:
+    """Whether `label` is a part of `wider`, as `rate[A,male]` is of `rate[A]` and of `rate`."""
+    return wider.group == label.group and not wider.term and set(wider.levels) <= set(label.levels)

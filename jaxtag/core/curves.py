@@ -21,18 +21,26 @@ Params = Mapping[str, RowsLike]
 
 
 class Curve(NamedTuple):
-    """A cumulative hazard `cumulative(years, rate[, extra])`, and the range of its extra parameter.
+    """A cumulative hazard `cumulative(years, rate[, extra])`, and all that the package needs to know of it.
 
-    At `neutral` the curve is the constant one. `kink(years, rate, extra)` is the time within 0..years at
-    which the hazard has a corner, if it can have one.
+    `extra` is the keyword of its other parameter, which lies from `lower` (or above it, if `positive`) to
+    `upper`, in `units`. `start(rate, mean_years)` is a first guess of it.
+
+    `kink(years, rate, extra)` is the time within 0..years at which the hazard has a corner, if it can have
+    one. `steep(extra)` says whether the hazard at release is infinite, if it can be. A `memoryless` hazard
+    does not change with time.
     """
 
     cumulative: Callable[..., Array]
     extra: str | None = None
+    start: Callable[[float, float], float] = lambda rate, mean_years: 1.0
     lower: float = -math.inf
     upper: float = math.inf
-    neutral: float = 0.0
+    positive: bool = False
+    units: str = ""
     kink: Callable[..., Array] | None = None
+    steep: Callable[[Array], Array] | None = None
+    memoryless: bool = False
 
 
 def _constant(years: Array, rate: Array) -> Array:
@@ -89,11 +97,18 @@ def _weibull(years: Array, rate: Array, shape: Array) -> Array:
     return jnp.where(zero, at_zero, power)
 
 
+GAMMA = Curve(_gamma, "heterogeneity", lambda rate, mean_years: 0.5, lower=0.0)
 CURVES: dict[str, Curve] = {
-    "constant": Curve(_constant),
-    "gamma": Curve(_gamma, "heterogeneity", lower=0.0, neutral=0.0),
-    "linear": Curve(_linear, "slope", neutral=0.0, kink=_linear_kink),
-    "weibull": Curve(_weibull, "shape", lower=0.0, neutral=1.0),
+    "constant": Curve(_constant, memoryless=True),
+    "gamma": GAMMA,
+    "linear": Curve(
+        _linear,
+        "slope",
+        lambda rate, mean_years: 0.1 * rate / mean_years,
+        units="per year per year",
+        kink=_linear_kink,
+    ),
+    "weibull": Curve(_weibull, "shape", lower=0.0, positive=True, steep=lambda shape: shape < 1),
 }
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxtag.core.curves import Params, cumulative_hazard
+from jaxtag.core.curves import CURVES, GAMMA, Params, cumulative_hazard
 from jaxtag.core.safe import floor_at_zero, log1p_mean
 from jaxtag.core.shapes import RowsLike, Scalar
 
@@ -25,7 +25,7 @@ def like_tags_loglik(curve: str, years: RowsLike, both: RowsLike, one: RowsLike,
     """The log-likelihood of `both` fish with two tags and `one` with one, after `years` at liberty."""
     dtype = jnp.result_type(years, *params.values(), float)
     years, both, one = jnp.broadcast_arrays(*(jnp.asarray(rows, dtype) for rows in (years, both, one)))
-    if curve == "gamma" and all(jnp.ndim(params[name]) == 0 for name in _GAMMA_PARAMETERS):
+    if CURVES[curve] is GAMMA and all(jnp.ndim(params[name]) == 0 for name in _GAMMA_PARAMETERS):
         rate, initial, heterogeneity = (jnp.asarray(params[name], dtype) for name in _GAMMA_PARAMETERS)
         point = (floor_at_zero(rate), initial, heterogeneity)
         return _differentiable_sums(0, point, (years.ravel(), both.ravel(), one.ravel()))[0]

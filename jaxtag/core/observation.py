@@ -17,13 +17,12 @@ from jaxtag.core.lanes import stored
 class Observation(NamedTuple):
     """`visible` is the chance of having survived tagging and still carrying a tag.
 
-    `fishing` is per period, and 0 in the steps of `mixing`.
+    `fishing` is per period, and 0 in the steps of mixing.
     """
 
     visible: Annotated[Array, "#slot 1 #step"]
     reporting: Annotated[Array, "#slot #fishery #step"]
     fishing: Annotated[Array, "#slot fishery step"]
-    mixing: Annotated[Array, "#slot 1 step"] | None
 
 
 class Exposure(NamedTuple):

@@ -119,7 +119,7 @@ def _chances(rates: Rates, cohorts: Cohorts, solver: str) -> Array:
     if cohorts.carrying is not None:
         visible = visible * cohorts.carrying[:, None].astype(dtype)
     mixing = None if cohorts.mixing is None else cohorts.mixing[:, None]
-    observation = Observation(visible, _with_rank(rates.reporting, 3, dtype), fishing, mixing)
+    observation = Observation(visible, _with_rank(rates.reporting, 3, dtype), fishing)
     exposed, left = exposure(present, None, cells, mixing is not None), None
     if mixing is not None:
         left = left_after_mixing(exposed, observation, cells, cohorts.released, _early(cohorts))

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtag.core.curves import Params, check_curve, cumulative_hazard, hazard, kinks
+from jaxtag.core.curves import CURVES, Params, check_curve, cumulative_hazard, hazard, kinks
 from jaxtag.core.lanes import stored
 from jaxtag.core.safe import decay_between, decay_mean_slope
 from jaxtag.core.scaled import Scaled, add
@@ -44,7 +44,7 @@ class Tags(NamedTuple):
     @property
     def proportional(self) -> bool:
         """Whether the two hazards keep one ratio, whatever the values of the parameters."""
-        return self.b is None or self.curve == "constant"
+        return self.b is None or CURVES[self.curve].memoryless
 
     def swapped(self) -> "Tags":
         return self if self.b is None else self._replace(a=self.b, b=self.a)
@@ -113,7 +113,7 @@ def advance(
 
     of_a, of_b = tags.exposures(start, stop)
     with_both = of_a + of_b + dying("both", span)
-    closed_form = tags.curve == "constant" or (tags.proportional and deaths is None)
+    closed_form = CURVES[tags.curve].memoryless or (tags.proportional and deaths is None)
     if not closed_form:
         times, weights = quadrature(tags, start, stop)
         a_until, b_until = stored(tags.exposures(start, times))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,17 +12,14 @@ from jax import Array
 
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.optimize.compiling import float64, run
+from jaxtag.problem.result import Result, Results, SeparateFits
 from jaxtag.util.arguments import normal_limit
-
-if TYPE_CHECKING:
-    from jaxtag.api.fit import Fit
-    from jaxtag.api.fits import Fits
 
 _LEANING = 1e-4  # a gradient with this share along a flat direction belongs to no determined quantity
 
 
 def delta(
-    fit: "Fit",
+    fit: Result,
     function: Callable[[Array, Any], Array],
     data: Any,
     scale: str = "identity",
@@ -33,17 +30,17 @@ def delta(
     `point` is the model's whole parameter vector and `data` any pytree of arrays. Equal functions share a
     program for each shape of the data. The interval is symmetric on `scale`: "identity", "log" or "logit".
     """
-    value, jacobian = run(_with_jacobian, (function,), fit._point, data)
+    value, jacobian = run(_with_jacobian, (function,), fit.point, data)
     return frame(value, standard_errors(fit, jacobian), scale, level)
 
 
-def standard_errors(fit: "Fit", jacobian: np.ndarray) -> np.ndarray:
+def standard_errors(fit: Result, jacobian: np.ndarray) -> np.ndarray:
     """The SE of each quantity, from its gradient in the whole parameter vector: (quantities, parameters).
 
     It is NaN where the quantity leans on a flat direction, or only on parameters that are held on a bound.
     """
-    curvature = fit._curvature
-    jacobian = np.where(fit._estimated, jacobian, 0.0)
+    curvature = fit.curvature
+    jacobian = np.where(fit.estimated, jacobian, 0.0)
     moving = np.where(curvature.at_bound & ~curvature.unidentified, 0.0, jacobian)
     with np.errstate(all="ignore"):
         variance = np.vecdot(moving @ curvature.inverse, moving)
@@ -52,17 +49,17 @@ def standard_errors(fit: "Fit", jacobian: np.ndarray) -> np.ndarray:
     return np.sqrt(np.where(honest, np.maximum(variance, 0), np.nan))
 
 
-def undetermined(fit: "Fit", jacobian: np.ndarray) -> np.ndarray:
+def undetermined(fit: Result, jacobian: np.ndarray) -> np.ndarray:
     """Which quantities change along a direction in which the likelihood is flat."""
-    curvature = fit._curvature
-    moving = fit._estimated & (~curvature.at_bound | curvature.unidentified)
+    curvature = fit.curvature
+    moving = fit.estimated & (~curvature.at_bound | curvature.unidentified)
     with np.errstate(all="ignore"):
         scaled = np.where(moving, jacobian, 0.0) / curvature.scale
         leaning = np.linalg.norm(scaled @ curvature.flat, axis=-1) > _LEANING * np.linalg.norm(
             scaled, axis=-1
         )
     # A parameter with no effect at all has no curvature to give it a scale.
-    idle = curvature.unidentified & (np.diagonal(fit._search.hessian) == 0)
+    idle = curvature.unidentified & (np.diagonal(fit.search.hessian) == 0)
     return leaning | (jacobian[:, idle] != 0).any(-1)
 
 
@@ -81,32 +78,32 @@ def frame(value: np.ndarray, se: np.ndarray, scale: str = "identity", level: flo
     return pd.DataFrame({"estimate": value, "se": se, "lower": lower, "upper": upper})
 
 
-def of_fit(fit: "Fit", fn: Callable, level: float, scale: str) -> pd.DataFrame:
+def of_fit(fit: Result, fn: Callable, level: float, scale: str) -> pd.DataFrame:
     value, jacobian = linearised(fit, fn)
     return frame(value.to_numpy(), standard_errors(fit, jacobian), scale, level).set_axis(value.index)
 
 
-def of_fits(fits: "Fits", fn: Callable) -> pd.DataFrame:
-    if fits._draws is not None:
-        table = fits._draws.model._parameters
-        found = values(fn, table.names, table.basis.values(fits._refits.point))
-    else:  # Levels of a column may have different parameters.
-        alike: dict[tuple[str, ...], dict[int, np.ndarray]] = {}
-        for row, fit in enumerate(fits._fits):
-            alike.setdefault(fit._model._parameters.names, {})[row] = fit._values
-        parts = [values(fn, names, np.array([*at.values()])).set_axis([*at]) for names, at in alike.items()]
-        found = pd.concat(parts).sort_index()
+def of_separate_fits(fits: SeparateFits, fn: Callable) -> pd.DataFrame:
+    alike: dict[tuple[str, ...], dict[int, np.ndarray]] = {}  # Levels may have different parameters.
+    for row, fit in enumerate(fits.members):
+        alike.setdefault(fit.problem.parameters.names, {})[row] = fit.values
+    parts = [values(fn, names, np.array([*at.values()])).set_axis([*at]) for names, at in alike.items()]
+    return by_fit(pd.concat(parts).sort_index(), fits)
+
+
+def by_fit(found: pd.DataFrame, fits: Results) -> pd.DataFrame:
+    """A row of values for each fit, labelled, and blank for those that did not converge."""
     found.loc[~fits.converged.to_numpy()] = np.nan
     return found.set_axis(fits.params.index)
 
 
-def linearised(fit: "Fit", fn: Callable) -> tuple[pd.Series, np.ndarray]:
+def linearised(fit: Result, fn: Callable) -> tuple[pd.Series, np.ndarray]:
     """A user's function at the estimates, and its gradients in the whole parameter vector."""
-    table = fit._model._parameters
+    table = fit.problem.parameters
     function = _ByName(fn, table.names)
     with float64():
         # The function may read variables that have changed since its last use, so nothing is cached.
-        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(fit._estimates)
+        value, jacobian = jax.jit(lambda point: _with_jacobian(function, point, None))(fit.estimates)
         return pd.Series(np.array(value), function.labels()), table.basis.slopes(np.asarray(jacobian))
 
 

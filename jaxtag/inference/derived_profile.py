@@ -5,15 +5,12 @@ prediction's profile. So each limit is an ordinary fit, whose target is moved un
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxtag.optimize.objective import Evaluation, Objective, OneByOne
 from jaxtag.optimize.solve import solve
-
-if TYPE_CHECKING:
-    from jaxtag.api.fit import Fit
+from jaxtag.problem.result import Result
 
 # From a point for each of some quantities, none negative, to their values and their gradients.
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -26,57 +23,60 @@ _ROUNDS = 24
 class _Pulled(Objective):
     """The log-likelihood less (u − target)² × stiffness/2, where u = log(quantity + offset)."""
 
-    def __init__(self, fit: "Fit", evaluate: Evaluator, offset: np.ndarray, stiffness: np.ndarray) -> None:
-        model = fit._model
-        super().__init__(model._likelihood)
-        self._plain, self._evaluate = OneByOne(model._likelihood, [model._data]), evaluate
-        self._fit, self.offset, self.stiffness, self.target = fit, offset, stiffness, np.zeros(len(offset))
+    def __init__(self, fit: Result, evaluate: Evaluator, offset: np.ndarray, stiffness: np.ndarray) -> None:
+        problem = fit.problem
+        super().__init__(problem.likelihood)
+        self._plain, self._evaluate = OneByOne.of(problem), evaluate
+        self.fit, self.offset, self.stiffness, self.target = fit, offset, stiffness, np.zeros(len(offset))
 
     def scaled(self, points: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """u and its gradient."""
-        every = np.tile(self._fit._point, (len(self.offset), 1))
+        every = np.tile(self.fit.point, (len(self.offset), 1))
         every[members] = points
         values, slopes = (part[members] for part in self._evaluate(every))
         values = values + self.offset[members]
-        return np.log(values), np.where(self._fit._estimated, slopes / values[:, None], 0.0)
+        return np.log(values), np.where(self.fit.estimated, slopes / values[:, None], 0.0)
 
     def __call__(self, order: int, points: np.ndarray, members: np.ndarray) -> Evaluation:
         value, gradient, hessian = self._plain(2, points, members)
         place, slope = self.scaled(points, members)
         gap, stiffness = self.target[members] - place, self.stiffness[members, None]
-        bend = gap[:, None, None] * self._bend(points, members, slope) - slope[:, None] * slope[..., None]
+        second = (
+            gap[:, None, None] * self._second_derivatives(points, members, slope)
+            - slope[:, None] * slope[..., None]
+        )
         return Evaluation(
             value - stiffness[:, 0] * gap**2 / 2,
             gradient + stiffness * gap[:, None] * slope,
-            hessian + stiffness[..., None] * bend,
+            hessian + stiffness[..., None] * second,
         )
 
-    def _bend(self, points: np.ndarray, members: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    def _second_derivatives(self, points: np.ndarray, members: np.ndarray, slope: np.ndarray) -> np.ndarray:
         """u's Hessian, which only guides the steps: by differences, in the few entries that each u uses."""
         rows, used = np.arange(len(points)), slope != 0
-        bend = np.zeros(slope.shape + slope.shape[-1:])
+        second = np.zeros(slope.shape + slope.shape[-1:])
         for entry in np.argsort(~used, 1, kind="stable").T[: used.sum(1).max()]:
             step = 1e-6 / np.maximum(np.abs(slope[rows, entry]), 1e-3 / (1 + np.abs(points[rows, entry])))
             step = np.where(
-                points[rows, entry] + step > self._fit._model._parameters.upper[entry], -step, step
+                points[rows, entry] + step > self.fit.problem.parameters.upper[entry], -step, step
             )
             moved = points.copy()
             moved[rows, entry] += step
-            bend[rows, entry] = (self.scaled(moved, members)[1] - slope) / step[:, None]
-        bend = np.where(np.isfinite(bend) & used[:, None] & used[..., None], bend, 0.0)
-        return (bend + bend.swapaxes(1, 2)) / 2
+            second[rows, entry] = (self.scaled(moved, members)[1] - slope) / step[:, None]
+        second = np.where(np.isfinite(second) & used[:, None] & used[..., None], second, 0.0)
+        return (second + second.swapaxes(1, 2)) / 2
 
 
-def loosened(fit: "Fit") -> np.ndarray:
+def loosened(fit: Result) -> np.ndarray:
     """The estimates, with those on a bound moved inside it by a fraction of their uncertainty."""
-    table, search = fit._model._parameters, fit._search
+    table, search = fit.problem.parameters, fit.search
     firmness = np.abs(search.gradient) + np.sqrt(np.abs(np.diagonal(search.hessian)))
-    step = 0.3 / np.maximum(np.nan_to_num(firmness), 1.0) * fit._curvature.at_bound
-    return fit._point + np.where(fit._point <= table.lower, step, -step)
+    step = 0.3 / np.maximum(np.nan_to_num(firmness), 1.0) * fit.curvature.at_bound
+    return fit.point + np.where(fit.point <= table.lower, step, -step)
 
 
 def profile_limits(
-    fit: "Fit", evaluate: Evaluator, values: np.ndarray, errors: np.ndarray, reach: float
+    fit: Result, evaluate: Evaluator, values: np.ndarray, errors: np.ndarray, reach: float
 ) -> np.ndarray:
     """The lower and the upper limits, where the root of each quantity's deviance is `reach`."""
     start = np.tile(loosened(fit), (len(values), 1))
@@ -105,8 +105,8 @@ def _limit(
     reach: float,
 ) -> np.ndarray:
     """u at one side's limits. `distance` is that of each target from `centre`, and is found in a bracket."""
-    fit, start = pulled._fit, start.copy()
-    table = fit._model._parameters
+    fit, start = pulled.fit, start.copy()
+    table = fit.problem.parameters
     # The distance, the root of the deviance and u's travel, at the last points within and beyond the cut-off.
     inner, outer = np.zeros((3, len(centre))), np.full((3, len(centre)), np.inf)
     travelled = np.zeros(len(centre))
@@ -118,7 +118,7 @@ def _limit(
         travel = side * (pulled.scaled(search.point, rows)[0] - centre[rows])
         force = pulled.stiffness[rows] * (distance[rows] - travel)
         root = np.sqrt(
-            np.maximum(2 * (fit._search.value - search.value) - force * (distance[rows] - travel), 0)
+            np.maximum(2 * (fit.search.value - search.value) - force * (distance[rows] - travel), 0)
         )
         within, close = root < reach, np.abs(root - reach) < _CLOSE
         found = np.array([distance[rows], root, travel])

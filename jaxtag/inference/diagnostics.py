@@ -1,26 +1,54 @@
 """The reasons to doubt a fit that hold for any model, each in words, with what to do."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxtag.core.newton import Status
+from jaxtag.errors import EarlyWarning, warn
 from jaxtag.inference import intervals
+from jaxtag.optimize import divergence
+from jaxtag.optimize.objective import OneByOne
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import LocalOptima, Result
 from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import counted, listed
-
-if TYPE_CHECKING:
-    from jaxtag.api.fit import Fit
-    from jaxtag.optimize.multistart import Rivals
 
 INSIDE_INTERVAL = normal_limit(0.95) ** 2 / 2  # the fall in the log-likelihood at a 95% limit
 _FEW_PARAMETERS = 20  # With more, the profiles for one sentence could take minutes.
 
 
-def of_fit(fit: "Fit") -> list[str]:
+def warn_before_fitting(problem: Problem) -> None:
+    """Of options that are probably not what the user meant, and that make a fit slow."""
+    if (checks := problem.capabilities.checks) is not None:
+        for text in checks.before(problem):
+            warn(text, EarlyWarning)
+
+
+def warnings_of(fit: Result) -> list[str]:
+    """Each reason to doubt a fit, with its cure."""
+    if "warnings" not in fit.memo:
+        checks = fit.problem.capabilities.checks
+        own = [] if checks is None else checks.after(fit.problem, fit.point)
+        # A saved fit's come first. The others take their place where they are equal, to keep their cures.
+        found = {text: text for text in [*fit.origin.warnings, *_of_search(fit), *own]}
+        fit.memo["warnings"] = list(found.values())
+    return fit.memo["warnings"]
+
+
+def at_maximum(fit: Result) -> bool:
+    """Whether `loglik` is a maximum, or else the limit that it nears as an estimate diverges."""
+    if fit.search.status != Status.UNBOUNDED:
+        return fit.converged
+    if "at_maximum" not in fit.memo:
+        fit.memo["at_maximum"] = divergence.levelled_off(
+            OneByOne.of(fit.problem), fit.search, fit.problem.parameters
+        )
+    return fit.memo["at_maximum"]
+
+
+def _of_search(fit: Result) -> list[str]:
     found = []
-    if (away := fit._away).any():
-        found.append(_no_estimate(fit, away))
+    if (diverging := fit.diverging).any():
+        found.append(_no_estimate(fit, diverging))
     elif not fit.converged and fit.unidentified:
         found.append(
             f"Not identified: the data hardly determine {listed(fit.unidentified, 30)}. The search stopped "
@@ -29,34 +57,34 @@ def of_fit(fit: "Fit") -> list[str]:
         )
     elif not fit.converged:
         found.append(
-            f"The fit did not converge: {Status(int(fit._search.status)).message}. Do not use its values. "
+            f"The fit did not converge: {Status(int(fit.search.status)).message}. Do not use its values. "
             "Fix a parameter, simplify the model, or give other starting values with start={...}."
         )
     if fit.converged and fit.unidentified:
         found.append(_ridge(fit))
-    if fit._rivals is not None:
-        found.append(_other_maxima(fit, fit._rivals))
+    if fit.local_optima is not None:
+        found.append(_other_maxima(fit, fit.local_optima))
     return found
 
 
-def _no_estimate(fit: "Fit", away: np.ndarray) -> str:
-    table = fit._model._parameters
-    entries = np.flatnonzero(away)
-    moves = [f"{table.names[entry]} {'grows' if away[entry] > 0 else 'falls'}" for entry in entries]
-    known = "" if table.estimated.sum() > _FEW_PARAMETERS else f" {_one_sided_limits(fit, away)}"
+def _no_estimate(fit: Result, diverging: np.ndarray) -> str:
+    table = fit.problem.parameters
+    entries = np.flatnonzero(diverging)
+    moves = [f"{table.names[entry]} {'grows' if diverging[entry] > 0 else 'falls'}" for entry in entries]
+    known = "" if table.estimated.sum() > _FEW_PARAMETERS else f" {_one_sided_limits(fit, diverging)}"
     return (
         f"The estimate does not exist, so the fit did not converge: the likelihood keeps rising as "
         f"{listed(moves)} without limit.{known} fit.confint() gives intervals for every parameter."
     )
 
 
-def _one_sided_limits(fit: "Fit", away: np.ndarray) -> str:
-    table, entries, limits = fit._model._parameters, np.flatnonzero(away), []
+def _one_sided_limits(fit: Result, diverging: np.ndarray) -> str:
+    table, entries, limits = fit.problem.parameters, np.flatnonzero(diverging), []
     # One tail of 5% is that of a two-sided 90% interval.
     for entry, (lower, upper) in zip(
         entries, intervals.limits(fit, entries, normal_limit(0.9)).ends[0], strict=True
     ):
-        rises = away[entry] > 0
+        rises = diverging[entry] > 0
         limit, bound = (lower, table.lower[entry]) if rises else (upper, table.upper[entry])
         if limit != bound:
             limits.append(f"{table.names[entry]} is {'above' if rises else 'below'} {limit:.4g}")
@@ -65,8 +93,8 @@ def _one_sided_limits(fit: "Fit", away: np.ndarray) -> str:
     return f"The data give only a one-sided limit: with 95% confidence, {listed(limits)}."
 
 
-def _ridge(fit: "Fit") -> str:
-    names, flat = fit.unidentified, int(fit._curvature.flat_count)
+def _ridge(fit: Result) -> str:
+    names, flat = fit.unidentified, int(fit.curvature.flat_count)
     determined = len(names) - flat
     some = f" The data give only {counted(determined, 'combination')} of these {len(names)}." * (
         determined > 0
@@ -79,9 +107,9 @@ def _ridge(fit: "Fit") -> str:
     )
 
 
-def _other_maxima(fit: "Fit", rivals: "Rivals") -> str:
-    table, point, fall = fit._model._parameters, rivals.point[0], fit._search.value - rivals.value[0]
-    furthest = np.argsort(-np.abs(point - fit._point) * fit._curvature.scale)[:4]
+def _other_maxima(fit: Result, optima: LocalOptima) -> str:
+    table, point, fall = fit.problem.parameters, optima.point[0], fit.search.value - optima.value[0]
+    furthest = np.argsort(-np.abs(point - fit.point) * fit.curvature.scale)[:4]
     values = table.basis.values(point)
     place = listed(f"{table.names[at]} = {values[at]:.4g}" for at in sorted(furthest) if table.estimated[at])
     height = "is as high" if fall < 1e-4 else f"is {fall:.3g} lower in log-likelihood"
@@ -89,6 +117,6 @@ def _other_maxima(fit: "Fit", rivals: "Rivals") -> str:
     if fall < INSIDE_INTERVAL:
         cure = "The data cannot tell the two apart, and the SEs and intervals may describe only this one."
     return (
-        f"The likelihood has several optima: {rivals.starts} starts found {len(rivals.value) + 1} maxima, "
+        f"The likelihood has several optima: {optima.starts} starts found {len(optima.value) + 1} maxima, "
         f"and this fit is the highest. The next, at {place}, {height}. {cure}"
     )

@@ -1,50 +1,42 @@
-"""Fits models to their own data."""
+"""Fits problems to their own data."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
-from jaxtag.inference.diagnostics import INSIDE_INTERVAL
-from jaxtag.optimize import divergence, multistart, ridges, screening
-from jaxtag.optimize.boundary import other_side
-from jaxtag.optimize.objective import OneByOne
-from jaxtag.optimize.solve import solve
+from jaxtag.inference.diagnostics import INSIDE_INTERVAL, warn_before_fitting, warnings_of
+from jaxtag.optimize import divergence, ridges
+from jaxtag.optimize.search import maximise
+from jaxtag.problem.curvature import Curvature, examine
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Call, Origin, Result, SeparateFits
 from jaxtag.util.arguments import require_whole
-
-if TYPE_CHECKING:
-    from jaxtag.api.model import Model
 
 _WARNED = 20
 _BATCH_NUMBERS = 200_000  # in the Hessians of one batch
 
 
-def fit_one(model: "Model", start: Mapping[str, float] | None, starts: int) -> Fit:
+def fit_one(problem: Problem, start: Mapping[str, float] | None, starts: int) -> Result:
+    warn_before_fitting(problem)
     require_whole("starts", starts, 1)
-    point = model._parameters.vector({} if start is None else start, "start", complete=False)
-    (fit,) = fit_quietly([model], [point], int(starts))
-    fit._call = ({} if start is None else {"start": dict(start)}) | ({"starts": starts} if starts > 1 else {})
-    for caution in fit.warnings:
+    point = problem.parameters.vector({} if start is None else start, "start", complete=False)
+    (fit,) = fit_quietly([problem], [point], int(starts))
+    arguments = ({} if start is None else {"start": dict(start)}) | ({"starts": starts} if starts > 1 else {})
+    fit = replace(fit, origin=Origin(arguments))
+    for caution in warnings_of(fit):
         warn(caution)
     return fit
 
 
-def fit_many(
-    models: Sequence["Model"],
-    index: pd.Index,
-    whole: "Model",
-    call: tuple[str, dict[str, Any]],
-) -> Fits:
-    """`whole` is the model that `call`, a method's name and its arguments, split or swept into `models`."""
-    max(models, key=lambda model: len(model._parameters.estimated_names))._warn_of_slips()
-    fits = Fits._of_fits(fit_quietly(models), index)
-    fits._model, fits._call = whole, call
+def fit_many(parts: Sequence[Problem], index: pd.Index, whole: Problem, call: Call) -> SeparateFits:
+    """`whole` is the problem that `call` split or swept into `parts`."""
+    warn_before_fitting(max(parts, key=lambda part: part.parameters.estimated.sum()))
+    fits = gathered(fit_quietly(parts), index, whole, call)
     for caution in fits.warnings[:_WARNED]:
         warn(caution)
     if len(fits.warnings) > _WARNED:
@@ -52,92 +44,74 @@ def fit_many(
     return fits
 
 
+def gathered(fits: Sequence[Result], index: pd.Index, whole: Problem, call: Call) -> SeparateFits:
+    return SeparateFits(
+        params=pd.DataFrame([fit.params for fit in fits]).set_axis(index),
+        se=pd.DataFrame([fit.se for fit in fits]).set_axis(index),
+        loglik=pd.Series([fit.loglik for fit in fits], index, name="loglik"),
+        converged=pd.Series([fit.converged for fit in fits], index, name="converged"),
+        warnings=[
+            f"{_in_words(index, at)}: " + text
+            for at, fit in zip(index, fits, strict=True)
+            for text in warnings_of(fit)
+        ],
+        members=fits,
+        problem=whole,
+        call=call,
+    )
+
+
 def fit_quietly(
-    models: Sequence["Model"], points: Sequence[np.ndarray] | None = None, starts: int = 1
-) -> list[Fit]:
+    problems: Sequence[Problem], points: Sequence[np.ndarray] | None = None, starts: int = 1
+) -> list[Result]:
     """Fit each model, from `points` if given, with no warning. Those that share a program go as one batch."""
     batches: dict[tuple, list[int]] = {}
-    for position, model in enumerate(models):
-        shapes = str(jax.tree.map(np.shape, model._data))
-        likelihood = model._likelihood
+    for position, problem in enumerate(problems):
+        shapes = str(jax.tree.map(np.shape, problem.data))
+        likelihood = problem.likelihood
         prior = (
             likelihood.prior.tobytes(),
             likelihood.basis.matrix.tobytes() if likelihood.prior.any() else None,
         )
         batches.setdefault((likelihood.kernel, shapes, prior), []).append(position)
-    points = [model._parameters.start for model in models] if points is None else points
-    fits: dict[int, Fit] = {}
+    points = [problem.parameters.start for problem in problems] if points is None else points
+    fits: dict[int, Result] = {}
     for positions in batches.values():
         size = max(1, _BATCH_NUMBERS // (1 + len(points[positions[0]]) ** 2))
         for some in (positions[first : first + size] for first in range(0, len(positions), size)):
-            found = _fit_batch([models[at] for at in some], np.array([points[at] for at in some]), starts)
+            found = _fit_batch([problems[at] for at in some], np.array([points[at] for at in some]), starts)
             fits.update(zip(some, found, strict=True))
-    return [fits[position] for position in range(len(models))]
+    return [fits[position] for position in range(len(problems))]
 
 
-def _try_other_side(
-    objective: OneByOne, edge: np.ndarray, search: Search, *limits: np.ndarray
-) -> dict[int, multistart.Rivals]:
-    """Leave the higher of each member's two maxima in `search`, and give the lower."""
-    if not edge.any():
-        return {}
-    rows, other = other_side(objective, edge, search.point, search.value, *limits)
-    rivals = {}
-    for at, row in enumerate(rows.tolist()):
-        first, second = (Search(*(np.array(f[i]) for f in each)) for each, i in ((search, row), (other, at)))
-        best, lesser = (second, first) if second.value > first.value else (first, second)
-        search.put(row, best)
-        if lesser.status == Status.CONVERGED:
-            rivals[row] = multistart.Rivals(2, lesser.point[None], lesser.value[None])
-    return rivals
+def result_of(problem: Problem, search: Search, values: divergence.Values | None = None) -> Result:
+    """The record of a search that has ended. A saved fit gives its own `values`."""
+    table = problem.parameters
+    found = examine(search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
+    curvature, of_values = (
+        Curvature(*(field[0] for field in each)) for each in (found, found.of_values(table.basis))
+    )
+    reached, diverging = values or (table.basis.values(search.point), divergence.of_values(search, table))
+    loose = of_values.unidentified
+    if search.status != Status.CONVERGED:
+        loose = ridges.along(search, table.lower, table.upper, table.basis)
+    loglik = float(problem.reported(search.value, search.point))
+    return Result(problem, search, curvature, of_values, reached, diverging, loglik, table.named(loose))
 
 
-def _fit_batch(models: Sequence["Model"], points: np.ndarray, starts: int) -> list[Fit]:
-    objective = OneByOne(models[0]._likelihood, [model._data for model in models])
-    objective.patience = ridges.patience(objective.likelihood)
-    tables = [model._parameters for model in models]
-    default, lower, upper = (np.array([getattr(t, f) for t in tables]) for f in ("start", "lower", "upper"))
-    search = solve(objective, points, lower, upper)
-    rivals = _try_other_side(objective, models[0]._two_sided(), search, default, lower, upper)
-    divergence.mark(objective, search, tables)
-
-    failed = search.status != Status.CONVERGED
-    rugged = ~failed & [model._rugged(point) for model, point in zip(models, search.point, strict=True)]
-    more = multistart.extra_starts(objective, search, rugged, lower, upper)
-    more[ridges.stopped_early(search)] = 0  # Other starts would crawl as slowly.
-    before = search.take(np.arange(len(models)))
-    for row, model in enumerate(models):
-        multimodal = model._multimodal() & tables[row].estimated
-        if not screening.suspect(before.take(row), tables[row], multimodal):
-            continue
-        if multistart.affordable_starts(objective.likelihood) == multistart.UNASKED:
-            more[row] = max(more[row], multistart.AT_LEAST)
-            continue
-        best, found = screening.screened(objective, before.take(row), row, tables[row], multimodal)
-        search.put(row, best)
-        rivals[row], more[row] = (
-            found if len(found.value) else rivals.get(row, found),
-            more[row] * rugged[row],
-        )
-    more = np.maximum(more, starts - 1)
-    more[~(lower < upper).any(-1)] = 0
-    for count in sorted(set(more.tolist()) - {0}):
-        rows = np.flatnonzero(more == count)
-        first = search.take(rows)
-        best, others = multistart.restarted(
-            objective, first, rows, rugged[rows], default[rows], lower[rows], upper[rows], count
-        )
-        search.put(rows, best)
-        for row, found in zip(rows.tolist(), others, strict=True):
-            rivals[row] = found if len(found.value) else rivals.get(row, found)
-    if rivals:
-        divergence.mark(objective, search, tables)
-        divergence.keep_first(before, search, tables)
-
-    fits = [model._fit_type(model, search.take(row)) for row, model in enumerate(models)]
-    for row, found in rivals.items():
+def _fit_batch(problems: Sequence[Problem], points: np.ndarray, starts: int) -> list[Result]:
+    search, optima, failed = maximise(problems, points, starts)
+    fits = [result_of(problem, search.take(row)) for row, problem in enumerate(problems)]
+    for row, found in optima.items():
         # Where only caution prompted the search, a maximum far below the fit is no news.
         floor = -np.inf if starts > 1 or failed[row] else search.value[row] - INSIDE_INTERVAL
         if (found.value > floor).any():
-            fits[row]._rivals = found
+            fits[row] = replace(fits[row], local_optima=found)
     return fits
+
+
+def _in_words(index: pd.Index, label: Hashable) -> str:
+    """Such as "experiment 3", or "reporting 0.9, tagging_survival 1"."""
+    levels = label if isinstance(label, tuple) and index.nlevels > 1 else (label,)
+    pairs = zip(index.names, levels, strict=True)
+    return ", ".join(str(level) if name is None else f"{name} {level}" for name, level in pairs)

@@ -1,7 +1,6 @@
 """Intervals and profile curves of fits, as frames."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,17 +8,12 @@ import pandas as pd
 from jaxtag.core.newton import Search
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.profile import Limits, Profiler, has_maximum
-from jaxtag.inference.reparameterise import Problem, holding
+from jaxtag.inference.reparameterise import Peaks, holding
 from jaxtag.optimize.divergence import directions
 from jaxtag.optimize.objective import OneByOne
-from jaxtag.optimize.solve import solve
 from jaxtag.problem.parameters import Parameters
-from jaxtag.resampling.job import capacity
+from jaxtag.problem.result import Result, SeparateFits
 from jaxtag.util.arguments import normal_limit, require_whole
-
-if TYPE_CHECKING:
-    from jaxtag.api.fit import Fit
-    from jaxtag.api.fits import Fits
 
 Names = str | Sequence[str] | None
 METHODS = ("profile", "wald")
@@ -30,65 +24,39 @@ _LEVEL = 0.3
 _DRAWN_TO = 2.7  # the root of the deviance, a little past the 99% limit
 
 
-def of_fit(fit: "Fit", method: str, level: float, names: Names = None) -> pd.DataFrame:
+def of_fit(fit: Result, method: str, level: float, names: Names = None) -> pd.DataFrame:
     one_of("method", method, METHODS)
-    reach, table, entries = normal_limit(level), fit._model._parameters, _entries(fit, names)
+    reach, table, entries = normal_limit(level), fit.problem.parameters, _entries(fit, names)
     labels = [table.names[entry] for entry in entries]
     if method == "wald":
-        ends = _wald(fit.params.to_numpy(), fit.se.to_numpy(), table, reach)
-        return pd.DataFrame(ends, fit._names, COLUMNS).loc[labels]
+        ends = wald(fit.params.to_numpy(), fit.se.to_numpy(), table, reach)
+        return pd.DataFrame(ends, fit.names, COLUMNS).loc[labels]
     return pd.DataFrame(_profile_ends(fit, entries, reach), labels, COLUMNS, copy=True)
 
 
-def of_fits(fits: "Fits", method: str, level: float) -> pd.DataFrame:
-    one_of("method", method, METHODS)
-    names = [*fits.params.index.names, "parameter"]
-    if fits._draws is None:
-        return pd.concat(
-            [of_fit(fit, method, level) for fit in fits._fits], keys=fits.params.index, names=names
-        )
-    reach, table = normal_limit(level), fits._draws.model._parameters
-    if method == "wald":
-        ends = _wald(fits.params.to_numpy(), fits.se.to_numpy(), table, reach)
-    else:
-        ends = replicate_limits(fits, np.flatnonzero(table.estimated), reach)
-    index = pd.MultiIndex.from_product([fits.params.index, fits.params.columns], names=names)
-    return pd.DataFrame(ends.reshape(-1, 2), index, COLUMNS)
+def of_separate_fits(fits: SeparateFits, method: str, level: float) -> pd.DataFrame:
+    tables, index = [of_fit(fit, method, level) for fit in fits.members], fits.params.index
+    return pd.concat(tables, keys=index, names=[*index.names, "parameter"])
 
 
-def replicate_limits(fits: "Fits", entries: np.ndarray, reach: float) -> np.ndarray:
-    """The profile limits of some entries in every replicate: (replicates, entries, 2)."""
-    draws, points = fits._draws, fits._refits.point
-    assert draws is not None
-    table, size, parts = draws.model._parameters, capacity(draws.model), []
-    for first in range(0, len(points), size):
-        start = points[first : first + size]
-        objective = draws.block(draws.data(first, first + len(start)))
-        peaks = solve(objective, start, table.lower, table.upper)
-        parts.append(_limits(Problem(objective, table, peaks), entries, reach).ends)
-    return np.concatenate(parts)
-
-
-def curves(fit: "Fit", names: Names, points: int) -> pd.DataFrame:
+def curves(fit: Result, names: Names, points: int) -> pd.DataFrame:
     """Profiles out to a little past the 99% limits, or some way toward a limit that is infinite."""
     require_whole("points", points, 3)
-    if not has_maximum(fit._search):
+    if not has_maximum(fit.search):
         raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
     entries = _entries(fit, names)
-    frame = pd.concat(
-        [_curves(each, entries[some], points) for some, each in holding(_problem(fit), entries)]
-    )
+    frame = pd.concat([_curves(each, entries[some], points) for some, each in holding(_peaks(fit), entries)])
     frame.loc[frame["deviance"].abs() < _ROUNDING, "deviance"] = 0.0
     frame = frame[np.isfinite(frame["deviance"])].drop_duplicates(["entry", "value"])
     frame = frame.sort_values(["entry", "value"], ignore_index=True)
-    frame.insert(0, "parameter", np.array(fit._model._parameters.names)[frame.pop("entry")])
+    frame.insert(0, "parameter", np.array(fit.problem.parameters.names)[frame.pop("entry")])
     return frame
 
 
-def _curves(problem: Problem, entries: np.ndarray, points: int) -> pd.DataFrame:
-    table, profiler, peak = problem.table, Profiler(*problem), problem.peaks.take(0)
+def _curves(batch: Peaks, entries: np.ndarray, points: int) -> pd.DataFrame:
+    table, profiler, peak = batch.table, Profiler(*batch), batch.peaks.take(0)
     estimate, away = peak.point[entries, None], directions(peak)[entries]
-    if away.any():  # A runaway's curve is drawn around the place where it levels off.
+    if away.any():  # A divergent estimate's curve is drawn around the place where it levels off.
         knees = profiler.limits(entries[away != 0], _LEVEL).ends[0]
         knee = np.where(away[away != 0] > 0, knees[:, 0], knees[:, 1])
         estimate[away != 0, 0] = np.where(np.isfinite(knee), knee, table.start[entries[away != 0]])
@@ -110,8 +78,8 @@ def _curves(problem: Problem, entries: np.ndarray, points: int) -> pd.DataFrame:
     return frame.assign(deviance=2 * (peak.value - np.concatenate(heights)))
 
 
-def _entries(fit: "Fit", names: Names) -> np.ndarray:
-    table = fit._model._parameters
+def _entries(fit: Result, names: Names) -> np.ndarray:
+    table = fit.problem.parameters
     if names is None:
         return np.flatnonzero(table.estimated)
     wanted = [names] if isinstance(names, str) else names
@@ -122,37 +90,37 @@ def _entries(fit: "Fit", names: Names) -> np.ndarray:
     return entries
 
 
-def _wald(estimate: np.ndarray, se: np.ndarray, table: Parameters, reach: float) -> np.ndarray:
+def wald(estimate: np.ndarray, se: np.ndarray, table: Parameters, reach: float) -> np.ndarray:
     lower, upper = table.lower[table.estimated, None], table.upper[table.estimated, None]
     return np.clip(estimate[..., None] + reach * se[..., None] * [-1, 1], lower, upper)
 
 
-def _problem(fit: "Fit") -> Problem:
-    model = fit._model
-    peak = Search(*(np.asarray(field)[None] for field in fit._search))
-    return Problem(OneByOne(model._likelihood, [model._data]), model._parameters, peak)
+def _peaks(fit: Result) -> Peaks:
+    problem = fit.problem
+    peak = Search(*(np.asarray(field)[None] for field in fit.search))
+    return Peaks(OneByOne.of(problem), problem.parameters, peak)
 
 
-def limits(fit: "Fit", entries: np.ndarray, reach: float) -> Limits:
-    return _limits(_problem(fit), entries, reach)
+def limits(fit: Result, entries: np.ndarray, reach: float) -> Limits:
+    return limits_of_batch(_peaks(fit), entries, reach)
 
 
-def _limits(problem: Problem, entries: np.ndarray, reach: float) -> Limits:
-    count = len(problem.peaks.value)
+def limits_of_batch(batch: Peaks, entries: np.ndarray, reach: float) -> Limits:
+    count = len(batch.peaks.value)
     ends, highest = np.empty((count, len(entries), 2)), np.full(count, -np.inf)
-    for some, each in holding(problem, entries):
+    for some, each in holding(batch, entries):
         ends[:, some], met = Profiler(*each).limits(entries[some], reach)
         highest = np.maximum(highest, met)
     return Limits(ends, highest)
 
 
-def _profile_ends(fit: "Fit", entries: np.ndarray, reach: float) -> np.ndarray:
-    if (key := (reach, *entries.tolist())) not in fit._limits:
-        fit._limits[key] = limits(fit, entries, reach)
-    ends, highest = fit._limits[key]
-    if highest[0] > fit._search.value + _HIGHER:
+def _profile_ends(fit: Result, entries: np.ndarray, reach: float) -> np.ndarray:
+    if (key := ("limits", reach, *entries.tolist())) not in fit.memo:
+        fit.memo[key] = limits(fit, entries, reach)
+    ends, highest = fit.memo[key]
+    if highest[0] > fit.search.value + _HIGHER:
         warn(
-            f"The profiles met a log-likelihood {highest[0] - fit._search.value:.3g} above the fit's, so the "
+            f"The profiles met a log-likelihood {highest[0] - fit.search.value:.3g} above the fit's, so the "
             "fit is not the highest maximum and these intervals are wrong. Use model.fit(starts=50)."
         )
     return ends[0]

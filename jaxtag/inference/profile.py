@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtag.core.newton import Search, Status
 from jaxtag.optimize import multistart
-from jaxtag.optimize.bfgs import approach, guiding_inverse
+from jaxtag.optimize.bfgs import bfgs, guiding_inverse
 from jaxtag.optimize.divergence import directions
 from jaxtag.optimize.objective import Objective
 from jaxtag.optimize.solve import solve
@@ -106,7 +106,8 @@ class Profiler:
         bounds = table.lower[None], table.upper[None]
         count = 0
         if not self._objective.batched:
-            count = multistart.extra_starts(self._objective, peaks, np.zeros(1, bool), *bounds)[0] // 3
+            no = np.zeros(1, bool)
+            count = multistart.extra_starts(self._objective, peaks, no, no, *bounds)[0] // 3
         return np.vstack(
             [table.start, multistart.scattered(table.start[None], peaks.hessian[:1], *bounds, count)[0]]
         )
@@ -193,8 +194,8 @@ class Profiler:
         """How far from each estimate to look first."""
         peaks, curvature = self._peaks, self._curvature
         converged = peaks.status == Status.CONVERGED
-        slope, bend = np.abs(peaks.gradient), np.abs(np.diagonal(peaks.hessian, 0, -2, -1))
-        alone = reach**2 / (slope + np.sqrt(slope**2 + bend * reach**2))
+        slope, second = np.abs(peaks.gradient), np.abs(np.diagonal(peaks.hessian, 0, -2, -1))
+        alone = reach**2 / (slope + np.sqrt(slope**2 + second * reach**2))
         guess = np.where(peaks.point != 0, np.abs(peaks.point) / 2, np.where(alone < 1e6, alone, 1.0))
         steps = np.where(curvature.at_bound & ~curvature.unidentified, alone, reach * curvature.se)
         return np.where(np.isfinite(steps) & (steps > 0) & converged[:, None], steps, guess)
@@ -216,7 +217,7 @@ class Profiler:
         table, search = self._table, self._peaks.take(members)
         (peak,), (hessian,) = self._peaks.point, self._peaks.hessian
         inverse = guiding_inverse(hessian, (table.lower < peak) & (peak < table.upper))
-        point, _, arrived = approach(self._objective, start, inverse, lower, upper, _ENOUGH / 100)
+        point, _, arrived = bfgs(self._objective, start, inverse, lower, upper, _ENOUGH / 100)
         value, gradient, _ = self._objective(1, point, members)
         status = np.where(arrived & np.isfinite(value), Status.CONVERGED, Status.STALLED)
         return search._replace(point=point, value=value, gradient=gradient, status=status)

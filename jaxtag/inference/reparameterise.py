@@ -13,41 +13,41 @@ from jaxtag.problem.basis import Basis
 from jaxtag.problem.parameters import Parameters
 
 
-class Problem(NamedTuple):
-    """A batch of fits, `peaks`, and what they maximise."""
+class Peaks(NamedTuple):
+    """A batch of fits, and what they maximise."""
 
     objective: Objective
     table: Parameters
     peaks: Search
 
 
-def holding(problem: Problem, entries: np.ndarray) -> Iterator[tuple[np.ndarray, Problem]]:
-    """Each entry once: a mask of some, and the problem in coordinates that are values at those entries."""
-    table = problem.table
+def holding(batch: Peaks, entries: np.ndarray) -> Iterator[tuple[np.ndarray, Peaks]]:
+    """Each entry once: a mask of some, and the batch in coordinates that are values at those entries."""
+    table = batch.table
     if not len(table.basis.entries):
-        yield np.ones(len(entries), bool), problem
+        yield np.ones(len(entries), bool), batch
         return
     identity = np.eye(len(table.names))
     rows = table.basis.slopes(identity[entries])
     plain = (rows == identity[entries]).all(1)
-    members = range(len(problem.peaks.value))
-    away = np.array([divergence.of_values(problem.peaks.take(member), table) for member in members])
+    members = range(len(batch.peaks.value))
+    away = np.array([divergence.of_values(batch.peaks.take(member), table) for member in members])
     if plain.any() or not len(entries):
-        yield plain, _marked(problem, entries[plain], away)
+        yield plain, _marked(batch, entries[plain], away)
     for entry, row in zip(entries[~plain], rows[~plain], strict=True):
-        yield entries == entry, _marked(_rebased(problem, entry, row), entry, away)
+        yield entries == entry, _marked(_rebased(batch, entry, row), entry, away)
 
 
-def _marked(problem: Problem, entries: np.ndarray, away: np.ndarray) -> Problem:
-    """The problem, with those entries marked as runaways if their values are."""
-    creeps = problem.peaks.creeps.copy()
-    creeps[:, entries] = (away * problem.peaks.point > 0)[:, entries]
-    return problem._replace(peaks=problem.peaks._replace(creeps=creeps))
+def _marked(batch: Peaks, entries: np.ndarray, away: np.ndarray) -> Peaks:
+    """The batch, with those entries marked as divergent if their values are."""
+    creeps = batch.peaks.creeps.copy()
+    creeps[:, entries] = (away * batch.peaks.point > 0)[:, entries]
+    return batch._replace(peaks=batch.peaks._replace(creeps=creeps))
 
 
-def _rebased(problem: Problem, entry: int, row: np.ndarray) -> Problem:
+def _rebased(batch: Peaks, entry: int, row: np.ndarray) -> Peaks:
     """The value `row @ point` replaces the coordinate that it leans on most, and so the rest stay apart."""
-    objective, table, peaks = problem
+    objective, table, peaks = batch
     same_bounds = (table.lower == table.lower[entry]) & (table.upper == table.upper[entry])
     weights = np.abs(row) * same_bounds
     if weights[aliased := table.basis.entries[table.basis.aliased]].any():
@@ -61,7 +61,7 @@ def _rebased(problem: Problem, entry: int, row: np.ndarray) -> Problem:
     order[[entry, pivot]] = pivot, entry
     forward, rebased = forward[order], _Rebased(objective, back[:, order])
     _, gradient, hessian = rebased.recast(Evaluation(peaks.value, peaks.gradient, peaks.hessian))
-    return Problem(
+    return Peaks(
         rebased,
         replace(table, start=forward @ table.start, basis=Basis()),
         peaks._replace(point=np.matvec(forward, peaks.point), gradient=gradient, hessian=hessian),

@@ -1,26 +1,21 @@
 """Residuals of counts: multinomial, Dirichlet-multinomial, Poisson or negative binomial."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import DataError
+from jaxtag.problem.problem import Observations
+from jaxtag.problem.result import Result
+
 _TAIL = 1e-300
 
 
-class Observations(NamedTuple):
-    """Counts and their fitted distributions. Each array has an entry for each row of `labels`.
-
-    Without `group` the counts are independent, with variance mean + `dispersion` × mean². With it, the rows
-    that share a code are all the cells of one multinomial, so their `observed` and their `expected` have the
-    same sum, n. A `dispersion` d, equal within a group, then gives Dirichlet weights p/d.
-    """
-
-    labels: pd.DataFrame
-    observed: np.ndarray
-    expected: np.ndarray
-    group: np.ndarray | None = None
-    dispersion: np.ndarray | float = 0.0
+def of_fit(fit: Result, seed: int) -> pd.DataFrame:
+    if (counting := fit.problem.capabilities.counting) is None:
+        raise DataError("Your own model has no residuals: jaxtag does not know what its data mean.")
+    return table(counting.observations(fit.problem, fit.point), seed)
 
 
 def table(observations: Observations, seed: int = 0) -> pd.DataFrame:

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.model import Model
 from jaxtag.core.newton import Status, begin
 from jaxtag.errors import DataError
+from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.inference.fitting import result_of
 from jaxtag.io.values import decode, decode_numbers, encode, encode_numbers
 from jaxtag.optimize import divergence
-from jaxtag.optimize.objective import OneByOne
+from jaxtag.optimize.objective import evaluate
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Result
 from jaxtag.util.wording import listed
 
 # These words are part of the format, so they do not follow the names in `Status`.
@@ -24,39 +26,38 @@ _STATUSES = {
 }
 
 
-def encode_estimates(fit: Fit) -> dict[str, Any]:
-    search, free = fit._search, fit._estimated
-    gradient, hessian = fit.model._parameters.basis.derivatives(search.gradient, search.hessian)
+def encode_estimates(fit: Result) -> dict[str, Any]:
+    search, free = fit.search, fit.estimated
+    gradient, hessian = fit.problem.parameters.basis.derivatives(search.gradient, search.hessian)
     return {
         "status": next(word for word, status in _STATUSES.items() if status == search.status),
         "loglik": encode(fit.loglik, str),
-        "parameters": list(fit._names),
-        "values": encode_numbers(fit._values[free]),
+        "parameters": list(fit.names),
+        "values": encode_numbers(fit.values[free]),
         "infinite": list(fit.params.index[np.isinf(fit.params)]),
         "se": encode_numbers(fit.se.to_numpy()),
         "gradient": encode_numbers(gradient[free]),
         "hessian": [encode_numbers(row[free]) for row in hessian[free]],
-        "warnings": list(fit.warnings),
+        "warnings": list(warnings_of(fit)),
     }
 
 
-def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Fit, str]:
+def decode_estimates(problem: Problem, saved: Mapping[str, Any]) -> tuple[Result, str]:
     """The fit as it ended, and how it disagrees with the model's likelihood: "" if it does not."""
-    table, status, loglik = model._parameters, _STATUSES[saved["status"]], float(decode(saved["loglik"], []))
-    at = _positions(model, saved["parameters"])
+    table, status, loglik = problem.parameters, _STATUSES[saved["status"]], float(decode(saved["loglik"], []))
+    at = _positions(problem, saved["parameters"])
     basis, values = table.basis, table.start.copy()
     values[at] = decode_numbers(saved["values"]).reshape(len(at))
     if not ((table.lower <= values) & (values <= table.upper) & np.isfinite(values)).all():
         raise DataError("an estimate is missing, or outside its bounds.")
     point = basis.point(values)
 
-    found = OneByOne(model._likelihood, [model._data])(2, point[None], np.zeros(1, int))
-    value, slope, bend = (np.array(part[0]) for part in found)
-    computed = basis.derivatives(slope, bend)
+    value, true_gradient, true_hessian = map(np.array, evaluate(problem, point))
+    computed = basis.derivatives(true_gradient, true_hessian)
     gradient, hessian = (part.copy() for part in computed)
     gradient[at] = decode_numbers(saved["gradient"]).reshape(len(at))
     hessian[np.ix_(at, at)] = np.reshape([decode_numbers(row) for row in saved["hessian"]], (len(at),) * 2)
-    here = float(model._reported(value, point))
+    here = float(problem.reported(value, point))
 
     disagreement = ""
     if status == Status.NOT_FINITE:
@@ -68,18 +69,18 @@ def decode_estimates(model: Model, saved: Mapping[str, Any]) -> tuple[Fit, str]:
     else:
         value = value + (loglik - here)
     if len(basis.entries):  # On the user's scale, a formula's curvature has lost digits to rounding.
-        gradient, hessian = slope, bend
+        gradient, hessian = true_gradient, true_hessian
     ended = {"value": value, "gradient": gradient, "hessian": hessian, "status": np.int32(status)}
     ended["creeps"] = np.array([name in saved["infinite"] for name in table.names], np.int32)
     search = begin(np, point, table.lower, table.upper)._replace(running=np.False_, **ended)
     away, infinite = divergence.of_values(search, table), (search.creeps > 0) & (status == Status.UNBOUNDED)
     if ((away != 0) != infinite).any():  # The file says which estimates are infinite.
         away = np.sign(values) * infinite
-    return model._fit_type(model, search, divergence.Values(values, away)), disagreement
+    return result_of(problem, search, divergence.Values(values, away)), disagreement
 
 
-def _positions(model: Model, names: list[str]) -> np.ndarray:
-    table = model._parameters
+def _positions(problem: Problem, names: list[str]) -> np.ndarray:
+    table = problem.parameters
     if sorted(names) != sorted(table.estimated_names):
         odd = sorted(set(names) ^ set(table.estimated_names))
         raise DataError(f"its estimates and its model differ in these parameters: {listed(odd or names)}.")
@@ -88,12 +89,18 @@ def _positions(model: Model, names: list[str]) -> np.ndarray:
 
 
 def _alike(
-    point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, slope: np.ndarray, bend: np.ndarray
+    point: np.ndarray,
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+    true_gradient: np.ndarray,
+    true_hessian: np.ndarray,
 ) -> bool:
     """Whether two sets of derivatives differ by no more than two machines' arithmetic could."""
     with np.errstate(all="ignore"):
         # The inverse of a length: an SE, or the value itself where the data say nothing.
-        scale = np.sqrt(np.abs(np.diagonal(bend))) + 1 / np.abs(point)
-        steeper = ~np.isclose(gradient, slope, 0, 1e-3 * np.nan_to_num(scale, nan=1e100, posinf=1e100), True)
+        scale = np.sqrt(np.abs(np.diagonal(true_hessian))) + 1 / np.abs(point)
+        steeper = ~np.isclose(
+            gradient, true_gradient, 0, 1e-3 * np.nan_to_num(scale, nan=1e100, posinf=1e100), True
+        )
         room = 1e-4 * np.nan_to_num(np.outer(scale, scale), nan=1e100, posinf=1e100)
-        return not (steeper.any() or (~np.isclose(hessian, bend, 0, room, True)).any())
+        return not (steeper.any() or (~np.isclose(hessian, true_hessian, 0, room, True)).any())

@@ -1,8 +1,11 @@
 """A retention curve whose parameters are known."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
+from typing import Any
 
 import jax
 import numpy as np
@@ -38,23 +41,21 @@ class Retention:
 
     def __post_init__(self) -> None:
         one_of("curve", self.curve, CURVES)
-        for name, owner in CURVES.items():
-            if name != self.curve and owner.extra and getattr(self, owner.extra) is not None:
-                raise DataError(
-                    f"The {self.curve} curve has no {owner.extra}. Leave it out, or use curve={name!r}."
-                )
+        refuse_foreign(
+            self.curve, {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        )
         curve = CURVES[self.curve]
         # A linear hazard may start below zero, where it is floored, and rise later.
-        rises = self.curve == "linear" and isinstance(self.slope, Real) and self.slope > 0
+        rises = isinstance(self.slope, Real) and self.slope > 0
         self._settle("rate", -math.inf if rises else 0.0, math.inf)
         self._settle("initial_retention", 0.0, 1.0, above=True)
         self._settle("dependence", 0.0, math.inf)
         if curve.extra:
-            self._settle(curve.extra, curve.lower, curve.upper, above=curve.extra == "shape")
+            self._settle(curve.extra, curve.lower, curve.upper, above=curve.positive)
 
     def _settle(self, name: str, lower: float, upper: float, above: bool = False) -> None:
         """Check one parameter, and keep it as a plain float."""
-        value = getattr(self, name)
+        value = getattr(self, name, None)
         if value is None:
             raise DataError(f"A {self.curve} Retention needs {name}. Give it as a number: {name}=...")
         number = np.asarray(value) if np.isscalar(value) or hasattr(value, "dtype") else np.asarray(None)
@@ -94,6 +95,13 @@ class Retention:
         defaults = {"initial_retention": 1.0, "dependence": 1.0}
         shown = [f"{name}={value!r}" for name, value in values.items() if value != defaults.get(name)]
         return f"Retention({self.curve!r}, {', '.join(shown)})"
+
+
+def refuse_foreign(curve: str, arguments: Mapping[str, Any]) -> None:
+    """Refuse a value for the extra parameter of another curve."""
+    for name, owner in CURVES.items():
+        if owner.extra and owner.extra != CURVES[curve].extra and arguments.get(owner.extra) is not None:
+            raise DataError(f"The {curve} curve has no {owner.extra}. Leave it out, or use curve={name!r}.")
 
 
 def checked_years(years: ArrayLike) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxtag.terms.rules import Rule
 _MANY_MEASUREMENTS = 30
 _MANY_WHOLE_NUMBERS = 50  # Fewer may well be codes.
 _MANY_ROUTES = 100
-_MANY_LEVELS = 200  # of any kind. A level for each quarter of 50 years is not a slip.
+_MANY_LEVELS = 200  # of any kind. A level for each quarter of 50 years is no mistake.
 _FEW_FISH = 3  # for each parameter
 # A column whose name ends in one of these words may hold numbers, but they are labels.
 _LABELS = {
@@ -19,23 +19,23 @@ _LABELS = {
 }
 
 
-def slips(
+def too_many_parameters(
     rules: Iterable[Rule], estimated: Sequence[str], fish: float, *, every_route: bool = False
 ) -> list[str]:
-    """Each likely slip, with its cure.
+    """Each likely mistake, with its cure.
 
     `estimated` names all that the model estimates. `every_route` means that the user has not chosen routes.
     """
     found = []
     for rule in rules:
         count = len(set(estimated).intersection(rule.names))
-        if count > _MANY_MEASUREMENTS and (slip := _slip(rule, count, fish, every_route)):
-            cause, cure = slip
+        if count > _MANY_MEASUREMENTS and (why := _cause(rule, count, fish, every_route)):
+            cause, cure = why
             found.append(f"{cause}, so this model has {len(estimated):,} parameters and may be slow. {cure}")
     return found
 
 
-def _slip(rule: Rule, count: int, fish: float, every_route: bool) -> tuple[str, str] | None:
+def _cause(rule: Rule, count: int, fish: float, every_route: bool) -> tuple[str, str] | None:
     """The cause and the cure, for one keyword that has `count` parameters to estimate."""
     keyword, by = rule.keyword, " and ".join(rule.columns)
     if keyword == "movement" and rule.columns == ["route"]:

@@ -11,7 +11,7 @@ from jaxtag.core.newton import rounding
 from jaxtag.optimize.objective import Objective
 
 
-class Approach(NamedTuple):
+class Progress(NamedTuple):
     """Where each member got to. For those that `arrived`, `value` is the log-likelihood there."""
 
     point: np.ndarray
@@ -24,27 +24,27 @@ def guiding_inverse(hessian: np.ndarray, inside: np.ndarray) -> np.ndarray:
     hessian = np.where(np.isfinite(hessian), hessian, 0.0)
     scale = np.sqrt(np.abs(np.diag(hessian)))
     scale = np.where(scale > 1e-150, scale, 1.0)
-    bend = -hessian / np.outer(scale, scale)
-    if np.linalg.eigvalsh(bend)[0] < 1e-6:
-        bend = np.where(np.outer(inside, inside), bend, np.eye(len(bend)))
-    curvatures, directions = np.linalg.eigh(bend)
+    information = -hessian / np.outer(scale, scale)
+    if np.linalg.eigvalsh(information)[0] < 1e-6:
+        information = np.where(np.outer(inside, inside), information, np.eye(len(information)))
+    curvatures, directions = np.linalg.eigh(information)
     curvatures = np.where(np.abs(curvatures) < 1e-8, 1.0, np.abs(curvatures))
     return (directions / curvatures) @ directions.T / np.outer(scale, scale)
 
 
-def approach(
+def bfgs(
     objective: Objective,
     start: np.ndarray,
     inverse: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
     tolerance: float,
-) -> Approach:
+) -> Progress:
     """Climb from `start`, (members, parameters), to an estimated Newton decrement under `tolerance`."""
     count, size = start.shape
     point = np.clip(start, lower, upper)
     lower, upper = np.broadcast_to(lower, point.shape), np.broadcast_to(upper, point.shape)
-    result = Approach(point.copy(), np.full(count, np.nan), np.zeros(count, bool))
+    result = Progress(point.copy(), np.full(count, np.nan), np.zeros(count, bool))
     members, reach = np.arange(count), np.ones((count, 1))
     inverse = np.broadcast_to(inverse, (count, size, size)).copy()
     value, gradient, _ = objective(1, point, members)
@@ -79,12 +79,12 @@ def approach(
 
 def _update(inverse: np.ndarray, step: np.ndarray, fall: np.ndarray, usable: np.ndarray) -> None:
     """The BFGS update, in place, from a step and the fall in the gradient along it."""
-    bend = np.vecdot(step, fall)
-    usable = usable & (bend > 0)
+    curvature = np.vecdot(step, fall)
+    usable = usable & (curvature > 0)
     if not usable.all():
-        fall, bend = np.where(usable[:, None], fall, 0.0), np.where(usable, bend, np.inf)
+        fall, curvature = np.where(usable[:, None], fall, 0.0), np.where(usable, curvature, np.inf)
     image = np.matvec(inverse, fall)
-    other = (step * ((1 + np.vecdot(fall, image) / bend) / 2)[:, None] - image) / bend[:, None]
+    other = (step * ((1 + np.vecdot(fall, image) / curvature) / 2)[:, None] - image) / curvature[:, None]
     inverse += np.stack([step, other], 1).swapaxes(1, 2) @ np.stack([other, step], 1)
 
 

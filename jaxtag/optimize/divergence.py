@@ -13,46 +13,46 @@ from jaxtag.core.newton import Search, Status, rounding
 from jaxtag.optimize.objective import Objective
 from jaxtag.optimize.solve import solve
 from jaxtag.problem.curvature import examine
-from jaxtag.problem.parameters import Parameters
+from jaxtag.problem.parameters import Parameters, stacked
 
 _HUGE = 1e4  # times its start
 _VAGUE = 30.0  # an SE of this many times the estimate, or of this much in the coordinates of a formula
-_SLIGHT = 1e-3  # of a runaway's path, which the other parameters' own movement may account for
+_SLIGHT = 1e-3  # of a divergent estimate's path, which the other parameters' own movement may account for
 _RISE = 1e-3  # in log-likelihood, still to come, that would matter to a comparison
 
 
 class Values(NamedTuple):
-    """Where one search ended on the user's scale, and the `directions` in which those values run off."""
+    """Where one search ended on the user's scale, and the `directions` in which they diverge."""
 
     reached: np.ndarray
-    away: np.ndarray
+    diverging: np.ndarray
 
 
 def directions(search: Search) -> np.ndarray:
-    """1 or −1 for each parameter that runs off to plus or minus infinity, and otherwise 0."""
+    """1 or −1 for each parameter that diverges to plus or minus infinity, and otherwise 0."""
     return np.sign(search.point) * (search.creeps > 0) * (search.status == Status.UNBOUNDED)[..., None]
 
 
 def of_values(search: Search, table: Parameters) -> np.ndarray:
     """The `directions` of one search, for the values on the user's scale."""
-    away, basis = directions(search), table.basis
-    if not away[basis.entries].any():
-        return away
+    diverging, basis = directions(search), table.basis
+    if not diverging[basis.entries].any():
+        return diverging
     path = _unfelt_travel(search, table)
     if not np.linalg.norm(path) > 1:  # It runs along a ridge with other parameters.
-        path = np.abs(search.point - table.start) * away
+        path = np.abs(search.point - table.start) * diverging
     path = path[basis.entries] / (np.linalg.norm(path[basis.entries]) or 1.0)
-    away[basis.entries] = basis.signs(path, _SLIGHT)
-    return away
+    diverging[basis.entries] = basis.signs(path, _SLIGHT)
+    return diverging
 
 
 def levelled_off(objective: Objective, search: Search, table: Parameters) -> bool:
-    """Whether a runaway's log-likelihood had reached its limit: it is no higher nearby or further out."""
-    away = directions(search)
+    """Whether a divergent search had reached its limit: the likelihood is no higher nearby or further out."""
+    diverging = directions(search)
     if solve(objective, search.point[None], table.lower, table.upper).value[0] > search.value + _RISE:
         return False
-    held = np.arange(len(away)) == np.abs(away * (search.point - table.start)).argmax()
-    point, stride = search.point, np.abs(search.point - table.start) * away
+    held = np.arange(len(diverging)) == np.abs(diverging * (search.point - table.start)).argmax()
+    point, stride = search.point, np.abs(search.point - table.start) * diverging
     for _ in range(3):
         begin = np.clip(point + stride, table.lower, table.upper)
         lower, upper = (np.where(held, begin, end) for end in (table.lower, table.upper))
@@ -77,8 +77,8 @@ def _unfelt_travel(search: Search, table: Parameters) -> np.ndarray:
 
 
 def mark(objective: Objective, search: Search, tables: Sequence[Parameters]) -> None:
-    """Change `search` in place, so that no runaway is called converged and each failure names its own."""
-    start, lower, upper = (np.array([getattr(t, f) for t in tables]) for f in ("start", "lower", "upper"))
+    """Change `search` in place, so that no divergence passes for convergence, and each is named."""
+    start, lower, upper = stacked(tables)
     batch = _Batch(objective, search, start, lower, upper)
     batch.slide_to_bounds()
     batch.clear_companions()
@@ -119,7 +119,7 @@ class _Batch(NamedTuple):
             self._move(rows, np.where(sliding, nearest, point)[rows])
 
     def clear_companions(self) -> None:
-        """Beside a runaway, another parameter may be creeping toward a finite limit."""
+        """Beside a divergent estimate, another parameter may be creeping toward a finite limit."""
         search, suspects = self.search, directions(self.search) != 0
         members, entries = np.nonzero(suspects & (suspects.sum(-1) > 1)[:, None])
         if len(members):

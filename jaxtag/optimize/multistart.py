@@ -1,16 +1,16 @@
 """Searches from scattered starts, for a higher maximum than the first search found."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jaxtag.core.newton import Search, Status, rounding
-from jaxtag.optimize.objective import Likelihood, Objective
+from jaxtag.optimize.objective import Objective
 from jaxtag.optimize.solve import solve
 from jaxtag.problem.curvature import Curvature, examine
+from jaxtag.problem.likelihood import Likelihood
+from jaxtag.problem.result import LocalOptima
 
-UNASKED = 12  # extra starts for a small model whose first search is in doubt
-AT_LEAST = 3  # for a model of any size whose first search failed
+_UNASKED = 12  # extra starts for a small model whose first search is in doubt
+_AT_LEAST = 3  # for a model of any size whose first search failed
 _AFFORDABLE = 40_000  # numbers in a Hessian's pass, summed over the starts that nobody asked for
 _FIRM = 2.0  # SEs between an estimate and its bound, from which the likelihood is near enough a parabola
 _TIED = 3e-7
@@ -18,26 +18,28 @@ _VANISHED = 1e-14
 _DISTINCT = 1e-4
 
 
-class Rivals(NamedTuple):
-    """The other maxima that one fit's `starts` searches found, highest first."""
-
-    starts: int
-    point: np.ndarray
-    value: np.ndarray
-
-
 def extra_starts(
-    objective: Objective, search: Search, rugged: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    objective: Objective,
+    search: Search,
+    rugged: np.ndarray,
+    suspect: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
 ) -> np.ndarray:
     """How many more starts each fit gets without being asked: fewer for a larger model."""
-    affordable = affordable_starts(objective.likelihood)
-    counts = np.where(loosely_held(search, lower, upper) & (affordable >= AT_LEAST), affordable, 0)
-    counts = np.where(search.status == Status.CONVERGED, counts, max(affordable, AT_LEAST))
-    return np.where(rugged, UNASKED + affordable, counts)
+    affordable = _affordable(objective.likelihood)
+    doubted = (loosely_held(search, lower, upper) & (affordable >= _AT_LEAST)) * affordable
+    counts = np.where(search.status == Status.CONVERGED, doubted, max(affordable, _AT_LEAST))
+    return np.where(rugged, _UNASKED + affordable, np.maximum(counts, _AT_LEAST * suspect))
 
 
-def affordable_starts(likelihood: Likelihood) -> int:
-    return min(_AFFORDABLE // (likelihood.size * max(len(likelihood.prior), 1)), UNASKED)
+def is_small(likelihood: Likelihood) -> bool:
+    """Whether all the extra starts that a fit may get are cheap by Newton's method."""
+    return _affordable(likelihood) == _UNASKED
+
+
+def _affordable(likelihood: Likelihood) -> int:
+    return min(_AFFORDABLE // (likelihood.size * max(len(likelihood.prior), 1)), _UNASKED)
 
 
 def loosely_held(search: Search, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -58,7 +60,7 @@ def restarted(
     lower: np.ndarray,
     upper: np.ndarray,
     count: int,
-) -> tuple[Search, list[Rivals]]:
+) -> tuple[Search, list[LocalOptima]]:
     """The best of each `first` search and `count` more, begun around `centre`. Arrays have a row a member.
 
     Where the likelihood is `rugged`, half of the searches begin near the first one's end instead.
@@ -76,7 +78,7 @@ def restarted(
         start[rows] = middle[rows] + share * (start[rows] - middle[rows])
     found = solve(objective, start, low, high, each)
 
-    best, rivals = [], []
+    best, optima = [], []
     for row in range(len(members)):
         own = slice(row * count, (row + 1) * count)
         tried = Search(
@@ -84,16 +86,16 @@ def restarted(
         )
         chosen, others = highest(tried, lower[row], upper[row], count + 1)
         best.append(chosen)
-        rivals.append(others)
-    return Search(*map(np.array, zip(*best, strict=True))), rivals
+        optima.append(others)
+    return Search(*map(np.array, zip(*best, strict=True))), optima
 
 
-def highest(tried: Search, lower: np.ndarray, upper: np.ndarray, starts: int) -> tuple[Search, Rivals]:
+def highest(tried: Search, lower: np.ndarray, upper: np.ndarray, starts: int) -> tuple[Search, LocalOptima]:
     """The best of one model's searches, which stand for so many `starts`, and the other maxima."""
     curvature = examine(tried.point, tried.gradient, tried.hessian, lower, upper)
     chosen = _best(tried, curvature)
     others = _others(tried, curvature, chosen)
-    return tried.take(chosen), Rivals(starts, tried.point[others], tried.value[others])
+    return tried.take(chosen), LocalOptima(starts, tried.point[others], tried.value[others])
 
 
 def scattered(
@@ -141,7 +143,7 @@ def _single(tried: Search, curvature: Curvature) -> np.ndarray:
 
 
 def _best(tried: Search, curvature: Curvature) -> int:
-    """The highest. Among equals: a point, then a ridge, a runaway, and a stop on a plateau."""
+    """The highest. Among equals: a point, then a ridge, a divergent estimate, and a stop on a plateau."""
     value = np.where(tried.status == Status.NOT_FINITE, -np.inf, tried.value)
     tied = value >= value.max() - _TIED - rounding(np, value.max())
     converged = tried.status == Status.CONVERGED

@@ -1,8 +1,8 @@
 """What the solver climbs: a batch of log-likelihoods, with any prior, and their derivatives."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,71 +13,21 @@ from jaxtag.core.derivatives import second_order
 from jaxtag.core.lanes import stored
 from jaxtag.optimize.compiling import compiled, float64
 from jaxtag.optimize.vmap_last import vmap_last
-from jaxtag.problem.basis import Basis
+from jaxtag.problem.likelihood import (
+    LANES,
+    SHORT,
+    TILE,
+    Data,
+    Interpolation,
+    Kernel,
+    Likelihood,
+    merged,
+    without,
+)
 from jaxtag.problem.priors import in_basis
+from jaxtag.problem.problem import Problem
 
-Data = Mapping[str, Any]
-# A hashable, pure log-likelihood of the parameter vector and the data. Equal kernels share their programs.
-Kernel = Callable[[Array, Data], Array]
-
-_IN_CACHE = 40_000  # numbers in one of the arrays of a pass, for all to stay in a core's cache
-_COSTLY = 2_000_000  # numbers in all the columns of a Hessian, from which L-BFGS repays its compilation
-_SHORT, _LANES = 512, 24  # Up to that size, a model is best vectorised across at least so many members.
-_TILE = (64, 128)  # members and rows
-_CONVERTED = 2**18
 _SMALL = 30_000  # numbers in a Hessian's pass, below which a fit ends before optimising its code would pay
-
-
-class Likelihood(NamedTuple):
-    """A kernel, the weights of its prior, and `size`: about how many numbers its largest array holds.
-
-    A kernel may offer short cuts for large batches. `kernel.hopeful` is a faster kernel, equal to it
-    wherever it is not NaN. `kernel.sketch(data)` is a `Sketch`, or None. `kernel.linear_in` names the
-    entries of the data that the kernel is linear in.
-    """
-
-    kernel: Kernel
-    prior: np.ndarray
-    size: int
-    basis: Basis = Basis()  # gives the values that the prior acts on
-
-    @property
-    def columns(self) -> int:
-        """How many columns of the Hessian to take in one pass."""
-        parameters = max(1, len(self.prior))
-        passes = -(-parameters // max(1, _IN_CACHE // (2 * self.size)))
-        return -(-parameters // passes)
-
-    @property
-    def costly(self) -> bool:
-        """Whether a hundred gradients are cheaper than the ten Hessians that they replace."""
-        return len(self.prior) >= 20 and self.size * len(self.prior) >= _COSTLY
-
-    def width(self, order: int) -> int:
-        """How many members to take in one pass: a power of 2."""
-        each = self.size * (max(1, len(self.prior)) if order == 2 else 1)
-        width = 2 ** int(np.clip(np.log2(_IN_CACHE / each), 0, 6))
-        return max(width, _LANES) if self.size <= _SHORT and 4 * width >= _LANES else width
-
-
-class Sketch(NamedTuple):
-    """Far fewer rows with nearly the same likelihood, for a kernel that is linear in the counts.
-
-    `data` replaces entries of the model's. Counts times `shares`, (row, sketch row), are the sketch's counts.
-    """
-
-    data: Data
-    shares: np.ndarray
-
-    def counts(self, members: np.ndarray) -> np.ndarray:
-        """`members @ shares`, in tiles too small for BLAS to start threads that would compete with ours."""
-        count, rows = members.shape
-        high, wide = math.gcd(count, _TILE[0]), math.gcd(rows, _TILE[1])
-        tiles = members.reshape(-1, high, rows // wide, wide).swapaxes(1, 2)
-        shares = self.shares.reshape(rows // wide, wide, -1)
-        # Only so many counts at once are converted to floats, since all together would overflow the cache.
-        parts = np.array_split(tiles, min(len(tiles), -(-members.size // _CONVERTED)))
-        return np.concatenate([(part.astype(float) @ shares).sum(1) for part in parts]).reshape(count, -1)
 
 
 class Evaluation(NamedTuple):
@@ -102,10 +52,10 @@ class Objective:
         value, gradient = packed[:, 0], packed[:, 1 : size + 1]
         hessian = packed[:, size + 1 :].reshape(count, size, size if order == 2 else 0)
         if self.likelihood.prior.any():
-            density, slope, bend = in_basis(self.likelihood.prior, self.likelihood.basis, points)
+            density, slope, prior_hessian = in_basis(self.likelihood.prior, self.likelihood.basis, points)
             with np.errstate(invalid="ignore"):
                 value, gradient = value + density, gradient + slope
-                hessian = hessian + bend if order == 2 else hessian
+                hessian = hessian + prior_hessian if order == 2 else hessian
         return Evaluation(value, gradient, hessian)
 
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -123,6 +73,10 @@ class OneByOne(Objective):
         with float64(), jax.ensure_compile_time_eval():
             self._data = jax.device_put([dict(each) for each in data])
         self._programs: dict[int, Callable] = {}
+
+    @classmethod
+    def of(cls, problem: Problem) -> "OneByOne":
+        return cls(problem.likelihood, [problem.data])
 
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         if order not in self._programs:
@@ -144,7 +98,7 @@ class Block(Objective):
     def __init__(self, likelihood: Likelihood, data: Data, varying: Data, capacity: int) -> None:
         super().__init__(likelihood)
         self._capacity, self._members = capacity, len(jax.tree.leaves(varying)[0])
-        shared = {name: value for name, value in data.items() if name not in varying}
+        shared = without(data, varying)
         with float64(), jax.ensure_compile_time_eval():
             self._data = jax.device_put((shared, jax.tree.map(self._padded, dict(varying))))
 
@@ -162,15 +116,16 @@ class Block(Objective):
         others = {name: part.reshape(-1, *rows.shape[1:]) for (name, rows), part in parts}
         return Block(self.likelihood, shared, others, self._capacity)
 
-    def sketched(self, sketch: Sketch) -> "Block":
-        """The same members, on the rows of a sketch."""
+    def interpolated(self, interpolation: Interpolation) -> "Block":
+        """The same members, on the rows of an interpolation."""
         shared, varying = self._data
-        tiled = self._members + -self._members % _TILE[0]
+        tiled = self._members + -self._members % TILE[0]
         counts = {
-            name: sketch.counts(np.asarray(rows)[:tiled])[: self._members] for name, rows in varying.items()
+            name: interpolation.counts(np.asarray(rows)[:tiled])[: self._members]
+            for name, rows in varying.items()
         }
-        likelihood = self.likelihood._replace(size=sketch.shares.shape[1])
-        return Block(likelihood, {**shared, **sketch.data}, counts, self._capacity)
+        likelihood = self.likelihood._replace(size=interpolation.shares.shape[1])
+        return Block(likelihood, {**shared, **interpolation.data}, counts, self._capacity)
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
         spare = -len(rows) % self._capacity
@@ -178,16 +133,16 @@ class Block(Objective):
 
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         kernel = self.likelihood.kernel
-        hopeful = getattr(kernel, "hopeful", None)
-        packed = self._by(hopeful or kernel, order, points, members)
-        if hopeful and (failed := np.isnan(packed).any(-1)).any():
+        fast_path = getattr(kernel, "fast_path", None)
+        packed = self._by(fast_path or kernel, order, points, members)
+        if fast_path and (failed := np.isnan(packed).any(-1)).any():
             packed = packed.copy()
             packed[failed] = self._by(kernel, order, points[failed], members[failed])
         return packed
 
     def _by(self, kernel: Kernel, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         width = min(self.likelihood.width(order), self._capacity)
-        static = (kernel, order, self.likelihood.columns, width, self.likelihood.size <= _SHORT)
+        static = (kernel, order, self.likelihood.columns, width, self.likelihood.size <= SHORT)
         parts = []
         for first in range(0, len(points), self._capacity):
             some, which = points[first : first + self._capacity], members[first : first + self._capacity]
@@ -196,6 +151,11 @@ class Block(Objective):
             program = compiled(_in_passes, static, *arguments, work="batch")
             parts.append(np.asarray(program(*arguments))[: len(some)])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def evaluate(problem: Problem, point: np.ndarray) -> Evaluation:
+    """One problem's value, gradient and Hessian at one point, with any prior."""
+    return Evaluation(*(part[0] for part in OneByOne.of(problem)(2, point[None], np.zeros(1, int))))
 
 
 def _derivatives(kernel: Kernel, order: int, columns: int, point: Array, data: Data) -> Array:
@@ -224,14 +184,14 @@ def _in_passes(
     varying: Data,
 ) -> Array:
     def one(point: Array, own: Data) -> Array:
-        return _derivatives(kernel, order, columns, point, {**shared, **own})
+        return _derivatives(kernel, order, columns, point, merged(shared, own))
 
     def one_pass(index: Array, results: Array) -> Array:
         at, which = (jax.lax.dynamic_slice_in_dim(rows, index * width, width) for rows in (points, members))
         some = (at, jax.tree.map(lambda rows: rows.at[which].get(mode="promise_in_bounds"), varying))
         if width == 1:
             done = one(*jax.tree.map(lambda rows: rows[0], some))[None]
-        elif short and width >= _LANES:
+        elif short and width >= LANES:
             done = vmap_last(
                 one, *jax.tree.map(lambda rows: stored(jnp.moveaxis(stored(rows), 0, -1)), some)
             ).T

@@ -7,8 +7,8 @@ test. Where they are slow, it is better to stop and name the parameters.
 import numpy as np
 
 from jaxtag.core.newton import MAX_ITERATIONS, Search, Status, held
-from jaxtag.optimize.objective import Likelihood
 from jaxtag.problem.basis import Basis
+from jaxtag.problem.likelihood import Likelihood
 
 _SLIGHT = 0.25  # a gain in log-likelihood that is not worth a long wait
 _AFFORDABLE = 6_000_000  # numbers in a Hessian's pass, summed over the iterations of a crawl
@@ -59,8 +59,8 @@ def along(search: Search, lower: np.ndarray, upper: np.ndarray, basis: Basis) ->
     scale = np.where(own > 1e-150, own, 1.0)
     if not np.linalg.norm((search.gradient / scale)[free]) < _LEVEL:
         return named
-    bend = np.where(np.outer(free, free), -search.hessian / np.outer(scale, scale), np.eye(len(free)))
-    curvatures, directions = np.linalg.eigh(bend)
+    information = np.where(np.outer(free, free), -search.hessian / np.outer(scale, scale), np.eye(len(free)))
+    curvatures, directions = np.linalg.eigh(information)
     flat = directions[:, curvatures < _NEARLY_FLAT]
     named = np.linalg.norm(flat, axis=1) > _LOADING
     named[basis.entries] = basis.changed(flat[basis.entries], _LOADING, scale[basis.entries])

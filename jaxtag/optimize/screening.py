@@ -9,10 +9,11 @@ import numpy as np
 
 from jaxtag.core.newton import Search, Status
 from jaxtag.optimize.lbfgs import End, coordinates, get_near
-from jaxtag.optimize.multistart import Rivals, highest, loosely_held
+from jaxtag.optimize.multistart import highest, loosely_held
 from jaxtag.optimize.objective import Objective
 from jaxtag.optimize.solve import solve
 from jaxtag.problem.parameters import Parameters
+from jaxtag.problem.result import LocalOptima
 
 _FEWEST, _USUAL, _MOST = 4, 8, 32  # restarts; a small model usually has twice as many
 _SMALL = 20_000  # numbers in a model's largest array, up to which a restart takes a tenth of a second
@@ -21,7 +22,7 @@ _SPREAD = 1.5  # the standard deviation of a restart's log rates
 _EXTREME = 3.0  # the distance in log rate from its start, at which an estimate is very low or very high
 _ROUGH = 1e-3  # the estimated Newton decrement at which a restart stops
 _SAME = 0.5  # in log-likelihood: within this of a known maximum, and of its parabola, a restart has found it
-_RIVAL = 4.0  # the furthest below the best that a restart can stop, and yet matter once it is finished
+_CONTENDER = 4.0  # the furthest below the best that a restart can stop, and yet matter once it is finished
 _FINISHED = 4  # restarts at most, the highest first
 
 
@@ -37,7 +38,7 @@ def suspect(search: Search, table: Parameters, multimodal: np.ndarray) -> bool:
 
 def screened(
     objective: Objective, first: Search, member: int, table: Parameters, multimodal: np.ndarray
-) -> tuple[Search, Rivals]:
+) -> tuple[Search, LocalOptima]:
     """The best of one member's `first` search and its restarts, and the other maxima that matter."""
     centre = _tempered(first.point, table)
     axes = coordinates(objective, centre, table.lower, table.upper, member)
@@ -47,7 +48,7 @@ def screened(
         if _enough(first, ends, objective.likelihood.size <= _SMALL):
             break
     for end in sorted((end for end in ends if np.isfinite(end.value)), key=lambda end: -end.value):
-        if len(known) > _FINISHED or end.value < max(peak.value for peak in known) - _RIVAL:
+        if len(known) > _FINISHED or end.value < max(peak.value for peak in known) - _CONTENDER:
             break
         if not any(_found(peak, end) for peak in known):
             bounds = (table.lower, table.upper)

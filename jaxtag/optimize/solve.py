@@ -7,7 +7,7 @@ import numpy as np
 from jaxtag.core import newton
 from jaxtag.core.newton import Search, Status
 from jaxtag.optimize import ridges
-from jaxtag.optimize.bfgs import approach
+from jaxtag.optimize.bfgs import bfgs
 from jaxtag.optimize.lbfgs import coordinates, get_near
 from jaxtag.optimize.objective import Objective
 from jaxtag.problem.basis import Basis
@@ -99,9 +99,9 @@ def refit(
     count = len(start)
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     tolerance = _NEAR if se and rough is None else _UNCONFIRMED
-    point, value, done = approach(rough or objective, start, inverse, lower, upper, tolerance)
+    point, value, done = bfgs(rough or objective, start, inverse, lower, upper, tolerance)
     if rough is not None and not se:
-        point, value, done = approach(objective, point, inverse, lower, upper, tolerance)
+        point, value, done = bfgs(objective, point, inverse, lower, upper, tolerance)
     errors, unidentified = np.full(start.shape, np.nan), np.zeros(start.shape, bool)
     spread = np.broadcast_to(np.sqrt(np.diagonal(inverse, 0, -2, -1)), start.shape)
     if not se:

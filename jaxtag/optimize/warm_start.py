@@ -16,7 +16,7 @@ MOST_COUNTS = 256  # With more, the evaluations would delay a short run.
 _SHORT_STEP, _LONG_STEP = 1e-4, 1e-2  # in SEs, for the second derivatives and the third
 
 
-class HeadStart(NamedTuple):
+class WarmStart(NamedTuple):
     """`derivatives` are the gradient and Hessian at `start` for `counts`; `slopes` have a row a count."""
 
     start: np.ndarray
@@ -41,9 +41,11 @@ class HeadStart(NamedTuple):
         twice = self.start + 2 * (first + second)
         modest = (self.lower <= twice) & (twice <= self.upper) & (second**2 <= np.diagonal(inverse))
         step = np.where(modest.all(-1, keepdims=True), first + second, 0.0)
-        return self.start + step, self._inverses(hessian + np.vecmat(step, self.third).reshape(hessian.shape))
+        return self.start + step, self.inverses_of(
+            hessian + np.vecmat(step, self.third).reshape(hessian.shape)
+        )
 
-    def _inverses(self, hessians: np.ndarray) -> np.ndarray:
+    def inverses_of(self, hessians: np.ndarray) -> np.ndarray:
         estimated = self.lower < self.upper
         common = _holding(self.inverse, ~estimated)
         scale = np.outer(*2 * [np.sqrt(np.diagonal(common))])
@@ -61,9 +63,9 @@ def _holding(inverse: np.ndarray, held: np.ndarray) -> np.ndarray:
     return (inverse - explained) * np.outer(~held, ~held)
 
 
-def head_start(
+def warm_start(
     block: Block, start: np.ndarray, inverse: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> HeadStart:
+) -> WarmStart:
     """Expands about the mean counts of a block."""
     counts, size = block.counts.mean(0), len(start)
     probes = block.recounted(counts + np.eye(len(counts) + 1, len(counts), -1))
@@ -83,7 +85,7 @@ def head_start(
         third = (moved - at_start[0])[:, size:] / (_LONG_STEP * inward[:, None])
         parts = (at_start[0], at_start[1:] - at_start[0], third)
     finite = (np.where(np.isfinite(part), part, 0.0) for part in parts)
-    found = HeadStart(start, inverse, lower, upper, counts, *finite)
+    found = WarmStart(start, inverse, lower, upper, counts, *finite)
     # Where the model fits badly, the curvature of its draws is not that of the data.
-    typical = found._inverses(found.derivatives[size:].reshape(1, size, size))[0]
+    typical = found.inverses_of(found.derivatives[size:].reshape(1, size, size))[0]
     return found._replace(inverse=typical + np.diag(lower == upper))

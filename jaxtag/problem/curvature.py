@@ -65,21 +65,23 @@ def examine(
     own = np.sqrt(np.abs(np.diagonal(hessian, 0, -2, -1)))
     scale = np.where(own > 1e-150, own, 1.0)
     spread = 1 / (scale[:, :, None] * scale[:, None])
-    bend = -hessian * spread
+    information = -hessian * spread
     # A ridge can end on a bound, and the Hessian of the other parameters then looks sound.
     loose = at_bound & (np.abs(gradient) <= _NO_SLOPE * own)
     inside = estimated & ~at_bound
-    inverse, regular = sweep(_restricted(bend, inside))
+    inverse, regular = sweep(_restricted(information, inside))
     regular &= ~loose.any(-1)
 
-    unidentified, flat = np.zeros_like(inside), np.zeros_like(bend)
+    unidentified, flat = np.zeros_like(inside), np.zeros_like(information)
     doubtful = ~regular
     if doubtful.any():
-        curvatures, directions = np.linalg.eigh(_restricted(bend[doubtful], (inside | loose)[doubtful]))
+        curvatures, directions = np.linalg.eigh(
+            _restricted(information[doubtful], (inside | loose)[doubtful])
+        )
         flat[doubtful] = directions * (curvatures < _FLAT)[:, None]
         unidentified[doubtful] = np.linalg.norm(flat[doubtful], axis=-1) > _LOADING
         inside = inside | unidentified
-        curvatures, directions = np.linalg.eigh(_restricted(bend[doubtful], inside[doubtful]))
+        curvatures, directions = np.linalg.eigh(_restricted(information[doubtful], inside[doubtful]))
         weights = 1 / np.where(curvatures < _FLAT, np.inf, curvatures)
         inverse[doubtful] = (directions * weights[:, None]) @ directions.swapaxes(-1, -2)
         regular[doubtful] = (curvatures > 1 / _REGULAR).all(-1) & ~unidentified[doubtful].any(-1)

@@ -1,9 +1,10 @@
 """The table of a model's named, bounded parameters."""
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +17,31 @@ from jaxtag.util.arguments import is_number
 Held = Sequence[tuple[str, float]]  # see `held_keys`
 
 
+class Label(NamedTuple):
+    """What one entry of the vector is: a keyword's value at some `levels`, or the coefficient of a `term`.
+
+    `component` names the part of a joint model that it belongs to, such as "shedding[NSW]".
+    """
+
+    keyword: str
+    levels: tuple[str, ...] = ()
+    term: str = ""
+    component: str = ""
+
+    @property
+    def group(self) -> str:
+        """The name that all the entries of its keyword share."""
+        return f"{self.component}.{self.keyword}" if self.component else self.keyword
+
+    @property
+    def name(self) -> str:
+        if self.term:
+            return f"{self.group}:{self.term}"
+        return f"{self.group}[{','.join(self.levels)}]" if self.levels else self.group
+
+
 def is_level(name: str, key: object) -> bool:
-    """Whether an entry is one of a key's levels, as "rate[A]" is of "rate"."""
+    """Whether a key that a user typed stands for this entry among others, as "rate" does for "rate[A]"."""
     return name.startswith(f"{key}[") and name.endswith("]")
 
 
@@ -49,7 +73,7 @@ class Parameters:
     is in the coordinates of `basis`, which leave each bound as it is on the user's scale.
     """
 
-    names: tuple[str, ...]
+    labels: tuple[Label, ...]
     start: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -57,16 +81,22 @@ class Parameters:
     basis: Basis = field(default_factory=Basis)
 
     @classmethod
-    def of(cls, names: Sequence[str], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
-        first, low, high = (np.broadcast_to(part, len(names)).astype(float) for part in (start, lower, upper))
-        return cls(tuple(names), np.clip(first, low, high), low, high, np.zeros((len(names), TERMS)))
+    def of(cls, labels: Sequence[Label], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
+        first, low, high = (
+            np.broadcast_to(part, len(labels)).astype(float) for part in (start, lower, upper)
+        )
+        return cls(tuple(labels), np.clip(first, low, high), low, high, np.zeros((len(labels), TERMS)))
 
     @classmethod
     def joined(cls, parts: Sequence["Parameters"]) -> Self:
         fields = ("start", "lower", "upper", "prior")
         start, lower, upper, prior = (np.concatenate([getattr(part, f) for part in parts]) for f in fields)
         basis = Basis.joined([part.basis for part in parts], [len(part.names) for part in parts])
-        return cls(tuple(name for part in parts for name in part.names), start, lower, upper, prior, basis)
+        return cls(tuple(each for part in parts for each in part.labels), start, lower, upper, prior, basis)
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(label.name for label in self.labels)
 
     @property
     def estimated(self) -> np.ndarray:
@@ -83,8 +113,26 @@ class Parameters:
     def named(self, mask: np.ndarray) -> list[str]:
         return [name for name, chosen in zip(self.names, mask, strict=True) if chosen]
 
-    def prefixed(self, prefix: str) -> Self:
-        return replace(self, names=tuple(prefix + name for name in self.names))
+    @property
+    def estimated_labels(self) -> list[Label]:
+        return [label for label, free in zip(self.labels, self.estimated, strict=True) if free]
+
+    def of_keywords(self, keywords: Collection[str]) -> np.ndarray:
+        """Which entries belong to these keywords of the model itself, and not of its parts."""
+        return np.array([label.group in keywords for label in self.labels], bool)
+
+    def excluding(self, entries: Mapping[str, Any] | None, keywords: Collection[str]) -> dict[str, Any]:
+        """A model's `fixed`, `priors` or `link`, without the keys that speak of these keywords."""
+        names = self.named(self.of_keywords(keywords))
+        return {
+            key: value
+            for key, value in dict(entries or {}).items()
+            if key not in keywords and not any(name == key or is_level(name, key) for name in names)
+        }
+
+    def within(self, component: str) -> Self:
+        """The table as a part of a joint model's."""
+        return replace(self, labels=tuple(label._replace(component=component) for label in self.labels))
 
     def matching(self, key: str, option: str) -> list[int]:
         """The entry of this name, or else a keyword's levels: "rate" finds "rate[A]" and "rate[B]"."""
@@ -105,12 +153,12 @@ class Parameters:
             self.upper.copy(),
             self.prior.copy(),
         )
-        for index, text in self._by_entry(priors, "priors").items():
+        for index, text in self.by_entry(priors, "priors").items():
             prior[index], least, most = parse_prior(self.names[index], text)
             lower[index], upper[index] = max(lower[index], least), min(upper[index], most)
             if not least < start[index] < most:
                 start[index] = (lower[index] + min(upper[index], lower[index] + 1)) / 2
-        for index, value in self._by_entry(fixed, "fixed").items():
+        for index, value in self.by_entry(fixed, "fixed").items():
             start[index] = lower[index] = upper[index] = self._checked(index, value, "fixed")
             prior[index] = 0
         held = ((lower != self.lower) | (upper != self.upper))[self.basis.entries]
@@ -119,7 +167,7 @@ class Parameters:
 
     def vector(self, values: Mapping[str, Any], option: str, *, complete: bool = True) -> np.ndarray:
         """The point from values by name. Unless `complete`, those left out keep it near the start."""
-        given = self._by_entry(values, option)
+        given = self.by_entry(values, option)
         missing = [name for i, name in enumerate(self.names) if self.estimated[i] and i not in given]
         if complete and missing:
             raise DataError(f"{option} lacks {', '.join(missing)}. Give a value for every parameter.")
@@ -135,7 +183,8 @@ class Parameters:
         """The values of the estimated parameters at these points, on the user's scale."""
         return self.basis.values(points)[..., self.estimated]
 
-    def _by_entry(self, values: Mapping[str, Any] | None, option: str) -> dict[int, Any]:
+    def by_entry(self, values: Mapping[str, Any] | None, option: str) -> dict[int, Any]:
+        """The values of a dict by name, by position in the vector. `option` is its name in an error."""
         if values is not None and not hasattr(values, "keys"):
             raise DataError(f"{option} must be a dict by parameter name, not {values!r}.")
         given = {} if values is None else dict(values)
@@ -149,3 +198,8 @@ class Parameters:
                 f"{option} gives {self.names[index]} as {value!r}. Give a number from {lower:g} to {upper:g}."
             )
         return float(value)
+
+
+def stacked(tables: Sequence[Parameters]) -> np.ndarray:
+    """The starts, the lower bounds and the upper bounds, each with a row for each table."""
+    return np.stack([[table.start, table.lower, table.upper] for table in tables], 1)

@@ -50,9 +50,9 @@ def in_basis(
     weights: np.ndarray, basis: Basis, point: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The log density of a point's values, with its gradient and its whole Hessian in the coordinates."""
-    density, slope, bend = log_prior(weights, basis.values(point))
+    density, slope, diagonal = log_prior(weights, basis.values(point))
     with np.errstate(invalid="ignore"):
-        hessian = basis.slopes(basis.slopes(bend[..., None] * np.eye(len(weights))).mT)
+        hessian = basis.slopes(basis.slopes(diagonal[..., None] * np.eye(len(weights))).mT)
         return density, basis.slopes(slope), hessian
 
 

@@ -12,16 +12,19 @@ import numpy as np
 import pandas as pd
 
 from jaxtag._version import __version__
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
 from jaxtag.errors import DataError, FitWarning, warn
+from jaxtag.inference import intervals
+from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.problem.result import Result, Results, SeparateFits
 from jaxtag.report import summary
-from jaxtag.report.plots.batch import FitsDisplay
+from jaxtag.report.description.kinds import title_of
+from jaxtag.report.plots.batch import display_of, plots_of
 from jaxtag.report.plots.display import METHOD_WORDS, Plots, interval_method
 from jaxtag.report.render.document import Block, Code, Picture, Section
 from jaxtag.report.render.figures import page_style
 from jaxtag.report.render.page import page
 from jaxtag.report.script import script
+from jaxtag.resampling.replicates import Replicates, require_bootstrap_of
 from jaxtag.tables import provenance
 from jaxtag.util.progress import progress
 
@@ -37,21 +40,23 @@ _DEPARTURE = (
 
 class Report:
     def __init__(
-        self, result: Fit | Fits, bootstrap: Fits | None, level: float, cautions: Sequence[str]
+        self, result: Result | Results, bootstrap: object, level: float, cautions: Sequence[str]
     ) -> None:
-        if bootstrap is not None and not _is_bootstrap_of(bootstrap, result):
-            raise DataError("bootstrap must be what this fit's own bootstrap(n) returned.")
-        self._result, self._bootstrap, self._level = result, bootstrap, level
-        self._cautions = [*result.warnings, *(bootstrap.warnings if bootstrap else []), *cautions]
+        assert isinstance(result, Result | SeparateFits | Replicates)
+        self._result, self._level = result, level
+        self._bootstrap = None if bootstrap is None else require_bootstrap_of(bootstrap, result)
+        own = warnings_of(result) if isinstance(result, Result) else result.warnings
+        self._cautions = [*own, *(self._bootstrap.warnings if self._bootstrap else []), *cautions]
         # Whatever is computed from a failed fit repeats that it failed.
-        self._failed = isinstance(result, Fit) and not result.converged
+        self._failed = isinstance(result, Result) and not result.converged
 
     def page(self, command: str, extra: Sequence[Section], reword: Callable[[Section], Section]) -> str:
         result, bootstrap = self._result, self._bootstrap
-        display = result._display() if isinstance(result, Fit) else FitsDisplay(result)
-        pictures = self._pictures(display) + (self._pictures(FitsDisplay(bootstrap)) if bootstrap else [])
+        pictures = self._pictures(plots_of(result)) + (
+            self._pictures(plots_of(bootstrap)) if bootstrap else []
+        )
         with self._noting_warnings(), page_style(), progress("Report", len(pictures) + 1) as advance:
-            body, appendices = self._of_fit(result) if isinstance(result, Fit) else self._of_fits(result)
+            body, appendices = self._of_fit(result) if isinstance(result, Result) else self._of_fits(result)
             plots = []
             for picture in pictures:
                 advance(1)
@@ -68,7 +73,7 @@ class Report:
         ]
         return page(*self._headings(), [reword(section) for section in sections])
 
-    def _of_fit(self, fit: Fit) -> tuple[list[Section], list[Section]]:
+    def _of_fit(self, fit: Result) -> tuple[list[Section], list[Section]]:
         """The sections before the plots, and those after."""
         spread = [summary.replicates(self._bootstrap)] if self._bootstrap else []
         if not (fit.converged or np.isinf(fit.params).any()):
@@ -77,14 +82,16 @@ class Report:
         sections = summary.of_fit(fit, self._intervals(fit, method), self._legend(method)) + spread
         if not fit.converged:
             return sections, []
-        blocks, p_value = fit._display().goodness()
+        blocks, p_value = display_of(fit).goodness()
         if p_value < _POOR_FIT:
             self._cautions.append(_DEPARTURE)
-        return [*sections, Section("Goodness of fit", blocks)], fit._display().appendices(self._level)
+        return [*sections, Section("Goodness of fit", blocks)], display_of(fit).appendices(self._level)
 
-    def _of_fits(self, fits: Fits) -> tuple[list[Section], list[Section]]:
+    def _of_fits(self, fits: Results) -> tuple[list[Section], list[Section]]:
+        if not isinstance(fits, SeparateFits):
+            return summary.of_fits(fits, whole=True), []
         method, index, tables = interval_method(*fits.params.shape), fits.params.index, {}
-        for at, fit in zip(index, fits._fits, strict=False):
+        for at, fit in zip(index, fits.members, strict=True):
             if fit.converged and len(fit.params):
                 parts = [fit.params, self._intervals(fit, method), summary.notes(fit)]
                 tables[at] = pd.concat(parts, axis=1)
@@ -95,10 +102,10 @@ class Report:
         table = table if table["note"].any() else table.drop(columns="note")
         return [*sections, self._goodness(fits)], [Section("Intervals", [self._legend(method), table])]
 
-    def _goodness(self, fits: Fits) -> Section:
+    def _goodness(self, fits: SeparateFits) -> Section:
         lines, poor = [], []
-        for position, fit in enumerate(fits._fits[:_MOST_TESTED]):
-            blocks, p_value = fit._display().goodness() if fit.converged else ([], np.nan)
+        for position, fit in enumerate(fits.members[:_MOST_TESTED]):
+            blocks, p_value = display_of(fit).goodness() if fit.converged else ([], np.nan)
             name = summary.row_in_words(fits, position)
             lines += [f"{name}: {block}" for block in blocks[:1]]
             poor += [name] if p_value < _POOR_FIT else []
@@ -107,8 +114,8 @@ class Report:
         cut = f"Only the first {_MOST_TESTED} fits were tested." if lines and len(fits) > _MOST_TESTED else ""
         return Section("Goodness of fit", [lines, cut])
 
-    def _intervals(self, fit: Fit, method: str) -> pd.DataFrame:
-        return fit.confint(method, self._level)[["lower", "upper"]]
+    def _intervals(self, fit: Result, method: str) -> pd.DataFrame:
+        return intervals.of_fit(fit, method, self._level)
 
     def _legend(self, method: str) -> str:
         words = f"lower and upper are the limits of {100 * self._level:g}% {METHOD_WORDS[method]} intervals."
@@ -137,22 +144,11 @@ class Report:
                 warn(str(each.message))
 
     def _headings(self) -> tuple[str, str]:
-        result = self._result
-        if isinstance(result, Fit):
-            fit, model = result, result._model
-        else:
-            fit = result._parent or result[result.params.index[0]]
-            model = summary.source_model(result) or fit._model
-        origins = [provenance(table) for table in model._inputs().values()]
+        problem = self._result.problem
+        origins = [provenance(table) for table in problem.inputs().values()]
         files = ", ".join(dict.fromkeys(origin.source for origin in origins if origin.from_file))
         today = datetime.date.today().isoformat()
-        return fit._display().title, f"{f'From {files}. ' if files else ''}Written by jaxtag on {today}."
-
-
-def _is_bootstrap_of(bootstrap: object, result: Fit | Fits) -> bool:
-    if not (isinstance(bootstrap, Fits) and isinstance(result, Fit)) or bootstrap._parent is None:
-        return False
-    return bootstrap._parent.params.equals(result.params) and bootstrap._parent.loglik == result.loglik
+        return title_of(problem), f"{f'From {files}. ' if files else ''}Written by jaxtag on {today}."
 
 
 def _versions() -> str:

@@ -1,4 +1,4 @@
-"""Shows a `Fit` or `Fits`: as text, as a notebook's table, as plots, as CSV and as a page.
+"""Shows one fit or many: as text, as a notebook's table, as plots, as CSV and as a page.
 
 A summary is part of start-up, so everything else is imported when it is used.
 """
@@ -10,40 +10,47 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
+from jaxtag.inference import intervals
+from jaxtag.models.shedding.analyses.variants import Analysis
+from jaxtag.problem.result import Result, Results, SeparateFits
+from jaxtag.report.findings import findings_of
 from jaxtag.report.render import text
 from jaxtag.report.render.document import Section
 from jaxtag.report.summary import of_fit, of_fits
+from jaxtag.resampling.checkpoint.loading import StoredReplicates
+from jaxtag.resampling.replicates import Replicates
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _sections(result: Fit | Fits) -> list[Section]:
-    return of_fit(result) if isinstance(result, Fit) else of_fits(result)
+def _sections(result: Result | Results | Analysis) -> list[Section]:
+    if isinstance(result, Analysis):
+        return [*findings_of(result), Section("Warnings", [result.warnings], alarming=True)]
+    return of_fit(result) if isinstance(result, Result) else of_fits(result)
 
 
-def summary(result: Fit | Fits) -> str:
+def summary(result: Result | Results | Analysis) -> str:
     return text.document(_sections(result))
 
 
-def html(result: Fit | Fits) -> str:
+def html(result: Result | Results | Analysis) -> str:
     from jaxtag.report.render.page import fragment
 
     return fragment(_sections(result))
 
 
-def plot(result: Fit | Fits, kind: str | None = None, /, **options: Any) -> "Figure":
-    from jaxtag.report.plots.batch import FitsDisplay
+def plot(result: Result | Results, kind: str | None = None, /, **options: Any) -> "Figure":
+    from jaxtag.report.plots.batch import plots_of
 
-    display = result._display() if isinstance(result, Fit) else FitsDisplay(result)
     with working("Plotting"):
-        return display.plot(kind, options)
+        return plots_of(result).plot(kind, options)
 
 
-def save_plot(result: Fit | Fits, path: str | PathLike, kind: str | None = None, **options: Any) -> None:
+def save_plot(
+    result: Result | Results, path: str | PathLike, kind: str | None = None, **options: Any
+) -> None:
     from jaxtag.report.render.figures import format_of, write_figure
 
     format_of(path)
@@ -51,9 +58,9 @@ def save_plot(result: Fit | Fits, path: str | PathLike, kind: str | None = None,
 
 
 def report(
-    result: Fit | Fits,
+    result: Result | Results,
     path: str | PathLike,
-    bootstrap: Fits | None = None,
+    bootstrap: object = None,
     *,
     command: str = "",
     extra: Sequence[Section] = (),
@@ -70,29 +77,27 @@ def report(
         stream.write(page.encode("utf-8", "backslashreplace"))
 
 
-def to_csv(result: Fit | Fits, path: str | PathLike) -> None:
+def to_csv(result: Result | Results, path: str | PathLike) -> None:
     from jaxtag.report.render.spreadsheet import write_csv
 
-    if isinstance(result, Fit):
-        write_csv(_estimates(result), path)
-    else:
-        write_csv(rows_of(result, result._draws.model._parameters.names if result._draws else None), path)
+    write_csv(_estimates(result) if isinstance(result, Result) else _rows(result), path)
 
 
-def _estimates(fit: Fit) -> pd.DataFrame:
+def _estimates(fit: Result) -> pd.DataFrame:
     table = pd.DataFrame({"estimate": fit.params, "se": fit.se, "lower": np.nan, "upper": np.nan})
     if fit.converged and len(table):
-        table[["lower", "upper"]] = fit.confint()[["lower", "upper"]]
+        table[["lower", "upper"]] = intervals.of_fit(fit, "profile", 0.95)[["lower", "upper"]]
     flags = {name: table.index.isin(getattr(fit, name)) for name in ("at_bound", "unidentified")}
     return table.assign(**flags, converged=fit.converged).rename_axis("parameter")
 
 
-def rows_of(fits: Fits, names: Sequence[object] | None) -> pd.DataFrame:
-    """A row for each fit. For replicates, `names` are those of all the parameters, the fixed ones too."""
-    if names is None:
-        loose = ["; ".join(fit.unidentified) for fit in fits._fits]
+def _rows(fits: Results) -> pd.DataFrame:
+    if isinstance(fits, SeparateFits):
+        loose = ["; ".join(fit.unidentified) for fit in fits.members]
     else:
-        flags, loose = fits._refits.unidentified, [""] * len(fits)
+        assert isinstance(fits, Replicates | StoredReplicates)
+        names = fits.problem.parameters.names if isinstance(fits, Replicates) else fits.names
+        flags, loose = fits.refits.unidentified, [""] * len(fits)
         for row in np.flatnonzero(flags.any(1) & fits.converged.to_numpy()):
             loose[row] = "; ".join(str(names[at]) for at in np.flatnonzero(flags[row]).tolist())
     errors = fits.se.rename(columns=lambda name: f"se({name})")

@@ -7,23 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
-from jaxtag.api.model import Model
-from jaxtag.io.writing import arguments_of
-from jaxtag.report.summary import call_of, source_model
+from jaxtag.models.retention import Retention
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Result, Results, SeparateFits
+from jaxtag.resampling.replicates import Replicates
 from jaxtag.tables import provenance
 from jaxtag.util.wording import counted, printable
 
 _WIDTH = 100
 
 
-def script(result: Fit | Fits, bootstrap: Fits | None = None) -> str:
+def script(result: Result | Results, bootstrap: Replicates | None = None) -> str:
     """Tables that were given as paths are read again. Those given as frames are variables, with a comment."""
     writer = _Script()
-    writer.name(result, "fit" if isinstance(result, Fit) else "fits")
-    if bootstrap is not None and isinstance(result, Fit):
-        writer.lines.append(writer.statement("replicates", "fit.bootstrap", call_of(bootstrap)[1]))
+    writer.name(result, "fit" if isinstance(result, Result) else "fits")
+    if bootstrap is not None and isinstance(result, Result):
+        writer.lines.append(writer.statement("replicates", "fit.bootstrap", bootstrap.call.arguments))
     return "\n".join(["import jaxtag", "", *writer.lines])
 
 
@@ -61,34 +60,26 @@ class _Script:
         if isinstance(thing, pd.DataFrame):
             source = f", from {origin.source}" if (origin := provenance(thing)).from_file else ""
             return printable(f"# {name} is your data frame: {counted(len(thing), 'row')} used{source}.")
-        if isinstance(thing, Fit):
-            if thing._file is not None:
-                return f"{name} = jaxtag.load({thing._file!r})"
-            model = self.name(thing._model, "model" if name == "fit" else f"{name}_model")
-            return self.statement(name, f"{model}.fit", thing._call)
-        if isinstance(thing, Fits):
-            method, typed = call_of(thing)
-            if not method:
-                return f"# {name} was put together from fits that were made one by one."
-            owner = (
-                self.name(thing._parent, "fit") if thing._parent else self.name(source_model(thing), "model")
-            )
-            return self.statement(name, f"{owner}.{method}", typed)
-        if (arguments := arguments_of(thing)) is None:
+        if isinstance(thing, Result):
+            if thing.origin.file is not None:
+                return f"{name} = jaxtag.load({thing.origin.file!r})"
+            problem = self.name(thing.problem, "model" if name == "fit" else f"{name}_model")
+            return self.statement(name, f"{problem}.fit", thing.origin.arguments or {})
+        if isinstance(thing, SeparateFits | Replicates):
+            parent = thing.parent if isinstance(thing, Replicates) else None
+            owner = self.name(parent, "fit") if parent else self.name(thing.problem, "model")
+            return self.statement(name, f"{owner}.{thing.call.method}", thing.call.arguments)
+        if thing.spec.kind == "Model":
             return f"# {name} is your own jaxtag.Model, which is code."
-        if not thing._redrawn:
-            arguments |= getattr(thing, "_reading", {})
-        known = inspect.signature(type(thing)).parameters
-        given = {
-            key: arguments[key]
-            for key in known
-            if key in arguments and not _same(arguments[key], known[key].default)
-        }
+        arguments = thing.arguments() | ({} if thing.redrawn else thing.spec.reading)
+        defaults = {key: each.default for key, each in inspect.signature(thing.spec.build).parameters.items()}
+        keys = [key for key in defaults | arguments if key in arguments]
+        given = {key: arguments[key] for key in keys if not _same(arguments[key], defaults.get(key))}
         prefix = "" if name == "model" else f"{name.removesuffix('_model')}_"
-        return self.statement(name, f"jaxtag.{type(thing).__name__}", given, prefix)
+        return self.statement(name, f"jaxtag.{thing.spec.kind}", given, prefix)
 
     def _value(self, value: Any, wanted: str) -> str:
-        if isinstance(value, pd.DataFrame | Model | Fit):
+        if isinstance(value, pd.DataFrame | Problem | Result):
             return self.name(value, wanted)
         if isinstance(value, os.PathLike):
             return repr(os.fsdecode(value))
@@ -101,7 +92,7 @@ class _Script:
         if isinstance(value, list | tuple):
             items = ", ".join(self._value(item, wanted) for item in value)
             return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
-        return f"jaxtag.{value!r}" if arguments_of(value) is not None else repr(value)
+        return f"jaxtag.{value!r}" if isinstance(value, Retention) else repr(value)
 
 
 def _same(value: Any, default: Any) -> bool:

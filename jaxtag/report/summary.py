@@ -1,15 +1,18 @@
 """What a summary says. The terminal, a notebook and the report all show these sections."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.fits import Fits
-from jaxtag.api.model import Model
+from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Result, Results, SeparateFits
+from jaxtag.report.description.kinds import described, remarks_on, units_of
 from jaxtag.report.render.document import Block, Section
+from jaxtag.resampling.checkpoint.loading import StoredReplicates
+from jaxtag.resampling.replicates import Replicates
 from jaxtag.tables.source.provenance import provenance
 from jaxtag.util.wording import counted, label, listed, number
 
@@ -18,52 +21,43 @@ _WARNINGS_SHOWN = 20
 _REDRAWN = "This is a replicate: its counts were drawn at random, and are not the observed ones."
 
 
-def of_fit(fit: Fit, intervals: pd.DataFrame | None = None, legend: str = "") -> list[Section]:
+def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "") -> list[Section]:
     """`intervals` are more columns for the table of estimates, and `legend` says what they are."""
-    model = fit._model
+    problem = fit.problem
     title = "Estimates" if fit.converged else "Where the search stopped (not estimates)"
     table = pd.DataFrame({"estimate" if fit.converged else "value": fit.params, "SE": fit.se})
     table = table if intervals is None else table.join(intervals)
-    if any((measures := units(model, table.index)).values()):
+    if any((measures := units_of(problem, table.index)).values()):
         table["units"] = measures
     if (flags := notes(fit)).any():
         table["note"] = flags
     return [
-        Section("Model", [*model._description(), *_constraints(model)]),
-        Section("Data", [_REDRAWN if model._redrawn else "", *_data(_tables(model))]),
+        Section("Model", [*described(problem), *_constraints(problem)]),
+        Section("Data", [_REDRAWN if problem.redrawn else "", *_data(_tables(problem))]),
         Section(title, [table.rename_axis("parameter"), legend, *_caveats(fit), _outcome(fit)]),
-        Section("Warnings", [list(fit.warnings)], alarming=True),
+        Section("Warnings", [list(warnings_of(fit))], alarming=True),
     ]
 
 
-def units(model: Model, names: Iterable[str]) -> dict[str, str]:
-    """Each parameter's units, or an empty string. A formula's coefficients have none."""
-    known = model._units().items()
-    return {
-        name: next((unit for key, unit in known if name == key or name.startswith(f"{key}[")), "")
-        for name in names
-    }
-
-
-def notes(fit: Fit) -> pd.Series:
+def notes(fit: Result) -> pd.Series:
     """For each parameter, why it has no SE, or else an empty string."""
     flags = pd.Series("", fit.params.index, name="note", dtype=object)
-    table = fit._model._parameters
+    table = fit.problem.parameters
     for name in fit.at_bound:
         at = table.names.index(name)
-        flags[name] = f"on its {'lower' if fit._point[at] <= table.lower[at] else 'upper'} bound"
+        flags[name] = f"on its {'lower' if fit.point[at] <= table.lower[at] else 'upper'} bound"
     flags[fit.unidentified] = "not identified"
     return flags
 
 
-def _constraints(model: Model) -> list[str]:
-    table, sentences = model._parameters, []
+def _constraints(problem: Problem) -> list[str]:
+    table, sentences = problem.parameters, []
     fixed = zip(table.named(~table.estimated), table.start[~table.estimated], strict=True)
     if entries := [f"{name} = {value:.6g}" for name, value in fixed]:
         sentences.append(f"Fixed: {listed(entries, 30)}.")
     if table.has_prior:
         # The priors of a part of a joint model are not among the options of the whole.
-        stated = dict(model._options.get("priors") or {})
+        stated = dict(problem.spec.options.get("priors") or {})
         named = {at for key in stated for at in table.matching(key, "priors")}
         others = [at for at in np.flatnonzero(table.prior.any(1)) if at not in named]
         priors = [f"{key} ~ {text}" for key, text in stated.items()]
@@ -72,24 +66,24 @@ def _constraints(model: Model) -> list[str]:
     return sentences
 
 
-def _tables(model: Model) -> dict[str, pd.DataFrame]:
+def _tables(problem: Problem) -> dict[str, pd.DataFrame]:
     """The model's tables, and those of the models and fits among its options."""
-    found = dict(model._inputs())
-    for option, value in model._options.items():
+    found = dict(problem.inputs())
+    for option, value in problem.spec.options.items():
         for key, part in value.items() if isinstance(value, Mapping) else [(None, value)]:
-            if isinstance(part, Model | Fit):
+            if isinstance(part, Problem | Result):
                 owner = option if key is None else f"{option}[{key}]"
-                for name, table in (part._model if isinstance(part, Fit) else part)._inputs().items():
+                for name, table in (part.problem if isinstance(part, Result) else part).inputs().items():
                     if not any(table is other for other in found.values()):
                         found[f"{name} of {owner}"] = table
     return found
 
 
-def _data(inputs: Mapping[str, pd.DataFrame], rows: bool = True) -> list[Block]:
+def _data(inputs: Mapping[str, pd.DataFrame]) -> list[Block]:
     blocks: list[Block] = []
     origins = {name: provenance(table) for name, table in inputs.items()}
     for name, origin in origins.items():
-        used = f"{counted(len(inputs[name]), 'row')} used, " if rows else ""
+        used = f"{counted(len(inputs[name]), 'row')} used, "
         source = origin.source if origin.from_file else "a data frame"
         blocks += [f"{name[:1].upper()}{name[1:]}: {used}from {source}.", list(origin.notes)]
     left_out = list(dict.fromkeys(text for origin in origins.values() for text in origin.set_aside))
@@ -98,11 +92,11 @@ def _data(inputs: Mapping[str, pd.DataFrame], rows: bool = True) -> list[Block]:
     return [*blocks, "No row was dropped or set aside."] if blocks else []
 
 
-def _caveats(fit: Fit) -> list[str]:
+def _caveats(fit: Result) -> list[str]:
     if not fit.converged:
         return []
     sentences = []
-    if fit._model._parameters.has_prior:
+    if fit.problem.parameters.has_prior:
         sentences.append(
             "With priors, the estimates are the posterior mode and the SEs come from the posterior's "
             "curvature. The log-likelihood leaves the priors out."
@@ -116,38 +110,33 @@ def _caveats(fit: Fit) -> list[str]:
         sentences.append(
             f"Not identified: {listed(fit.unidentified)}. Other values fit as well, so do not use these."
         )
-    return sentences + fit._model._remarks(fit.loglik, fit._rank)
+    return sentences + remarks_on(fit)
 
 
-def _outcome(fit: Fit) -> str:
+def _outcome(fit: Result) -> str:
     if not fit.converged:
         return f"The fit did NOT converge. The log-likelihood had reached {number(fit.loglik)}."
     size = counted(len(fit.params), "parameter")
-    if fit._rank < len(fit.params):
-        size += f", counted as {fit._rank}"
+    if fit.rank < len(fit.params):
+        size += f", counted as {fit.rank}"
     return f"Converged. Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, {size}."
 
 
-def of_fits(fits: Fits, whole: bool = False) -> list[Section]:
+def of_fits(fits: Results, whole: bool = False) -> list[Section]:
     """Unless `whole`, long lists are cut short."""
-    body = _of_separate_fits(fits, whole) if fits._draws is None else _of_replicates(fits)
+    if isinstance(fits, SeparateFits):
+        body = _of_separate_fits(fits, whole)
+    else:
+        body = (
+            _of_replicates(fits) if isinstance(fits, Replicates) else _of_stored(cast(StoredReplicates, fits))
+        )
     cautions = list(fits.warnings)
     if not whole and len(cautions) > _WARNINGS_SHOWN:
         cautions[_WARNINGS_SHOWN:] = [f"{len(cautions) - _WARNINGS_SHOWN:,} more are in fits.warnings."]
     return [*body, Section("Warnings", [cautions], alarming=True)]
 
 
-def source_model(fits: Fits) -> Model | None:
-    """The model that was split, swept or redrawn."""
-    return fits._model if fits._draws is None else fits._draws.model
-
-
-def call_of(fits: Fits) -> tuple[str, dict[str, Any]]:
-    """The method that made these fits, and its arguments."""
-    return fits._call or ("", {})
-
-
-def row_in_words(fits: Fits, position: int) -> str:
+def row_in_words(fits: Results, position: int) -> str:
     index = fits.params.index
     levels = index[position] if index.nlevels > 1 else [index[position]]
     return ", ".join(
@@ -155,15 +144,15 @@ def row_in_words(fits: Fits, position: int) -> str:
     )
 
 
-def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:
+def _of_separate_fits(fits: SeparateFits, whole: bool) -> list[Section]:
     shown = len(fits) if whole else min(len(fits), _ROWS_SHOWN)
-    members, index = fits._fits[:shown], fits.params.index[:shown]
+    members, index = fits.members[:shown], fits.params.index[:shown]
     by = listed(name for name in index.names if name is not None) or "model"
-    model = source_model(fits)
+    problem = fits.problem
     words = [f"{counted(len(fits), 'separate fit')}, one for each {by}."]
-    data = _data(_tables(members[0]._model if model is None else model), rows=model is not None)
-    if model is None or call_of(fits)[0] == "sweep":
-        model = members[0]._model
+    data = _data(_tables(problem))
+    if fits.call.method == "sweep":
+        problem = members[0].problem
         words.append(f"That of {row_in_words(fits, 0)} is:")
     else:
         words.append("They are made from this model:")
@@ -173,13 +162,13 @@ def _of_separate_fits(fits: Fits, whole: bool) -> list[Section]:
         estimates["converged"] = fits.converged.to_numpy()[:shown]
     cut = f"The first {shown} of {len(fits):,} fits are shown; fits.params has all." * (shown < len(fits))
     return [
-        Section("Model", [*words, *model._description(), *_constraints(model)]),
+        Section("Model", [*words, *described(problem), *_constraints(problem)]),
         Section("Data", data),
-        Section("Estimates (SE)", [estimates, cut, *_legend(members), converged_in_words(fits, "fit")]),
+        Section("Estimates (SE)", [estimates, cut, *_legend(members), _converged_in_words(fits, "fit")]),
     ]
 
 
-def _with_errors(fit: Fit) -> dict[str, str]:
+def _with_errors(fit: Result) -> dict[str, str]:
     if not fit.converged:
         return dict.fromkeys(fit.params.index, "failed")
     errors = {name: number(se) for name, se in fit.se.items()}
@@ -187,9 +176,9 @@ def _with_errors(fit: Fit) -> dict[str, str]:
     return {name: f"{number(value)} ({errors[name]})" for name, value in fit.params.items()}
 
 
-def _legend(members: Sequence[Fit]) -> list[str]:
+def _legend(members: Sequence[Result]) -> list[str]:
     sentences = []
-    if any(fit._model._parameters.has_prior for fit in members):
+    if any(fit.problem.parameters.has_prior for fit in members):
         sentences.append("With priors, each estimate is a posterior mode. loglik leaves the priors out.")
     if any(fit.at_bound for fit in members if fit.converged):
         sentences.append("(bound): on a bound, and held fixed there for the SEs of the other parameters.")
@@ -198,41 +187,45 @@ def _legend(members: Sequence[Fit]) -> list[str]:
     return sentences
 
 
-def converged_in_words(fits: Fits, noun: str) -> str:
+def _converged_in_words(fits: Results, noun: str) -> str:
     failed = int((~fits.converged).sum())
     if not failed:
         return f"Every {noun} converged."
     return f"{failed:,} of {counted(len(fits), noun)} did NOT converge."
 
 
-def _of_replicates(fits: Fits) -> list[Section]:
-    model = source_model(fits)
-    assert model is not None
+def _of_stored(fits: StoredReplicates) -> list[Section]:
+    words = f"{counted(len(fits), 'replicate')}, seed {fits.seed}, from the checkpoint {fits.folder}."
+    table = _spread_of(fits.params[fits.converged]).rename_axis("parameter")
+    return [Section("Replicates", [f"{words} {_converged_in_words(fits, 'replicate')}", table])]
+
+
+def _of_replicates(fits: Replicates) -> list[Section]:
+    problem = fits.problem
     return [
-        Section("Model", [*model._description(), *_constraints(model)]),
-        Section("Data" if fits._parent is not None else "Design", _data(_tables(model))),
+        Section("Model", [*described(problem), *_constraints(problem)]),
+        Section("Data" if fits.parent is not None else "Design", _data(_tables(problem))),
         replicates(fits),
     ]
 
 
-def replicates(fits: Fits) -> Section:
+def replicates(fits: Replicates) -> Section:
     """The spread of the refits of a bootstrap or a study."""
-    assert fits._draws is not None
-    parent, limits = fits._parent, fits._draws.model._parameters
+    parent, limits = fits.parent, fits.draws.problem.parameters
     good = fits.params[fits.converged.to_numpy()]
     table = pd.DataFrame({} if parent is None else {"estimate": parent.params, "SE": parent.se}, good.columns)
-    arguments = call_of(fits)[1]
+    arguments = fits.call.arguments
     if parent is None and arguments.get("source") is None and "truth" in arguments:
         table["truth"] = limits.vector(arguments["truth"], "truth")[limits.estimated]
-    table = table.join(spread_of(good))
+    table = table.join(_spread_of(good))
     on_bound = ((good <= limits.lower[limits.estimated]) | (good >= limits.upper[limits.estimated])).sum()
     if on_bound.any():
         table["on a bound"] = on_bound
-    loose = fits._refits.unidentified[fits.converged.to_numpy()][:, limits.estimated].sum(0)
+    loose = fits.refits.unidentified[fits.converged.to_numpy()][:, limits.estimated].sum(0)
     if loose.any():
         table["not identified"] = loose
-    words = [f"{counted(len(fits), 'replicate')}, {_drawn(fits)}, seed {fits._draws.seed}."]
-    words.append(converged_in_words(fits, "replicate"))
+    words = [f"{counted(len(fits), 'replicate')}, {_drawn(fits)}, seed {fits.draws.seed}."]
+    words.append(_converged_in_words(fits, "replicate"))
     if len(good) < len(fits):
         words.append(f"The table is of the other {len(good):,}.")
     if limits.has_prior:
@@ -241,16 +234,16 @@ def replicates(fits: Fits) -> Section:
     return Section(title, [" ".join(words), table.rename_axis("parameter")])
 
 
-def spread_of(estimates: pd.DataFrame) -> pd.DataFrame:
+def _spread_of(estimates: pd.DataFrame) -> pd.DataFrame:
     """A row for each parameter, from a row for each replicate."""
     table = pd.DataFrame({"mean": estimates.mean(), "SD": estimates.std()})
     table["2.5%"], table["median"], table["97.5%"] = estimates.quantile([0.025, 0.5, 0.975]).to_numpy()
     return table
 
 
-def _drawn(fits: Fits) -> str:
-    arguments = call_of(fits)[1]
-    if fits._parent is None:
+def _drawn(fits: Replicates) -> str:
+    arguments = fits.call.arguments
+    if fits.parent is None:
         return "drawn from this model" if arguments.get("source") is None else "drawn from another model"
     if arguments.get("cluster") is not None:
         return f"resampled by whole levels of {arguments['cluster']}"

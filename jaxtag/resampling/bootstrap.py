@@ -2,24 +2,23 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jaxtag.api.fits import Fits
 from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
+from jaxtag.inference.diagnostics import warn_before_fitting
 from jaxtag.optimize.bfgs import guiding_inverse
 from jaxtag.optimize.solve import solve
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Call, Result
 from jaxtag.resampling.job import Draws, Job, capacity
+from jaxtag.resampling.replicates import Replicates, replicates_of
 from jaxtag.resampling.run import run_job
 from jaxtag.util.arguments import require_whole
 from jaxtag.util.limits import within
 from jaxtag.util.progress import progress
-
-if TYPE_CHECKING:
-    from jaxtag.api.fit import Fit
-    from jaxtag.api.model import Model
 
 Checkpoint = str | PathLike | None
 _PILOTS = 8
@@ -27,7 +26,7 @@ _MOST_RESULTS = 200_000_000  # replicates times parameters, which with their SEs
 
 
 def bootstrap(
-    fit: "Fit",
+    fit: Result,
     n: int,
     seed: int,
     method: str,
@@ -35,12 +34,12 @@ def bootstrap(
     se: bool,
     executor: Any,
     checkpoint: Checkpoint,
-) -> Fits:
-    _check(n, seed)
+) -> Replicates:
+    require_run(n, seed)
     one_of("method", method, ["parametric", "resample"])
     if cluster is not None and method != "resample":
         raise DataError("cluster= resamples whole clusters, so it needs method='resample'.")
-    model, point, table = fit._model, fit._point, fit._model._parameters
+    problem, point, table = fit.problem, fit.point, fit.problem.parameters
     if not fit.converged:
         if method == "parametric":
             raise DataError(
@@ -52,36 +51,51 @@ def bootstrap(
             "Every replicate has the same prior, so their spread leaves out the doubt that the prior "
             "expresses. For intervals that include it, use fit.confint()."
         )
-    inverse = guiding_inverse(fit._search.hessian, (table.lower < point) & (point < table.upper))
-    draws = Draws(model, model._sampler(point, method, cluster), seed)
+    inverse = guiding_inverse(fit.search.hessian, (table.lower < point) & (point < table.upper))
+    draws = Draws.of(problem, problem.capabilities.simulation.sampler(problem, point, method, cluster), seed)
     job = Job(draws, point, inverse, se, clustered=cluster is not None)
-    call = ("bootstrap", {"n": n, "seed": seed, "method": method, "cluster": cluster})
+    call = Call("bootstrap", {"n": n, "seed": seed, "method": method, "cluster": cluster})
     return _run(job, call, executor, checkpoint, fit)
 
 
 def study(
-    model: "Model",
+    problem: Problem,
     truth: Mapping[str, float],
     n: int,
     seed: int,
-    source: "Model | None",
+    source: Problem | None,
     se: bool,
     executor: Any,
     checkpoint: Checkpoint,
-) -> Fits:
-    _check(n, seed)
-    call = ("study", {"truth": dict(truth), "n": n, "seed": seed, "source": source})
-    return _run(study_job(model, truth, seed, source, se), call, executor, checkpoint, None)
+) -> Replicates:
+    warn_before_fitting(problem)
+    require_run(n, seed)
+    call = Call("study", {"truth": dict(truth), "n": n, "seed": seed, "source": source})
+    return _run(study_job(problem, truth, seed, source, se), call, executor, checkpoint, None)
 
 
-def study_job(model: "Model", truth: Mapping[str, float], seed: int, source: "Model | None", se: bool) -> Job:
-    """The job of a study. A few pilot draws give its start, where `truth` does not, and its curvature."""
-    fitted, drawn = (model, model) if source is None else model._aligned(source)
-    start = drawn._parameters.vector(truth, "truth")
-    draws = Draws(fitted, drawn._sampler(start, "parametric", None), seed)
-    table, pilots = fitted._parameters, np.arange(min(_PILOTS, capacity(fitted)))
+def study_job(
+    problem: Problem, truth: Mapping[str, float], seed: int, source: Problem | None, se: bool
+) -> Job:
+    fitted, drawn = (problem, problem) if source is None else aligned(problem, source)
+    start = drawn.parameters.vector(truth, "truth")
+    draws = Draws.of(fitted, drawn.capabilities.simulation.sampler(drawn, start, "parametric", None), seed)
+    return piloted(draws, start if source is None else None, se)
+
+
+def aligned(problem: Problem, source: Problem) -> tuple[Problem, Problem]:
+    """The two, laid out alike so that draws from `source` are data for `problem`."""
+    alike = isinstance(source, Problem) and source.spec.kind == problem.spec.kind
+    if not alike or (pair := problem.capabilities.simulation.aligned(problem, source)) is None:
+        raise DataError("source must be the same kind of model, built on the same tables.")
+    return pair
+
+
+def piloted(draws: Draws, start: np.ndarray | None, se: bool) -> Job:
+    """A job whose first few draws give its curvature, and its start unless that is given."""
+    table, pilots = draws.problem.parameters, np.arange(min(_PILOTS, capacity(draws.problem)))
     objective = draws.block(draws.data(0, len(pilots)))
-    if source is not None:
+    if start is None:
         found = solve(objective, np.tile(table.start, (len(pilots), 1)), table.lower, table.upper)
         good = found.point[found.status == Status.CONVERGED]
         start = good[np.abs(good - np.median(good, 0)).sum(1).argmin()] if len(good) else table.start
@@ -90,24 +104,21 @@ def study_job(model: "Model", truth: Mapping[str, float], seed: int, source: "Mo
     return Job(draws, start, guiding_inverse(information, (table.lower < start) & (start < table.upper)), se)
 
 
-def _check(n: int, seed: int) -> None:
+def require_run(n: int, seed: int) -> None:
     require_whole("n, the number of replicates,", n, 1)
     require_whole("seed", seed, 0)
 
 
-def _run(
-    job: Job, call: tuple[str, dict], executor: Any, checkpoint: Checkpoint, parent: "Fit | None"
-) -> Fits:
-    if not job.draws.model._parameters.estimated.any():
+def _run(job: Job, call: Call, executor: Any, checkpoint: Checkpoint, parent: Result | None) -> Replicates:
+    if not job.draws.problem.parameters.estimated.any():
         raise DataError("This model estimates nothing, so there is nothing to refit.")
-    results = call[1]["n"] * len(job.start)
+    results = call.arguments["n"] * len(job.start)
     within(
         results, _MOST_RESULTS, "estimates", "n", "Run fewer replicates at a time, with a seed for each run."
     )
-    with progress(call[0].capitalize(), call[1]["n"]) as advance:
-        refits = run_job(job, call[1]["n"], executor, checkpoint, advance)
-    fits = Fits._of_replicates(job.draws, refits, parent)
-    fits._call = call
+    with progress(call.method.capitalize(), call.arguments["n"]) as advance:
+        refits = run_job(job, call.arguments["n"], executor, checkpoint, advance)
+    fits = replicates_of(job.draws, refits, call, parent)
     for caution in fits.warnings:
         warn(caution)
     return fits

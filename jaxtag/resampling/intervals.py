@@ -1,32 +1,51 @@
-"""Bootstrap intervals: percentile, and bias-corrected and accelerated (BCa; Efron 1987)."""
+"""Intervals of a bootstrap, percentile and BCa (Efron 1987), and those of each replicate of a study."""
 
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.core.newton import Status
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference import derived
-from jaxtag.resampling.job import capacity
+from jaxtag.inference import derived, intervals
+from jaxtag.inference.reparameterise import Peaks
+from jaxtag.optimize.solve import solve
+from jaxtag.resampling.replicates import Replicates, derived_values
 from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import listed
-
-if TYPE_CHECKING:
-    from jaxtag.api.fits import Fits
 
 _NORMAL = NormalDist()
 _MOST_SCORES = 8192
 _RARE = 0.01
 
 
-def of_bootstrap(fits: "Fits", method: str, level: float, fn: Callable | None) -> pd.DataFrame:
+def of_each(fits: Replicates, method: str, level: float) -> pd.DataFrame:
+    """Each replicate's own intervals, a row for each replicate and parameter."""
+    one_of("method", method, intervals.METHODS)
+    reach, table = normal_limit(level), fits.problem.parameters
+    if method == "wald":
+        ends = intervals.wald(fits.params.to_numpy(), fits.se.to_numpy(), table, reach)
+    else:
+        parts = []
+        for rows, varying in fits.draws.batches(len(fits)):
+            objective = fits.draws.block(varying)
+            peaks = Peaks(
+                objective, table, solve(objective, fits.refits.point[rows], table.lower, table.upper)
+            )
+            parts.append(intervals.limits_of_batch(peaks, np.flatnonzero(table.estimated), reach).ends)
+        ends = np.concatenate(parts)
+    index = pd.MultiIndex.from_product(
+        [fits.params.index, fits.params.columns], names=["replicate", "parameter"]
+    )
+    return pd.DataFrame(ends.reshape(-1, 2), index, intervals.COLUMNS)
+
+
+def of_bootstrap(fits: Replicates, method: str, level: float, fn: Callable | None) -> pd.DataFrame:
     one_of("method", method, ["percentile", "bca"])
-    reach, fit, refits = normal_limit(level), fits._parent, fits._refits
+    reach, fit, refits = normal_limit(level), fits.parent, fits.refits
     assert fit is not None
-    table = fit._model._parameters
+    table = fit.problem.parameters
     if fn is None:
         estimate, jacobian = fit.params, table.basis.slopes(np.eye(len(table.names)))[table.estimated]
         values, undetermined = table.estimates(refits.point), estimate.index.isin(fit.unidentified)
@@ -34,7 +53,7 @@ def of_bootstrap(fits: "Fits", method: str, level: float, fn: Callable | None) -
     else:
         estimate, jacobian = derived.linearised(fit, fn)
         values, undetermined = (
-            derived.values(fn, table.names, table.basis.values(refits.point)).to_numpy(),
+            derived_values(fits, fn).to_numpy(),
             derived.undetermined(fit, jacobian),
         )
         bounds = np.tile([-np.inf, np.inf], (len(estimate), 1))
@@ -88,7 +107,7 @@ def _failures(converged: np.ndarray, endless: np.ndarray) -> str:
 
 
 def _quantiles(values: np.ndarray, endless: np.ndarray, shares: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """A limit that falls among runaways, past every finite estimate, is no limit."""
+    """A limit that falls among divergent estimates, past every finite estimate, is no limit."""
     with np.errstate(invalid="ignore"):
         lower, upper = np.quantile(values, shares)
     finite = values[~endless]
@@ -113,21 +132,20 @@ def _bca_shares(values: np.ndarray, estimate: float, acceleration: float, reach:
     return np.array([_NORMAL.cdf(score) for score in scores])
 
 
-def _accelerations(fits: "Fits", jacobian: np.ndarray) -> np.ndarray:
+def _accelerations(fits: Replicates, jacobian: np.ndarray) -> np.ndarray:
     """A sixth of the skewness of each quantity's linear approximation, over drawn data sets.
 
     For parametric draws that is Efron's skewness of the score in the least favourable direction. For
     resamples of fish or of clusters it is the infinitesimal jackknife's value. A draw costs one gradient.
     """
-    fit, draws = fits._parent, fits._draws
-    assert fit is not None and draws is not None
-    moving = np.diagonal(fit._curvature.inverse) != 0
-    weights = (np.where(moving, jacobian, 0.0) @ fit._curvature.inverse)[:, moving]
-    count, size, parts = min(len(fits), _MOST_SCORES), capacity(draws.model), []
-    for first in range(0, count, size):
-        members = np.arange(min(size, count - first))
-        objective = draws.block(draws.data(first, first + len(members)))
-        parts.append(objective(1, np.tile(fit._point, (len(members), 1)), members).gradient[:, moving])
+    fit, draws = fits.parent, fits.draws
+    assert fit is not None
+    moving = np.diagonal(fit.curvature.inverse) != 0
+    weights = (np.where(moving, jacobian, 0.0) @ fit.curvature.inverse)[:, moving]
+    parts = [
+        draws.block(varying)(1, np.tile(fit.point, (len(rows), 1)), rows - rows[0]).gradient[:, moving]
+        for rows, varying in draws.batches(min(len(fits), _MOST_SCORES))
+    ]
     scores = np.concatenate(parts)
     with np.errstate(all="ignore"):
         linear = (scores - scores.mean(0)) @ weights.T

@@ -5,36 +5,35 @@ replicate i depends only on the seed and i, however the work is split.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Self
 
 import jax
 import numpy as np
 
-from jaxtag.optimize.boundary import other_side
-from jaxtag.optimize.objective import Block, Data, Sketch
+from jaxtag.optimize.boundary import across_boundary
+from jaxtag.optimize.objective import Block
 from jaxtag.optimize.solve import Refits, keep, refit
-from jaxtag.optimize.warm_start import MOST_COUNTS, HeadStart, head_start
+from jaxtag.optimize.warm_start import MOST_COUNTS, WarmStart, warm_start
+from jaxtag.problem.likelihood import Data, Interpolation
 from jaxtag.problem.priors import in_basis
-
-if TYPE_CHECKING:
-    from jaxtag.api.model import Model
-
-# Draws n data sets: the entries of a model's data that vary, each with a leading axis of length n.
-# Counts may come in a narrower type than the model's own.
-Sampler = Callable[[np.random.Generator, int], Data]
+from jaxtag.problem.problem import Problem, Sampler
 
 _BLOCK_NUMBERS = 2**21
 
 
-def capacity(model: "Model") -> int:
+def capacity(problem: Problem) -> int:
     """How many data sets are fitted together: a power of 2, and fewer for a larger model.
 
     Threads pass the interpreter's lock at each NumPy call, so short calls would waste much of a second core.
     """
-    each = max(model._size, len(model._parameters.names) ** 2)
+    each = max(problem.size, len(problem.parameters.names) ** 2)
     return 2 ** int(np.clip(np.log2(_BLOCK_NUMBERS / each), 0, 12))
+
+
+def one_of_batch(drawn: Data, row: int) -> Data:
+    return jax.tree.map(lambda rows: rows[row], drawn)
 
 
 @functools.cache
@@ -49,16 +48,16 @@ def _reuse_memory() -> None:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """An endless series of data sets for `model`."""
+    """An endless series of data sets for `problem`, of which each `group` share a random stream."""
 
-    model: "Model"
+    problem: Problem
     sampler: Sampler
     seed: int
+    group: int
 
-    @property
-    def group(self) -> int:
-        """How many data sets share a random stream."""
-        return min(max(capacity(self.model) // 8, 1), 256)
+    @classmethod
+    def of(cls, problem: Problem, sampler: Sampler, seed: int) -> Self:
+        return cls(problem, sampler, seed, min(max(capacity(problem) // 8, 1), 256))
 
     def data(self, first: int, stop: int) -> Data:
         """Data sets `first` to `stop` − 1."""
@@ -68,11 +67,18 @@ class Draws:
         return jax.tree.map(lambda *parts: np.concatenate(parts)[first % size :][: stop - first], *groups)
 
     def block(self, varying: Data) -> Block:
-        return Block(self.model._likelihood, self.model._data, varying, capacity(self.model))
+        return Block(self.problem.likelihood, self.problem.data, varying, capacity(self.problem))
 
-    def member(self, index: int) -> "Model":
+    def batches(self, n: int) -> Iterator[tuple[np.ndarray, Data]]:
+        """The first `n` data sets, as many at a time as are fitted together, with their numbers."""
+        size = capacity(self.problem)
+        for first in range(0, n, size):
+            stop = min(first + size, n)
+            yield np.arange(first, stop), self.data(first, stop)
+
+    def member(self, index: int) -> Problem:
         """The model with data set `index` in place of its own."""
-        return self.model._with_data(jax.tree.map(lambda rows: rows[0], self.data(index, index + 1)))
+        return self.problem.with_data(one_of_batch(self.data(index, index + 1), 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,38 +95,40 @@ class Job:
     clustered: bool = False
 
     @functools.cached_property
-    def _sketch(self) -> Sketch | None:
-        model = self.draws.model
-        return model._kernel.sketch(model._data) if hasattr(model._kernel, "sketch") else None
+    def _interpolation(self) -> Interpolation | None:
+        problem = self.draws.problem
+        return (
+            problem.kernel.interpolation(problem.data) if hasattr(problem.kernel, "interpolation") else None
+        )
 
     @functools.cached_property
-    def _head_start(self) -> HeadStart | None:
-        model, table = self.draws.model, self.draws.model._parameters
+    def _warm_start(self) -> WarmStart | None:
+        problem, table = self.draws.problem, self.draws.problem.parameters
         drawn = self.draws.data(0, self.draws.group)
-        if not set(drawn) <= set(getattr(model._kernel, "linear_in", ())):
+        if not set(drawn) <= set(getattr(problem.kernel, "linear_in", ())):
             return None
         leader = self._leader(self.draws.block(drawn))
         if leader.counts.shape[1] > MOST_COUNTS:
             return None
-        return head_start(leader, self.start, self.inverse, table.lower, table.upper)
+        return warm_start(leader, self.start, self.inverse, table.lower, table.upper)
 
     def _leader(self, block: Block) -> Block:
         """What the search for each maximum begins on."""
-        return block if self._sketch is None else block.sketched(self._sketch)
+        return block if self._interpolation is None else block.interpolated(self._interpolation)
 
     def __call__(self, first: int, stop: int) -> Refits:
         _reuse_memory()
-        model, varying = self.draws.model, self.draws.data(first, stop)
-        table, block = model._parameters, self.draws.block(varying)
+        problem, varying = self.draws.problem, self.draws.data(first, stop)
+        table, block = problem.parameters, self.draws.block(varying)
         leader = self._leader(block)
         start, inverse = np.broadcast_to(self.start, (stop - first, len(self.start))), self.inverse
-        if self._head_start is not None:
-            start, inverse = self._head_start(leader.counts)
+        if self._warm_start is not None:
+            start, inverse = self._warm_start(leader.counts)
         rough = None if leader is block else leader
         fits = refit(block, start, inverse, table.lower, table.upper, table.basis, self.se, rough)
-        if (edge := model._two_sided()).any():
+        if (two_sided := table.of_keywords(problem.capabilities.modes.two_sided)).any():
             bounds = (table.lower, table.upper)
-            rows, other = other_side(block, edge, fits.point, fits.value, table.start, *bounds)
+            rows, other = across_boundary(block, two_sided, fits.point, fits.value, table.start, *bounds)
             if (higher := other.value > fits.value[rows]).any():
                 keep(fits, rows[higher], other.take(higher), *bounds, table.basis, self.se)
         if self.clustered and table.has_prior:
@@ -128,4 +136,4 @@ class Job:
             gradient = block(1, fits.point, np.arange(stop - first)).gradient
             idle = table.estimated & (gradient == in_basis(table.prior, table.basis, fits.point)[1])
             fits = fits._replace(se=np.where(idle, np.nan, fits.se), unidentified=fits.unidentified | idle)
-        return fits._replace(value=model._reported(fits.value, fits.point, varying))
+        return fits._replace(value=problem.reported(fits.value, fits.point, varying))

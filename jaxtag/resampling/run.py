@@ -43,7 +43,7 @@ def run_job(
 
     The result's `point` is on the user's scale, as in a checkpoint, which must outlast any change of basis.
     """
-    basis = job.draws.model._parameters.basis
+    basis = job.draws.problem.parameters.basis
     fields: list[np.ndarray] = []
     missing = np.ones(n, bool)
 
@@ -67,7 +67,7 @@ def run_job(
             for first, part in folder.kept(n):
                 place(first, part)
         rounds = workers.rounds if folder is None else _CHECKPOINTED_ROUNDS
-        size = range_size(int(missing.sum()), capacity(job.draws.model), workers.size, rounds)
+        size = range_size(int(missing.sum()), capacity(job.draws.problem), workers.size, rounds)
         finishing = cleanup.enter_context(contextlib.closing(_as_finished(workers, spans(missing, size))))
         for first, found in finishing:
             part = found._replace(point=basis.values(found.point))

@@ -80,6 +80,11 @@ class Design:
                 self._refuse_rows(frame, missing, f"{column!r} is missing", "Fill it in, or remove the rows.")
         return frame[self._syntax.columns]
 
+    @property
+    def level_columns(self) -> list[str]:
+        """The columns that are read as levels, not as numbers."""
+        return [self._syntax.column(stand_in) for stand_in in self._levels]
+
     def _find_levels(self) -> dict[str, list]:
         """The levels of each stand-in that is not read as numbers."""
         found: dict[str, list] = {}

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.problem.basis import Basis
-from jaxtag.problem.parameters import Held, Parameters, firmness
+from jaxtag.problem.parameters import Held, Label, Parameters, firmness
 from jaxtag.terms.formulas import Design, formula_columns, is_formula
 from jaxtag.terms.grid import Grid
 from jaxtag.util.arguments import is_number
@@ -123,8 +123,8 @@ class Rule:
             # Only a function, such as center(length), learns anything from the values.
             sample = grid.sample(self.columns, keyword) if "(" in str(value) else frame
             self._design = Design(str(value), sample)
-            kind, self.names = "formula", [f"{keyword}:{name}" for name in self._design.names]
-            firm = np.array([firmness(name, held) for name in self.names])
+            kind, self.labels = "formula", [Label(keyword, term=name) for name in self._design.names]
+            firm = np.array([firmness(each.name, held) for each in self.labels])
             self.basis = Basis.of_design(self._design.matrix(frame.drop_duplicates()), firm)
         elif link is not None:
             raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")
@@ -134,16 +134,17 @@ class Rule:
             within(len(levels), MAX_PARAMETERS, "levels", f"{keyword} by {', '.join(self.columns)}", cure)
             self.levels = levels.sort_values(self.columns)
             rows = self.levels.itertuples(index=False)
-            kind, self.names = "columns", [f"{keyword}[{','.join(map(label, row))}]" for row in rows]
+            kind, self.labels = "columns", [Label(keyword, tuple(map(label, row))) for row in rows]
         elif isinstance(value, str):
-            kind, self.names = "estimate", [keyword]
+            kind, self.labels = "estimate", [Label(keyword)]
         else:
             number = float(value)  # type: ignore[arg-type]
             if not (math.isfinite(number) and allowed.lower <= number <= allowed.upper):
                 raise DataError(
                     f"{keyword} must be from {allowed.lower:g} to {allowed.upper:g}, not {number:g}."
                 )
-            kind, self.names = "known", []
+            kind, self.labels = "known", []
+        self.names = [each.name for each in self.labels]
         self.term = Term(keyword, kind, first, len(self.names), link or allowed.links[0], allowed)
 
     def array(self, grid: Grid | None = None) -> np.ndarray:
@@ -165,7 +166,7 @@ class Rule:
         known, wanted = (pd.MultiIndex.from_frame(_as_labels(table)) for table in (self.levels, frame))
         codes = known.get_indexer(wanted)
         if (codes < 0).any():
-            name = f"{self.keyword}[{','.join(wanted[int(codes.argmin())])}]"
+            name = Label(self.keyword, wanted[int(codes.argmin())]).name
             raise DataError(f"The model has no {name}: its data lack that level. {suggest(name, self.names)}")
         return codes.astype(np.int32)[rows]
 
@@ -187,10 +188,10 @@ class Rule:
             level = np.median(total[used] / weight[used])
             target = total[used] / weight[used] if self.term.link == "log" else np.full(used.sum(), level)
             start = np.linalg.lstsq(array[used], _LINKS[self.term.link][0](target))[0]
-            return replace(Parameters.of(self.names, start, -math.inf, math.inf), basis=self.basis)
+            return replace(Parameters.of(self.labels, start, -math.inf, math.inf), basis=self.basis)
         codes = np.broadcast_to(array, shape).astype(int).ravel()
         start = np.bincount(codes, total.ravel()) / np.bincount(codes, weight.ravel())
-        return Parameters.of(self.names, start, self._range.lower, self._range.upper)
+        return Parameters.of(self.labels, start, self._range.lower, self._range.upper)
 
     @property
     def own(self) -> slice:
@@ -218,7 +219,7 @@ class Rule:
         """Those of `columns` that are read as levels, not as numbers."""
         if self.term.kind != "formula":
             return self.columns
-        return [self._design._syntax.column(stand_in) for stand_in in self._design._levels]
+        return self._design.level_columns
 
     def in_words(self) -> str:
         if self.term.kind == "formula":

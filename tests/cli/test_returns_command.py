@@ -98,7 +98,7 @@ def test_the_flags_build_the_model_that_the_keywords_do(built):
         "fixed": {"mortality[Japan]": 0.2},
     }
     same = jaxtag.ReturnsModel("releases.csv", "returns.csv", "catch.csv", **keywords)
-    assert built(f"{TABLES} {flags}")._options == same._options
+    assert built(f"{TABLES} {flags}")._record.spec.options == same._record.spec.options
 
 
 def test_old_fish_join_the_plus_group(built):

@@ -38,7 +38,7 @@ def test_a_null_on_one_bound_halves_the_p_value_however_it_is_written():
 def test_the_mixture_for_two_bounds_is_that_of_a_simulation(correlation):
     cov = np.array([[1, correlation], [correlation, 1]])
     model = normal_means([1.0, 0.3], cov, lower={"mean": 0})
-    test = jaxtag.lr_test(model._given({"mean[0]": 0, "mean[1]": 0}).fit(), model.fit())
+    test = jaxtag.lr_test(model.sweep(**{"mean[0]": [0], "mean[1]": [0]})[0, 0], model.fit())
     whiten = np.linalg.inv(np.linalg.cholesky(cov))
     draws = np.random.default_rng(0).normal(size=(20_000, 2))
     statistics = np.array([z @ z - optimize.nnls(whiten, z)[1] ** 2 for z in draws])

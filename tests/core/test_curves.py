@@ -40,7 +40,7 @@ def test_hazards_match_their_formulas_and_parameters_broadcast(curve):
 @pytest.mark.parametrize("curve", CURVES)
 def test_the_neutral_curve_is_the_constant_one_floored_at_zero(curve):
     def exposure(rate):
-        return cumulative_hazard(curve, 2, oracle.named(curve, (rate, 1, CURVES[curve].neutral)))
+        return cumulative_hazard(curve, 2, oracle.named(curve, (rate, 1, float(curve == "weibull"))))
 
     function = oracle.with_derivatives(exposure)
     for rate, wanted in [(0.3, (0.6, 2, 0)), (0.0, (0, 2, 0)), (-0.3, (0, 0, 0))]:

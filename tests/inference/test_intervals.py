@@ -17,7 +17,7 @@ from uncertainty_cases import (
 
 import jaxtag
 from jaxtag.optimize import compiling
-from jaxtag.optimize.objective import Likelihood
+from jaxtag.problem.likelihood import Likelihood
 
 CUT = stats.chi2.ppf(0.95, 1)
 BOUNDS = {"rate": (1e-9, None), "initial_retention": (0.01, 1), "heterogeneity": (0, None)}
@@ -125,7 +125,7 @@ def test_a_large_model_gets_the_same_limits_from_gradients(monkeypatch):
     expected = [fit.confint() for fit in fits]
     monkeypatch.setattr(Likelihood, "costly", True)
     for fit, limits in zip(fits, expected, strict=True):
-        fit._limits.clear()
+        fit._record.memo.clear()
         np.testing.assert_allclose(fit.confint(), limits, rtol=1e-3, atol=1e-6)
 
 

@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from records import table_of
 from saved_fits import bluefin, loaded, path
 
 import jaxtag
@@ -19,6 +20,7 @@ def again(fit, folder):
 
 def edited(folder, change, name="shedding"):
     document = json.loads(path(name).read_text())
+    document["jaxtag"] = jaxtag.__version__
     change(document)
     (folder / "edited.json").write_text(json.dumps(document))
     return folder / "edited.json"
@@ -98,7 +100,7 @@ def test_a_loaded_fit_predicts_and_bootstraps_as_the_original_does(tmp_path):
 
 def test_a_table_among_the_options_is_saved_and_not_its_path(tmp_path):
     (deaths := tmp_path / "deaths.csv").write_text("tags,natural\nboth,0.3\none,0.2\n")
-    fit = jaxtag.SheddingModel(bluefin(7).model._table(), mortality=deaths).fit()
+    fit = jaxtag.SheddingModel(table_of(bluefin(7).model), mortality=deaths).fit()
     deaths.unlink()
     assert again(fit, tmp_path).summary() == fit.summary()
 
@@ -144,7 +146,7 @@ def test_code_is_not_saved_and_the_old_file_stays(tmp_path):
 
     (tmp_path / "fit.json").write_text("old")
     own = jaxtag.Model(lambda params, y: -((y - params["mean"]) ** 2).sum(), {"mean": 0.0}, np.ones(3))
-    for model in (own, Mine(bluefin().model._table())):
+    for model in (own, Mine(table_of(bluefin().model))):
         with pytest.raises(DataError, match="its likelihood is code"):
             model.fit().save(tmp_path / "fit.json")
     assert (tmp_path / "fit.json").read_text() == "old"

@@ -7,6 +7,7 @@ from scipy import optimize
 
 import jaxtag
 from jaxtag.optimize import objective
+from jaxtag.problem import likelihood
 
 RANDOM = np.random.default_rng(0)
 DESIGN = RANDOM.uniform(0, 1, (300, 24)) ** 3 * 10.0 ** RANDOM.uniform(0, 1, 24)
@@ -25,7 +26,7 @@ def test_it_saves_hessians_and_changes_no_estimate(monkeypatch, floor, hessians)
     data = {"design": DESIGN, "counts": COUNTS}
     model = jaxtag.Model(loglik, {"b": np.ones(24)}, data, {"b": lower}, {"b": upper})
     plain, orders, evaluate = model.fit(), [], objective.OneByOne._packed
-    monkeypatch.setattr(objective, "_COSTLY", 0)
+    monkeypatch.setattr(likelihood, "_COSTLY", 0)
     monkeypatch.setattr(
         objective.OneByOne, "_packed", lambda s, n, *a: orders.append(n) or evaluate(s, n, *a)
     )

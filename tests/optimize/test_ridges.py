@@ -26,7 +26,7 @@ def test_a_costly_search_stops_and_names_the_ridge():
     assert not fit.converged
     assert fit.unidentified == ["a", "b"]
     assert fit.se.isna().all()
-    assert fit._search.iterations < MAX_ITERATIONS / 10
+    assert fit._record.search.iterations < MAX_ITERATIONS / 10
     assert fit.loglik > -0.25
     with pytest.raises(jaxtag.DataError, match="did not converge"):
         jaxtag.aic_table([fit])
@@ -35,5 +35,5 @@ def test_a_costly_search_stops_and_names_the_ridge():
 @pytest.mark.parametrize(("rows", "rise"), [(10, 0.01), (100_000, 30.0)])
 def test_a_search_that_is_cheap_or_still_gaining_goes_on_to_the_top(rows, rise):
     fit = valley(rows, 1e3 * max(rise, 0.1), rise).fit()
-    assert fit._search.iterations > 30
+    assert fit._record.search.iterations > 30
     np.testing.assert_allclose(fit.params, [1, 1, 3], rtol=1e-5)

@@ -38,5 +38,5 @@ def test_a_loop_is_left_to_vmap():
 
 def test_this_jax_lets_the_closed_form_keep_its_members_last():
     model = jaxtag.ReturnsModel(**bluefin(), solver="decoupled")
-    gradient = jax.grad(lambda point: model._kernel.hopeful(point, model._data))
+    gradient = jax.grad(lambda point: model._record.kernel.fast_path(point, model._record.data))
     assert jax.eval_shape(lambda points: rearranged(gradient, points), np.ones((8, 32))).shape == (8, 32)

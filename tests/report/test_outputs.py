@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from records import table_of
 from saved_fits import bluefin, loaded
 
 import jaxtag
@@ -100,7 +101,7 @@ def test_a_notebook_shows_tables_with_labels_as_typed(each):
 
 def test_a_report_is_whole_and_its_call_gives_the_fit_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    table = bluefin().model._table().rename(columns={"years": "<i>time"})
+    table = table_of(bluefin().model).rename(columns={"years": "<i>time"})
     table.loc[table.index[-1], "<i>time"] = -1
     table.to_csv("<b>.csv" if sys.platform != "win32" else "b.csv", index=False)
     (file,) = tmp_path.iterdir()
@@ -129,12 +130,12 @@ def test_a_report_is_whole_and_its_call_gives_the_fit_again(tmp_path, monkeypatc
 def test_the_call_of_a_joint_model_builds_it_again():
     model = loaded("joint").model
     sweep = model.sweep(reporting=[0.7])
-    known, shared = (model._options["shedding"][cohort] for cohort in "ab")
-    names = model._inputs() | {
-        "shedding_recaptures": known.model._table(),
-        "shedding_2_recaptures": shared._table(),
+    known, shared = (model._record.spec.options["shedding"][cohort] for cohort in "ab")
+    names = model._record.inputs() | {
+        "shedding_recaptures": table_of(known.problem),
+        "shedding_2_recaptures": table_of(shared),
     }
-    exec(script(sweep), names)
+    exec(script(sweep._record), names)
     pd.testing.assert_frame_equal(names["fits"].params, sweep.params, rtol=1e-6)
     assert "reporting taken as 0.7" in " ".join(sweep.summary().split())
 

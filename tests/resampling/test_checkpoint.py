@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 import pytest
+from records import sampler_of
 from replicate_tools import assert_same, experiment, shedding_fit, watch_progress
 
 import jaxtag
@@ -152,9 +153,12 @@ def test_every_kind_of_resampling_has_its_own_identity_which_pickling_keeps():
         (shedding, "group"),
         *((each, None) for each in (shedding, returns, known, joint)),
     ]:
-        start = model._parameters.start
+        start = model._record.parameters.start
         job = Job(
-            Draws(model, model._sampler(start, "resample", cluster), 0), start, np.eye(len(start)), True
+            Draws.of(model._record, sampler_of(model, start, "resample", cluster), 0),
+            start,
+            np.eye(len(start)),
+            True,
         )
         assert identity(pickle.loads(pickle.dumps(job))) == identity(job)
         found.add(str(identity(job)))
@@ -188,7 +192,7 @@ def test_the_version_and_the_names_of_classes_are_no_part_of_a_job(
 ):
     shedding_fit().bootstrap(20, 5, checkpoint=tmp_path)
     monkeypatch.setattr(identities, "version", lambda: "99.0")
-    kind = type(shedding_fit().model._kernel)
+    kind = type(shedding_fit().model._record.kernel)
     request.addfinalizer(functools.partial(setattr, kind, "__name__", kind.__name__))
     kind.__name__ = "Renamed"
     fitted.clear()

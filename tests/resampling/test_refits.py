@@ -35,7 +35,7 @@ def scipy_fit(table):
 
 
 def many_days():
-    """Enough distinct times for the sketch to lead the way, with fish caught on the day of release."""
+    """Enough distinct times for the interpolation to lead the way, with fish caught on the day of release."""
     random = np.random.default_rng(0)
     years, fish = np.unique(np.floor(random.gamma(0.9, 330, 1200)) / 365.25, return_counts=True)
     kept = 0.95 * (1 + 1.2 * years) ** -0.5
@@ -44,15 +44,15 @@ def many_days():
 
 
 @pytest.mark.parametrize("method", ["parametric", "resample"])
-@pytest.mark.parametrize("sketched", [False, True])
-def test_shedding_replicates_equal_scipy_fits_of_their_tables(sketched, method):
+@pytest.mark.parametrize("interpolated", [False, True])
+def test_shedding_replicates_equal_scipy_fits_of_their_tables(interpolated, method):
     records = jaxtag.datasets.load("sbt_double_tag_returns")
-    model = jaxtag.SheddingModel(many_days() if sketched else records[records.experiment == 5], "gamma")
-    assert (model._kernel.sketch(model._data) is not None) == sketched
+    model = jaxtag.SheddingModel(many_days() if interpolated else records[records.experiment == 5], "gamma")
+    assert (model._record.kernel.interpolation(model._record.data) is not None) == interpolated
     fit = model.fit()
     fits, bare = (fit.bootstrap(12, seed=3, method=method, se=se) for se in (True, False))
     assert fits.converged.all() and bare.converged.all() and bare.se.isna().all(axis=None)
-    assert sketched or (fits.params.initial_retention == 1).any()
+    assert interpolated or (fits.params.initial_retention == 1).any()
     np.testing.assert_allclose(bare.loglik, fits.loglik, 0, 1e-7)
     for i in range(12):
         params, loglik = scipy_fit(fits.table(i))
@@ -82,7 +82,7 @@ def test_members_that_a_hopeful_kernel_fails_go_to_the_full_one():
     def kernel(point, data):
         return -((point - data["y"]) ** 2).sum()
 
-    kernel.hopeful = lambda point, data: kernel(point, data) * data["y"][0] ** 0.5 / data["y"][0] ** 0.5
+    kernel.fast_path = lambda point, data: kernel(point, data) * data["y"][0] ** 0.5 / data["y"][0] ** 0.5
     y = np.array([[4.0], [-3.0], [1.0]])
     block = objective.Block(objective.Likelihood(kernel, np.zeros((1, 5)), 1), {}, {"y": y}, 4)
     np.testing.assert_allclose(block(1, np.zeros((3, 1)), np.arange(3)).gradient, 2 * y)
@@ -95,8 +95,8 @@ def test_without_hessians_a_level_that_was_not_drawn_is_still_flagged():
         full, bare = (
             model.fit().bootstrap(8, method="resample", cluster="experiment", se=se) for se in (1, 0)
         )
-    assert full._refits.unidentified.any()
-    np.testing.assert_array_equal(bare._refits.unidentified, full._refits.unidentified)
+    assert full._record.refits.unidentified.any()
+    np.testing.assert_array_equal(bare._record.refits.unidentified, full._record.refits.unidentified)
 
 
 def test_outcomes_are_drawn_from_their_multinomial():
@@ -144,14 +144,14 @@ def test_large_counts_are_drawn_and_refitted_whole(most):
         lambda: jaxtag.ReturnsModel(**bluefin(), fixed={"mortality": 0.2}),
         lambda: jaxtag.SheddingModel(many_days().mul({"years": 1, "both": 20, "one": 20}), "gamma"),
     ],
-    ids=["returns", "with a fixed parameter", "sketched shedding"],
+    ids=["returns", "with a fixed parameter", "interpolated shedding"],
 )
-def test_a_head_start_is_far_nearer_than_the_common_one(model):
+def test_a_warm_start_is_far_nearer_than_the_common_one(model):
     fit = model().fit()
-    fits, free = fit.bootstrap(40), fit._model._parameters.estimated
-    job = Job(fits._draws, fit._point, guiding_inverse(fit._search.hessian, free), True)
-    starts, inverses = job._head_start(job._leader(job.draws.block(job.draws.data(0, 40))).counts)
-    assert (starts[:, ~free] == fit._point[~free]).all()
+    fits, free = fit.bootstrap(40), fit._record.problem.parameters.estimated
+    job = Job(fits._record.draws, fit._record.point, guiding_inverse(fit._record.search.hessian, free), True)
+    starts, inverses = job._warm_start(job._leader(job.draws.block(job.draws.data(0, 40))).counts)
+    assert (starts[:, ~free] == fit._record.point[~free]).all()
     starts, errors = starts[:, free], np.sqrt(np.diagonal(inverses, 0, 1, 2))[:, free]
     ahead, plain = (((fits.params - start) / fit.se).abs().mean(axis=None) for start in (starts, fit.params))
     assert ahead < plain / 10

@@ -6,42 +6,41 @@ import numpy as np
 from jax import Array
 
 from jaxtag.errors import DataError, warn
-from jaxtag.models.custom.likelihood import OwnKernel
+from jaxtag.models.custom.likelihood import CustomKernel
 from jaxtag.optimize.compiling import run
-from jaxtag.optimize.objective import Data, Likelihood, OneByOne
-from jaxtag.problem.parameters import Parameters
+from jaxtag.optimize.objective import evaluate
+from jaxtag.problem.likelihood import Data
+from jaxtag.problem.problem import Problem
 
 
-def require_finite(likelihood: Likelihood, table: Parameters, data: Data, kernel: OwnKernel) -> None:
+def require_finite(problem: Problem) -> None:
     """Refuse a start from which no search can begin. This compiles the program that `fit` then uses."""
+    kernel, table, data = problem.kernel, problem.parameters, problem.data
     try:
-        evaluation = OneByOne(likelihood, [data])(2, table.start[None], np.zeros(1, int))
+        value, gradient, hessian = evaluate(problem, table.start)
     except (TypeError, ValueError, NotImplementedError) as error:
         cure = "Use lax.scan for a loop, and no callback."
         if kernel.loglik.reads_float32:  # JAX 0.10 remembers how a live jit converted a NumPy array.
             cure = "Pass the arrays that it reads in data, above all any that float32 code has used."
         said = str(error).partition("\n")[0]
         raise DataError(f"JAX cannot differentiate loglik twice. {cure} JAX says: {said}") from error
-    value, gradient, hessian = (part[0] for part in evaluation)
     free = table.estimated
     rough = free & ~np.isfinite(gradient)
     rough = rough if rough.any() else free & ~np.isfinite(hessian[:, free]).all(1)
     if np.isfinite(value) and not rough.any():
         return
-    problem = f"loglik is {value} at the start."
+    fault = f"loglik is {value} at the start."
     cure = "Give a start at which the data are possible, inside the bounds and not on them."
     if np.isfinite(value):
-        problem = (
-            f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
-        )
+        fault = f"At the start, the derivatives of loglik in {', '.join(table.named(rough))} are not finite."
         cure = "Start elsewhere, and see that neither branch of a jnp.where can be NaN or infinite."
     arrays = zip(kernel.layout.array_names, data["data"], strict=True)
     if holes := [name for name, array in arrays if np.isnan(array).any()]:
         cure = f"There is NaN in {', '.join(holes)}: leave those observations out."
-    raise DataError(f"{problem} {cure}")
+    raise DataError(f"{fault} {cure}")
 
 
-def check_indices(kernel: OwnKernel, start: np.ndarray, data: Data) -> None:
+def check_indices(kernel: CustomKernel, start: np.ndarray, data: Data) -> None:
     """Past the end of an array, JAX reads the last entry but leaves it out of the gradient."""
     if not kernel.loglik.indexes:
         return
@@ -56,7 +55,7 @@ def check_indices(kernel: OwnKernel, start: np.ndarray, data: Data) -> None:
         )
 
 
-def _index_outside(kernel: OwnKernel, point: Array, data: Data) -> Any:
+def _index_outside(kernel: CustomKernel, point: Array, data: Data) -> Any:
     from jax.experimental import checkify
 
     return checkify.checkify(kernel, checkify.index_checks)(point, data)[0]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtag.core.trees import bounds_like, flattened, unflattened
 from jaxtag.errors import DataError
-from jaxtag.problem.parameters import Parameters
+from jaxtag.problem.parameters import Label, Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +44,15 @@ class DataLayout:
 
 def read_start(start: Any, lower: Any, upper: Any) -> tuple[ParamsLayout, Parameters]:
     start = _plain(start.to_dict() if isinstance(start, pd.Series) else start)
-    names, keys = [], []
+    labels, keys = [], []
     for path, leaf in jax.tree.leaves_with_path(start):
         name = jax.tree_util.keystr(path, simple=True, separator=".") or "params"
         if np.asarray(leaf).dtype.kind not in "iuf" or not np.isfinite(leaf).all():
             raise DataError(f"start gives {name} as {leaf!r}. Give a finite number, or an array of them.")
-        entries = [f"{name}[{','.join(map(str, at))}]" if at else name for at in np.ndindex(np.shape(leaf))]
-        names += entries
+        entries = [Label(name, tuple(map(str, at))) for at in np.ndindex(np.shape(leaf))]
+        labels += entries
         keys += [list(start).index(path[0].key) if isinstance(start, dict) else 0] * len(entries)
+    names = [label.name for label in labels]
     if not names or len(set(names)) < len(names):
         raise DataError("start must give each parameter once, as in {'mean': 0.0, 'sd': 1.0}.")
     like = jax.tree.map(lambda leaf: np.zeros(np.shape(leaf)), start)
@@ -63,7 +64,7 @@ def read_start(start: Any, lower: Any, upper: Any) -> tuple[ParamsLayout, Parame
     for at in np.flatnonzero(~(low <= high)):
         raise DataError(f"The bounds of {names[at]}, {low[at]:g} to {high[at]:g}, leave it no value.")
     order = np.argsort(keys, kind="stable")
-    table = Parameters.of([names[at] for at in order], flattened(np, start)[order], low[order], high[order])
+    table = Parameters.of([labels[at] for at in order], flattened(np, start)[order], low[order], high[order])
     return ParamsLayout(like, tuple(np.argsort(order).tolist())), table
 
 

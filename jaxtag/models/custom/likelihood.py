@@ -12,17 +12,17 @@ from jax import Array
 
 from jaxtag.errors import DataError
 from jaxtag.models.custom.inputs import DataLayout, ParamsLayout, read_data
-from jaxtag.models.custom.trace import Frozen
+from jaxtag.models.custom.trace import Traced
 from jaxtag.optimize.compiling import run
-from jaxtag.optimize.objective import Data
+from jaxtag.problem.likelihood import Data
 
 
 @dataclass(frozen=True)
-class OwnKernel:
+class CustomKernel:
     """Its data are `{"data": arrays}`, which `layout` turns back into what the user gave."""
 
-    loglik: Frozen
-    simulate: Frozen | None = field(compare=False)
+    loglik: Traced
+    simulate: Traced | None = field(compare=False)
     layout: DataLayout = field(compare=False)
 
     def __call__(self, point: Array, data: Data) -> Array:
@@ -30,8 +30,8 @@ class OwnKernel:
 
 
 @dataclass(frozen=True, eq=False)
-class OwnSampler:
-    simulate: Frozen
+class CustomSampler:
+    simulate: Traced
     names: list[str]
     point: np.ndarray
     arrays: list[np.ndarray]
@@ -48,22 +48,22 @@ class OwnSampler:
         return {"data": cast}
 
 
-def own_kernel(
+def custom_kernel(
     loglik: Callable, simulate: Callable | None, params: ParamsLayout, start: np.ndarray, data: Any
-) -> tuple[OwnKernel, Data]:
+) -> tuple[CustomKernel, Data]:
     for name, function in (("loglik", loglik), ("simulate", simulate or loglik)):
         if not callable(function):
             raise DataError(
                 f"{name} must be a function, not {type(function).__name__}. See help(jaxtag.Model)."
             )
 
-    def traced(constant_integers: bool) -> tuple[OwnKernel, Data]:
+    def traced(constant_integers: bool) -> tuple[CustomKernel, Data]:
         layout, arrays = read_data(data, constant_integers=constant_integers)
-        value = Frozen("loglik", loglik, partial(_value, params, layout), start, arrays)
+        value = Traced("loglik", loglik, partial(_value, params, layout), start, arrays)
         if simulate is None:
-            return OwnKernel(value, None, layout), {"data": arrays}
-        draw = Frozen("simulate", simulate, partial(_draw, params, layout), np.int64(0), start, arrays)
-        return OwnKernel(value, draw, layout), {"data": arrays}
+            return CustomKernel(value, None, layout), {"data": arrays}
+        draw = Traced("simulate", simulate, partial(_draw, params, layout), np.int64(0), start, arrays)
+        return CustomKernel(value, draw, layout), {"data": arrays}
 
     try:
         try:
@@ -107,6 +107,6 @@ def _draw(
     return new
 
 
-def _each_seed(simulate: Frozen, seeds: Array, point: Array, arrays: list) -> list[Array]:
+def _each_seed(simulate: Traced, seeds: Array, point: Array, arrays: list) -> list[Array]:
     with jax.threefry_partitionable(True):
         return jax.vmap(simulate, (0, None, None))(seeds, point, arrays)

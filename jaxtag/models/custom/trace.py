@@ -33,7 +33,7 @@ class _Trace(NamedTuple):
         return cls(traced.jaxpr, constants, jax.tree.structure(result))
 
 
-class Frozen:
+class Traced:
     """`function`, traced once in float64 for arguments like the `examples`.
 
     Programs are compiled at different times, so a variable that the function reads and that changed in
@@ -45,7 +45,7 @@ class Frozen:
     """
 
     def __init__(self, name: str, function: Callable, adapter: Callable, *examples: Any) -> None:
-        self._name, self._function, self._adapter = name, function, adapter
+        self._name, self.function, self._adapter = name, function, adapter
         self._shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), examples)
         with float64():
             self._double = self._trace()
@@ -57,20 +57,20 @@ class Frozen:
         return jax.tree.unflatten(trace.structure, jax.core.eval_jaxpr(trace.jaxpr, trace.constants, *cast))
 
     def __hash__(self) -> int:
-        return id(self._function)
+        return id(self.function)
 
     def __eq__(self, other: object) -> bool:
         # The digest alone would miss a change to a custom derivative or to a callback.
-        if not isinstance(other, Frozen) or self._function is not other._function:
+        if not isinstance(other, Traced) or self.function is not other.function:
             return False
         return self is other or self.digest == other.digest
 
     def _trace(self) -> _Trace:
-        return _Trace.of(functools.partial(self._adapter, self._function), self._shapes)
+        return _Trace.of(functools.partial(self._adapter, self.function), self._shapes)
 
     @functools.cached_property
     def _single(self) -> _Trace:
-        Frozen(self._name, self._function, self._adapter, *self._shapes)._require(self.digest)
+        self._require(Traced(self._name, self.function, self._adapter, *self._shapes).digest)
         return self._trace()
 
     @property
@@ -109,10 +109,10 @@ class Frozen:
             )
 
     def __getstate__(self) -> tuple:
-        return self.digest, self._name, self._function, self._adapter, *self._shapes
+        return self.digest, self._name, self.function, self._adapter, *self._shapes
 
     def __setstate__(self, state: tuple) -> None:
-        Frozen.__init__(self, *state[1:])
+        Traced.__init__(self, *state[1:])
         self._require(state[0])
 
 

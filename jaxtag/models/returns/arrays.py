@@ -1,34 +1,18 @@
-"""A model's checked data, without its padding, as pytrees for the likelihoods of `jaxtag.core`."""
+"""A returns model's checked data, without its padding, for the likelihoods of `jaxtag.core`."""
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from jaxtag.core.cohorts import Cohorts
 from jaxtag.errors import DataError
 from jaxtag.models.returns.grids import ages
 from jaxtag.models.returns.retention import known_carrying
+from jaxtag.models.returns.structure import ReturnsProblem
 from jaxtag.util import limits
-
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
-    from jaxtag.models.shedding.build import SheddingModel
-
-
-class SheddingArrays(NamedTuple):
-    """The `years` and `counts` of `core.shedding_loglik`, with like fish collapsed to one row.
-
-    `covariates` has the columns that the model's parameters name. One that is not numeric is numbered from
-    0, in the sorted order of its levels.
-    """
-
-    years: Annotated[np.ndarray, "row"]
-    counts: dict[str, Annotated[np.ndarray, "row"]]
-    covariates: dict[str, Annotated[np.ndarray, "row"]]
 
 
 @jax.tree_util.register_dataclass
@@ -48,28 +32,14 @@ class ReturnsArrays:
     periods: tuple[int, ...] = field(metadata={"static": True})
 
 
-def shedding_arrays(model: "SheddingModel") -> SheddingArrays:
-    rows = model._rows
-
-    def numbers(column: pd.Series) -> np.ndarray:
-        numeric = pd.api.types.is_numeric_dtype(column)
-        return np.array(column.tolist()) if numeric else pd.factorize(column, sort=True)[0]
-
-    return SheddingArrays(
-        years=np.array(model._data["years"][: len(rows)]),
-        counts={name: np.array(model._data[name][: len(rows)]) for name in model._kernel.outcomes},
-        covariates={name: numbers(rows[name]) for name in rows if name != "years"},
-    )
-
-
-def returns_arrays(model: "ReturnsModel") -> ReturnsArrays:
-    if model._shedding.joint:
+def returns_arrays(problem: ReturnsProblem) -> ReturnsArrays:
+    if problem.layout.shedding.joint:
         raise DataError(
             "This model estimates shedding jointly, so the chance of carrying a tag is not data. Give the "
             "shedding model's fit instead, or use model.loglik, or leave shedding out and set "
             "cohorts.carrying yourself with jaxtag.core.carrying."
         )
-    layout, data, options = model._cells, model._data, model._options
+    layout, data, options = problem.layout.cells, problem.data, problem.spec.options
     periods, releases = layout.periods, layout.programme.releases
     shape = (layout.cohorts, periods, len(layout.fisheries))
     cure = "Use model.loglik, which keeps only the fish at liberty, or give fewer cohorts."
@@ -102,7 +72,7 @@ def returns_arrays(model: "ReturnsModel") -> ReturnsArrays:
     return ReturnsArrays(
         Cohorts(**fields),
         effort=np.array(layout.effort[:, :periods]),
-        reporting=np.array(model._stated_reporting()[:, :periods]),
+        reporting=np.array(problem.layout.cells.stated_reporting()[:, :periods]),
         areas=tuple(layout.areas),
         fisheries=tuple(layout.fisheries),
         periods=tuple(range(layout.first, layout.last + 1)),

@@ -1,22 +1,24 @@
 """Returns that a model calls impossible, and doubts about its fit that only the model can see."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxtag.core.families import FAMILIES
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, Message
+from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.models.returns.expected import Seen
-from jaxtag.models.returns.layout import Layout, reachable
+from jaxtag.models.returns.layout import CellLayout, reachable
+from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems, released_count
+from jaxtag.models.shedding import checks as shedding_checks
+from jaxtag.models.size_checks import too_many_parameters
 from jaxtag.problem.parameters import Parameters
+from jaxtag.problem.result import Result
 from jaxtag.tables import Faults, Programme, provenance
 from jaxtag.tables.source.faults import plural
 from jaxtag.terms.rules import Rule
 from jaxtag.util.arguments import is_number, require_whole
-
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
 
 CHANCES = ("reporting", "tagging_survival")
 _HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth
@@ -59,35 +61,35 @@ def ceiling(rule: Rule, table: Parameters) -> np.ndarray:
     return np.asarray(np.minimum(rule.span(table.lower, table.upper)[1], rule.term.range.upper))
 
 
-def impossible_returns(model: "ReturnsModel") -> Faults:
+def impossible_returns(problem: ReturnsProblem) -> Faults:
     """The rows of the returns that no parameter values could explain."""
-    layout, steps = model._cells, model._steps
-    most = {keyword: ceiling(rule, model._parameters) for keyword, rule in model._rules.items()}
+    layout, steps = problem.layout.cells, problem.layout.steps
+    most = {keyword: ceiling(rule, problem.parameters) for keyword, rule in problem.layout.rules.items()}
     table, (spell, fishery) = layout.programme.returns, layout.cell_of_return
     cohort, period = layout.cohort[spell], layout.period[spell]
     faults = Faults(table)
     some, early = layout.used_returns & (table["returns"].to_numpy() > 0), layout.mixing[spell]
 
-    def add(mask: np.ndarray, problem: str, cure: str) -> None:
-        faults.add(some & mask & ~faults.bad, "returns", problem, cure, values=table["returns"].to_numpy())
+    def add(mask: np.ndarray, fault: str, cure: str) -> None:
+        faults.add(some & mask & ~faults.bad, "returns", fault, cure, values=table["returns"].to_numpy())
 
     cure = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
     add(~early & (layout.effort[fishery, period] == 0), "the fishery has no effort in that period", cure)
     if layout.programme.effort is not None and "reporting" in layout.programme.effort:
-        problem = "the effort table has no row, and so no reporting rate, for that fishery and period"
-        add(layout.effort_row[fishery, period] < 0, problem, "Add the row.")
+        fault = "the effort table has no row, and so no reporting rate, for that fishery and period"
+        add(layout.effort_row[fishery, period] < 0, fault, "Add the row.")
 
     ends = (layout.release_area[cohort], layout.fishery_area[fishery])
     add(~reachable(layout.linked)[ends], "no route leads there from the release area", "Add one to routes.")
     if "movement" in most:
-        moving = (model._grids["movement"].live & (most["movement"] > 0)).any(-1)
+        moving = (problem.layout.grids["movement"].live & (most["movement"] > 0)).any(-1)
         add(~reachable(moving)[ends], "movement is fixed at 0 on every way there", "Estimate it on one.")
 
-    unfished = np.broadcast_to(most["catchability"] == 0, model._grids["catchability"].live.shape)
+    unfished = np.broadcast_to(most["catchability"] == 0, problem.layout.grids["catchability"].live.shape)
     unfished = unfished[fishery, steps.matrix[steps.step[spell]]]
     add(~early & unfished, "catchability is fixed at 0 there", "Estimate it, or give a value above 0.")
 
-    seen = model._seen(most)
+    seen = problem.layout.seen(most)
     cure = "Give reporting, tagging survival and tag retention above 0."
     add(seen.at(spell, fishery) == 0, "no fish caught there could be returned", cure)
     overdrawn = (layout.taken_early(seen.at(layout.spell, layout.fishery)) >= 1) & layout.returned_later
@@ -100,15 +102,31 @@ def impossible_returns(model: "ReturnsModel") -> Faults:
     return faults
 
 
-def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
-    layout = model._cells
-    found = [_shared(model, "catchability", "fishery"), _shared(model, "movement", "route")]
-    found += model._shedding.doubts
-    if not layout.counted[layout.listed(model._data)[0]].any():
+def before_fitting(problem: ReturnsProblem) -> list[str]:
+    names, every_route = problem.parameters.estimated_names, problem.spec.options["routes"] is None
+    found = too_many_parameters(
+        problem.layout.rules.values(), names, released_count(problem), every_route=every_route
+    )
+    for place, part in joint_problems(problem):
+        found += [f"{place.name}: " + text for text in shedding_checks.before_fitting(part)]
+    return found
+
+
+def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
+    layout = problem.layout.cells
+    found = [_shared(problem, "catchability", "fishery"), _shared(problem, "movement", "route")]
+    for label, source in problem.layout.shedding.sources.items():
+        if isinstance(source, Result) and (not source.converged or source.unidentified):
+            which = f" for {label}" if label else ""
+            found.append(
+                f"The shedding fit{which} is taken as known, but is in doubt: "
+                + Message(" ").join(warnings_of(source))
+            )
+    if not layout.counted[layout.listed(problem.data)[0]].any():
         found.append(
             "No return lies in a fitted cell. Check the periods, mixing, max_periods and last_period."
         )
-    if model._options["last_period"] is None:
+    if problem.spec.options["last_period"] is None:
         found.append(_outlasting(layout))
     unseen = (layout.active & layout.mixing)[layout.blank // len(layout.fisheries)]
     if unseen.any():
@@ -117,18 +135,24 @@ def cautions(model: "ReturnsModel", point: np.ndarray) -> list[str]:
             "stay in their cohorts, and catchability comes out too low. Give the counts, or use mixing=0 to "
             "let effort account for those fish."
         )
-    seen = model._seen({key: model._rules[key].span(point, point)[0] for key in CHANCES})
-    found += [_too_many(model, seen), _heavy_mixing(model, seen), _emptied(model, point)]
-    found.append(_too_fast(model, point))
+    seen = problem.layout.seen({key: problem.layout.rules[key].span(point, point)[0] for key in CHANCES})
+    found += [_too_many(problem, seen), _heavy_mixing(problem, seen), _emptied(problem, point)]
+    found.append(_too_fast(problem, point))
+    for place, part in joint_problems(problem):
+        found += [f"{place.name}: " + text for text in shedding_checks.cautions(part, place.own(point))]
     return [text for text in found if text]
 
 
-def _shared(model: "ReturnsModel", keyword: str, unit: str) -> str:
+def meets_floor(problem: ReturnsProblem, point: np.ndarray) -> bool:
+    return any(shedding_checks.meets_floor(part, place.own(point)) for place, part in joint_problems(problem))
+
+
+def _shared(problem: ReturnsProblem, keyword: str, unit: str) -> str:
     """Columns replace the default, so `catchability="period"` quietly gives all fisheries one value."""
-    rule = model._rules.get(keyword)
+    rule = problem.layout.rules.get(keyword)
     if rule is None or not rule.columns:
         return ""
-    grid = model._grids[keyword]
+    grid = problem.layout.grids[keyword]
     names = [grid.find(name, keyword) for name in rule.columns]
     if unit in names:
         return ""
@@ -146,7 +170,7 @@ def _shared(model: "ReturnsModel", keyword: str, unit: str) -> str:
     return f"Several {units} share one {keyword}: {listed}. {cure}" if len(sharing) else ""
 
 
-def _outlasting(layout: Layout) -> str:
+def _outlasting(layout: CellLayout) -> str:
     """Periods past the end of the returns table count as having no returns, which raises mortality."""
     returns = layout.programme.returns
     end = int(returns["period"].max())
@@ -162,9 +186,9 @@ def _outlasting(layout: Layout) -> str:
     )
 
 
-def _too_many(model: "ReturnsModel", seen: Seen) -> str:
+def _too_many(problem: ReturnsProblem, seen: Seen) -> str:
     """The likelihood has a maximum even where the returns stand for far more fish than were released."""
-    layout, data = model._cells, model._data
+    layout, data = problem.layout.cells, problem.data
     spell, fishery, counts = layout.listed(data)
     chance = seen.at(spell, fishery)
     each = np.divide(1, chance, out=np.zeros(len(chance)), where=chance > 0)
@@ -182,16 +206,16 @@ def _too_many(model: "ReturnsModel", seen: Seen) -> str:
     )
 
 
-def _cohorts(layout: Layout, mask: np.ndarray) -> str:
+def _cohorts(layout: CellLayout, mask: np.ndarray) -> str:
     names = layout.names[np.flatnonzero(mask)]
     return f"{plural(len(names), 'cohort')} ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
 
 
-def _heavy_mixing(model: "ReturnsModel", seen: Seen) -> str:
+def _heavy_mixing(problem: ReturnsProblem, seen: Seen) -> str:
     """Early catches leave every area in proportion, which is true only while they are few."""
-    layout = model._cells
+    layout = problem.layout.cells
     released = layout.released * layout.in_play
-    if not (model._options["mixing"] and released.any()):
+    if not (problem.spec.options["mixing"] and released.any()):
         return ""
     share = layout.taken_early(seen.at(layout.spell, layout.fishery)) @ released / released.sum()
     if not share > _HEAVY:
@@ -203,15 +227,18 @@ def _heavy_mixing(model: "ReturnsModel", seen: Seen) -> str:
     )
 
 
-def _emptied(model: "ReturnsModel", point: np.ndarray) -> str:
+def _emptied(problem: ReturnsProblem, point: np.ndarray) -> str:
     """A cohort that its early returns use up can have had no later ones, so only those are looked at."""
-    layout = model._cells
-    spell, _, counts = layout.listed(model._data)
+    layout = problem.layout.cells
+    spell, _, counts = layout.listed(problem.data)
     early, later = (layout.by_cohort(counts * mask[spell], spell) for mask in (layout.mixing, layout.counted))
-    suspect = (early > 0) & (later == 0) & (model._steps.open_cells() > 0)
+    suspect = (early > 0) & (later == 0) & (problem.layout.steps.open_cells() > 0)
     if not suspect.any():
         return ""
-    emptied = suspect & (layout.by_cohort(model._expected(point).totals()) * model._at_risk(model._data) == 0)
+    emptied = suspect & (
+        layout.by_cohort(expected_at(problem, point).totals()) * problem.layout.cells.at_risk(problem.data)
+        == 0
+    )
     if not emptied.any():
         return ""
     return (
@@ -220,11 +247,13 @@ def _emptied(model: "ReturnsModel", point: np.ndarray) -> str:
     )
 
 
-def _too_fast(model: "ReturnsModel", point: np.ndarray) -> str:
-    rule, layout = model._rules.get("movement"), model._cells
-    if rule is None or not set(rule.names) & set(model._parameters.estimated_names):
+def _too_fast(problem: ReturnsProblem, point: np.ndarray) -> str:
+    rule, layout = problem.layout.rules.get("movement"), problem.layout.cells
+    if rule is None or not set(rule.names) & set(problem.parameters.estimated_names):
         return ""
-    fast = (rule.span(point, point)[0] * layout.period_length > _FLEETING) & model._grids["movement"].live
+    fast = (rule.span(point, point)[0] * layout.period_length > _FLEETING) & problem.layout.grids[
+        "movement"
+    ].live
     routes = [f"{layout.areas[start]}>{layout.areas[end]}" for start, end in np.argwhere(fast.any(-1))]
     if not routes:
         return ""

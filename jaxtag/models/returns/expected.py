@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.likelihood import ReturnsKernel
 from jaxtag.models.returns.steps import Steps
 from jaxtag.optimize.compiling import run
-from jaxtag.optimize.objective import Data
+from jaxtag.problem.likelihood import Data
 
 
 class Seen(NamedTuple):
@@ -52,7 +52,9 @@ class Expected:
         return np.broadcast_to(self.dispersion[self.owner], (len(self.step), len(self.fishery_area)))
 
 
-def expected(kernel: ReturnsKernel, layout: Layout, steps: Steps, point: np.ndarray, data: Data) -> Expected:
+def expected(
+    kernel: ReturnsKernel, layout: CellLayout, steps: Steps, point: np.ndarray, data: Data
+) -> Expected:
     visible, rate, dispersion = run(ReturnsKernel.factors, (kernel,), point, data)
     visible = visible[steps.place // visible.shape[-1], :, steps.step] * layout.active[:, None]
     rate = np.broadcast_to(rate, steps.observed.shape).T

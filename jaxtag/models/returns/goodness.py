@@ -2,19 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxtag.errors import DataError, warn
+from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.curvature import examine
-from jaxtag.resampling.job import capacity
+from jaxtag.problem.result import Result
+from jaxtag.resampling.bootstrap import bootstrap
+from jaxtag.resampling.job import one_of_batch
 from jaxtag.util.arguments import is_number
-
-if TYPE_CHECKING:
-    from jaxtag.api.returns import ReturnsFit
-    from jaxtag.models.returns.build import ReturnsModel
 
 _STEP = 1e-5  # of a finite difference, in standard errors
 _LEAST_DF = 0.5
@@ -53,16 +51,18 @@ class GoodnessOfFit:
         )
 
 
-def goodness_of_fit(fit: "ReturnsFit", least: float, replicates: int | None, seed: int) -> GoodnessOfFit:
+def goodness_of_fit(
+    fit: Result, least: float = 5.0, replicates: int | None = None, seed: int = 0
+) -> GoodnessOfFit:
     from scipy.special import chdtrc
 
     if not (is_number(least) and 0 < least < math.inf):
         raise DataError(f"min_expected must be a number above 0, such as 5, not {least!r}.")
     if not fit.converged:
         raise DataError("This fit did not converge, so there is nothing to test. See its warnings.")
-    model, point = fit._model, fit._point
-    pools = _Pools(model, point, least)
-    statistic = pools.statistic(model, point)
+    problem, point = fit.problem, fit.point
+    pools = _Pools(problem, point, least)
+    statistic = pools.statistic(problem, point)
     df = round(max(pools.count - _absorbed(fit, pools), 0.0), 2)
     if df < _LEAST_DF:
         return GoodnessOfFit(statistic, df, math.nan, math.nan, pools.count)
@@ -70,7 +70,7 @@ def goodness_of_fit(fit: "ReturnsFit", least: float, replicates: int | None, see
         drawn = _bootstrapped(fit, pools, replicates, seed)
         p_value = float(1 + (drawn >= statistic).sum()) / (1 + len(drawn))
         return GoodnessOfFit(statistic, df, p_value, statistic / float(drawn.mean()), pools.count, len(drawn))
-    if model._family.dispersed:
+    if family_of(problem).dispersed:
         return GoodnessOfFit(statistic, df, math.nan, statistic / df, pools.count)
     if pools.smallest < 1:
         warn(f"A cell expects {pools.smallest:.2g} returns, too few for chi-square. Give replicates=.")
@@ -83,9 +83,9 @@ class _Pools:
     The pools follow from the expected returns alone, so the observed ones cannot steer the test.
     """
 
-    def __init__(self, model: "ReturnsModel", point: np.ndarray, least: float) -> None:
-        layout, (means, _) = model._cells, model._means(point)
-        cells = model._listed(layout.fitted & (means > 0))
+    def __init__(self, problem: ReturnsProblem, point: np.ndarray, least: float) -> None:
+        layout, (means, _) = problem.layout.cells, expected_returns(problem, point)
+        cells = listed_cells(problem, layout.fitted & (means > 0))
         self._at, expected = cells.at, means[cells.at]
         _, self._first, self._copy = np.unique(cells.copy, return_index=True, return_inverse=True)
         totals = np.bincount(self._copy, expected)
@@ -101,11 +101,11 @@ class _Pools:
     def sums(self, cells: np.ndarray) -> np.ndarray:
         return np.bincount(self._pool, cells[self._at])
 
-    def variances(self, model: "ReturnsModel", means: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    def variances(self, problem: ReturnsProblem, means: np.ndarray, spread: np.ndarray) -> np.ndarray:
         """The divisors of Pearson's sum: of each pool, then of each block's fish that are never returned."""
-        if not model._family.closed:
+        if not family_of(problem).closed:
             return np.append(self.sums(means * (1 + spread * means)), np.full(self._block.max() + 1, np.inf))
-        fish = model._at_risk(model._data)[model._cells.cohort, None]
+        fish = problem.layout.cells.at_risk(problem.data)[problem.layout.cells.cohort, None]
         inflation = (1 + fish * spread) / (1 + spread)
         never = fish[self._at[0][self._first]].ravel() - np.bincount(self._copy, means[self._at])
         never *= inflation[self._at][self._first]
@@ -117,9 +117,11 @@ class _Pools:
         with np.errstate(divide="ignore"):
             return float((squares[squares > 0] / variances[squares > 0]).sum())
 
-    def statistic(self, model: "ReturnsModel", point: np.ndarray) -> float:
-        means, spread = model._means(point)
-        return self.distance(model._cells.spread(model._data) - means, self.variances(model, means, spread))
+    def statistic(self, problem: ReturnsProblem, point: np.ndarray) -> float:
+        means, spread = expected_returns(problem, point)
+        return self.distance(
+            problem.layout.cells.spread(problem.data) - means, self.variances(problem, means, spread)
+        )
 
 
 def _runs(sizes: np.ndarray, group: np.ndarray, rank: np.ndarray, least: float) -> np.ndarray:
@@ -143,40 +145,40 @@ def _owners(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return whole[np.unique(part, return_index=True)[1]]
 
 
-def _absorbed(fit: "ReturnsFit", pools: _Pools) -> float:
+def _absorbed(fit: Result, pools: _Pools) -> float:
     """The degrees of freedom that fitting takes from the pooled cells (Chernoff & Lehmann 1954).
 
     It is the trace of the pools' information over all the information: the number of parameters if nothing is
     pooled, and less where sparse cells, priors or shedding records help to determine them.
     """
-    model, point, table = fit._model, fit._point, fit._model._parameters
-    means, spread = model._means(point)
+    problem, point, table = fit.problem, fit.point, fit.problem.parameters
+    means, spread = expected_returns(problem, point)
     # At counts equal to their means, the Hessian is minus the expected information.
-    ideal = {name: array for name, array in model._data.items() if name != "cells"}
-    ideal["returns"] = np.where(model._cells.fitted, means, model._cells.spread(model._data))
-    _, gradient, hessian = OneByOne(model._likelihood, [ideal])(2, point[None], np.zeros(1, int))
-    scatter = np.array([name.startswith("dispersion") for name in table.names], bool)
-    held = scatter | fit._curvature.at_bound
+    ideal = {name: array for name, array in problem.data.items() if name != "cells"}
+    ideal["returns"] = np.where(problem.layout.cells.fitted, means, problem.layout.cells.spread(problem.data))
+    _, gradient, hessian = OneByOne(problem.likelihood, [ideal])(2, point[None], np.zeros(1, int))
+    scatter = table.of_keywords(["dispersion"])
+    held = scatter | fit.curvature.at_bound
     bounds = (np.where(held, point, bound) for bound in (table.lower, table.upper))
     curvature = examine(point[None], gradient, hessian, *bounds)
     scale = curvature.scale[0]
     lengths, axes = np.linalg.eigh(curvature.inverse[0] * np.outer(scale, scale))
     steps = (axes * np.sqrt(np.maximum(lengths, 0))).T[lengths > 1e-6] / scale * _STEP
-    variances = pools.variances(model, means, spread)
-    moved = sum(pools.distance(model._means(point + step)[0] - means, variances) for step in steps)
+    variances = pools.variances(problem, means, spread)
+    moved = sum(
+        pools.distance(expected_returns(problem, point + step)[0] - means, variances) for step in steps
+    )
     return min(moved / _STEP**2, len(steps))
 
 
-def _bootstrapped(fit: "ReturnsFit", pools: _Pools, replicates: int, seed: int) -> np.ndarray:
+def _bootstrapped(fit: Result, pools: _Pools, replicates: int, seed: int) -> np.ndarray:
     """The statistic of each refit that converged, on the same pools."""
-    fits = fit.bootstrap(replicates, seed, se=False)
-    assert fits._draws is not None
-    size, found = capacity(fit._model), []
-    for first in range(0, replicates, size):
-        drawn = fits._draws.data(first, min(first + size, replicates))
-        for row in np.flatnonzero(fits.converged.iloc[first : first + size]):
-            model = fit._model._with_data({name: rows[row] for name, rows in drawn.items()})
-            found.append(pools.statistic(model, fits._refits.point[first + row]))
+    fits = bootstrap(fit, replicates, seed, "parametric", None, False, None, None)
+    found = [
+        pools.statistic(fit.problem.with_data(one_of_batch(drawn, at)), fits.refits.point[rows[at]])
+        for rows, drawn in fits.draws.batches(replicates)
+        for at in np.flatnonzero(fits.converged.iloc[rows]).tolist()
+    ]
     if not found:
         raise DataError("No bootstrap refit converged, so there is no test. Simplify the model.")
     return np.array(found)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtag.models.returns.layout import Layout, reachable
+from jaxtag.models.returns.layout import CellLayout, reachable
 from jaxtag.models.returns.steps import Steps
 from jaxtag.tables import provenance
 from jaxtag.tables.source.names import fold
@@ -20,7 +20,7 @@ class Grids:
     """`of_rates` are the columns that the matrices depend on, and `of_cells` those that steps also do."""
 
     def __init__(
-        self, layout: Layout, of_rates: Sequence[str], of_cells: Sequence[str], max_age: int | None
+        self, layout: CellLayout, of_rates: Sequence[str], of_cells: Sequence[str], max_age: int | None
     ) -> None:
         self._layout = layout
         self._by_cohort = _cohort_columns(layout)
@@ -142,13 +142,13 @@ class Grids:
         }
 
 
-def ages(layout: Layout, cohort: np.ndarray, elapsed: np.ndarray, max_age: int | None) -> np.ndarray:
+def ages(layout: CellLayout, cohort: np.ndarray, elapsed: np.ndarray, max_age: int | None) -> np.ndarray:
     """In whole years, at the start of the period."""
     start = layout.programme.releases["release_age"].to_numpy(float)[layout.cohort_row[cohort]]
     return np.floor(start + np.maximum(elapsed, 0) * layout.period_length + 1e-9).clip(max=max_age)
 
 
-def _cohort_columns(layout: Layout) -> dict[str, Column]:
+def _cohort_columns(layout: CellLayout) -> dict[str, Column]:
     releases, columns = layout.programme.releases, {}
     for name in releases:
         blank = releases.index[releases[name].isna()].tolist()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
-from jaxtag.optimize.objective import Data
+from jaxtag.problem.likelihood import Data
 from jaxtag.tables import Programme, provenance
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
@@ -37,7 +37,7 @@ class Rows(NamedTuple):
     copy: np.ndarray
 
 
-class Layout:
+class CellLayout:
     """`cohorts` and `periods` are the real numbers, and `shape` the padded (cohort, fishery, period).
 
     Spells are in order of cohort and period, and padding is never `followed`. In a `rectangular` layout, each
@@ -239,6 +239,17 @@ class Layout:
         every = np.zeros(self.observed.shape)
         every[spell, fishery] = counts
         return every
+
+    def at_risk(self, data: Data) -> np.ndarray:
+        """Each cohort's fish that were not returned while mixing."""
+        return data["released"] - self.by_cohort(self.early, self.spell)
+
+    def stated_reporting(self) -> np.ndarray:
+        """By (fishery, period): the effort table's column, or else 1."""
+        effort, rows = self.programme.effort, self.effort_row
+        if effort is None or "reporting" not in effort:
+            return np.ones(rows.shape)
+        return np.where(rows < 0, 1.0, effort["reporting"].to_numpy(float)[rows])
 
     def taken_early(self, seen: np.ndarray) -> np.ndarray:
         """The share of each cohort that its returns while mixing stand for, if no fish died meanwhile.

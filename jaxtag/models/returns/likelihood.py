@@ -15,7 +15,7 @@ from jaxtag.core.lanes import TINY, laid_out, stored
 from jaxtag.core.observation import Exposure, Observation, chances, exposure, left_after_mixing, return_rates
 from jaxtag.core.solvers import SOLVERS, feeding_from_home
 from jaxtag.models.shedding.likelihood import SheddingKernel
-from jaxtag.optimize.objective import Data
+from jaxtag.problem.likelihood import Data
 from jaxtag.terms.rules import Term
 
 _FEWEST_PARAMETERS = 12  # With fewer, a reverse pass for each is as fast as the structured Hessian.
@@ -24,7 +24,10 @@ _MOST_KEPT = 40_000_000  # numbers in the largest array that all the passes shar
 
 
 class JointKernel(NamedTuple):
-    """A shedding model's place in the vector. Its data are under "NAME." and, in the slots, "NAME@"."""
+    """A shedding model's place in the vector. Its own data are `data["joint"][name]`.
+
+    `data["joint_slots"][name]` is what it needs to give each slot's chance of carrying a tag.
+    """
 
     name: str
     kernel: SheddingKernel
@@ -33,10 +36,6 @@ class JointKernel(NamedTuple):
 
     def own(self, point: Any) -> Any:
         return point[self.first : self.first + self.size]
-
-    def data(self, data: Data, mark: str = ".") -> dict[str, Any]:
-        prefix = self.name + mark
-        return {key.removeprefix(prefix): value for key, value in data.items() if key.startswith(prefix)}
 
 
 class Factors(NamedTuple):
@@ -49,7 +48,7 @@ class Factors(NamedTuple):
 
 @dataclass(frozen=True)
 class ReturnsKernel:
-    """Data are those of `Steps.arrays` and `Layout.counts`, each cohort's `weight`, and each term's array."""
+    """Data are `Steps.arrays`, `CellLayout.counts`, each cohort's `weight`, and each term's array."""
 
     solver: str
     family: str
@@ -59,9 +58,13 @@ class ReturnsKernel:
     closed: bool = False
 
     @property
-    def hopeful(self) -> "ReturnsKernel | None":
-        """A closed form with nothing in reserve for where it fails: see `Likelihood`."""
+    def fast_path(self) -> "ReturnsKernel | None":
+        """A closed form with nothing in reserve for where it fails. Without it, refits take 17% longer."""
         return None if self.solver == "expm" or self.closed else replace(self, closed=True)
+
+    @property
+    def general(self) -> "ReturnsKernel":
+        return replace(self, quick=False)
 
     @property
     def linear_in(self) -> tuple[str, ...]:
@@ -154,7 +157,7 @@ class _Parts:
     def observation(self, point: Array) -> Observation:
         data, carrying = self._data, self._floats("carrying")
         for part in self._kernel.joint:
-            in_slots = part.data(data, "@")
+            in_slots = data["joint_slots"][part.name]
             estimated = part.kernel.carrying(part.own(point), in_slots).reshape(carrying.shape)
             carrying = jnp.where(in_slots["cohorts"].reshape(carrying.shape), estimated, carrying)
         survival = self.cells.every.of_cohorts(self.value("tagging_survival", point).ravel())
@@ -162,7 +165,6 @@ class _Parts:
             visible=survival * carrying[:, None],
             reporting=self.value("reporting", point) * self._floats("known_reporting"),
             fishing=self.schedule.of_steps(self._fishing(point)),
-            mixing=self._mixing,
         )
 
     def read(self, present: Array, rates: Array | None) -> Exposure:
@@ -180,7 +182,7 @@ class _Parts:
         found = chances(exposed, observation, self.cells, self.left(exposed, observation))
         dispersion = self.value("dispersion", point)
         logliks = FAMILIES[self._kernel.family].loglik(self._counts, found, at_risk, dispersion, self.cells)
-        joint = (part.kernel(part.own(point), part.data(self._data)) for part in self._kernel.joint)
+        joint = (part.kernel(part.own(point), self._data["joint"][part.name]) for part in self._kernel.joint)
         return self._floats("weight") @ logliks + sum(joint)
 
     def _fishing(self, point: Array) -> Array:

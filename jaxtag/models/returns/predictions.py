@@ -1,33 +1,41 @@
 """What a fitted returns model implies: expected returns, fishing mortality, population size and rates."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, one_of
 from jaxtag.inference.derived import delta, frame
-from jaxtag.inference.residuals import Observations
+from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
+from jaxtag.problem.problem import Observations
+from jaxtag.problem.result import Result
 from jaxtag.tables import find_column
 from jaxtag.terms.grid import Column, Grid
 from jaxtag.terms.rules import CHANCE
 
-if TYPE_CHECKING:
-    from jaxtag.api.returns import ReturnsFit
-    from jaxtag.models.returns.build import ReturnsModel
-
 _VALUES = ["estimate", "se", "lower", "upper"]
 
 
-def returns(fit: "ReturnsFit", by: str | Sequence[str] | None) -> pd.DataFrame:
-    model, layout = fit._model, fit._model._cells
-    cells = model._listed(layout.active[:, None])
+def predict(fit: Result, kind: str, by: str | Sequence[str] | None, level: float) -> pd.DataFrame:
+    one_of("kind", kind, ["returns", "fishing", "population", *fit.problem.layout.rules])
+    if kind == "returns":
+        return returns(fit, by)
+    if by is not None:
+        raise DataError(f"by= sums returns, and {kind} cannot be summed. Leave it out.")
+    own = {"fishing": fishing, "population": population, "reporting": reporting}
+    return own[kind](fit, level) if kind in own else parameter(fit, kind, level)
+
+
+def returns(fit: Result, by: str | Sequence[str] | None) -> pd.DataFrame:
+    problem, layout = fit.problem, fit.problem.layout.cells
+    cells = listed_cells(problem, layout.active[:, None])
     spell = cells.at[0]
-    means, _ = model._means(fit._point)
+    means, _ = expected_returns(problem, fit.point)
     table = cells.table.assign(
         years=layout.years(layout.elapsed[spell]),
-        observed=np.where(layout.observed, layout.spread(model._data), np.nan)[cells.at],
+        observed=np.where(layout.observed, layout.spread(problem.data), np.nan)[cells.at],
         expected=np.where(layout.mixing[spell], np.nan, means[cells.at]),
         fitted=layout.fitted[cells.at],
     )
@@ -43,17 +51,17 @@ def returns(fit: "ReturnsFit", by: str | Sequence[str] | None) -> pd.DataFrame:
     return summed.groupby(names, as_index=False, observed=True, dropna=False).sum()
 
 
-def observations(model: "ReturnsModel", point: np.ndarray) -> Observations:
+def observations(problem: ReturnsProblem, point: np.ndarray) -> Observations:
     """The cells that can have returns and, in a closed family, each cohort's fish never returned."""
-    layout, (means, dispersion) = model._cells, model._means(point)
-    counts = layout.spread(model._data)
-    cells = model._listed(layout.fitted & ((means > 0) | (counts > 0)))
+    layout, (means, dispersion) = problem.layout.cells, expected_returns(problem, point)
+    counts = layout.spread(problem.data)
+    cells = listed_cells(problem, layout.fitted & ((means > 0) | (counts > 0)))
     labels = cells.table.assign(years=layout.years(layout.elapsed[cells.at[0]]))
     observed, expected, dispersion = (part[cells.at] for part in (counts, means, dispersion))
-    if not model._family.closed:
+    if not family_of(problem).closed:
         return Observations(labels, observed, expected, None, dispersion)
     _, first, group = np.unique(cells.copy, return_index=True, return_inverse=True)
-    at_risk = model._at_risk(model._data)[layout.cohort[cells.at[0][first]]]
+    at_risk = problem.layout.cells.at_risk(problem.data)[layout.cohort[cells.at[0][first]]]
     never = labels.iloc[first].drop(columns=["period", "recapture_area", "years"])
     labels = pd.concat([labels.astype({"period": "Int64"}), never.assign(fishery="never returned")])
     groups = np.append(group, np.arange(len(first)))
@@ -65,9 +73,9 @@ def observations(model: "ReturnsModel", point: np.ndarray) -> Observations:
     return Observations(labels.iloc[order], observed, expected, groups[order], spread)
 
 
-def parameter(fit: "ReturnsFit", keyword: str, level: float, also: Sequence[str] = ()) -> pd.DataFrame:
+def parameter(fit: Result, keyword: str, level: float, also: Sequence[str] = ()) -> pd.DataFrame:
     """A keyword's value at each combination that the data have of its columns, and of those in `also`."""
-    rule, grid = fit._model._rules[keyword], fit._model._grids[keyword]
+    rule, grid = fit.problem.layout.rules[keyword], fit.problem.layout.grids[keyword]
     names = list(dict.fromkeys(grid.find(name, keyword) for name in [*also, *rule.columns]))
     rows = grid.frame(names, keyword)[0].drop_duplicates().sort_values(names).reset_index(drop=True)
     place = np.arange(len(rows))
@@ -80,26 +88,26 @@ def parameter(fit: "ReturnsFit", keyword: str, level: float, also: Sequence[str]
     return pd.DataFrame(plain, place).join(values)
 
 
-def reporting(fit: "ReturnsFit", level: float) -> pd.DataFrame:
+def reporting(fit: Result, level: float) -> pd.DataFrame:
     """The effort table may state the rates in place of the model."""
-    effort = fit._model._cells.programme.effort
+    effort = fit.problem.layout.cells.programme.effort
     if effort is None or "reporting" not in effort:
         return parameter(fit, "reporting", level)
     known = frame(effort["reporting"].to_numpy(float), np.zeros(len(effort)), level=level)
     return pd.DataFrame({name: effort[name].to_numpy() for name in ("period", "area", "fishery")}).join(known)
 
 
-def fishing(fit: "ReturnsFit", level: float) -> pd.DataFrame:
-    layout = fit._model._cells
+def fishing(fit: Result, level: float) -> pd.DataFrame:
+    layout = fit.problem.layout.cells
     table = parameter(fit, "catchability", level, ["period", "area", "fishery"])
     fishery = pd.Index(layout.fisheries).get_indexer(table["fishery"])
     table[_VALUES] *= layout.effort[fishery, table["period"] - layout.first, None]
     return table
 
 
-def population(fit: "ReturnsFit", level: float) -> pd.DataFrame:
+def population(fit: Result, level: float) -> pd.DataFrame:
     """Catch = F × mean population × period length, and F = catchability × catch / period length."""
-    if not fit._model._cells.programme.uses_catch:
+    if not fit.problem.layout.cells.programme.uses_catch:
         raise DataError(
             "Population size is 1/catchability only where fishing is measured by catch. Give an effort table "
             "with a column 'catch'."

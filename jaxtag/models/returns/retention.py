@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.fit import Fit
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.retention import Retention
-from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.steps import Steps
-from jaxtag.models.shedding.build import SheddingModel
+from jaxtag.models.shedding.build import within
+from jaxtag.models.shedding.layout import SheddingProblem
 from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.parameters import Held
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Result
 from jaxtag.tables import find_column, provenance
 from jaxtag.tables.source.names import fold
 
@@ -24,67 +26,53 @@ class Joint(NamedTuple):
     """A shedding model that is estimated jointly. `in_slots` is its data for each (slot, step), flattened."""
 
     name: str
-    model: SheddingModel
+    source: SheddingProblem  # as it was given
+    problem: SheddingProblem
     in_slots: dict[str, np.ndarray]
-
-    @property
-    def words(self) -> str:
-        label = self.name.removeprefix("shedding")[1:-1]
-        return f"Shedding{f' for {label}' if label else ''} is estimated jointly."
 
 
 @dataclass(frozen=True, eq=False)
 class Shedding:
-    """`carrying` is by spell, and 1 for the cohorts of `joint` models."""
+    """`carrying` is by spell, and 1 for the cohorts of `joint` models.
+
+    `tags` are the kinds that fish were released with. `sources` has each distinct source by its label, which
+    is empty if one serves all: None, a `Retention`, a fit that is taken as known, or a problem to estimate.
+    """
 
     carrying: np.ndarray
     joint: list[Joint]
-    words: list[str]
-    doubts: list[str]
+    tags: list[str]
+    sources: dict[str, Any]
 
 
-def lay_out_shedding(shedding: Any, tags: Any, layout: Layout, steps: Steps, held: Held) -> Shedding:
-    put_on, joint, doubts = _put_on(tags, layout), [], []
-    words = [f"Fish were released with tags = {', '.join(sorted(set(put_on)))}."]
+def lay_out_shedding(shedding: Any, tags: Any, layout: CellLayout, steps: Steps, held: Held) -> Shedding:
+    put_on, joint, sources = _put_on(tags, layout), [], {}
     for label, source, cohorts in _sources(shedding, layout):
-        which = f" for {label}" if label else ""
-        if isinstance(source, SheddingModel):
+        sources[label] = source
+        if isinstance(source, Problem):
             name, spell = f"shedding[{label}]" if label else "shedding", steps.spell.ravel()
-            model = source._within(name, held)
-            data = _data_at(model, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
-            joint.append(Joint(name, model, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
-        elif isinstance(source, Fit) and isinstance(source._model, SheddingModel):
-            if not source.converged or source.unidentified:
-                doubts.append(
-                    f"The shedding fit{which} is taken as known, but is in doubt: {' '.join(source.warnings)}"
-                )
-            words.append(
-                f"Shedding{which} is taken as known, from a fit of the {source._model._kernel.curve} curve."
-            )
-        elif isinstance(source, Retention):
-            words.append(f"Shedding{which} is taken as known: {source.curve} curve, {_values(source)}.")
-        elif source is None:
-            words.append(f"No tag is shed{which}.")
-        else:
+            problem = within(source, name, held)
+            data = _data_at(problem, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
+            joint.append(Joint(name, source, problem, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
+        elif not isinstance(source, Result | Retention | None):
             raise DataError(
-                f"shedding{which} cannot be a {type(source).__name__}. Give a Retention, the Fit of a "
-                "SheddingModel, a SheddingModel to estimate jointly, or a dict of those by release area or "
-                "cohort."
+                f"shedding{f' for {label}' if label else ''} cannot be a {type(source).__name__}. Give a "
+                "Retention, the Fit of a SheddingModel, a SheddingModel to estimate jointly, or a dict of "
+                "those by release area or cohort."
             )
-    return Shedding(
-        known_carrying(shedding, tags, layout, layout.cohort, layout.elapsed), joint, words, doubts
-    )
+    carrying = known_carrying(shedding, tags, layout, layout.cohort, layout.elapsed)
+    return Shedding(carrying, joint, sorted(set(put_on)), sources)
 
 
 def known_carrying(
-    shedding: Any, tags: Any, layout: Layout, cohort: np.ndarray, elapsed: np.ndarray
+    shedding: Any, tags: Any, layout: CellLayout, cohort: np.ndarray, elapsed: np.ndarray
 ) -> np.ndarray:
     """The chance of carrying a tag, for each `cohort` after so many periods. It is 1 where estimated."""
     put_on, carrying = _put_on(tags, layout), np.ones(len(cohort))
     for _, source, cohorts in _sources(shedding, layout):
-        if isinstance(source, Fit) and isinstance(source._model, SheddingModel):
-            data = _data_at(source._model, cohorts, put_on, layout, cohort, elapsed)
-            values = run(SheddingKernel.carrying, (source._model._kernel,), source._point, data)
+        if isinstance(source, Result):
+            data = _data_at(source.problem, cohorts, put_on, layout, cohort, elapsed)
+            values = run(SheddingKernel.carrying, (source.problem.kernel,), source.point, data)
             carrying = np.where(data["cohorts"], values, carrying)
         elif isinstance(source, Retention):
             for count in (1, 2):
@@ -93,7 +81,7 @@ def known_carrying(
     return carrying
 
 
-def _put_on(tags: Any, layout: Layout) -> np.ndarray:
+def _put_on(tags: Any, layout: CellLayout) -> np.ndarray:
     releases = layout.programme.releases
     if str(tags).upper() not in TAG_CODES:
         raise DataError(f"tags must be 2, 1, 'A' or 'B', the tags put on each fish, not {tags!r}.")
@@ -101,12 +89,7 @@ def _put_on(tags: Any, layout: Layout) -> np.ndarray:
     return put_on.to_numpy(str)[layout.cohort_row]
 
 
-def _values(curve: Retention) -> str:
-    values = curve.params | ({} if curve.dependence == 1 else {"dependence": curve.dependence})
-    return ", ".join(f"{name} {value:.4g}" for name, value in values.items())
-
-
-def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]:
+def _sources(shedding: Any, layout: CellLayout) -> list[tuple[str, Any, np.ndarray]]:
     """Each distinct source, with its label and its cohorts. A cohort's own entry overrides its area's."""
     releases = layout.programme.releases
     if not isinstance(shedding, Mapping):
@@ -130,13 +113,12 @@ def _sources(shedding: Any, layout: Layout) -> list[tuple[str, Any, np.ndarray]]
             f"shedding has no entry for the releases in {names}. Give one, or None for no shedding."
         )
     # One experiment that serves several areas must enter the likelihood once.
-    sources = {id(source): source for _, source in given}
     found = []
-    for source in sources.values():
+    for first, (_, source) in enumerate(given):
         positions = [position for position, (_, other) in enumerate(given) if other is source]
         label = ",".join(str(given[position][0]) for position in positions)
         cohorts = np.isin(owner, positions)[layout.cohort_row] & (layout.released > 0)
-        if cohorts.any():
+        if cohorts.any() and first == positions[0]:
             found.append((label, source, cohorts))
     return found
 
@@ -162,23 +144,23 @@ def by_area_alone(shedding: Mapping, releases: pd.DataFrame) -> bool:
 
 
 def _data_at(
-    model: SheddingModel,
+    problem: SheddingProblem,
     cohorts: np.ndarray,
     put_on: np.ndarray,
-    layout: Layout,
+    layout: CellLayout,
     cohort: np.ndarray,
     elapsed: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """What `model`, which serves the marked `cohorts`, needs for each `cohort` after so many periods."""
+    """What `problem`, which serves the marked `cohorts`, needs for each `cohort` after so many periods."""
     releases = layout.programme.releases
-    if model._unlike and (cohorts & (put_on == "1")).any():
+    if problem.kernel.unlike and (cohorts & (put_on == "1")).any():
         raise DataError(
             f"The shedding model tells tag A from B, so say which one the single-tagged cohorts of "
             f"{provenance(releases).source} carry: give tags as 'A' or 'B', not 1."
         )
     # The other cohorts borrow the covariates of one of these, and their values go unused.
     rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
-    needed = {name for rule in model._rules.values() for name in rule.columns if fold(name) != "tag"}
+    needed = {name for rule in problem.layout.rules.values() for name in rule.columns if fold(name) != "tag"}
     if lacking := sorted(name for name in needed if fold(name) not in map(fold, releases)):
         raise DataError(
             f"The shedding model varies by {lacking[0]!r}, so each cohort needs a value of it, but "
@@ -194,6 +176,6 @@ def _data_at(
     codes = np.array([TAG_CODES[tags] for tags in put_on], np.int32)
     terms = {
         keyword: array[:, cohort] if array.ndim and array.shape[1] > 1 else array
-        for keyword, array in model._data_at(covariates).items()
+        for keyword, array in problem.layout.data_at(covariates).items()
     }
     return {"years": layout.years(elapsed), "tags": codes[cohort], "cohorts": cohorts[cohort], **terms}

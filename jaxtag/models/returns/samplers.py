@@ -3,30 +3,29 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError, warn
 from jaxtag.models.returns.expected import Expected
-from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.layout import CellLayout
+from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems
+from jaxtag.models.shedding import simulation
 from jaxtag.models.splitting import levels_of
-from jaxtag.optimize.objective import Data
-from jaxtag.resampling.job import Sampler
+from jaxtag.problem.likelihood import Data
+from jaxtag.problem.problem import Sampler
 from jaxtag.terms.grid import padded_size
-
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
 
 _TABULATED = 4096
 _FEW_FISH = 3.0
 _FEW_CLUSTERS = 5
 
 
-def sampler(model: "ReturnsModel", point: np.ndarray, method: str, cluster: str | None) -> Sampler:
+def sampler(problem: ReturnsProblem, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
     """Draws the returns, and the recaptures of any shedding model that is estimated with them."""
-    data = model._data
+    data = problem.data
     if (data["weight"] != 1).any():
         raise DataError(
             "This fit is of resampled cohorts, which cannot be drawn again. Build a model on "
@@ -34,19 +33,19 @@ def sampler(model: "ReturnsModel", point: np.ndarray, method: str, cluster: str 
         )
     own: Sampler
     if cluster is not None:
-        own = _cohort_resampler(model, cluster)
+        own = _cohort_resampler(problem, cluster)
     elif method == "resample":
-        own = _resampler(model._cells, data, model._at_risk(data))
+        own = _resampler(problem.layout.cells, data, problem.layout.cells.at_risk(data))
     else:
-        own = _parametric(model._cells, data, model._kernel.family, model._expected(point))
+        own = _parametric(problem.layout.cells, data, problem.kernel.family, expected_at(problem, point))
     parts = {
-        f"{part.name}.": model._joint_model(part.name)._sampler(part.own(point), method, None)
-        for part in model._kernel.joint
+        place.name: simulation.sampler(part, place.own(point), method, None)
+        for place, part in joint_problems(problem)
     }
-    return JointSampler({"": own, **parts})
+    return JointSampler(own, parts) if parts else own
 
 
-def _parametric(layout: Layout, data: Data, family: str, expected: Expected) -> "ReturnsSampler":
+def _parametric(layout: CellLayout, data: Data, family: str, expected: Expected) -> "ReturnsSampler":
     if not all((part >= -1e-12).all() for part in (expected.visible, expected.rate)):
         raise DataError("These parameter values put a rate or a chance out of its range. Check them.")
     by_spell = layout.sparse and not FAMILIES[family].by_cell
@@ -58,7 +57,7 @@ def _parametric(layout: Layout, data: Data, family: str, expected: Expected) -> 
     return _sampler(layout, data, family, bins, room, expected if by_spell else None)
 
 
-def _resampler(layout: Layout, data: Data, at_risk: np.ndarray) -> "ReturnsSampler":
+def _resampler(layout: CellLayout, data: Data, at_risk: np.ndarray) -> "ReturnsSampler":
     listed = layout.listed(data)
     spell, fishery, counts = (part[layout.counted[listed[0]]] for part in listed)
     shares = counts / np.where(at_risk > 0, at_risk, 1)[layout.cohort[spell]]
@@ -69,7 +68,7 @@ def _resampler(layout: Layout, data: Data, at_risk: np.ndarray) -> "ReturnsSampl
 
 
 def _bins(
-    layout: Layout, spell: np.ndarray, fishery: np.ndarray, chances: np.ndarray, dispersion: np.ndarray
+    layout: CellLayout, spell: np.ndarray, fishery: np.ndarray, chances: np.ndarray, dispersion: np.ndarray
 ) -> "Bins":
     order = np.lexsort((spell, fishery, layout.cohort[spell]))
     ends = np.searchsorted(layout.cohort[spell][order], np.arange(len(layout.released) + 1))
@@ -77,7 +76,7 @@ def _bins(
 
 
 def _sampler(
-    layout: Layout, data: Data, family: str, bins: "Bins", room: int, shares: Expected | None
+    layout: CellLayout, data: Data, family: str, bins: "Bins", room: int, shares: Expected | None
 ) -> "ReturnsSampler":
     early = layout.early > 0
     kept = (layout.filled[early], layout.early[early], layout.by_cohort(layout.early, layout.spell))
@@ -85,7 +84,7 @@ def _sampler(
     return ReturnsSampler(family, bins, data["released"], *kept, shape, room, shares)
 
 
-def _room(layout: Layout, data: Data, expected: Expected) -> int:
+def _room(layout: CellLayout, data: Data, expected: Expected) -> int:
     """How many cells with returns a draw must have room for. Fewer than one draw in 10¹⁵ has more.
 
     In no family is a cell likelier to have a return than in the binomial. Cells are independent or compete,
@@ -97,8 +96,8 @@ def _room(layout: Layout, data: Data, expected: Expected) -> int:
     return padded_size(int(mean + 9 * math.sqrt(mean) + 30 + np.count_nonzero(layout.early)), ())
 
 
-def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
-    layout = model._cells
+def _cohort_resampler(problem: ReturnsProblem, cluster: str) -> "CohortResampler":
+    layout = problem.layout.cells
     releases = layout.programme.releases
     rows = np.flatnonzero(layout.by_cohort(layout.counted & layout.active))
     named = releases if "cohort" in releases else releases.assign(cohort=layout.names)
@@ -110,7 +109,7 @@ def _cohort_resampler(model: "ReturnsModel", cluster: str) -> "CohortResampler":
     codes = np.full(layout.shape[0], -1)
     for code, members in enumerate(groups):
         codes[rows[members]] = code
-    data = model._data
+    data = problem.data
     owner = layout.cohort[data["cells"] // len(layout.fisheries)] if layout.sparse else layout.cohort[:, None]
     return CohortResampler(codes, data["returns"], owner)
 
@@ -200,7 +199,10 @@ def _dirichlet(stream: np.random.Generator, chances: np.ndarray, d: np.ndarray) 
 
 
 def _multinomial(stream: np.random.Generator, fish: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """`stream.multinomial`, but cells that expect few fish are drawn as one, and then fish by fish."""
+    """`stream.multinomial`, but cells that expect few fish are drawn as one, and then fish by fish.
+
+    Checkpoints hold the fits of these very draws, so another way of drawing would end their runs.
+    """
     rare = shares * fish.max() < _FEW_FISH
     if not shares[rare].any():
         return stream.multinomial(fish, shares)
@@ -235,13 +237,15 @@ class CohortResampler:
 
 @dataclass(frozen=True, eq=False)
 class JointSampler:
-    """Draws each part of a joint model, under its prefix."""
+    """Draws the returns, and then the recaptures of each joint shedding model."""
 
+    returns: Sampler
     parts: dict[str, Sampler]
 
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
         return {
-            prefix + key: rows for prefix, part in self.parts.items() for key, rows in part(stream, n).items()
+            **self.returns(stream, n),
+            "joint": {name: part(stream, n) for name, part in self.parts.items()},
         }
 
 

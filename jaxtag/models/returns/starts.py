@@ -1,35 +1,35 @@
 """Starting values for a returns model, from the number of returns and their mean time at liberty."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from jaxtag.core.families import Family
 from jaxtag.models.returns.checks import CHANCES, ceiling
 from jaxtag.models.returns.expected import Seen
-from jaxtag.models.returns.layout import Layout, reachable
+from jaxtag.models.returns.layout import CellLayout, reachable
 from jaxtag.models.returns.steps import Steps
+from jaxtag.models.returns.structure import Structure
 from jaxtag.problem.parameters import Parameters
 
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
 
-
-def started(model: "ReturnsModel") -> list[Parameters]:
+def started(structure: Structure, fixed: Any, family: Family) -> list[Parameters]:
     """Each rule's entries, started from the data. Reporting that `fixed` holds low counts as known."""
-    rules, layout, fixed = model._rules, model._cells, model._options["fixed"]
+    rules, layout = structure.rules, structure.cells
     table = Parameters.joined([rule.parameters(0.5) for rule in rules.values()])
     if hasattr(fixed, "keys"):
-        chances = {key: value for key, value in dict(fixed).items() if str(key).startswith(CHANCES)}
+        others = table.excluding(fixed, CHANCES)
+        chances = {key: value for key, value in dict(fixed).items() if key not in others}
         table = table.constrained(chances, None)
     most = {key: ceiling(rules[key], table) for key in CHANCES}
     unknown = [key for key in CHANCES if set(rules[key].names) & set(table.estimated_names)]
-    start = _guesses(layout, model._steps, model._seen(most), unknown)
-    start["dispersion"] = 0.3 / max(layout.released.max(), 1) if model._family.closed else 0.05
+    start = _guesses(layout, structure.steps, structure.seen(most), unknown)
+    start["dispersion"] = 0.3 / max(layout.released.max(), 1) if family.closed else 0.05
     return [rule.parameters(start[key]) for key, rule in rules.items()]
 
 
 def _guesses(
-    layout: Layout, steps: Steps, most_seen: Seen, unknown: list[str]
+    layout: CellLayout, steps: Steps, most_seen: Seen, unknown: list[str]
 ) -> dict[str, np.ndarray | float]:
     """A value for each keyword.
 
@@ -51,7 +51,7 @@ def _guesses(
     return rates | {"reporting": chance, "tagging_survival": chance}
 
 
-def _rates(layout: Layout, steps: Steps, seen: Seen) -> dict[str, Any]:
+def _rates(layout: CellLayout, steps: Steps, seen: Seen) -> dict[str, Any]:
     returns, years, cohort = layout.returns - layout.early, layout.years(layout.elapsed), layout.cohort
     span = layout.periods * layout.period_length
     delay = np.full(len(layout.released), span)

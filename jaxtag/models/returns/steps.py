@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtag.models.returns.layout import Layout
+from jaxtag.models.returns.layout import CellLayout
 from jaxtag.terms.grid import padded_size
 
 _SLOTS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
@@ -23,7 +23,7 @@ class Steps:
     """
 
     def __init__(
-        self, layout: Layout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray], timed: bool
+        self, layout: CellLayout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray], timed: bool
     ) -> None:
         """`of_rates` has each spell's code for each covariate of the matrices, and `others` for the rest.
 
@@ -121,7 +121,7 @@ def _kinds(codes: Sequence[np.ndarray], spells: np.ndarray) -> np.ndarray:
     return kind
 
 
-def _blank_patterns(layout: Layout) -> np.ndarray:
+def _blank_patterns(layout: CellLayout) -> np.ndarray:
     """A code for each spell's set of blank cells."""
     spell, fishery = np.divmod(layout.blank, len(layout.fisheries))
     spells, row = np.unique(spell, return_inverse=True)

@@ -1,42 +1,88 @@
 """A returns model's data as tables again: of a replicate, or of some of the cohorts."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.model import Model
-from jaxtag.models.returns.layout import Layout
+from jaxtag.errors import one_of
+from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.retention import by_area_alone
+from jaxtag.models.returns.structure import ReturnsProblem, joint_problems, listed_cells
+from jaxtag.models.shedding.build import signature
 from jaxtag.models.splitting import levels_of
-from jaxtag.optimize.objective import Data
+from jaxtag.models.variants import entries_of
+from jaxtag.problem.likelihood import Data
+from jaxtag.problem.problem import Problem
 from jaxtag.tables.source.names import fold
 
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
+
+def table_of(problem: ReturnsProblem, name: str | None) -> pd.DataFrame:
+    """The returns, the releases, or the recaptures of a joint shedding model."""
+    if name in (None, "returns", "releases"):
+        return _releases(problem) if name == "releases" else _returns(problem)
+    parts = {place.name: part for place, part in joint_problems(problem)}
+    one_of("name", name, ["returns", "releases", *parts])
+    return parts[name].capabilities.table(parts[name], None)
 
 
-def releases(model: "ReturnsModel") -> pd.DataFrame:
-    data = model._data
-    table, cohort = model._cells.copies(data["weight"])
+def arguments(problem: ReturnsProblem) -> dict[str, Any]:
+    cells = problem.layout.cells
+    found = {name: table for name, table in cells.programme.tables().items() if table is not None}
+    found |= problem.spec.options
+    if problem.redrawn:
+        found |= {"releases": _releases(problem), "returns": _returns(problem)}
+        found |= {"shedding": _redrawn_shedding(problem), "last_period": cells.last}
+    return found
+
+
+def fingerprint(problem: ReturnsProblem) -> Any:
+    parts = [part.capabilities.fingerprint(part) for _, part in joint_problems(problem)]
+    return _hashed_counts(problem.layout.cells, problem.data), parts
+
+
+def aligned(problem: ReturnsProblem, source: ReturnsProblem) -> tuple[Problem, Problem] | None:
+    pair = [problem, source]
+    solvers = [each.kernel.solver for each in pair]
+    if source.layout.cells.fisheries != problem.layout.cells.fisheries and solvers.count("expm") == 1:
+        # "decoupled" gives the same chances, with its areas in the other order.
+        at = solvers.index("expm")
+        pair[at] = pair[at].rebuilt(solver="decoupled")
+    return (pair[0], pair[1]) if _signature(pair[0]) == _signature(pair[1]) else None
+
+
+def _signature(problem: ReturnsProblem) -> Hashable:
+    """Equal for two problems whose drawn data mean the same."""
+    cells = problem.layout.cells
+    joint = tuple((part.name, signature(part.problem)) for part in problem.layout.shedding.joint)
+    homes = np.array(cells.areas)[cells.release_area]
+    arrays = (cells.at_risk(problem.data), homes, cells.period + cells.first, cells.counted, cells.blank)
+    return tuple(cells.fisheries), cells.sparse, tuple(array.tobytes() for array in arrays), joint
+
+
+def _releases(problem: ReturnsProblem) -> pd.DataFrame:
+    data = problem.data
+    table, cohort = problem.layout.cells.copies(data["weight"])
     return table.assign(released=(data["released"] * (data["weight"] > 0))[cohort])
 
 
-def returns(model: "ReturnsModel") -> pd.DataFrame:
+def _returns(problem: ReturnsProblem) -> pd.DataFrame:
     """A row for every cell that is followed, zeros included, and blank where it was not observed."""
-    layout = model._cells
-    cells = model._listed(layout.active[:, None])
-    return cells.table.assign(returns=np.where(layout.observed, layout.spread(model._data), np.nan)[cells.at])
+    layout = problem.layout.cells
+    cells = listed_cells(problem, layout.active[:, None])
+    return cells.table.assign(
+        returns=np.where(layout.observed, layout.spread(problem.data), np.nan)[cells.at]
+    )
 
 
-def fingerprint(layout: Layout, data: Data, at_risk: np.ndarray) -> tuple[np.ndarray, ...]:
+def _hashed_counts(layout: CellLayout, data: Data) -> tuple[np.ndarray, ...]:
     """Arrays that two models share exactly when they fit the same counts, however those are laid out."""
 
     def hashed(table: pd.DataFrame) -> np.ndarray:
         return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
-    releases, cohort = layout.copies(data["weight"])
+    at_risk, (releases, cohort) = layout.at_risk(data), layout.copies(data["weight"])
     of_cohorts = np.zeros(len(at_risk), np.uint64)
     np.add.at(of_cohorts, cohort, hashed(layout.keys(releases)))
     homes = np.array(layout.areas, object)[layout.fishery_area]
@@ -56,29 +102,31 @@ def fingerprint(layout: Layout, data: Data, at_risk: np.ndarray) -> tuple[np.nda
     )
 
 
-def redrawn_shedding(model: "ReturnsModel") -> Any:
+def _redrawn_shedding(problem: ReturnsProblem) -> Any:
     """The option `shedding`, with a replicate's recaptures, and with entries for its copies of cohorts."""
-    drawn = {id(part.model): model._joint_model(part.name) for part in model._shedding.joint}
-    given = model._options["shedding"]
+    pairs = zip(problem.layout.shedding.joint, joint_problems(problem), strict=True)
+    drawn = {joint.source: part for joint, (_, part) in pairs}
+    given = problem.spec.options["shedding"]
     if not isinstance(given, Mapping):
-        return drawn.get(id(given), given)
-    sources = {key: drawn.get(id(source), source) for key, source in given.items()}
-    if not by_area_alone(given, model._cells.programme.releases):
-        table, cohort = model._cells.copies(model._data["weight"])
+        return drawn.get(given, given)
+    sources = {key: drawn.get(source, source) for key, source in given.items()}
+    if not by_area_alone(given, problem.layout.cells.programme.releases):
+        table, cohort = problem.layout.cells.copies(problem.data["weight"])
         by_name = {fold(key): source for key, source in sources.items()}
-        for copy, name in zip(table["cohort"], model._cells.names[cohort], strict=True):
+        for copy, name in zip(table["cohort"], problem.layout.cells.names[cohort], strict=True):
             if copy != name and fold(name) in by_name:
                 sources[copy] = by_name[fold(name)]
     return sources
 
 
-def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Model]]:
+def split(problem: ReturnsProblem, columns: list[str]) -> tuple[pd.Index, list[Problem]]:
     """A model for each level of the releases' columns, with the whole's areas, routes and last period."""
-    layout, programme = model._cells, model._cells.programme
+    problem = problem.rebuilt() if problem.redrawn else problem
+    layout, programme = problem.layout.cells, problem.layout.cells.programme
     table, live = programme.releases, np.flatnonzero(layout.in_play)
     named = table if "cohort" in table else table.assign(cohort=layout.names)
     index, groups = levels_of(named.iloc[live], columns)
-    parts: list[Model] = []
+    parts: list[Problem] = []
     for rows in (live[members] for members in groups):
         # An empty cohort declares each area where only other levels were released.
         homes = table["release_area"]
@@ -100,15 +148,28 @@ def split(model: "ReturnsModel", columns: list[str]) -> tuple[pd.Index, list[Mod
         caught = pd.concat([stated, zeros], ignore_index=True)
         caught = caught.drop_duplicates([*programme.key, "period", "fishery"])
         caught.attrs = stated.attrs
-        shedding = model._options["shedding"]
+        shedding = problem.spec.options["shedding"]
         if isinstance(shedding, Mapping):
             known = {
                 fold(name) for column in ("release_area", "cohort") if column in own for name in own[column]
             }
             shedding = {key: source for key, source in shedding.items() if fold(key) in known}
         parts.append(
-            model._part(
-                releases=own, returns=caught, shedding=shedding, routes=layout.routes, last_period=layout.last
+            _part(
+                problem,
+                releases=own,
+                returns=caught,
+                shedding=shedding,
+                routes=layout.routes,
+                last_period=layout.last,
             )
         )
     return index, parts
+
+
+def _part(problem: Problem, **changes: Any) -> Problem:
+    """`fixed` and `priors` keep the entries that the part still has."""
+    options, free = problem.spec.options, problem.rebuilt(**changes, fixed=None, priors=None)
+    if not (options["fixed"] or options["priors"]):
+        return free
+    return problem.rebuilt(**changes, **entries_of(options, free.parameters.labels))

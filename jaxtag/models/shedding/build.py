@@ -1,197 +1,262 @@
-"""The model of a double-tagging experiment: its options, and the analyses that start from it."""
+"""The recaptures of double-tagged fish, and a model's options, as a `Problem`."""
 
-import copy
-from collections.abc import Mapping, Sequence
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxtag.api.shedding import SheddingFit
 from jaxtag.core.curves import CURVES
+from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.models.periods import Periods
-from jaxtag.models.shedding.checks import impossible_fish, table_faults
-from jaxtag.models.shedding.layout import LaidOut
-from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS
-from jaxtag.models.shedding.mortality import key_columns, match_keys, read_mortality
-from jaxtag.models.shedding.simulation import simulate
-from jaxtag.models.size_checks import slips
-from jaxtag.tables import COUNTS, Source, find_column, read_recaptures
+from jaxtag.models.retention import refuse_foreign
+from jaxtag.models.shedding import checks, observed, simulation
+from jaxtag.models.shedding.layout import (
+    RowLayout,
+    SheddingProblem,
+    counts_of,
+    fish_count,
+    fish_of,
+    grid_of,
+    recaptures_of,
+    rows_of_fish,
+)
+from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
+from jaxtag.models.shedding.mortality import key_columns, match_keys, mortality_arrays, read_mortality
+from jaxtag.models.shedding.starts import starting_table
+from jaxtag.models.splitting import levels_of, require_values
+from jaxtag.models.variants import as_given, entries_of, how_read
+from jaxtag.problem.likelihood import Data
+from jaxtag.problem.parameters import Held, held_keys
+from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
+from jaxtag.tables import COUNTS, Source, find_column
+from jaxtag.tables.schemas.recaptures import read_recaptures
 from jaxtag.tables.source.names import fold
-from jaxtag.terms.rules import CHANCE, RATE, Range, Value, columns_of
+from jaxtag.terms.grid import padded_size
+from jaxtag.terms.rules import CHANCE, RATE, Range, Value, columns_of, make_rules
 from jaxtag.util.arguments import is_number
-from jaxtag.util.progress import working
 
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.analyses.average import CurveAverage
-    from jaxtag.models.shedding.analyses.groups import GroupComparison
-    from jaxtag.models.shedding.analyses.planning import Plan, Precision
-    from jaxtag.models.shedding.analyses.search import HazardSearch
-    from jaxtag.models.shedding.analyses.selection import CurveSelection
+_ROW_SIZES = (64, 128, 256, 512, 1024, 2048)
 
 
-class SheddingModel(LaidOut):
-    """Tag shedding, from the tags that double-tagged fish still carried when they were recaptured.
+def build(
+    recaptures: Source,
+    curve: str = "constant",
+    *,
+    rate: Value = "estimate",
+    initial_retention: Value = "estimate",
+    dependence: Value = 1,
+    reporting_a: Value = 1,
+    reporting_b: Value = 1,
+    permanent_mark: bool = False,
+    mortality: Source | None = None,
+    fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, str] | None = None,
+    link: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    on_bad: str = "raise",
+    **extras: Value | None,
+) -> SheddingProblem:
+    """The arguments are those of `SheddingModel`. `extras` are the curves' own parameters."""
+    one_of("curve", curve, CURVES)
+    one_of("permanent_mark", permanent_mark, [False, True])  # type: ignore[list-item]
+    values = {"rate": rate, "initial_retention": initial_retention} | _extra_parameter(curve, extras)
+    pair = zip(PAIR_KEYWORDS, (dependence, reporting_a, reporting_b), strict=True)
+    values |= {keyword: value for keyword, value in pair if not (is_number(value) and value == 1)}
+    options = {"curve": curve, **values, "permanent_mark": bool(permanent_mark)}
+    options = as_given(options | {"fixed": fixed, "priors": priors, "link": link})
 
-    `curve` is "constant", "gamma", "linear" or "weibull": see `Retention`. Each parameter is "estimate", a
-    known number, a column or a list of columns, or a formula. The built-in column `tag` gives tags A and B
-    their own values. `dependence` multiplies the hazard of a tag whose companion is gone. `reporting_a` and
-    `reporting_b` are the reporting of fish with only that tag, relative to fish with both. With
-    `permanent_mark`, fish that lost both tags are seen too.
+    by_tag = _by_tag(values)
+    for keyword in set(by_tag) & set(PAIR_KEYWORDS):
+        raise DataError(f"{keyword} belongs to the pair of tags, so it cannot vary by 'tag'.")
+    reading: dict[str, Any] = {"columns": columns, "on_bad": on_bad}
+    table = read_recaptures(recaptures, **reading)
+    used = [name for keyword, value in values.items() for name in columns_of(keyword, value)]
+    covariates = [find_column(table, name) for name in used if fold(name) != "tag"]
+    for name in table if by_tag else ():
+        if fold(name) == "tag" and 1 < table[name].nunique() <= len(table) / 2:  # Not tag numbers.
+            warn(f"'tag' is taken to mean tag A or B. To vary by your own column {name!r}, rename it.")
+    if mortality is not None:
+        options["mortality"] = match_keys(read_mortality(mortality), table)
+        covariates += key_columns(options["mortality"])
+    reading = how_read({"recaptures": recaptures, "mortality": mortality}, reading)
+    spec = Spec("SheddingModel", build, options, reading, tuple(dict.fromkeys([*values, *PAIR_KEYWORDS])))
+    return _of_possible_fish(spec, table, list(dict.fromkeys(covariates)), on_bad)
 
-    `mortality` is a table of known death rates that depend on the tags carried: `tags`, `fishing` and
-    `natural`, and optionally the `years` at liberty from which a row holds, and columns of the recaptures.
-    """
 
-    _fit_type = SheddingFit
+def within(problem: SheddingProblem, component: str, held: Held) -> SheddingProblem:
+    """The problem as a part of a joint one, whose `fixed` and `priors` have the keys `held`."""
+    prefix = f"{component}."
+    own = [(key.removeprefix(prefix), firm) for key, firm in held if key.startswith(prefix)]
+    if not (own and len(problem.parameters.basis.entries)):
+        return problem
+    spec = replace(problem.spec, reading={})
+    return _laid_out(spec, recaptures_of(problem), problem.layout.rows.columns, problem.kernel.outcomes, own)
 
-    def __init__(
-        self,
-        recaptures: Source,
-        curve: str = "constant",
-        *,
-        rate: Value = "estimate",
-        initial_retention: Value = "estimate",
-        heterogeneity: Value | None = None,
-        shape: Value | None = None,
-        slope: Value | None = None,
-        dependence: Value = 1,
-        reporting_a: Value = 1,
-        reporting_b: Value = 1,
-        permanent_mark: bool = False,
-        mortality: Source | None = None,
-        fixed: Mapping[str, float] | None = None,
-        priors: Mapping[str, str] | None = None,
-        link: Mapping[str, str] | None = None,
-        columns: Mapping[str, str] | None = None,
-        on_bad: str = "raise",
-    ) -> None:
-        one_of("curve", curve, CURVES)
-        one_of("permanent_mark", permanent_mark, [False, True])  # type: ignore[list-item]
-        values: dict[str, Any] = {"rate": rate, "initial_retention": initial_retention}
-        self._ranges = {"rate": Range(floored=True), "initial_retention": CHANCE}
-        for name, extra in (("gamma", heterogeneity), ("weibull", shape), ("linear", slope)):
-            keyword = str(CURVES[name].extra)
-            if name == curve:
-                values[keyword] = "estimate" if extra is None else extra
-                self._ranges[keyword] = Range(CURVES[name].lower, CURVES[name].upper)
-            elif extra is not None:
-                raise DataError(f"The {curve} curve has no {keyword}. Leave it out, or use curve={name!r}.")
-        if is_number(shape) and shape == 0:
-            raise DataError("shape must be above 0. The constant curve has shape 1.")
-        for keyword, value in zip(PAIR_KEYWORDS, (dependence, reporting_a, reporting_b), strict=True):
-            if not (is_number(value) and value == 1):
-                values[keyword], self._ranges[keyword] = value, RATE
-        options = {"curve": curve, **values, "permanent_mark": bool(permanent_mark)}
-        options |= {"fixed": fixed, "priors": priors, "link": link}
-        self._options = {name: copy.copy(value) for name, value in options.items()}
 
-        used = {keyword: columns_of(keyword, value) for keyword, value in values.items()}
-        by_tag = [keyword for keyword, names in used.items() if "tag" in map(fold, names)]
-        for keyword in set(by_tag) & set(PAIR_KEYWORDS):
-            raise DataError(f"{keyword} belongs to the pair of tags, so it cannot vary by 'tag'.")
-        self._unlike = bool(by_tag)
-        table = read_recaptures(recaptures, columns=columns, on_bad=on_bad)
-        covariates = [find_column(table, n) for names in used.values() for n in names if fold(n) != "tag"]
-        for name in table if self._unlike else ():
-            if fold(name) == "tag" and 1 < table[name].nunique() <= len(table) / 2:  # Not tag numbers.
-                warn(f"'tag' is taken to mean tag A or B. To vary by your own column {name!r}, rename it.")
-        if mortality is not None:
-            self._options["mortality"] = match_keys(read_mortality(mortality), table)
-            covariates += key_columns(self._options["mortality"])
-        reading = {"recaptures": recaptures, "mortality": mortality}
-        self._reading = {name: given for name, given in reading.items() if isinstance(given, str | PathLike)}
-        self._reading |= {"columns": copy.copy(columns), "on_bad": on_bad}
-        self._accept(table, list(dict.fromkeys(covariates)), on_bad)
+def _extra_parameter(curve: str, extras: Mapping[str, Value | None]) -> dict[str, Value]:
+    for keyword in extras:
+        one_of("A keyword", keyword, [each.extra for each in CURVES.values() if each.extra])
+    refuse_foreign(curve, extras)
+    if (own := CURVES[curve].extra) is None:
+        return {}
+    value = extras.get(own)
+    if CURVES[curve].positive and is_number(value) and value == 0:
+        raise DataError(f"{own} must be above 0. For no change with time, use curve='constant'.")
+    return {own: "estimate" if value is None else value}
 
-    def _accept(self, table: pd.DataFrame, covariates: list[str], on_bad: str) -> None:
-        """Lay out the table, once it is known to hold no fish that this model calls impossible."""
-        for name in {"years", *COUNTS}.intersection(covariates):
-            if name == "years":
-                raise DataError(
-                    "No parameter can depend on 'years': the curve says how shedding changes with time. "
-                    "Use curve='linear', 'gamma' or 'weibull'."
-                )
-            raise DataError(f"{name!r} is the outcome, so no parameter can depend on it.")
-        table = table_faults(table, covariates, self._options["permanent_mark"]).settle(on_bad)
-        self._lay_out(table, covariates)
-        if len(possible := impossible_fish(self).settle(on_bad)) < len(table):
-            self._lay_out(possible, covariates)
 
-    def _slips(self) -> list[str]:
-        return slips(self._rules.values(), self._parameters.estimated_names, self._sample_size())
+def _by_tag(values: Mapping[str, Value]) -> list[str]:
+    return [keyword for keyword, value in values.items() if "tag" in map(fold, columns_of(keyword, value))]
 
-    if TYPE_CHECKING:
 
-        def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> SheddingFit: ...
+def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on_bad: str) -> SheddingProblem:
+    """Lay out the table, once it is known to hold no fish that this model calls impossible."""
+    for name in {"years", *COUNTS}.intersection(covariates):
+        if name == "years":
+            raise DataError(
+                "No parameter can depend on 'years': the curve says how shedding changes with time. "
+                "Use curve='linear', 'gamma' or 'weibull'."
+            )
+        raise DataError(f"{name!r} is the outcome, so no parameter can depend on it.")
+    table = checks.table_faults(table, covariates, spec.options["permanent_mark"]).settle(on_bad)
+    problem = _laid_out(spec, table, covariates)
+    possible = checks.impossible_fish(problem).settle(on_bad)
+    return _laid_out(spec, possible, covariates) if len(possible) < len(table) else problem
 
-    @working("Selecting a curve")
-    def select_curve(self, alpha: float = 0.05) -> "CurveSelection":
-        """Choose among the four models of Hampton & Kirkwood (1990), by their three tests at level `alpha`.
 
-        They are the constant and the gamma curve, each without and with immediate loss. This model's own
-        curve plays no part, and its other options are kept.
-        """
-        from jaxtag.models.shedding.analyses.selection import select_curve
+def _laid_out(
+    spec: Spec,
+    table: pd.DataFrame,
+    covariates: Iterable[str],
+    outcomes: Iterable[str] = (),
+    held: Held = (),
+    least_rows: int | None = None,
+) -> SheddingProblem:
+    """With `least_rows`, it is one of several parts, and may lack entries that the options name."""
+    options, tallies = spec.options, table[list(COUNTS)].to_numpy(float)
+    has_fish = tallies.any(1)
+    if not has_fish.any():
+        raise DataError("The table has no recaptured fish: every count is 0.")
+    keys = list(dict.fromkeys(["years", *covariates]))
+    fish = table[keys][has_fish]
+    row_of_fish = fish.groupby(keys, sort=True, observed=True).ngroup().to_numpy()
+    rows = fish.iloc[np.unique(row_of_fish, return_index=True)[1]]
+    size = padded_size(max(len(rows), least_rows or 0), _ROW_SIZES)
+    counts = {
+        name: np.bincount(row_of_fish, n[has_fish], size) for name, n in zip(COUNTS, tallies.T, strict=True)
+    }
 
-        self._warn_of_slips()
-        return select_curve(self, alpha)
+    place = np.where(np.arange(size) < len(rows), np.arange(size), 0)
+    grid, curve = grid_of(rows, place, np.sum(list(counts.values()), 0)[None]), CURVES[options["curve"]]
+    ranges = {
+        "rate": Range(floored=True),
+        "initial_retention": CHANCE,
+        curve.extra: Range(curve.lower, curve.upper),
+    }
+    values = {keyword: options[keyword] for keyword in spec.keywords if keyword in options}
+    specifications = {key: (value, ranges.get(key, RATE), grid) for key, value in values.items()}
+    rules = make_rules(specifications, options["link"], [*held_keys(options), *held])
+    unlike, present = bool(_by_tag(values)), {*outcomes, *(name for name in COUNTS if counts[name].any())}
+    kernel = SheddingKernel(
+        options["curve"],
+        tuple(rule.term for rule in rules.values()),
+        _outcomes(present, unlike, options["permanent_mark"]),
+        unlike,
+        options["permanent_mark"],
+        "mortality" in options,
+    )
+    years = np.ones(size)
+    years[: len(rows)] = rows["years"]
+    own = {name: counts[name] for name in kernel.outcomes}
+    data = {"years": years, **own} | {keyword: rule.array() for keyword, rule in rules.items()}
+    if kernel.mortality:
+        data |= mortality_arrays(options["mortality"], rows.iloc[place], kernel.permanent_mark)
+    if least_rows is not None:
+        labels = [label for rule in rules.values() for label in rule.labels]
+        spec = replace(spec, options={**options, **entries_of(options, labels)})
+    parameters = starting_table(rules, years, counts, spec.options)
+    layout = RowLayout(table, rows, row_of_fish, rules, own, held)
+    return Problem(spec, parameters, kernel, size * _work_per_row(kernel, data), data, layout, _CAPABILITIES)
 
-    @working("Fitting each curve")
-    def average_curves(self, curves: Sequence[str] = ("constant", "gamma", "weibull")) -> "CurveAverage":
-        """Fit each of `curves` with this model's other options, and average them by AIC weight."""
-        from jaxtag.models.shedding.analyses.average import average_curves
 
-        self._warn_of_slips()
-        return average_curves(self, curves)
+def _outcomes(present: set[str], unlike: bool, permanent_mark: bool) -> tuple[str, ...]:
+    named = present & {"a_only", "b_only"} or (unlike and "one" not in present)
+    present = present | {"both"} | ({"a_only", "b_only"} if named else {"one"})
+    return tuple(name for name in COUNTS if name in present or (name == "none" and permanent_mark))
 
-    @working("Comparing groups")
-    def compare_groups(self, by: str, *, period: Periods = None, alpha: float = 0.05) -> "GroupComparison":
-        """Test whether the levels of a column may be pooled, after Hearn, Leigh & Beverton (1991).
 
-        The result has the joint test, a test of each parameter with the others shared, and the bias that
-        pooling gives the corrected recaptures in each `period`: a column, or breaks in years.
-        """
-        from jaxtag.models.shedding.analyses.groups import compare_groups
+def _work_per_row(kernel: SheddingKernel, data: Data) -> int:
+    changing = not CURVES[kernel.curve].memoryless
+    if kernel.mortality:
+        return 4 * len(data["starts"]) * (QUADRATURE_NODES if changing or kernel.permanent_mark else 1)
+    return QUADRATURE_NODES if "dependence" in data and kernel.unlike and changing else 1
 
-        self._warn_of_slips()
-        return compare_groups(self, by, period, alpha)
 
-    @working("Selecting a hazard")
-    def search_hazard(self, covariate: str, *, tag: str | None = None, alpha: float = 0.05) -> "HazardSearch":
-        """Choose among the seven models within β0 + β1 × `covariate` + β2 × time, after Xiao et al. (1999).
+def _arguments(problem: SheddingProblem) -> dict[str, Any]:
+    return {"recaptures": recaptures_of(problem), **problem.spec.options}
 
-        With `tag`, "A" or "B", that tag's hazard is searched, and the other has a constant rate of its own.
-        """
-        from jaxtag.models.shedding.analyses.search import search_hazard
 
-        self._warn_of_slips()
-        return search_hazard(self, covariate, tag, alpha)
+def _table(problem: SheddingProblem, name: str | None) -> pd.DataFrame:
+    if name not in (None, "recaptures"):
+        raise DataError(f"A shedding model has one table, not {name!r}. Leave the name out.")
+    return recaptures_of(problem).drop(
+        columns=[name for name in COUNTS if name not in problem.kernel.outcomes]
+    )
 
-    def simulate(self, truth: Mapping[str, float], n: int | None = None, seed: int = 0) -> pd.DataFrame:
-        """Recapture records drawn at `truth`, for fish with the times and covariates of this model's table.
 
-        With `n`, that many fish are first drawn from the table, with replacement.
-        """
-        return simulate(self, self._parameters.vector(truth, "truth"), n, seed)
+def _fingerprint(problem: SheddingProblem) -> Any:
+    """The counts at each time. Models that differ in their covariates still describe the same fish."""
+    found: dict[str, Any] = {"permanent_mark": np.array(problem.kernel.permanent_mark)}
+    for name, count in counts_of(problem).items():
+        if count.any():
+            times, codes = np.unique(problem.data["years"][count > 0], return_inverse=True)
+            found[name] = times, np.bincount(codes, count[count > 0])
+    return found
 
-    @working("Planning")
-    def plan(
-        self,
-        truth: Mapping[str, float],
-        *,
-        cv: "Precision" = None,
-        se: "Precision" = None,
-        replicates: int = 1000,
-        seed: int = 0,
-    ) -> "Plan":
-        """How many recaptures, with times and covariates like this table's, give a precision at `truth`.
 
-        `cv` and `se` are dicts by parameter, or one number for every rate. The expected information gives a
-        first answer, which is raised until `replicates` simulated experiments confirm it.
-        """
-        from jaxtag.models.shedding.analyses.planning import plan
+def signature(problem: SheddingProblem) -> Hashable:
+    """Equal for two problems whose drawn data mean the same."""
+    rows = problem.layout.rows
+    hashed = pd.util.hash_pandas_object(rows[sorted(rows)], index=False)
+    return hashed.to_numpy().tobytes(), problem.kernel.outcomes, len(problem.data["years"])
 
-        self._warn_of_slips()
-        return plan(self, self._parameters.vector(truth, "truth"), cv, se, replicates, seed)
+
+def _aligned(problem: SheddingProblem, source: SheddingProblem) -> tuple[Problem, Problem] | None:
+    if source.kernel.permanent_mark != problem.kernel.permanent_mark:
+        raise DataError("source and this model must agree on permanent_mark, which says what is seen.")
+    covariates = list(dict.fromkeys([*problem.layout.rows.columns, *source.layout.rows.columns]))
+    outcomes = {*problem.kernel.outcomes, *source.kernel.outcomes}
+
+    def alike(each: SheddingProblem) -> SheddingProblem:
+        fish, spec = fish_of(each), replace(each.spec, reading={})
+        require_values(fish, [find_column(fish, name) for name in covariates])
+        return _laid_out(spec, recaptures_of(each), covariates, outcomes, each.layout.held)
+
+    ours, theirs = alike(problem), alike(source)
+    return (ours, theirs) if signature(ours) == signature(theirs) else None
+
+
+def _split(problem: SheddingProblem, columns: list[str]) -> tuple[pd.Index, list[Problem]]:
+    if "tag" in map(fold, columns) and "tag" not in map(fold, recaptures_of(problem)):
+        raise DataError("Each fish had both tags, so they cannot be fitted apart. Use rate='tag'.")
+    fish, row_of_fish, spec = fish_of(problem), rows_of_fish(problem), replace(problem.spec, reading={})
+    index, groups = levels_of(fish, columns)
+    sizes = [len(np.unique(row_of_fish[rows])) for rows in groups]
+    # Padding all to one size costs less than compiling for each, unless many are far smaller.
+    least = max(sizes) if max(sizes) <= _ROW_SIZES[-1] or len(groups) < 50 else 0
+    alike = (problem.layout.rows.columns, problem.kernel.outcomes, problem.layout.held, least)
+    return index, [_laid_out(spec, fish.iloc[rows], *alike) for rows in groups]
+
+
+_CAPABILITIES = Capabilities(
+    table=_table,
+    fingerprint=_fingerprint,
+    simulation=Simulation(simulation.sampler, _aligned),
+    arguments=_arguments,
+    split=_split,
+    counting=Counting(fish_count, observed.observations),
+    checks=Checks(checks.before_fitting, checks.cautions),
+    modes=Modes(rugged=checks.meets_floor),
+)

@@ -1,23 +1,21 @@
 """The fish for which a shedding fit is asked to predict: their covariates, tags and times."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest, warn
 from jaxtag.models.shedding.checks import floored
+from jaxtag.models.shedding.layout import SheddingProblem, totals_of
 from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
 from jaxtag.optimize.compiling import run
+from jaxtag.problem.result import Result
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
 from jaxtag.terms.rules import label
 from jaxtag.util.limits import within
-
-if TYPE_CHECKING:
-    from jaxtag.api.shedding import SheddingFit
-    from jaxtag.models.shedding.layout import LaidOut
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
 Tags = int | str | Sequence[int | str] | None
@@ -29,13 +27,13 @@ class Cases(NamedTuple):
     table: pd.DataFrame
     extrapolated: np.ndarray
 
-    def data(self, fit: "SheddingFit", quiet: bool = False) -> dict[str, np.ndarray]:
+    def data(self, fit: Result, quiet: bool = False) -> dict[str, np.ndarray]:
         """What the fit's kernel needs to predict, padded so that similar requests share a program."""
         size = len(self.table)
         rows = self.table.iloc[np.minimum(np.arange(padded_size(size, (64, 256, 1024))), size - 1)]
         codes = rows["tags"].astype(str).map(TAG_CODES).to_numpy(np.int32)
-        data = {"years": rows["years"].to_numpy(float), "tags": codes, **fit._model._data_at(rows)}
-        held = floored(fit._model, fit._point, data)
+        data = {"years": rows["years"].to_numpy(float), "tags": codes, **fit.problem.layout.data_at(rows)}
+        held = floored(fit.problem, fit.point, data)
         if not quiet and np.where(codes == 2, held.any(0), np.where(codes == 1, held[1], held[0])).any():
             warn(
                 "For some of these fish the fitted hazard would be negative, and is floored at zero. No tag "
@@ -43,8 +41,8 @@ class Cases(NamedTuple):
             )
         return data
 
-    def carrying(self, fit: "SheddingFit", quiet: bool = False) -> np.ndarray:
-        chances = run(SheddingKernel.carrying, (fit._model._kernel,), fit._point, self.data(fit, quiet))
+    def carrying(self, fit: Result, quiet: bool = False) -> np.ndarray:
+        chances = run(SheddingKernel.carrying, (fit.problem.kernel,), fit.point, self.data(fit, quiet))
         return chances[: len(self.table)]
 
     def labelled(self, found: pd.DataFrame) -> pd.DataFrame:
@@ -54,22 +52,22 @@ class Cases(NamedTuple):
         return pd.concat([labels, found], axis=1)
 
 
-def tag_labels(model: "LaidOut", tags: Tags, double: bool = False) -> list[int | str]:
+def tag_labels(problem: SheddingProblem, tags: Tags, double: bool = False) -> list[int | str]:
     """What the fish were released with. By default each kind of single tag, and if `double`, both too."""
     if tags is None:
-        singles: list[int | str] = ["A", "B"] if model._unlike else [1]
+        singles: list[int | str] = ["A", "B"] if problem.kernel.unlike else [1]
         return singles + [2] * double
     labels = [label(each).upper() for each in (tags if isinstance(tags, list | tuple) else [tags])]
     if not labels or set(labels) - set(TAG_CODES):
         raise DataError(f"tags must be 1, 2, 'A' or 'B', what was put on each fish, not {tags!r}.")
-    if model._unlike and "1" in labels:
+    if problem.kernel.unlike and "1" in labels:
         raise DataError("This model tells tag A from B, so give tags as 'A' or 'B', not 1.")
     return [int(each) if each.isdecimal() else each for each in labels]
 
 
-def covariate_rows(model: "LaidOut", at: Covariates, complete: bool = True) -> pd.DataFrame:
+def covariate_rows(problem: SheddingProblem, at: Covariates, complete: bool = True) -> pd.DataFrame:
     """The covariates that `at` gives. If `complete`, the others are added, at their levels or their means."""
-    needed, levels = model._covariates(), model._covariates(levels_only=True)
+    needed, levels = problem.layout.covariates(), problem.layout.covariates(levels_only=True)
     spelling = {fold(name): name for name in needed}
     rows = pd.DataFrame(index=[0])
     if isinstance(at, pd.DataFrame):
@@ -93,28 +91,30 @@ def covariate_rows(model: "LaidOut", at: Covariates, complete: bool = True) -> p
     if absent := [name for name in levels if name not in rows]:
         # Only the combinations that the data have, since the others have no estimate.
         given = [name for name in levels if name in rows]
-        seen = model._rows[[*given, *absent]].drop_duplicates().sort_values(absent)
+        seen = problem.layout.rows[[*given, *absent]].drop_duplicates().sort_values(absent)
         matched = rows.assign(_key=_keys(rows, given)).merge(
             seen[absent].assign(_key=_keys(seen, given)), "left", "_key"
         )
         if matched[absent].isna().any(axis=None):
             raise DataError(f"at gives a level of {', '.join(given)} that the data do not have.")
         rows = matched
-    weights = model._totals()[: len(model._rows)]
-    means = {name: np.average(model._rows[name], weights=weights) for name in needed if name not in rows}
+    weights = totals_of(problem)[: len(problem.layout.rows)]
+    means = {
+        name: np.average(problem.layout.rows[name], weights=weights) for name in needed if name not in rows
+    }
     return rows.assign(**means)[needed]
 
 
-def crossed(model: "LaidOut", at: Covariates, tags: list[int | str], years: np.ndarray) -> Cases:
-    rows = covariate_rows(model, at)
+def crossed(problem: SheddingProblem, at: Covariates, tags: list[int | str], years: np.ndarray) -> Cases:
+    rows = covariate_rows(problem, at)
     if not len(years):
         raise DataError("years is empty. Give the times at liberty, in years.")
     size = len(rows) * len(tags) * len(years)
     within(size, 2e6, "predictions", "This request", "Ask for fewer times or covariates.")
     row, tag, time = np.unravel_index(np.arange(size), (len(rows), len(tags), len(years)))
     table = rows.iloc[row].assign(tags=pd.Series(tags).to_numpy()[tag], years=years[time])
-    levels = model._covariates(levels_only=True)
-    longest = model._rows["years"].groupby(_keys(model._rows, levels)).max()
+    levels = problem.layout.covariates(levels_only=True)
+    longest = problem.layout.rows["years"].groupby(_keys(problem.layout.rows, levels)).max()
     return Cases(table, ~(years[time] <= longest.reindex(_keys(rows, levels)).to_numpy()[row]))
 
 

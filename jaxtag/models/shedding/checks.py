@@ -1,18 +1,18 @@
 """Fish that a shedding model makes impossible, and doubts about a fit. NumPy only: these run on every fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.core.curves import CURVES
 from jaxtag.core.states import STATES
+from jaxtag.models.shedding.layout import SheddingProblem, fish_count, recaptures_of, rows_of_fish, totals_of
 from jaxtag.models.shedding.likelihood import CORNER
 from jaxtag.models.shedding.starts import can_be_floored
-from jaxtag.optimize.objective import Data
+from jaxtag.models.size_checks import too_many_parameters
+from jaxtag.problem.likelihood import Data
 from jaxtag.tables import COUNTS, Faults
-
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.layout import LaidOut
 
 _NEUTRAL = {"slope": 0.0, "dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0}
 CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
@@ -35,10 +35,10 @@ def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: boo
     return faults
 
 
-def impossible_fish(model: "LaidOut") -> Faults:
+def impossible_fish(problem: SheddingProblem) -> Faults:
     """The rows whose fish have no chance, whatever values the estimated parameters take."""
-    least, most = _spans(model, model._parameters.lower, model._parameters.upper)
-    years = model._data["years"]
+    least, most = _spans(problem, problem.parameters.lower, problem.parameters.upper)
+    years = problem.data["years"]
     with np.errstate(invalid="ignore"):
         later = (years > 0) & ((most["rate"] > 0) | (most["rate"] + most["slope"] * years > 0))
     at_once, keeps = least["initial_retention"] < 1, most["initial_retention"] > 0
@@ -54,17 +54,17 @@ def impossible_fish(model: "LaidOut") -> Faults:
     reported = {"a_only": most["reporting_a"][0] > 0, "b_only": most["reporting_b"][0] > 0}
     reported = {state: carried[state] & reported.get(state, True) for state in STATES}
     caught = reported
-    if model._kernel.mortality:
-        piece = np.searchsorted(model._data["starts"], years, "right") - 1
-        fishing = model._data["fishing"][np.arange(len(years)), piece]
+    if problem.kernel.mortality:
+        piece = np.searchsorted(problem.data["starts"], years, "right") - 1
+        fishing = problem.data["fishing"][np.arange(len(years)), piece]
         caught = {state: reported[state] & (fishing[:, at] > 0) for at, state in enumerate(STATES)}
 
-    table = model._recaptures
+    table = recaptures_of(problem)
     tallies = dict(zip(COUNTS, table[list(COUNTS)].to_numpy().T > 0, strict=True))
     row = np.zeros(len(table), int)
-    row[np.any(list(tallies.values()), 0)] = model._row_of_fish
+    row[np.any(list(tallies.values()), 0)] = rows_of_fish(problem)
     faults = Faults(table)
-    for outcome in model._kernel.outcomes:
+    for outcome in problem.kernel.outcomes:
         states = ["a_only", "b_only"] if outcome == "one" else [outcome]
         can_carry, can_report, can_catch = (
             stage[states[0]][row] | stage[states[-1]][row] for stage in (carried, reported, caught)
@@ -72,49 +72,55 @@ def impossible_fish(model: "LaidOut") -> Faults:
         if not (found := tallies[outcome] & ~can_catch).any():
             continue
         instant = found & ~can_carry & (years[row] == 0) & carried["both"][row]
-        problem = "a tag was lost in no time at liberty, but initial_retention is 1"
+        fault = "a tag was lost in no time at liberty, but initial_retention is 1"
         cure = "Estimate initial_retention, or give the part of a day for which the fish was free."
-        faults.add(instant, "years", problem, cure)
+        faults.add(instant, "years", fault, cure)
         came = f"the fish came back with {CARRIED[outcome]}"
-        problem = f"{came}, which the known and fixed parameters do not allow"
+        fault = f"{came}, which the known and fixed parameters do not allow"
         cure = "Correct the record, or estimate the rate and initial_retention of each tag."
-        faults.add(found & ~can_carry & ~instant, outcome, problem, cure)
-        problem = f"{came}, but the reporting of such fish is 0"
-        faults.add(found & can_carry & ~can_report, outcome, problem, "Give a reporting above 0.")
-        problem = f"{came}, but the mortality table has no fishing of such fish then"
-        faults.add(found & can_report, outcome, problem, "Correct the record or the table.")
+        faults.add(found & ~can_carry & ~instant, outcome, fault, cure)
+        fault = f"{came}, but the reporting of such fish is 0"
+        faults.add(found & can_carry & ~can_report, outcome, fault, "Give a reporting above 0.")
+        fault = f"{came}, but the mortality table has no fishing of such fish then"
+        faults.add(found & can_report, outcome, fault, "Correct the record or the table.")
     return faults
 
 
-def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
-    values, _ = _spans(model, point, point)
-    fish, found = model._totals(), []
-    if count := fish[floored(model, point, model._data).any(0)].sum():
+def before_fitting(problem: SheddingProblem) -> list[str]:
+    return too_many_parameters(
+        problem.layout.rules.values(), problem.parameters.estimated_names, fish_count(problem)
+    )
+
+
+def cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
+    values, _ = _spans(problem, point, point)
+    fish, found = totals_of(problem), []
+    if count := fish[floored(problem, point, problem.data).any(0)].sum():
         found.append(
             f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at "
             "some time, and is floored at zero there. Do not read the coefficients as a straight line, or "
             "extrapolate them. The gamma and Weibull curves, and the log link, need no floor."
         )
     cornered = (np.abs(values["rate"]) < CORNER) & (values["rate"] != 0) & (values["slope"] == 0)
-    if model._rules["rate"].term.link == "identity" and fish[cornered.any(0)].any():
+    if problem.layout.rules["rate"].term.link == "identity" and fish[cornered.any(0)].any():
         found.append(
             "The estimates put the hazard of some fish just on its floor of zero. The likelihood has a "
             "corner there, so the SEs are too small. Use fit.confint() or a bootstrap, or else the log link."
         )
-    shaping = {"gamma": "heterogeneity", "weibull": "shape"}.get(model._kernel.curve)
-    if shaping and _estimates(model, shaping) and not (values["rate"] > 0).any():
+    shaping = CURVES[problem.kernel.curve].extra  # A slope adds to the rate, and the others multiply it.
+    if shaping and shaping != "slope" and _estimates(problem, shaping) and not (values["rate"] > 0).any():
         found.append(f"The rate is 0, so {shaping} has no effect on these data. Use curve='constant'.")
-    if not model._data["both"].any() and _estimates(model, "initial_retention"):
+    if not problem.data["both"].any() and _estimates(problem, "initial_retention"):
         found.append(
             "Every fish has lost a tag, so the data cannot tell immediate loss from fast shedding. With "
             "initial_retention=1, the fit gives at least a one-sided limit for the rate."
         )
-    if _interchangeable(model):
+    if _interchangeable(problem):
         found.append(
             "No record says which tag was lost, so the estimates for A and B could be swapped. Record which "
             "tag is left, or give both tags the same parameters."
         )
-    if (since := rising_since(model)) is not None:
+    if (since := rising_since(problem)) is not None:
         found.append(
             f"Retention appears to rise with time{f' from {since:.3g} years on' if since else ''}: later "
             "recaptures carry both tags more often, which no curve allows. Pooling groups that shed "
@@ -123,20 +129,27 @@ def cautions(model: "LaidOut", point: np.ndarray) -> list[str]:
     return found
 
 
-def floored(model: "LaidOut", point: np.ndarray, data: Data) -> np.ndarray:
+def floored(problem: SheddingProblem, point: np.ndarray, data: Data) -> np.ndarray:
     """By (tag, row) of any data, whether the floor holds up the hazard at some time until `years`."""
-    if not can_be_floored(model._rules):
+    if not can_be_floored(problem.layout.rules):
         return np.zeros((2, len(data["years"])), bool)
-    values, _ = _spans(model, point, point, data)
+    values, _ = _spans(problem, point, point, data)
     return np.minimum(values["rate"], values["rate"] + values["slope"] * data["years"]) < 0
 
 
-def rising_since(model: "LaidOut") -> float | None:
+def meets_floor(problem: SheddingProblem, point: np.ndarray) -> bool:
+    """Each fish whose hazard meets the floor may put a corner, and another maximum, in the likelihood."""
+    return bool(totals_of(problem)[floored(problem, point, problem.data).any(0)].any())
+
+
+def rising_since(problem: SheddingProblem) -> float | None:
     """The time from which the share of fish with both tags rises, by a stratified test of trend, or None."""
-    if model._kernel.mortality or "dependence" in model._rules:  # Either can thin out fish with one tag.
+    if (
+        problem.kernel.mortality or "dependence" in problem.layout.rules
+    ):  # Either can thin out fish with one tag.
         return None
-    rows, size = model._rows, len(model._rows)
-    fish, both, stratum = model._totals()[:size], model._data["both"][:size], model._strata()
+    rows, size = problem.layout.rows, len(problem.layout.rows)
+    fish, both, stratum = totals_of(problem)[:size], problem.data["both"][:size], problem.layout.strata()
     times, time_of = np.unique(rows["years"], return_inverse=True)
     at_time = np.bincount(time_of, fish)
     from_then = np.cumsum(at_time[::-1])[::-1]
@@ -154,26 +167,32 @@ def rising_since(model: "LaidOut") -> float | None:
 
 
 def _spans(
-    model: "LaidOut", lower: np.ndarray, upper: np.ndarray, data: Data | None = None
+    problem: SheddingProblem, lower: np.ndarray, upper: np.ndarray, data: Data | None = None
 ) -> list[dict[str, np.ndarray]]:
     """The least and the greatest value of each keyword, by (tag, row)."""
-    data = model._data if data is None else data
+    data = problem.data if data is None else data
     spans: dict[str, tuple] = {key: (value, value) for key, value in _NEUTRAL.items()}
-    spans |= {key: rule.span(lower, upper, data[key]) for key, rule in model._rules.items()}
+    spans |= {key: rule.span(lower, upper, data[key]) for key, rule in problem.layout.rules.items()}
     shape = (2, len(data["years"]))
     return [{key: np.broadcast_to(span[end], shape) for key, span in spans.items()} for end in (0, 1)]
 
 
-def _estimates(model: "LaidOut", keyword: str) -> bool:
-    return bool(model._parameters.estimated[model._rules[keyword].own].any())
+def _estimates(problem: SheddingProblem, keyword: str) -> bool:
+    return bool(problem.parameters.estimated[problem.layout.rules[keyword].own].any())
 
 
-def _interchangeable(model: "LaidOut") -> bool:
+def _interchangeable(problem: SheddingProblem) -> bool:
     """Whether the tags are given their own parameters with nothing to tell one from the other."""
-    named = any(model._data[name].any() for name in ("a_only", "b_only") if name in model._data)
-    unnamed = "one" in model._data and model._data["one"].any()
-    if not model._unlike or named or not unnamed or model._kernel.mortality or model._parameters.has_prior:
+    named = any(problem.data[name].any() for name in ("a_only", "b_only") if name in problem.data)
+    unnamed = "one" in problem.data and problem.data["one"].any()
+    if (
+        not problem.kernel.unlike
+        or named
+        or not unnamed
+        or problem.kernel.mortality
+        or problem.parameters.has_prior
+    ):
         return False
-    spans = _spans(model, model._parameters.lower, model._parameters.upper)
+    spans = _spans(problem, problem.parameters.lower, problem.parameters.upper)
     alike = all((values[0] == values[1]).all() for span in spans for values in span.values())
     return alike and all((span["reporting_a"] == span["reporting_b"]).all() for span in spans)

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtag.optimize.objective import Data, Sketch
+from jaxtag.problem.likelihood import Data, Interpolation
 
 _NODES = 31  # and one more, at the time of release
 _WORTHWHILE, _MOST_ROWS = 200, 200_000
 
 
-def sketch_of_times(data: Data, outcomes: Sequence[str]) -> Sketch | None:
+def interpolated_times(data: Data, outcomes: Sequence[str]) -> Interpolation | None:
     """None if the rows are few, or differ in more than their time."""
     years = np.asarray(data["years"])
     caught = sum(data[outcome] for outcome in outcomes) > 0
@@ -36,4 +36,4 @@ def sketch_of_times(data: Data, outcomes: Sequence[str]) -> Sketch | None:
     shares[later, 1:] = np.vecmat(at_rows, np.linalg.inv(at_nodes))
     # Sums of whole counts times such shares are exact, so they do not depend on how a product is split up.
     shares = np.round(shares * 2.0**30) / 2.0**30
-    return Sketch({"years": np.append(0.0, np.exp(middle + half * nodes))}, shares)
+    return Interpolation({"years": np.append(0.0, np.exp(middle + half * nodes))}, shares)

@@ -7,11 +7,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtag.core.curves import cumulative_hazard, hazard, retention
+from jaxtag.core.curves import CURVES, cumulative_hazard, hazard, retention
 from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
 from jaxtag.core.states import Mortality
-from jaxtag.models.shedding.interpolation import sketch_of_times
-from jaxtag.optimize.objective import Data, Sketch
+from jaxtag.models.shedding.interpolation import interpolated_times
+from jaxtag.problem.likelihood import Data, Interpolation
 from jaxtag.terms.rules import Term
 
 PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
@@ -98,14 +98,16 @@ class SheddingKernel:
         exposure = jnp.where(tags == 2, lost, jnp.where(tags == 1, exposures[1], exposures[0]))
         double_rate = pair.get("dependence", 1.0) * last_tag_shed / tagged[0]
         rate = jnp.where(tags == 2, double_rate, jnp.where(tags == 1, hazards[1], hazards[0]))
-        if self.curve == "weibull":  # Below shape 1, the hazard at release has no finite value.
-            steep = [(tags != 1 - code) & (own["shape"] < 1) for code, own in enumerate(both_tags)]
+        if (curve := CURVES[self.curve]).steep is not None:
+            steep = [
+                (tags != 1 - code) & curve.steep(own[str(curve.extra)]) for code, own in enumerate(both_tags)
+            ]
             rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)
         return jnp.stack([exposure[0], rate, exposure[1] - exposure[0]])
 
-    def sketch(self, data: Data) -> Sketch | None:
+    def interpolation(self, data: Data) -> Interpolation | None:
         """A few times that stand in for all, where the chances are smooth and depend on time alone."""
-        return None if self.mortality or self.curve == "linear" else sketch_of_times(data, self.outcomes)
+        return None if self.mortality or CURVES[self.curve].kink else interpolated_times(data, self.outcomes)
 
     def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
         if not self.mortality:

@@ -1,45 +1,42 @@
 """The recaptures beside what a shedding fit expects of them: proportions shed, residuals and a test."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.comparison.likelihood_ratio import chi_square_tail
 from jaxtag.errors import DataError
-from jaxtag.inference.residuals import Observations
 from jaxtag.models.periods import fish_periods
+from jaxtag.models.shedding.layout import SheddingProblem, counts_of, totals_of
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.optimize.compiling import run
-from jaxtag.util.arguments import normal_limit
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from jaxtag.api.shedding import SheddingFit
-    from jaxtag.models.shedding.layout import LaidOut
+from jaxtag.problem.problem import Observations
+from jaxtag.problem.result import Result
+from jaxtag.util.arguments import is_number, normal_limit
 
 
-def _cells(model: "LaidOut", point: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
+def _cells(problem: SheddingProblem, point: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
     """The outcomes that every record can be classed by, and their observed and expected (row, outcome)."""
-    counts, size = model._counts(), len(model._rows)
+    counts, size = counts_of(problem), len(problem.layout.rows)
     if "a_only" in counts and "one" in counts:
         if counts["one"].any():
             counts["one"] = counts["one"] + counts.pop("a_only") + counts.pop("b_only")
         else:
             del counts["one"]
-    chances = run(SheddingKernel.chances, (model._kernel,), point, model._data)
-    expected = [chances[name] * model._totals() for name in counts]
+    chances = run(SheddingKernel.chances, (problem.kernel,), point, problem.data)
+    expected = [chances[name] * totals_of(problem) for name in counts]
     return list(counts), np.column_stack(list(counts.values()))[:size], np.column_stack(expected)[:size]
 
 
-def observations(model: "LaidOut", point: np.ndarray) -> Observations:
-    outcomes, observed, expected = _cells(model, point)
+def observations(problem: SheddingProblem, point: np.ndarray) -> Observations:
+    outcomes, observed, expected = _cells(problem, point)
     rows = np.flatnonzero(observed.any(1))
     group = np.repeat(rows, len(outcomes))
-    labels = model._rows.iloc[group].rename(columns={"outcome": "outcome_"})
+    labels = problem.layout.rows.iloc[group].rename(columns={"outcome": "outcome_"})
     labels.attrs = {}
     return Observations(
         labels.assign(outcome=outcomes * len(rows)), observed[rows].ravel(), expected[rows].ravel(), group
@@ -56,18 +53,25 @@ def default_breaks(years: np.ndarray) -> list[float]:
     return breaks
 
 
-def observed_shedding(fit: "SheddingFit", period: "Sequence[float] | None", level: float) -> pd.DataFrame:
+def observed_shedding(fit: Result, period: Sequence[float] | None, level: float) -> pd.DataFrame:
     normal_limit(level)
     if isinstance(period, str):
         raise DataError(f"period must be rising breaks in years, such as [0, 1, 3], not {period!r}.")
-    model = fit._model
-    outcomes, observed, expected = _cells(model, fit._point)
+    problem = fit.problem
+    outcomes, observed, expected = _cells(problem, fit.point)
     used = observed.any(1)
-    rows, levels, fish = model._rows[used], model._covariates(levels_only=True), observed[used].sum(1)
+    rows, levels, fish = (
+        problem.layout.rows[used],
+        problem.layout.covariates(levels_only=True),
+        observed[used].sum(1),
+    )
     classes = fish_periods(rows, default_breaks(rows["years"].to_numpy()) if period is None else period)
     codes = classes.cat.codes.to_numpy()
     _, first, group = np.unique(
-        np.column_stack([model._strata()[used], codes]), return_index=True, return_inverse=True, axis=0
+        np.column_stack([problem.layout.strata()[used], codes]),
+        return_index=True,
+        return_inverse=True,
+        axis=0,
     )
     bounds, recaptures = classes.cat.categories[codes[first]], np.bincount(group, fish)
     times = {"years_from": bounds.left, "years_to": bounds.right}
@@ -80,7 +84,7 @@ def observed_shedding(fit: "SheddingFit", period: "Sequence[float] | None", leve
         for cells in (observed, expected)
     )
     tables = []
-    for tag in ["A", "B"] if model._unlike and "a_only" in outcomes else [None]:
+    for tag in ["A", "B"] if problem.kernel.unlike and "a_only" in outcomes else [None]:
         with np.errstate(invalid="ignore"):
             lower, upper = shed_limits(seen, tag, level)
             shares = {"shed": shed_share(seen, tag), "lower": lower, "upper": upper}
@@ -148,12 +152,18 @@ class GoodnessOfFit:
         )
 
 
-def goodness_of_fit(fit: "SheddingFit", min_expected: float) -> GoodnessOfFit:
+def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
     """Successive times are pooled within each level, into about ten classes or as few as the counts need."""
-    model = fit._model
-    outcomes, observed, expected = _cells(model, fit._point)
-    strata, years, levels = model._strata(), model._rows["years"].to_numpy(), model._covariates(True)
-    records, statistic, df = [], 0.0, -fit._rank
+    if not (is_number(min_expected) and min_expected > 0):
+        raise DataError(f"min_expected must be a number above 0, not {min_expected!r}.")
+    problem = fit.problem
+    outcomes, observed, expected = _cells(problem, fit.point)
+    strata, years, levels = (
+        problem.layout.strata(),
+        problem.layout.rows["years"].to_numpy(),
+        problem.layout.covariates(True),
+    )
+    records, statistic, df = [], 0.0, -fit.rank
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)  # in order of time
         # An outcome that is rare throughout joins the next rarest. One that cannot happen is no cell.
@@ -171,7 +181,7 @@ def goodness_of_fit(fit: "SheddingFit", min_expected: float) -> GoodnessOfFit:
             statistic += float(((seen[part].sum(0) - fitted[part].sum(0)) ** 2 / fitted[part].sum(0)).sum())
             df += len(cells) - 1
             own = rows[part]
-            record = {name: model._rows[name].iloc[own[0]] for name in levels}
+            record = {name: problem.layout.rows[name].iloc[own[0]] for name in levels}
             record |= {"years_from": years[own[0]], "years_to": years[own[-1]]}
             for at, name in enumerate(outcomes):
                 record |= {name: int(observed[own, at].sum()), f"{name}_expected": expected[own, at].sum()}

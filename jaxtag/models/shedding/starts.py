@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxtag.core.curves import CURVES
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS
 from jaxtag.problem.parameters import Parameters
 from jaxtag.terms.rules import Rule
@@ -24,8 +25,9 @@ def starting_table(
         kept, lost = kept + single, lost + 2 * counts["none"].sum()
     exposure, mean_years = np.log1p(lost / kept), max(float(years @ fish / fish.sum()), 1e-3)
     rate = 0.8 * exposure / mean_years
-    guesses = {"rate": rate, "initial_retention": np.exp(-0.2 * exposure), "slope": 0.1 * rate / mean_years}
-    guesses |= {"heterogeneity": 0.5, "shape": 1.0} | dict.fromkeys(PAIR_KEYWORDS, 1.0)
+    guesses = {"rate": rate, "initial_retention": np.exp(-0.2 * exposure)}
+    curve = CURVES[options["curve"]]
+    guesses |= {str(curve.extra): curve.start(rate, mean_years)} | dict.fromkeys(PAIR_KEYWORDS, 1.0)
 
     free = Parameters.joined([rule.parameters(guesses[key]) for key, rule in rules.items()])
     table = free.constrained(options["fixed"], options["priors"])

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,20 +10,18 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtag.api.fits import Fits
 from jaxtag.errors import DataError, one_of, warn
 from jaxtag.inference.derived import standard_errors
 from jaxtag.inference.derived_profile import Evaluator, loosened, profile_limits
 from jaxtag.models.shedding.cases import Cases
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.optimize.compiling import run
-from jaxtag.optimize.objective import Data
+from jaxtag.problem.likelihood import Data
+from jaxtag.problem.result import Result
+from jaxtag.resampling.replicates import require_bootstrap_of
 from jaxtag.util.arguments import normal_limit
 
-if TYPE_CHECKING:
-    from jaxtag.api.shedding import SheddingFit
-
-Members = list[tuple[float, "SheddingFit"]]
+Members = list[tuple[float, Result]]
 # From `SheddingKernel.losses` (..., 3, case) and their slopes (3, case, parameter), to a positive quantity
 # and its slopes. A batch of losses comes with empty slopes.
 Quantity = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -39,11 +37,11 @@ _NEGLIGIBLE = 1e-4  # a curve with less weight than this cannot take away the SE
 
 
 class Wanted(NamedTuple):
-    """How a table's intervals are to be made."""
+    """How a table's intervals are to be made. `bootstrap` is None, or what the user gave as one."""
 
-    level: float
-    method: str
-    bootstrap: Fits | None
+    level: float = 0.95
+    method: str = "profile"
+    bootstrap: object = None
 
 
 def summarised(
@@ -75,21 +73,21 @@ def summarised(
     return tables
 
 
-def _evaluator(fit: "SheddingFit", data: Data, size: int, quantity: Quantity) -> Evaluator:
+def _evaluator(fit: Result, data: Data, size: int, quantity: Quantity) -> Evaluator:
     """Takes one point for all the cases, or one for each value of the quantity, which may span several."""
     padded = len(data["years"])
 
     def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         owner = np.minimum(np.arange(padded), size - 1) // (size // len(points))
-        slopes, losses = run(_case_by_case, (fit._model._kernel,), points[owner], data)
+        slopes, losses = run(_case_by_case, (fit.problem.kernel,), points[owner], data)
         return quantity(losses[:, :size], slopes[:, :size])
 
     return evaluate
 
 
-def _of_one(fit: "SheddingFit", evaluate: Evaluator, reach: float, profile: bool) -> np.ndarray:
+def _of_one(fit: Result, evaluate: Evaluator, reach: float, profile: bool) -> np.ndarray:
     """Four rows: the values, their SEs, and their lower and upper limits."""
-    values, slopes = evaluate(fit._point[None])
+    values, slopes = evaluate(fit.point[None])
     values, errors = values + 0.0, standard_errors(fit, slopes)
     if fit.at_bound and (errors == 0).any():  # A value that a bound holds has no SE, even if it has no slope.
         errors = np.where((errors == 0) & (evaluate(loosened(fit)[None])[0] != values), np.nan, errors)
@@ -131,21 +129,19 @@ def _mixed_limits(weights: np.ndarray, values: np.ndarray, ends: np.ndarray, lev
     return np.select([high < -690, high > 690], [0.0, np.inf], np.exp(high))
 
 
-def _replicates(members: Members, data: Data, bootstrap: Fits) -> np.ndarray:
+def _replicates(members: Members, data: Data, given: object) -> np.ndarray:
     """The losses at each replicate that converged."""
     fit = members[0][1]
     if len(members) > 1:
         raise DataError("An average of curves has no bootstrap of its own. Leave bootstrap out.")
-    parent = bootstrap._parent if isinstance(bootstrap, Fits) else None
-    if parent is None or parent._model._kernel != fit._model._kernel or not parent.params.equals(fit.params):
-        raise DataError("bootstrap must be the result of this fit's own bootstrap(n).")
-    points = bootstrap._refits.point[bootstrap.converged.to_numpy()]
+    bootstrap = require_bootstrap_of(given, fit)
+    points = bootstrap.refits.point[bootstrap.converged.to_numpy()]
     if len(points) < 2:
         raise DataError("Fewer than two replicates of this bootstrap converged.")
     if failed := len(bootstrap) - len(points):
         warn(f"These intervals leave out {failed:,} of {len(bootstrap):,} replicates that did not converge.")
     chunks = np.resize(points, (-(-len(points) // _CHUNK), _CHUNK, points.shape[1]))
-    return np.concatenate([run(_at_each, (fit._model._kernel,), chunk, data) for chunk in chunks])[
+    return np.concatenate([run(_at_each, (fit.problem.kernel,), chunk, data) for chunk in chunks])[
         : len(points)
     ]
 

@@ -1,13 +1,12 @@
 """A returns model and its data, in sentences."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from jaxtag.models.returns.structure import ReturnsProblem, family_of, joint_problems
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Result
+from jaxtag.report.description import shedding
 from jaxtag.tables.source.faults import plural
-
-if TYPE_CHECKING:
-    from jaxtag.models.returns.build import ReturnsModel
 
 _FAMILIES = {
     "multinomial": "multinomial: every fish is independent",
@@ -22,44 +21,44 @@ _APPROXIMATION = (
 )
 
 
-def description(model: "ReturnsModel") -> list[str]:
-    layout, options, data = model._cells, model._options, model._data
+def description(problem: ReturnsProblem) -> list[str]:
+    layout, options, data = problem.layout.cells, problem.spec.options, problem.data
     weight = data["weight"]
     fish, cohorts = weight @ data["released"], weight @ (layout.released > 0)
     spell, _, counts = layout.listed(data)
     returns = weight @ layout.by_cohort(counts * layout.counted[spell], spell)
-    fisheries, joint = len(layout.fisheries), model._shedding.joint
+    fisheries = len(layout.fisheries)
     words = [
         f"Tag returns, {options['solver']} solver. Counts are {_FAMILIES[options['family']]}.",
         f"{fish:,.0f} fish in {plural(cohorts, 'cohort')}; {plural(returns, 'return')} fitted, from "
         f"{fisheries} {'fishery' if fisheries == 1 else 'fisheries'} in {plural(len(layout.areas), 'area')}.",
-        *_follow_up(model),
-        *_fishing(model),
-        f"Rates are per year: {'; '.join(_rules(model))}.",
-        *model._shedding.words,
-        *(" ".join([part.words, *model._joint_model(part.name)._description()]) for part in joint),
+        *_follow_up(problem),
+        *_fishing(problem),
+        f"Rates are per year: {'; '.join(_rules(problem))}.",
+        *_shedding(problem),
     ]
     return words + ([_APPROXIMATION] if options["solver"] == "hampton1991" else [])
 
 
-def scatter(model: "ReturnsModel", loglik: float, rank: int) -> list[str]:
+def remarks(fit: Result) -> list[str]:
     """A word on overdispersion. The deviance needs no expected returns, and so no program of its own.
 
     Sparse cells make it too small, so it can raise a doubt but not settle one.
     """
-    if model._family.dispersed:
+    problem = fit.problem
+    if family_of(problem).dispersed:
         return []
-    layout, data = model._cells, model._data
-    df = data["weight"] @ model._steps.open_cells() - rank
+    layout, data = problem.layout.cells, problem.data
+    df = data["weight"] @ problem.layout.steps.open_cells() - fit.rank
     if df < 1:
         return []
-    (spell, _, counts), fish = layout.listed(data), model._at_risk(data)
+    (spell, _, counts), fish = layout.listed(data), problem.layout.cells.at_risk(data)
     counts = counts * layout.counted[spell]
     total = layout.by_cohort(counts, spell)
-    rest = _x_log_x(fish - total) - _x_log_x(fish) if model._family.closed else -total
-    best = data["weight"] @ (layout.by_cohort(_x_log_x(counts), spell) + rest) + model._constant(data)
-    deviance = 2 * (best - loglik)
-    if model._kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
+    rest = _x_log_x(fish - total) - _x_log_x(fish) if family_of(problem).closed else -total
+    best = data["weight"] @ (layout.by_cohort(_x_log_x(counts), spell) + rest) + problem.constant()
+    deviance = 2 * (best - fit.loglik)
+    if problem.kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
         return ["The SEs assume no overdispersion. Test that, and get c-hat, with fit.goodness_of_fit()."]
     return [
         f"The returns scatter more than the model allows (deviance {deviance:,.0f} on {df:,.0f} degrees of "
@@ -71,28 +70,28 @@ def _x_log_x(counts: np.ndarray) -> np.ndarray:
     return counts * np.log(np.where(counts > 0, counts, 1))
 
 
-def units(model: "ReturnsModel") -> dict[str, str]:
-    programme = model._cells.programme
+def units(problem: ReturnsProblem) -> dict[str, str]:
+    programme = problem.layout.cells.programme
     measure = "per unit of catch" if programme.uses_catch else "per unit of effort"
     found = dict.fromkeys(["mortality", "movement"], "per year")
     found["catchability"] = "per year" if programme.effort is None else measure
-    for part in model._shedding.joint:
-        found |= {f"{part.name}.{keyword}": unit for keyword, unit in part.model._units().items()}
+    for part in problem.layout.shedding.joint:
+        found |= {f"{part.name}.{keyword}": unit for keyword, unit in shedding.units(part.problem).items()}
     return found
 
 
-def _rules(model: "ReturnsModel") -> list[str]:
-    words = {keyword: rule.in_words() for keyword, rule in model._rules.items()}
-    effort = model._cells.programme.effort
+def _rules(problem: ReturnsProblem) -> list[str]:
+    words = {keyword: rule.in_words() for keyword, rule in problem.layout.rules.items()}
+    effort = problem.layout.cells.programme.effort
     if effort is not None and "reporting" in effort:
         words["reporting"] = "reporting taken from the effort table"
-    if (oldest := model._options["max_age"]) is not None:
+    if (oldest := problem.spec.options["max_age"]) is not None:
         words["max_age"] = f"fish older than {oldest} counted as of that age"
     return list(words.values())
 
 
-def _follow_up(model: "ReturnsModel") -> list[str]:
-    layout, options = model._cells, model._options
+def _follow_up(problem: ReturnsProblem) -> list[str]:
+    layout, options = problem.layout.cells, problem.spec.options
     length = "1 year" if layout.period_length == 1 else f"{layout.period_length:.4g} years"
     limit = options["max_periods"]
     words = [
@@ -102,14 +101,14 @@ def _follow_up(model: "ReturnsModel") -> list[str]:
     ]
     if late := int(((layout.released > 0) & (layout.duration == 0)).sum()):
         words.append(f"Left out, as released after last_period: {plural(late, 'cohort')}.")
-    later = layout.later_returns and not model._redrawn  # None is drawn.
+    later = layout.later_returns and not problem.redrawn  # None is drawn.
     unused = [plural(layout.later_returns, "later return")] if later else []
     if blank := int(layout.active[layout.blank // len(layout.fisheries)].sum()):
         unused.append(f"any returns in {plural(blank, 'blank cell')}")
     if unused:
         words.append(f"Counted as never returned: {' and '.join(unused)}.")
     if options["mixing"]:
-        early = model._data["weight"] @ layout.by_cohort(layout.early, layout.spell)
+        early = problem.data["weight"] @ layout.by_cohort(layout.early, layout.spell)
         words.append(
             f"Each cohort mixes for {plural(options['mixing'], 'period')}, in which effort does not act on "
             f"it. The fit is conditional on the {plural(early, 'return')} of that time: each takes from its "
@@ -118,8 +117,8 @@ def _follow_up(model: "ReturnsModel") -> list[str]:
     return words
 
 
-def _fishing(model: "ReturnsModel") -> list[str]:
-    layout = model._cells
+def _fishing(problem: ReturnsProblem) -> list[str]:
+    layout = problem.layout.cells
     if layout.programme.effort is None:
         return ["There is no effort table, so catchability is the fishing mortality."]
     measure = "catch" if layout.programme.uses_catch else "effort"
@@ -134,3 +133,26 @@ def _fishing(model: "ReturnsModel") -> list[str]:
     if unfished := [area for at, area in enumerate(layout.areas) if at not in layout.fishery_area]:
         words.append(f"Nobody fishes in {', '.join(unfished)}.")
     return words
+
+
+def _shedding(problem: ReturnsProblem) -> list[str]:
+    sources = problem.layout.shedding.sources
+    words, joint = [f"Fish were released with tags = {', '.join(problem.layout.shedding.tags)}."], []
+    parts = (part for _, part in joint_problems(problem))
+    for label, source in sources.items():
+        which = f" for {label}" if label else ""
+        if isinstance(source, Problem):
+            joint.append(
+                " ".join([f"Shedding{which} is estimated jointly.", *shedding.description(next(parts))])
+            )
+        elif isinstance(source, Result):
+            words.append(
+                f"Shedding{which} is taken as known, from a fit of the {source.problem.kernel.curve} curve."
+            )
+        elif source is None:
+            words.append(f"No tag is shed{which}.")
+        else:
+            values = source.params | ({} if source.dependence == 1 else {"dependence": source.dependence})
+            stated = ", ".join(f"{name} {value:.4g}" for name, value in values.items())
+            words.append(f"Shedding{which} is taken as known: {source.curve} curve, {stated}.")
+    return words + joint

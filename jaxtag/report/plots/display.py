@@ -2,18 +2,19 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.fit import Fit
-from jaxtag.api.model import Model
 from jaxtag.errors import DataError, one_of, suggest
+from jaxtag.inference import intervals, residuals
+from jaxtag.problem.problem import Problem
+from jaxtag.problem.result import Result
+from jaxtag.report.description.kinds import units_of
 from jaxtag.report.render import diagnostics, overlays
 from jaxtag.report.render.document import Block, Section
 from jaxtag.report.render.figures import Figure, paged, stamp
-from jaxtag.report.summary import units
 from jaxtag.tables import find_column
 
 Names = str | Sequence[str] | None
@@ -56,9 +57,7 @@ class Plots:
 
 
 class Display(Plots):
-    title: ClassVar[str] = "A fitted likelihood"
-
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Result) -> None:
         self.fit = fit
 
     def residual_axes(self) -> dict[str, str]:
@@ -105,7 +104,7 @@ class Display(Plots):
         return figure if self.fit.converged else stamp(figure, NOT_CONVERGED)
 
     def _residuals(self, by: Names = None, seed: int = 0) -> Figure:
-        table, labels = self.fit.residuals(seed), self.residual_axes()
+        table, labels = residuals.of_fit(self.fit, seed), self.residual_axes()
         names = [] if by is None else [find_column(table, name) for name in as_list(by)]
         table, note = self.residual_rows(table[np.isfinite(table["quantile"])], names)
         if table.empty:
@@ -124,10 +123,10 @@ class Display(Plots):
             raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
         shown, others = paged(chosen(fit.params.index, names), page)
         estimates = pd.DataFrame({"estimate": fit.params, "se": fit.se}).loc[list(shown)]
-        prior = "The curves include the priors." * fit._model._parameters.has_prior
-        curves = fit.profile(shown, points)
+        prior = "The curves include the priors." * fit.problem.parameters.has_prior
+        curves = intervals.curves(fit, shown, points)
         return diagnostics.profiles(
-            curves, estimates.assign(title=titled(fit._model, shown)), [prior, others]
+            curves, estimates.assign(title=titled(fit.problem, shown)), [prior, others]
         )
 
     def _correlations(self, names: Names = None) -> Figure:
@@ -163,6 +162,6 @@ def chosen(every: Iterable[str], names: Names) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def titled(model: Model, names: Iterable[str]) -> list[tuple[str, str]]:
+def titled(problem: Problem, names: Iterable[str]) -> list[tuple[str, str]]:
     """Each parameter's name, and a line for its units."""
-    return [(name, unit and f"({unit})") for name, unit in units(model, names).items()]
+    return [(name, unit and f"({unit})") for name, unit in units_of(problem, names).items()]

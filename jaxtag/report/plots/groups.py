@@ -1,16 +1,14 @@
 """Recaptured fish in groups and in classes of time, for plotting."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.models.shedding.layout import SheddingProblem, fish_of, rows_of_fish
 from jaxtag.tables import COUNTS, find_column
 from jaxtag.util import limits
 from jaxtag.util.wording import label
-
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.build import SheddingModel
 
 _MOST_GROUPS = 5_000
 _MOST_VALUES = 8  # a number with more is cut into thirds
@@ -26,12 +24,12 @@ class Group(NamedTuple):
     counts: np.ndarray
 
 
-def groups(model: "SheddingModel", by: list[str] | None) -> list[Group]:
+def groups(problem: SheddingProblem, by: list[str] | None) -> list[Group]:
     """By the columns of `by`, or else by those that the parameters depend on."""
-    fish, rows = model._fish, model._row_of_fish
+    fish, rows = fish_of(problem), rows_of_fish(problem)
     counts = fish[list(COUNTS)].to_numpy(float)
-    names = list(model._rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
-    levels = model._covariates(levels_only=True)
+    names = list(problem.layout.rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
+    levels = problem.layout.covariates(levels_only=True)
     keys = [_classes(fish[name], counts.sum(1), name in levels) for name in dict.fromkeys(names)]
     if keys:
         count = len(np.unique(np.column_stack([key.codes for key in keys]), axis=0))

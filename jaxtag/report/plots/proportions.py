@@ -2,25 +2,25 @@
 
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtag.api.fit import Fit
 from jaxtag.inference.derived import delta
+from jaxtag.models.shedding import predictions
+from jaxtag.models.shedding.layout import SheddingProblem
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
 from jaxtag.models.shedding.observed import shed_limits, shed_share
+from jaxtag.models.shedding.uncertainty import Wanted
 from jaxtag.optimize.compiling import run
+from jaxtag.problem.result import Result
 from jaxtag.report.plots.display import Names, as_list
 from jaxtag.report.plots.groups import Group, groups, time_classes
 from jaxtag.report.render.overlays import Overlay, Panel, Series
 from jaxtag.tables import COUNTS
-
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.build import SheddingModel
 
 YEARS = "Time at liberty (years)"
 _TIMES = 60  # along a curve
@@ -28,35 +28,37 @@ _AVERAGED = 16  # fish, whose curves stand for a group in which they differ
 
 
 class Proportions:
-    """`model` is the fit's own, or a part of a joint one whose parameters begin at `first`.
+    """`problem` is the fit's own, or a part of a joint one whose parameters begin at `first`.
 
     Curve and points are one statistic, of the chances and of the counts, so they compare under any model.
     """
 
-    def __init__(self, fit: Fit, model: "SheddingModel", first: int = 0) -> None:
-        self._fit, self._model, self._first = fit, model, first
+    def __init__(self, fit: Result, problem: SheddingProblem, first: int = 0) -> None:
+        self._fit, self._problem, self._first = fit, problem, first
 
     @functools.cached_property
     def _tags(self) -> tuple[str | None, ...]:
         """Each tag has its own proportion if they differ, and every record says which was left."""
-        model = self._model
-        return ("A", "B") if model._unlike and not np.any(model._data.get("one", 0)) else (None,)
+        problem = self._problem
+        return ("A", "B") if problem.kernel.unlike and not np.any(problem.data.get("one", 0)) else (None,)
 
     @property
     def _apparent(self) -> bool:
-        model = self._model
-        paired = set(model._rules) & set(PAIR_KEYWORDS)
-        return bool(paired or model._kernel.mortality or model._unlike != any(self._tags))
+        problem = self._problem
+        paired = set(problem.layout.rules) & set(PAIR_KEYWORDS)
+        return bool(paired or problem.kernel.mortality or problem.kernel.unlike != any(self._tags))
 
     def _is_predicted(self, group: Group) -> bool:
         """Whether the group's curve is one that `predict` gives, with its profile limits."""
         return (
-            self._fit._model is self._model and not self._apparent and len(self._kinds_of_fish(group)[0]) == 1
+            self._fit.problem is self._problem
+            and not self._apparent
+            and len(self._kinds_of_fish(group)[0]) == 1
         )
 
     def overlay(self, by: Names = None) -> Overlay:
-        model = self._model
-        found = groups(model, None if by is None else as_list(by))
+        problem = self._problem
+        found = groups(problem, None if by is None else as_list(by))
         notes, y = [], "Proportion of tags shed"
         if self._apparent:
             y = "Apparent proportion of tags shed"
@@ -70,11 +72,16 @@ class Proportions:
     def _shed_series(self, group: Group) -> list[Series]:
         years, data = self._grid(group)
         if self._is_predicted(group):
-            fish = self._model._rows.iloc[group.rows[:1], 1:]
+            fish = self._problem.layout.rows.iloc[group.rows[:1], 1:]
             at = fish if len(fish.columns) else None
-            curves = pd.concat([self._fit.predict(years, tags=tag, at=at) for tag in self._tags])
+            curves = pd.concat(
+                [
+                    predictions.predict([(1.0, self._fit)], years, "shedding", tag, at, Wanted())
+                    for tag in self._tags
+                ]
+            )
         else:  # The band is symmetric in the logarithm of the cumulative hazard.
-            exposure = delta(self._fit, _Exposure(self._model._kernel, self._tags, self._first), data, "log")
+            exposure = delta(self._fit, _Exposure(self._problem.kernel, self._tags, self._first), data, "log")
             curves = -np.expm1(-exposure[["estimate", "lower", "upper"]])
         curves = curves[["estimate", "lower", "upper"]].rename(columns={"estimate": "y"})
         return [
@@ -93,52 +100,56 @@ class Proportions:
 
     @functools.cached_property
     def _kind_of_row(self) -> np.ndarray:
-        rows = self._model._rows
+        rows = self._problem.layout.rows
         if rows.shape[1] == 1:
             return np.zeros(len(rows), int)
         return rows.groupby(list(rows.columns[1:]), observed=True).ngroup().to_numpy()
 
     def _grid(self, group: Group) -> tuple[np.ndarray, dict[str, Any]]:
         """Times along a curve, and the kernel's data for each of a few fish at each of them."""
-        model = self._model
+        problem = self._problem
         rows, share = self._kinds_of_fish(group)
         if len(rows) > _AVERAGED:
             rows = rows[np.searchsorted(share.cumsum(), (np.arange(_AVERAGED) + 0.5) / _AVERAGED)]
             share = np.full(_AVERAGED, 1 / _AVERAGED)
         elif len(rows) > 1:  # Of one length, all such groups share a program.
             rows, share = np.resize(rows, _AVERAGED), np.pad(share, (0, _AVERAGED - len(rows)))
-        years, each = times_to(model._data["years"][group.rows].max()), np.repeat(rows, _TIMES)
-        data = {"years": np.tile(years, len(rows)), "share": share, **model._data_at(model._rows.iloc[each])}
-        if model._kernel.mortality:
-            data |= {name: model._data[name][each] for name in ("fishing", "natural")}
-            data["starts"] = model._data["starts"]
+        years, each = times_to(problem.data["years"][group.rows].max()), np.repeat(rows, _TIMES)
+        data = {
+            "years": np.tile(years, len(rows)),
+            "share": share,
+            **problem.layout.data_at(problem.layout.rows.iloc[each]),
+        }
+        if problem.kernel.mortality:
+            data |= {name: problem.data[name][each] for name in ("fishing", "natural")}
+            data["starts"] = problem.data["starts"]
         return years, data
 
     def _points(self, group: Group, tag: str | None, mixed: bool) -> pd.DataFrame:
-        model = self._model
-        years, fish = model._data["years"][group.rows], group.counts.sum(1)
+        problem = self._problem
+        years, fish = problem.data["years"][group.rows], group.counts.sum(1)
         total = functools.partial(np.bincount, time_classes(years, fish))
-        counts = _by_state(model._kernel, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
+        counts = _by_state(problem.kernel, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
         with np.errstate(invalid="ignore"):
             points = pd.DataFrame({"x": total(fish * years) / total(fish), "y": shed_share(counts, tag)})
             points["lower"], points["upper"] = shed_limits(counts, tag, 0.95)
             if mixed:
                 expected = {name: total(fish * chance[group.rows]) for name, chance in self._chances.items()}
-                points["expected"] = shed_share(_by_state(model._kernel, expected | {"one": 0}), tag)
+                points["expected"] = shed_share(_by_state(problem.kernel, expected | {"one": 0}), tag)
         return points[points["y"].notna()]
 
     @functools.cached_property
     def _chances(self) -> dict[str, np.ndarray]:
-        model = self._model
+        problem = self._problem
         return run(
             SheddingKernel.chances,
-            (model._kernel,),
-            self._fit._point[self._first :][: len(model._parameters.names)],
-            model._data,
+            (problem.kernel,),
+            self._fit.point[self._first :][: len(problem.parameters.names)],
+            problem.data,
         )
 
 
-def band_notes(fit: Fit, profiled: bool = True) -> list[str]:
+def band_notes(fit: Result, profiled: bool = True) -> list[str]:
     if fit.unidentified:
         return ["Some parameters are NOT IDENTIFIED: where a curve has no band, others fit as well."]
     held = fit.at_bound and not profiled

@@ -1,29 +1,23 @@
 """The plots of a returns fit, and its own parts of a report."""
 
 import functools
-from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from jaxtag.errors import one_of
+from jaxtag.models.returns import goodness, predictions
+from jaxtag.models.returns.structure import joint_problems
 from jaxtag.report.plots.display import Display, Kind, Names, as_list
 from jaxtag.report.plots.proportions import YEARS, Proportions
 from jaxtag.report.render.document import Block
 from jaxtag.report.render.overlays import Overlay, Panel, Series, side_by_side
 from jaxtag.util.wording import label
 
-if TYPE_CHECKING:
-    from jaxtag.api.returns import ReturnsFit
-    from jaxtag.models.shedding.build import SheddingModel
-
 _MOST_ACROSS = 4
 _MOST_TOTALS = 60
 
 
 class ReturnsDisplay(Display):
-    fit: "ReturnsFit"
-    title = "Mortality, catchability and movement from tag returns"
-
     def residual_axes(self) -> dict[str, str]:
         return {
             "years": YEARS,
@@ -35,7 +29,7 @@ class ReturnsDisplay(Display):
 
     @property
     def _period(self) -> str:
-        length = self.fit._model._options["period_length"]
+        length = self.fit.problem.spec.options["period_length"]
         return "Period (years)" if length == 1 else f"Period (of {length:.3g} years)"
 
     def overlays(self) -> dict[str, Kind]:
@@ -43,25 +37,28 @@ class ReturnsDisplay(Display):
             "fit": Kind(self._returns, "Observed and expected returns, summed over each panel's cohorts."),
             "fishing": Kind(self._fishing, "Fishing mortality, with its band by the delta method."),
         }
-        if self.fit._model._kernel.joint:
+        if self.fit.problem.kernel.joint:
             kinds["shedding"] = Kind(self._shedding, "The shedding curves of this fit, over the recaptures.")
         return kinds
 
     def goodness(self) -> tuple[list[Block], float]:
-        totals, test = self.fit.predict(by=["release_area", "fishery"]), self.fit.goodness_of_fit()
-        totals = totals if len(totals) <= _MOST_TOTALS else self.fit.predict(by="fishery")
+        totals, test = (
+            predictions.returns(self.fit, ["release_area", "fishery"]),
+            goodness.goodness_of_fit(self.fit),
+        )
+        totals = totals if len(totals) <= _MOST_TOTALS else predictions.returns(self.fit, "fishery")
         return [str(test), "The returns of the fitted cells:", totals.astype({"observed": int})], test.p_value
 
     def _returns(self, by: Names = None, against: str = "period") -> Overlay:
         one_of("against", against, ["period", "years"])
-        layout = self.fit._model._cells
+        layout = self.fit.problem.layout.cells
         if by is None:
             by = (
                 "release_period"
                 if len(layout.areas) == len(layout.fisheries) == 1
                 else ["release_area", "fishery"]
             )
-        table = self.fit.predict(by=[*as_list(by), against])
+        table = predictions.returns(self.fit, [*as_list(by), against])
         keys = [name for name in table.columns[:-2] if name != against]
         table = self._in_order(table)
         panels = []
@@ -76,7 +73,7 @@ class ReturnsDisplay(Display):
 
     def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Areas and fisheries in the user's order, so that fish that stayed are on the diagonal."""
-        layout = self.fit._model._cells
+        layout = self.fit.problem.layout.cells
         orders = {"release_area": layout.areas, "recapture_area": layout.areas, "fishery": layout.fisheries}
         return table.astype({name: pd.CategoricalDtype(orders[name]) for name in orders if name in table})
 
@@ -86,7 +83,7 @@ class ReturnsDisplay(Display):
             "release_period": "released in period",
             "recapture_area": "caught in",
         }
-        words["fishery"] = "caught in" if self.fit._model._cells.one_each else "caught by"
+        words["fishery"] = "caught in" if self.fit.problem.layout.cells.one_each else "caught by"
         return ", ".join(f"{words.get(name, name)} {label(level)}" for name, level in levels.items())
 
     def _counts(self, rows: pd.DataFrame, against: str) -> list[Series]:
@@ -96,15 +93,16 @@ class ReturnsDisplay(Display):
         return [Series("", *frames)]
 
     def _shedding(self) -> Overlay:
-        model, parts = self.fit._model, {}
-        for part in model._kernel.joint:
-            own = cast("SheddingModel", model._joint_model(part.name))
-            parts[part.name] = Proportions(self.fit, own, part.first).overlay()
-        return side_by_side(parts)
+        parts = joint_problems(self.fit.problem)
+        return side_by_side(
+            {place.name: Proportions(self.fit, part, place.first).overlay() for place, part in parts}
+        )
 
     def _fishing(self) -> Overlay:
         panels = []
-        for fishery, rows in self._in_order(self.fit.predict("fishing")).groupby("fishery", observed=True):
+        for fishery, rows in self._in_order(predictions.fishing(self.fit, 0.95)).groupby(
+            "fishery", observed=True
+        ):
             unknown = rows["se"].isna().any() and self.fit.unidentified
             panels.append(
                 Panel(label(fishery) + " (not identified)" * bool(unknown), functools.partial(_rates, rows))

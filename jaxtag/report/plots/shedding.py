@@ -2,31 +2,26 @@
 
 import functools
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.models.shedding import observed, predictions
 from jaxtag.models.shedding.cases import Covariates, covariate_rows, tag_labels
+from jaxtag.models.shedding.uncertainty import Wanted
 from jaxtag.report.plots.display import Display, Kind
 from jaxtag.report.plots.groups import rounded
 from jaxtag.report.plots.proportions import YEARS, Proportions, band_notes, times_to
 from jaxtag.report.render.document import Block, Section
 from jaxtag.report.render.overlays import Overlay, Panel, Series
 
-if TYPE_CHECKING:
-    from jaxtag.api.shedding import SheddingFit
-
 _MOST_ROWS = 120  # of a table in a report
 _PREDICTED = {"retention": "Chance of being carried", "hazard": "Shedding rate (per year)"}
 
 
 class SheddingDisplay(Display):
-    fit: "SheddingFit"
-    title = "Tag shedding"
-
     def residual_axes(self) -> dict[str, str]:
-        covariates = {name: name for name in self.fit._model._rows.columns[1:4]}
+        covariates = {name: name for name in self.fit.problem.layout.rows.columns[1:4]}
         return {"years": YEARS, "expected": "Expected number (fish)", **covariates}
 
     def residual_rows(self, table: pd.DataFrame, by: list[str]) -> tuple[pd.DataFrame, str]:
@@ -38,21 +33,23 @@ class SheddingDisplay(Display):
         caption = "The fitted curve over the recaptures, in classes of time."
         retention = "The chance that a tag is still on, and that a double-tagged fish still has one."
         return {
-            "fit": Kind(Proportions(self.fit, self.fit._model).overlay, caption),
+            "fit": Kind(Proportions(self.fit, self.fit.problem).overlay, caption),
             "retention": Kind(self._retention, retention),
             "hazard": Kind(self._hazard),
         }
 
     def goodness(self) -> tuple[list[Block], float]:
-        test = self.fit.goodness_of_fit()
+        test = observed.goodness_of_fit(self.fit)
         return [str(test)], test.p_value
 
     def appendices(self, level: float) -> list[Section]:
-        model = self.fit._model
-        kinds = covariate_rows(model, None)
-        horizon = int(np.clip(np.ceil(model._rows["years"].max()), 1, 10))
-        shown = kinds.iloc[: _MOST_ROWS // ((horizon + 1) * len(tag_labels(model, None, double=True)))]
-        table = self.fit.by_year(horizon, at=shown if len(shown.columns) else None, level=level)
+        problem = self.fit.problem
+        kinds = covariate_rows(problem, None)
+        horizon = int(np.clip(np.ceil(problem.layout.rows["years"].max()), 1, 10))
+        shown = kinds.iloc[: _MOST_ROWS // ((horizon + 1) * len(tag_labels(problem, None, double=True)))]
+        table = predictions.by_year(
+            [(1.0, self.fit)], horizon, None, shown if len(shown.columns) else None, Wanted(level)
+        )
         table = table.drop(columns=["carrying_se", "loss_rate_se"]).astype({"years": int})
         table = table if table["extrapolated"].any() else table.drop(columns="extrapolated")
         words = (
@@ -71,7 +68,7 @@ class SheddingDisplay(Display):
         return self._predicted("hazard", at)
 
     def _predicted(self, kind: str, at: Covariates) -> Overlay:
-        rows = covariate_rows(self.fit._model, at)
+        rows = covariate_rows(self.fit.problem, at)
         panels = []
         for position in range(len(rows)):
             row = rows.iloc[[position]]
@@ -80,10 +77,12 @@ class SheddingDisplay(Display):
         return Overlay(panels, YEARS, _PREDICTED[kind], band_notes(self.fit), shared=True, line="")
 
     def _predicted_series(self, kind: str, row: pd.DataFrame) -> list[Series]:
-        model, found = self.fit._model, []
-        years = times_to(model._rows["years"].max())
-        for tags in tag_labels(model, None, double=kind == "retention"):
-            table = self.fit.predict(years, kind, tags=tags, at=row if len(row.columns) else None)
+        problem, found = self.fit.problem, []
+        years = times_to(problem.layout.rows["years"].max())
+        for tags in tag_labels(problem, None, double=kind == "retention"):
+            table = predictions.predict(
+                [(1.0, self.fit)], years, kind, tags, row if len(row.columns) else None, Wanted()
+            )
             curve = table[["lower", "upper"]].assign(x=years, y=table["estimate"])
             found.append(
                 Series({"1": "one tag", "2": "at least one of two"}.get(str(tags), f"tag {tags}"), curve)

@@ -15,6 +15,7 @@ from jaxtag.core.newton import Status
 from jaxtag.optimize.compiling import float64
 from jaxtag.optimize.solve import Refits
 from jaxtag.problem.basis import Basis
+from jaxtag.problem.loglik import loglik
 from jaxtag.problem.parameters import Parameters
 from jaxtag.problem.priors import log_prior
 from jaxtag.resampling.checkpoint.files import FORMAT, Identity
@@ -35,7 +36,7 @@ _COMPUTED = {
 
 def identity(job: Job) -> Identity:
     """`version` is only for the reader."""
-    table = job.draws.model._parameters
+    table = job.draws.problem.parameters
     points = {"point": table.basis.values(job.start), "nearby": table.basis.values(_nearby(job, table))}
     numbers = {"lower": table.lower, "upper": table.upper} | points | _computed(job, table, *points.values())
     stated = {"format": FORMAT, "version": version(), **_options(job), "names": list(table.names)}
@@ -52,7 +53,7 @@ def option_difference(found: Identity, job: Job) -> str | None:
 
 def difference(found: Identity, job: Job) -> str | None:
     """How else the job of an identity in the present format differs from this one, if it does."""
-    table = job.draws.model._parameters
+    table = job.draws.problem.parameters
     if found["names"] != list(table.names):
         return "another model (other parameters)"
     if not (_close(found["lower"], table.lower, 0) and _close(found["upper"], table.upper, 0)):
@@ -70,7 +71,7 @@ def reproduces(job: Job, numbers: np.ndarray, kept: Refits) -> bool:
 
     Format 1 needs this: its identity is a hash of classes and arrays that have since changed.
     """
-    table = job.draws.model._parameters
+    table = job.draws.problem.parameters
     if (
         kept.point.shape[1:] != table.lower.shape
         or ((kept.point < table.lower) | (kept.point > table.upper)).any()
@@ -120,9 +121,9 @@ def _nearby(job: Job, table: Parameters) -> np.ndarray:
 def _computed(job: Job, table: Parameters, *points: np.ndarray) -> dict[str, np.ndarray]:
     """At each point: the prior's derivatives, and the log-likelihoods of the data and of some draws."""
     params = [dict(zip(table.estimated_names, at[table.estimated].tolist(), strict=True)) for at in points]
-    models = itertools.chain([job.draws.model], map(job.draws.member, _DRAWN))
+    problems = itertools.chain([job.draws.problem], map(job.draws.member, _DRAWN))
     with float64():
-        logliks = np.array([[float(model.loglik(each)) for each in params] for model in models])
+        logliks = np.array([[float(loglik(problem, each)) for each in params] for problem in problems])
     prior = np.ravel([log_prior(table.prior, at)[1:] for at in points])
     return {"prior": prior, "logliks": logliks[0], "drawn_logliks": logliks[1:].ravel()}
 

@@ -113,7 +113,7 @@ def test_an_index_outside_its_array_is_pointed_out():
 
 
 def test_arrays_inside_a_jit_count_towards_the_size_of_a_batch():
-    assert Model(jax.jit(lambda at, x: -jnp.sum(jnp.outer(x - at, x - at))), 0.0, SAMPLE)._size == N**2
+    assert Model(jax.jit(lambda at, x: -jnp.sum(jnp.outer(x - at, x - at))), 0.0, SAMPLE)._record.size == N**2
 
 
 def endless(params, data):

@@ -2,9 +2,11 @@
 
 import pandas as pd
 import pytest
+from records import cautions_of, table_of
 from returns_programmes import DESIGN, ROUTES, one_area, programme
 
 from jaxtag import DataError, FitWarning, Retention, ReturnsModel, SheddingModel
+from jaxtag.report.description.kinds import described
 
 RECORDS = pd.DataFrame(
     {"years": [1, 2], "both": [30, 10], "a_only": [8, 9], "b_only": [4, 5], "boat": [1, 2]}
@@ -17,7 +19,7 @@ def tables():
 
 
 def doubts(model):
-    return " ".join(model._cautions(model._parameters.start))
+    return " ".join(cautions_of(model, model._record.parameters.start))
 
 
 def with_row(tables, **changes):
@@ -92,11 +94,11 @@ def test_a_reporting_column_must_cover_the_early_returns_and_excludes_the_option
 
 def test_a_dropped_return_leaves_its_cell_unobserved(tables):
     model = ReturnsModel(**tables | {"returns": with_row(tables)}, on_bad="drop")
-    for each in (model, model._rebuilt()):
+    for each in (model, model._record.rebuilt()):
         assert (
-            each._table().query("cohort == 'a' and period == 16 and fishery == 'line'").returns.isna().all()
+            table_of(each).query("cohort == 'a' and period == 16 and fishery == 'line'").returns.isna().all()
         )
-    assert "777" in str(model._inputs()["returns"].attrs)
+    assert "777" in str(model._record.inputs()["returns"].attrs)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +151,7 @@ def test_changing_a_dict_afterwards_leaves_the_model_as_it_was(tables):
     fixed = {"mortality": 0.3}
     model = ReturnsModel(**tables, fixed=fixed)
     fixed.clear()
-    assert "mortality" not in repr(model._rebuilt())
+    assert "mortality" not in model._record.rebuilt().parameters.estimated_names
 
 
 def test_numbered_areas_are_not_mistaken_for_numbered_cohorts():
@@ -168,8 +170,10 @@ def test_numbered_areas_are_not_mistaken_for_numbered_cohorts():
 
 def test_a_replicate_is_described_by_its_own_counts():
     model = ReturnsModel(*one_area(), shedding=SheddingModel(RECORDS), max_periods=3)
-    drawn = model._with_data({"shedding.both": 2 * model._data["shedding.both"]})
+    drawn = model._record.with_data(
+        {"joint": {"shedding": {"both": 2 * model._record.data["joint"]["shedding"]["both"]}}}
+    )
     doubled = SheddingModel(RECORDS.assign(both=2 * RECORDS.both))
-    assert " ".join(doubled._description()) in drawn._description()[-1]
-    assert "later returns" in " ".join(model._description())
-    assert "later returns" not in " ".join(drawn._description())
+    assert " ".join(described(doubled._record)) in described(drawn)[-1]
+    assert "later returns" in " ".join(described(model._record))
+    assert "later returns" not in " ".join(described(drawn))

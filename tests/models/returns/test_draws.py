@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from records import sampler_of
 from returns_oracle import Oracle
 from returns_programmes import one_area
 from scipy import stats
@@ -37,8 +38,10 @@ def test_each_family_recovers_its_parameters_and_draws_its_stated_variance(famil
     assert (np.abs(fit.params - pd.Series(truth)) < 3 * fit.se).all()
     assert 0.6 < fit.goodness_of_fit().c_hat < 1.5
 
-    drawn = model._sampler(np.array(list(truth.values())), "parametric", None)(np.random.default_rng(0), 4000)
-    counts = drawn["returns"][:, model._cells.fitted]
+    drawn = sampler_of(model, np.array(list(truth.values())), "parametric", None)(
+        np.random.default_rng(0), 4000
+    )
+    counts = drawn["returns"][:, model._record.layout.cells.fitted]
     mean = Oracle(*tables).expected(truth).expected.to_numpy()
     variance = {
         "multinomial": mean * (1 - mean / 2000),
@@ -240,7 +243,9 @@ def test_a_dispersion_with_two_maxima_ends_on_the_higher(scatter, wrong_side, mo
     assert (fit.params["dispersion"] == 0) == (wrong_side > 0)
 
     # As a replicate, by the program of the single fit.
-    monkeypatch.setattr(Draws, "block", lambda *_: OneByOne(model._likelihood, [model._data]))
-    draws = Draws(model, lambda _, n: {"returns": np.tile(model._data["returns"], (n, 1, 1))}, 0)
+    monkeypatch.setattr(Draws, "block", lambda *_: OneByOne(model._record.likelihood, [model._record.data]))
+    draws = Draws.of(
+        model._record, lambda _, n: {"returns": np.tile(model._record.data["returns"], (n, 1, 1))}, 0
+    )
     refits = Job(draws, np.array(list(start.values())), 1e-8 * np.eye(3), True)(0, 1)
     np.testing.assert_allclose([refits.point[0], refits.se[0]], [fit.params, fit.se], rtol=1e-4)

@@ -6,12 +6,14 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from records import sampler_of
 from returns_oracle import Oracle
 from returns_programmes import DESIGN, TRUTH, programme
 from scipy.special import expit
 
 import jaxtag
 from jaxtag.models.returns import layout, likelihood
+from jaxtag.models.returns.structure import listed_cells
 from jaxtag.optimize.compiling import run
 from jaxtag.util import limits
 
@@ -84,9 +86,13 @@ def test_a_random_model_has_the_plain_likelihood_and_its_exact_hessian(monkeypat
     joint = rng.random() < 0.5
     shedding = jaxtag.SheddingModel(RECAPTURES) if joint else None
     model = jaxtag.ReturnsModel(*programme(), **options, shedding=shedding)
-    params = random_values(rng, model._parameters.names, rng.choice([1, 30, 3000]))
+    params = random_values(rng, model._record.parameters.names, rng.choice([1, 30, 3000]))
 
-    arguments = ((model._kernel,), model._parameters.vector(params, "params"), model._data)
+    arguments = (
+        (model._record.kernel,),
+        model._record.parameters.vector(params, "params"),
+        model._record.data,
+    )
     value, gradient, hessian = run(likelihood.ReturnsKernel.second_order, *arguments)
     expected = Oracle(*programme(), **options | plain, **({"carrying": carrying} if joint else {})).loglik(
         params
@@ -95,7 +101,7 @@ def test_a_random_model_has_the_plain_likelihood_and_its_exact_hessian(monkeypat
         own = {name.removeprefix("shedding."): at for name, at in params.items() if "shedding" in name}
         with jax.enable_x64(True):
             expected += float(shedding.loglik(own))
-    assert model._reported(value, arguments[1], {}) == pytest.approx(expected, rel=1e-10)
+    assert model._record.reported(value, arguments[1], {}) == pytest.approx(expected, rel=1e-10)
     _, slopes, curvatures = run(by_differentiation, *arguments)
     scale = np.sqrt(np.abs(np.diag(curvatures))) + 1e-3
     np.testing.assert_allclose(gradient / scale, slopes / scale, rtol=1e-9, atol=1e-9)
@@ -109,10 +115,12 @@ def test_sparse_draws_have_the_familys_mean_and_variance(monkeypatch, family, d)
     releases, returns, effort = programme()
     tables = (releases.assign(released=releases.released.round()), returns, effort)
     model, truth, n = jaxtag.ReturnsModel(*tables, **options), TRUTH | ({"dispersion": d} if d else {}), 3000
-    point = np.array([truth[name] for name in model._parameters.names])
-    drawn = model._sampler(point, "parametric", None)(np.random.default_rng(0), n)
-    counts = np.array([model._cells.spread({key: rows[i] for key, rows in drawn.items()}) for i in range(n)])
-    rows = model._listed(model._cells.active[:, None])
+    point = np.array([truth[name] for name in model._record.parameters.names])
+    drawn = sampler_of(model, point, "parametric", None)(np.random.default_rng(0), n)
+    counts = np.array(
+        [model._record.layout.cells.spread({key: rows[i] for key, rows in drawn.items()}) for i in range(n)]
+    )
+    rows = listed_cells(model._record, model._record.layout.cells.active[:, None])
     table = rows.table.assign(mean=counts.mean(0)[rows.at], var=counts.var(0)[rows.at])
 
     key = ["cohort", "period", "fishery"]
@@ -136,7 +144,7 @@ def test_sparse_and_rectangular_layouts_give_the_same_analysis(monkeypatch):
     def analysis(name):
         lay_out(monkeypatch, name)
         fit = jaxtag.ReturnsModel(*programme(), **DESIGN, reporting=0.5, mixing=1, max_periods=6).fit()
-        assert getattr(fit.model._cells, name)
+        assert getattr(fit.model._record.layout.cells, name)
         return fit, (
             fit.se,
             fit.predict("returns").expected,
@@ -175,7 +183,7 @@ def long_programme(periods=1500, fisheries=10):
 def test_the_limit_is_on_what_is_stored(monkeypatch):
     tables = long_programme()
     model = jaxtag.ReturnsModel(*tables, max_periods=3, family="poisson", catchability="estimate")
-    assert sum(np.size(array) for array in model._data.values()) < 200_000
+    assert sum(np.size(array) for array in model._record.data.values()) < 200_000
     fit = model.fit()
     assert (np.abs(fit.params - [0.4, 0.01]) < 3 * fit.se).all()
     assert fit.goodness_of_fit().c_hat == pytest.approx(1, abs=0.1)

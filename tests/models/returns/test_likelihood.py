@@ -30,7 +30,7 @@ def somewhere(model):
             return rng.uniform(0.75, 0.95)
         return rng.uniform(0.1, 0.4) * (0.1 if "pole" in name or "dispersion" in name else 1)
 
-    return {name: value(name) for name in model._parameters.estimated_names}
+    return {name: value(name) for name in model._record.parameters.estimated_names}
 
 
 def either(single, tags):

@@ -20,6 +20,7 @@ from returns_programmes import (
 )
 
 from jaxtag import FitWarning, Retention, ReturnsModel, SheddingModel, simulate_fish
+from jaxtag.models.returns.structure import expected_returns
 
 CURVE = Retention("constant", rate=0.25, initial_retention=0.9)
 
@@ -38,9 +39,11 @@ def test_the_simulators_mean_returns_are_the_models():
     rates = {"mortality": 0.3, "catchability": CATCHABILITY, "movement": MOVEMENT, "reporting": 0.8}
     returns = counted(simulate_fish(releases(300), effort(), **rates, period_length=0.5))
     model = ReturnsModel(releases(300), returns, effort(), **DESIGN, reporting=0.8)
-    means, _ = model._means(np.array([TRUTH[name] for name in model._parameters.names]))
-    cells = model._cells.fitted & (means > 0)
-    errors = (model._data["returns"] - means)[cells] / np.sqrt(means[cells])
+    means, _ = expected_returns(
+        model._record, np.array([TRUTH[name] for name in model._record.parameters.names])
+    )
+    cells = model._record.layout.cells.fitted & (means > 0)
+    errors = (model._record.data["returns"] - means)[cells] / np.sqrt(means[cells])
     assert np.abs(errors).max() < 4
     assert errors.std() == pytest.approx(1, abs=0.15)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from records import cautions_of, sampler_of
 from scipy.optimize import minimize
 
 import jaxtag
@@ -184,8 +185,10 @@ def test_retention_that_rises_is_flagged():
 def test_level_retention_is_seldom_said_to_rise():
     model = SheddingModel(pd.DataFrame({"years": np.arange(1, 41) / 8, "tags": 2, "count": 10}))
     stream, point = np.random.default_rng(0), np.array([0.0, 0.8])
-    draws = model._sampler(point, "parametric", None)(stream, 500)
-    flagged = [model._with_data({k: n[i] for k, n in draws.items()})._cautions(point) for i in range(500)]
+    draws = sampler_of(model, point, "parametric", None)(stream, 500)
+    flagged = [
+        cautions_of(model._record.with_data({k: n[i] for k, n in draws.items()}), point) for i in range(500)
+    ]
     assert sum(map(bool, flagged)) <= 8
 
 

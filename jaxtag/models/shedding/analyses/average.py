@@ -1,75 +1,71 @@
 """Retention curves averaged by AIC weight."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.shedding import SheddingFit
+from jaxtag.comparison.criteria import akaike_weights
 from jaxtag.core.curves import CURVES
-from jaxtag.errors import DataError, one_of
-from jaxtag.models.shedding.analyses.variants import Findings, check_testable, doubts, fitted, variant
-from jaxtag.models.shedding.predictions import Predictions
+from jaxtag.errors import DataError, Message, one_of
+from jaxtag.models.shedding.analyses.variants import (
+    Analysis,
+    check_testable,
+    fitted,
+    named_warnings,
+    variant,
+    warned,
+)
+from jaxtag.models.shedding.layout import SheddingProblem
 from jaxtag.models.shedding.uncertainty import Members
-from jaxtag.report.render.document import Section
+from jaxtag.problem.result import Result
 from jaxtag.util.wording import listed
-
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.build import SheddingModel
 
 _WORTH_A_WARNING = 0.01  # of the weight
 
 
-class CurveAverage(Predictions, Findings):
-    """Has the `predict`, `by_year`, `equivalent_rate` and `carrying` of a fit, for a weighted set of `fits`.
+@dataclass(frozen=True, eq=False)
+class Average(Analysis):
+    """The record of `CurveAverage`."""
 
-    `models` has the weights. An estimate is the weighted mean of the curves'. Its variance is the mean of
-    theirs plus the variance among them, and its interval is cut from the mixture of their distributions.
-    """
-
-    def __init__(self, fits: Mapping[str, SheddingFit]) -> None:
-        self.fits = dict(fits)
-        rows = [(fit.loglik, fit._rank, fit.aic, fit.converged) for fit in fits.values()]
-        table = pd.DataFrame(
-            rows, pd.Index(list(fits), name="model"), ["loglik", "parameters", "aic", "converged"]
-        )
-        if not table["converged"].any():
-            raise DataError(f"There is nothing to average, since no fit converged. {' '.join(doubts(fits))}")
-        aic = table["aic"].where(table["converged"], np.inf)
-        support = np.exp((aic.min() - aic) / 2)
-        self.models = table.assign(weight=support / support.sum())
-        weights = self.models["weight"]
-        self.verdict = (
-            f"The weights are {listed(f'{weight:.2f} for {name}' for name, weight in weights.items())}."
-        )
-        left_out = [
-            f"{name} did not converge and has no weight, so the intervals may be too narrow."
-            for name in table.index[~table["converged"]]
-        ]
-        self._warn(
-            [*left_out, *doubts({name: fits[name] for name in weights.index[weights > _WORTH_A_WARNING]})]
-        )
+    fits: dict[str, Result]
+    models: pd.DataFrame
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"models": self.models}
-
-    def _members(self) -> Members:
+    def members(self) -> Members:
         return [(weight, self.fits[name]) for name, weight in self.models["weight"].items() if weight > 1e-12]
 
-    def _body(self) -> list[Section]:
-        return [Section("Curves averaged by AIC weight", [self._design._description()[1], self.models])]
+
+def averaged(fits: dict[str, Result]) -> Average:
+    rows = [(fit.loglik, fit.rank, fit.aic, fit.converged) for fit in fits.values()]
+    table = pd.DataFrame(
+        rows, pd.Index(list(fits), name="model"), ["loglik", "parameters", "aic", "converged"]
+    )
+    if not table["converged"].any():
+        raise DataError(
+            "There is nothing to average, since no fit converged. " + Message(" ").join(named_warnings(fits))
+        )
+    weights = akaike_weights(table["aic"].where(table["converged"], np.inf))
+    verdict = f"The weights are {listed(f'{weight:.2f} for {name}' for name, weight in weights.items())}."
+    cautions = [
+        f"{name} did not converge and has no weight, so the intervals may be too narrow."
+        for name in table.index[~table["converged"]]
+    ]
+    cautions += named_warnings({name: fits[name] for name in weights.index[weights > _WORTH_A_WARNING]})
+    return Average(verdict, warned(cautions), fits, table.assign(weight=weights))
 
 
-def average_curves(model: "SheddingModel", curves: Sequence[str]) -> CurveAverage:
-    check_testable(model, 0.05, "average_curves")
+def average_curves(problem: SheddingProblem, curves: Sequence[str]) -> Average:
+    check_testable(problem, 0.05, "average_curves")
     names = list(dict.fromkeys([curves] if isinstance(curves, str) else curves))
     for name in names:
         one_of("A curve", name, CURVES)
     if len(names) < 2:
         raise DataError("average_curves needs two or more curves, as in ['constant', 'gamma'].")
-    fits: dict[str, SheddingFit] = {}
-    for name in sorted(names, key=lambda name: name != "constant"):
-        fits[name] = fitted(variant(model, name), [fits["constant"]] if "constant" in fits else [])
-    return CurveAverage({name: fits[name] for name in names})
+    fits: dict[str, Result] = {}
+    for name in sorted(names, key=lambda name: not CURVES[name].memoryless):
+        fits[name] = fitted(
+            variant(problem, name), [fit for each, fit in fits.items() if CURVES[each].memoryless]
+        )
+    return averaged({name: fits[name] for name in names})

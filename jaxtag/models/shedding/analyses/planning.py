@@ -3,22 +3,21 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.api.fits import Fits
 from jaxtag.errors import DataError, FitWarning
-from jaxtag.models.shedding.analyses.variants import Findings, keyword_of
+from jaxtag.inference.diagnostics import warn_before_fitting
+from jaxtag.models.shedding.analyses.variants import Analysis, warned
+from jaxtag.models.shedding.layout import SheddingProblem, fish_count, totals_of
 from jaxtag.models.shedding.simulation import chances_of_records
-from jaxtag.optimize.objective import OneByOne
-from jaxtag.report.render.document import Section
+from jaxtag.optimize.objective import evaluate
+from jaxtag.resampling import bootstrap
+from jaxtag.resampling.replicates import Replicates
 from jaxtag.util.arguments import is_number, require_whole
 from jaxtag.util.wording import listed
-
-if TYPE_CHECKING:
-    from jaxtag.models.shedding.build import SheddingModel
 
 Precision = float | Mapping[str, float] | None
 
@@ -27,52 +26,28 @@ _MOST = 1e9
 _FAILING = 0.02  # the share of simulated experiments that may give no estimate
 
 
-class Plan(Findings):
-    """`recaptures` is the number needed, and `confirmed` says whether simulation bore it out.
+@dataclass(frozen=True, eq=False)
+class SampleSize(Analysis):
+    """The record of `Plan`."""
 
-    `first_guess` is the number that the expected information asks for. `precision` has each parameter's
-    `truth` and `wanted_se`, and at `recaptures`, its `expected_se`, `simulated_se` and simulated `bias`.
-    `study` has the simulated fits.
-    """
-
-    def __init__(self, first_guess: int, recaptures: int, precision: pd.DataFrame, study: Fits) -> None:
-        self.first_guess, self.recaptures, self.precision, self.study = (
-            first_guess,
-            recaptures,
-            precision,
-            study,
-        )
-        self.confirmed = _shortfall(precision, study) == 1
-        self.verdict = (
-            f"{recaptures:,} recaptures give the wanted precision, as {len(study):,} simulations confirm."
-            if self.confirmed
-            else f"Even {recaptures:,} recaptures did not give the wanted precision in simulation."
-        )
-        if self.confirmed and recaptures > first_guess:
-            self.verdict += f" Large-sample theory asks for only {first_guess:,}."
-        cure = "Simplify the model, or plan for a wider range of times at liberty."
-        self._warn([] if self.confirmed else [f"{self.verdict} {cure}"])
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"precision": self.precision}
-
-    def _body(self) -> list[Section]:
-        failed = int((~self.study.converged).sum())
-        note = f"{failed:,} of the simulated experiments gave no estimate, and are left out." * bool(failed)
-        return [Section("Plan", [self.verdict, self.precision, note])]
+    first_guess: int
+    recaptures: int
+    confirmed: bool
+    precision: pd.DataFrame
+    study: Replicates
 
 
 def plan(
-    model: "SheddingModel", point: np.ndarray, cv: Precision, se: Precision, replicates: int, seed: int
-) -> Plan:
+    problem: SheddingProblem, point: np.ndarray, cv: Precision, se: Precision, replicates: int, seed: int
+) -> SampleSize:
+    warn_before_fitting(problem)
     require_whole("replicates", replicates, 50)
-    table = model._parameters
+    table = problem.parameters
     if table.has_prior:
         raise DataError("A plan is for what the recaptures alone can tell. Leave the priors out.")
-    wanted = _wanted(model, table.basis.values(point), cv, se)
+    wanted = _wanted(problem, table.basis.values(point), cv, se)
     truth = pd.Series(table.estimates(point), table.estimated_names)
-    one_fish = _errors_of_one_fish(model, point)
+    one_fish = _errors_of_one_fish(problem, point)
     first_guess = size = math.ceil(np.nanmax((one_fish / wanted) ** 2))
     if first_guess > _MOST:
         raise DataError(
@@ -81,17 +56,29 @@ def plan(
     for attempt in range(_ROUNDS):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # The failures are counted below.
-            study = _with_recaptures(model, size).study(truth.to_dict(), replicates, seed, se=False)
+            study = bootstrap.study(
+                _with_recaptures(problem, size), truth.to_dict(), replicates, seed, None, False, None, None
+            )
         good = study.params[study.converged.to_numpy()]
         columns = {"truth": truth, "wanted_se": wanted, "expected_se": one_fish / math.sqrt(size)}
         precision = pd.DataFrame(columns | {"simulated_se": good.std(), "bias": good.mean() - truth})
         if (factor := _shortfall(precision, study)) == 1 or attempt == _ROUNDS - 1:
             break
         size = math.ceil(size * factor)
-    return Plan(first_guess, size, precision.rename_axis("parameter"), study)
+    if factor == 1:
+        verdict = f"{size:,} recaptures give the wanted precision, as {len(study):,} simulations confirm."
+        verdict += f" Large-sample theory asks for only {first_guess:,}." * (size > first_guess)
+    else:
+        verdict = f"Even {size:,} recaptures did not give the wanted precision in simulation."
+    cautions = [f"{verdict} Simplify the model, or plan for a wider range of times at liberty."] * (
+        factor != 1
+    )
+    return SampleSize(
+        verdict, warned(cautions), first_guess, size, factor == 1, precision.rename_axis("parameter"), study
+    )
 
 
-def _shortfall(precision: pd.DataFrame, study: Fits) -> float:
+def _shortfall(precision: pd.DataFrame, study: Replicates) -> float:
     """By how much to multiply the recaptures: 1 if the SEs are as wanted, but for the simulation's noise."""
     ratio = (precision["simulated_se"] / precision["wanted_se"]).max()
     if (~study.converged).mean() > _FAILING or math.isnan(ratio):
@@ -100,16 +87,16 @@ def _shortfall(precision: pd.DataFrame, study: Fits) -> float:
     return 1.0 if ratio <= 1 + 2 / math.sqrt(2 * len(study)) else min(ratio**2, 2.0)
 
 
-def _wanted(model: "SheddingModel", truth: np.ndarray, cv: Precision, se: Precision) -> np.ndarray:
+def _wanted(problem: SheddingProblem, truth: np.ndarray, cv: Precision, se: Precision) -> np.ndarray:
     """The SE wanted of each estimated parameter, or NaN."""
-    table = model._parameters
+    table = problem.parameters
     wanted = np.full(len(truth), np.nan)
-    rates = [name for name in table.estimated_names if keyword_of(name) == "rate"]
+    rates = table.named(table.estimated & table.of_keywords(["rate"]))
     for option, given in (("cv", cv), ("se", se)):
         if given is None:
             continue
         entries = given if isinstance(given, Mapping) else dict.fromkeys(rates, given)
-        for at, value in table._by_entry(entries, option).items():
+        for at, value in table.by_entry(entries, option).items():
             if not (is_number(value) and 0 < value < math.inf):
                 raise DataError(f"{option} must be above 0, as 0.1 is, not {value!r}.")
             if option == "cv" and truth[at] == 0 and table.estimated[at]:
@@ -120,12 +107,11 @@ def _wanted(model: "SheddingModel", truth: np.ndarray, cv: Precision, se: Precis
     return wanted[table.estimated]
 
 
-def _errors_of_one_fish(model: "SheddingModel", point: np.ndarray) -> np.ndarray:
+def _errors_of_one_fish(problem: SheddingProblem, point: np.ndarray) -> np.ndarray:
     """The SEs times √recaptures, from the Hessian at the expected counts."""
-    share, table = model._totals() / model._sample_size(), model._parameters
-    expected = {name: share * chance for name, chance in chances_of_records(model, point).items()}
-    objective = OneByOne(model._likelihood, [{**model._data, **expected}])
-    information = -objective(2, point[None], np.zeros(1, int)).hessian[0][np.ix_(*[table.estimated] * 2)]
+    share, table = totals_of(problem) / fish_count(problem), problem.parameters
+    expected = {name: share * chance for name, chance in chances_of_records(problem, point).items()}
+    information = -evaluate(problem.with_data(expected), point).hessian[np.ix_(*[table.estimated] * 2)]
     with np.errstate(all="ignore"):
         scale = np.sqrt(np.diag(information))
         scaled = information / np.outer(scale, scale)
@@ -138,7 +124,7 @@ def _errors_of_one_fish(model: "SheddingModel", point: np.ndarray) -> np.ndarray
     return np.sqrt(np.vecdot(slopes @ np.linalg.inv(scaled), slopes))
 
 
-def _with_recaptures(model: "SheddingModel", size: int) -> "SheddingModel":
+def _with_recaptures(problem: SheddingProblem, size: int) -> SheddingProblem:
     """The model with this many fish, spread over its rows as evenly in proportion as whole fish can be."""
-    fish = np.diff(np.floor(np.cumsum(model._totals()) * size / model._sample_size() + 0.5), prepend=0)
-    return model._with_data({name: fish * (name == "both") for name in model._kernel.outcomes})
+    fish = np.diff(np.floor(np.cumsum(totals_of(problem)) * size / fish_count(problem) + 0.5), prepend=0)
+    return problem.with_data({name: fish * (name == "both") for name in problem.kernel.outcomes})

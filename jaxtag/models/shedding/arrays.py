@@ -1,0 +1,34 @@
+"""A shedding model's checked data, without its padding, for the likelihoods of `jaxtag.core`."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.models.shedding.layout import SheddingProblem
+
+
+class SheddingArrays(NamedTuple):
+    """The `years` and `counts` of `core.shedding_loglik`, with like fish collapsed to one row.
+
+    `covariates` has the columns that the model's parameters name. One that is not numeric is numbered from
+    0, in the sorted order of its levels.
+    """
+
+    years: Annotated[np.ndarray, "row"]
+    counts: dict[str, Annotated[np.ndarray, "row"]]
+    covariates: dict[str, Annotated[np.ndarray, "row"]]
+
+
+def shedding_arrays(problem: SheddingProblem) -> SheddingArrays:
+    rows = problem.layout.rows
+
+    def numbers(column: pd.Series) -> np.ndarray:
+        numeric = pd.api.types.is_numeric_dtype(column)
+        return np.array(column.tolist()) if numeric else pd.factorize(column, sort=True)[0]
+
+    return SheddingArrays(
+        years=np.array(problem.data["years"][: len(rows)]),
+        counts={name: np.array(problem.data[name][: len(rows)]) for name in problem.kernel.outcomes},
+        covariates={name: numbers(rows[name]) for name in rows if name != "years"},
+    )
