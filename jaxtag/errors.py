@@ -55,6 +55,10 @@ def cure(name: str, value: Any = ..., python: str | None = None) -> Message:
     return Message(Cure(name, value, python or (name if value is ... else f"{name}={value!r}")))
 
 
+PROFILE = cure("confint", "profile", "fit.confint()")
+MORE_STARTS = cure("starts", 50, "model.fit(starts=50)")
+
+
 def message_of(problem: object) -> Message:
     """The message of an exception, a warning or a text, with any cures that it has."""
     said = problem.args[0] if isinstance(problem, Exception) and len(problem.args) == 1 else problem

@@ -8,7 +8,7 @@ import click
 
 from jaxtag.cli.commands import jaxtag
 from jaxtag.cli.terminal import BAD_INPUT, INTERRUPTED, complain
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, message_of
 
 __all__ = ["main"]
 
@@ -33,7 +33,7 @@ def _run(typed: list[str]) -> int:
         error.show()
         return BAD_INPUT
     except DataError as error:
-        complain(f"Error: {error}")
+        complain("Error: " + message_of(error))
         return BAD_INPUT
     except OSError as error:
         complain(f"Error: {error.filename or 'the output'}: {error.strerror or error}.")

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from jaxtag.cli.wording import section_with_flags, with_flags
-from jaxtag.errors import EarlyWarning, FitWarning
+from jaxtag.errors import EarlyWarning, FitWarning, message_of
 
 if TYPE_CHECKING:
     from jaxtag.report.render.document import Section
@@ -71,7 +71,7 @@ class Cautions:
         self._started = False
 
     def add(self, message: object, *_: Any, **__: Any) -> None:
-        text = f"{self._prefix}{message}"
+        text = self._prefix + message_of(message)
         if text not in self.all and "are in fits.warnings" not in text:  # The output has those.
             self.all.append(text)
         if isinstance(message, EarlyWarning):
@@ -100,7 +100,7 @@ class Cautions:
     def tell(self) -> None:
         for text in self.all:
             if text not in self._told:
-                complain(f"Warning: {text}")
+                complain("Warning: " + text)
         self._told.update(self.all)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtag.comparison import nesting
 from jaxtag.comparison.nesting import require_comparable
 from jaxtag.comparison.null_bootstrap import bootstrap_p_value
-from jaxtag.errors import DataError, one_of
+from jaxtag.errors import MORE_STARTS, DataError, one_of
 from jaxtag.optimize.objective import evaluate
 from jaxtag.problem.result import Result
 
@@ -58,7 +58,7 @@ def lr_test(
         raise DataError(
             f"The alternative's log-likelihood is {null.loglik - alternative.loglik:.3g} below the null's. "
             "Either the null is no special case of it (use aic_table), or it missed its maximum (use "
-            "model.fit(starts=50))."
+            "" + MORE_STARTS + ")."
         )
     if df <= 0:
         # A fit at a singular point, such as a rate of 0 with a shape that then means nothing, hides some.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxtag.core.newton import Status
-from jaxtag.errors import EarlyWarning, warn
+from jaxtag.errors import PROFILE, EarlyWarning, cure, warn
 from jaxtag.inference import intervals
 from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
@@ -58,7 +58,9 @@ def _of_search(fit: Result) -> list[str]:
     elif not fit.converged:
         found.append(
             f"The fit did not converge: {Status(int(fit.search.status)).message}. Do not use its values. "
-            "Fix a parameter, simplify the model, or give other starting values with start={...}."
+            "Fix a parameter, simplify the model, or give other starting values with "
+            + cure("start", python="start={...}")
+            + "."
         )
     if fit.converged and fit.unidentified:
         found.append(_ridge(fit))
@@ -74,7 +76,7 @@ def _no_estimate(fit: Result, diverging: np.ndarray) -> str:
     known = "" if table.estimated.sum() > _FEW_PARAMETERS else f" {_one_sided_limits(fit, diverging)}"
     return (
         f"The estimate does not exist, so the fit did not converge: the likelihood keeps rising as "
-        f"{listed(moves)} without limit.{known} fit.confint() gives intervals for every parameter."
+        f"{listed(moves)} without limit.{known} " + PROFILE + " gives intervals for every parameter."
     )
 
 
@@ -102,7 +104,7 @@ def _ridge(fit: Result) -> str:
     fix = f"Fix {flat} of them" if determined else "Fix them" if flat > 1 else "Fix it"
     return (
         f"Not identified: the data do not determine {listed(names, 30)}. Other values fit as well, so "
-        f"there is no SE.{some} {fix}, or simplify the model. fit.confint() shows the range "
+        f"there is no SE.{some} {fix}, or simplify the model. " + PROFILE + " shows the range "
         "that the data allow."
     )
 
@@ -113,10 +115,10 @@ def _other_maxima(fit: Result, optima: LocalOptima) -> str:
     values = table.basis.values(point)
     place = listed(f"{table.names[at]} = {values[at]:.4g}" for at in sorted(furthest) if table.estimated[at])
     height = "is as high" if fall < 1e-4 else f"is {fall:.3g} lower in log-likelihood"
-    cure = "That is too low to matter."
+    advice = "That is too low to matter."
     if fall < INSIDE_INTERVAL:
-        cure = "The data cannot tell the two apart, and the SEs and intervals may describe only this one."
+        advice = "The data cannot tell the two apart, and the SEs and intervals may describe only this one."
     return (
         f"The likelihood has several optima: {optima.starts} starts found {len(optima.value) + 1} maxima, "
-        f"and this fit is the highest. The next, at {place}, {height}. {cure}"
+        f"and this fit is the highest. The next, at {place}, {height}. {advice}"
     )

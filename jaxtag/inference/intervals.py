@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.core.newton import Search
-from jaxtag.errors import DataError, one_of, warn
+from jaxtag.errors import MORE_STARTS, DataError, one_of, warn
 from jaxtag.inference.profile import Limits, Profiler, has_maximum
 from jaxtag.inference.reparameterise import Peaks, holding
 from jaxtag.optimize.divergence import directions
@@ -121,6 +121,6 @@ def _profile_ends(fit: Result, entries: np.ndarray, reach: float) -> np.ndarray:
     if highest[0] > fit.search.value + _HIGHER:
         warn(
             f"The profiles met a log-likelihood {highest[0] - fit.search.value:.3g} above the fit's, so the "
-            "fit is not the highest maximum and these intervals are wrong. Use model.fit(starts=50)."
+            "fit is not the highest maximum and these intervals are wrong. Use " + MORE_STARTS + "."
         )
     return ends[0]

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, NoReturn
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, cure
 from jaxtag.util import limits
 
 FORMAT = "jaxtag fit"
@@ -15,23 +15,23 @@ _MAX_BRACKETS = 10_000_000  # An empty list is 2 bytes in the file, and 60 in me
 
 def read_document(name: str) -> dict[str, Any]:
     """The parsed file, once it is known to be a saved fit of a version that can be read."""
-    cure = "Give the path of a file that fit.save wrote."
+    advice = "Give the path of a file that " + cure("save", python="fit.save") + " wrote."
     try:
         with Path(name).expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            limits.within(size, limits.MAX_FILE_BYTES, "bytes", name, cure)
+            limits.within(size, limits.MAX_FILE_BYTES, "bytes", name, advice)
             data = file.read(size or limits.MAX_FILE_BYTES)  # A pipe has no size.
     except OSError as error:
-        raise DataError(f"{name} cannot be read ({error.strerror}). {cure}") from None
-    limits.within(data.count(b"[") + data.count(b"{"), _MAX_BRACKETS, "brackets", name, cure)
+        raise DataError(f"{name} cannot be read ({error.strerror}). " + advice) from None
+    limits.within(data.count(b"[") + data.count(b"{"), _MAX_BRACKETS, "brackets", name, advice)
     try:
         document = json.loads(data, parse_constant=_refuse_constant)
     except (RecursionError, ValueError) as error:
         if FORMAT.encode() not in data[:200]:
-            raise DataError(f"{name} is not a saved fit: it is not JSON. {cure}") from None
+            raise DataError(f"{name} is not a saved fit: it is not JSON. " + advice) from None
         raise DataError(f"{name} is damaged or cut short ({error}). Use another copy.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise DataError(f"{name} is JSON, but not a saved fit. {cure}")
+        raise DataError(f"{name} is JSON, but not a saved fit. " + advice)
     version = document.get("version")
     if type(version) is not int or version < 1:
         raise DataError(f"{name} is damaged: it has no version number. Use another copy.")

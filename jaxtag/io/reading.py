@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from jaxtag._version import __version__
 from jaxtag.core.curves import CURVES
-from jaxtag.errors import DataError, warn
+from jaxtag.errors import DataError, message_of, warn
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.io.document import read_document
 from jaxtag.io.estimates import decode_estimates
@@ -36,7 +36,7 @@ def load_fit(name: str) -> Result:
     try:
         fit = read_fit(document)
     except DataError as error:
-        raise DataError(f"{name} cannot be loaded: {error}") from None
+        raise DataError(f"{name} cannot be loaded: " + message_of(error)) from None
     except _DAMAGE as error:
         detail = f"{type(error).__name__}: {printable(error)[:200]}"
         raise DataError(f"{name} is damaged ({detail}). Use another copy, or fit and save again.") from error

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jaxtag.core.curves import CURVES, retention
 from jaxtag.core.shedding import carrying
-from jaxtag.errors import DataError, one_of
+from jaxtag.errors import DataError, cure, one_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,7 +101,9 @@ def refuse_foreign(curve: str, arguments: Mapping[str, Any]) -> None:
     """Refuse a value for the extra parameter of another curve."""
     for name, owner in CURVES.items():
         if owner.extra and owner.extra != CURVES[curve].extra and arguments.get(owner.extra) is not None:
-            raise DataError(f"The {curve} curve has no {owner.extra}. Leave it out, or use curve={name!r}.")
+            raise DataError(
+                f"The {curve} curve has no {owner.extra}. Leave it out, or use " + cure("curve", name) + "."
+            )
 
 
 def checked_years(years: ArrayLike) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from jaxtag.errors import cure
 from jaxtag.terms.rules import Rule
 
 _MANY_MEASUREMENTS = 30
@@ -30,8 +31,10 @@ def too_many_parameters(
     for rule in rules:
         count = len(set(estimated).intersection(rule.names))
         if count > _MANY_MEASUREMENTS and (why := _cause(rule, count, fish, every_route)):
-            cause, cure = why
-            found.append(f"{cause}, so this model has {len(estimated):,} parameters and may be slow. {cure}")
+            cause, advice = why
+            found.append(
+                f"{cause}, so this model has {len(estimated):,} parameters and may be slow. " + advice
+            )
     return found
 
 
@@ -40,8 +43,14 @@ def _cause(rule: Rule, count: int, fish: float, every_route: bool) -> tuple[str,
     keyword, by = rule.keyword, " and ".join(rule.columns)
     if keyword == "movement" and rule.columns == ["route"]:
         cause = f"Fish may move from every release area to every other area, which is {count:,} routes"
-        cure = "Name the routes that fish can take with routes=, or share one rate with movement='estimate'."
-        return (cause, cure) if every_route and count > _MANY_ROUTES else None
+        advice = (
+            "Name the routes that fish can take with "
+            + cure("routes", python="routes=")
+            + ", or share one rate with "
+            + cure("movement", "estimate")
+            + "."
+        )
+        return (cause, advice) if every_route and count > _MANY_ROUTES else None
     levels = rule.levels if rule.term.kind == "columns" else pd.DataFrame()
     measured = [name for name in levels if _is_measurement(name, levels[name])]
     # Whole numbers with hardly more fish than levels may only number the fish, which suits no regression.
@@ -54,11 +63,11 @@ def _cause(rule: Rule, count: int, fish: float, every_route: bool) -> tuple[str,
         )
         values = levels[measured[0]].nunique()
         cause = f"{keyword} is estimated separately for each of the {values:,} values of {measured[0]}"
-        return cause, f"For a regression on it, use {keyword}='~ {formula}'."
+        return cause, "For a regression on it, use " + cure(keyword, f"~ {formula}") + "."
     if few_fish or count > _MANY_LEVELS:
         cause = f"{keyword} has {count:,} values by {by}" + f", for {fish:,.0f} fish" * few_fish
-        cure = f"Choose a column with fewer levels, or use {keyword}='estimate'."
-        return cause, cure + " For a regression on a measurement, give a formula." * bool(measured)
+        advice = "Choose a column with fewer levels, or use " + cure(keyword, "estimate") + "."
+        return cause, advice + " For a regression on a measurement, give a formula." * bool(measured)
     return None
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, cure, suggest
 from jaxtag.problem.basis import Basis
 from jaxtag.problem.priors import TERMS, parse_prior
 from jaxtag.util.arguments import is_number
@@ -141,7 +141,7 @@ class Parameters:
         levels = [i for i, name in enumerate(self.names) if is_level(name, key)]
         if not levels:
             raise DataError(
-                f"{option} names {key!r}, which is not estimated here. {suggest(key, self.names)}"
+                cure(option) + f" names {key!r}, which is not estimated here. {suggest(key, self.names)}"
             )
         return levels
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag._version import __version__
-from jaxtag.errors import DataError, FitWarning, warn
+from jaxtag.errors import DataError, FitWarning, message_of, warn
 from jaxtag.inference import intervals
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.problem.result import Result, Results, SeparateFits
@@ -139,9 +139,9 @@ class Report:
         for each in caught or []:
             if not issubclass(each.category, FitWarning):
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in self._cautions and not self._failed:
-                self._cautions.append(str(each.message))
-                warn(str(each.message))
+            elif message_of(each.message) not in self._cautions and not self._failed:
+                self._cautions.append(message_of(each.message))
+                warn(message_of(each.message))
 
     def _headings(self) -> tuple[str, str]:
         problem = self._result.problem

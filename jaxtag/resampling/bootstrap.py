@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtag.core.newton import Status
-from jaxtag.errors import DataError, one_of, warn
+from jaxtag.errors import PROFILE, DataError, one_of, warn
 from jaxtag.inference.diagnostics import warn_before_fitting
 from jaxtag.optimize.bfgs import guiding_inverse
 from jaxtag.optimize.solve import solve
@@ -49,7 +49,7 @@ def bootstrap(
     if table.has_prior:
         warn(
             "Every replicate has the same prior, so their spread leaves out the doubt that the prior "
-            "expresses. For intervals that include it, use fit.confint()."
+            "expresses. For intervals that include it, use " + PROFILE + "."
         )
     inverse = guiding_inverse(fit.search.hessian, (table.lower < point) & (point < table.upper))
     draws = Draws.of(problem, problem.capabilities.simulation.sampler(problem, point, method, cluster), seed)

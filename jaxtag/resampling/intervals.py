@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.core.newton import Status
-from jaxtag.errors import DataError, one_of, warn
+from jaxtag.errors import PROFILE, DataError, cure, one_of, warn
 from jaxtag.inference import derived, intervals
 from jaxtag.inference.reparameterise import Peaks
 from jaxtag.optimize.solve import solve
@@ -58,7 +58,9 @@ def of_bootstrap(fits: Replicates, method: str, level: float, fn: Callable | Non
         )
         bounds = np.tile([-np.inf, np.inf], (len(estimate), 1))
     if method == "bca" and not fit.converged:
-        raise DataError("BCa needs a fit that converged. Use method='percentile', or fit.confint().")
+        raise DataError(
+            "BCa needs a fit that converged. Use " + cure("method", "percentile") + ", or " + PROFILE + "."
+        )
 
     # A replicate whose estimate is infinite belongs in the tail: to leave it out would shorten the interval.
     converged, endless = refits.status == Status.CONVERGED, refits.status == Status.UNBOUNDED
@@ -88,7 +90,7 @@ def of_bootstrap(fits: Replicates, method: str, level: float, fn: Callable | Non
     }
     for text, chosen in flawed.items():
         if chosen.any():
-            warn(f"{text.format(listed(estimate.index[chosen]))} Use profile intervals: fit.confint().")
+            warn(f"{text.format(listed(estimate.index[chosen]))} Use profile intervals: " + PROFILE + ".")
     if (extreme := extreme & ~on_bound & (ends[:, 0] < ends[:, 1])).any():
         names = listed(estimate.index[extreme])
         warn(f"A limit of {names} lies beyond the last of {len(values):,} replicates. Draw more of them.")

@@ -12,7 +12,7 @@ import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxtag.errors import DataError, one_of, suggest
+from jaxtag.errors import DataError, cure, one_of, suggest
 from jaxtag.problem.basis import Basis
 from jaxtag.problem.parameters import Held, Label, Parameters, firmness
 from jaxtag.terms.formulas import Design, formula_columns, is_formula
@@ -85,7 +85,8 @@ def columns_of(keyword: str, value: Any) -> list[str]:
         raise DataError(
             f"{keyword} cannot be {value!r}. Give 'estimate', a number, a column, a list of columns or a "
             f"formula such as '~ length'. For known values by level, give the column and "
-            f"fixed={{'{keyword}[LEVEL]': VALUE}}."
+            + cure("fixed", {f"{keyword}[LEVEL]": "VALUE"}, f"fixed={{'{keyword}[LEVEL]': VALUE}}")
+            + "."
         )
     return list(dict.fromkeys(names))
 
@@ -130,8 +131,8 @@ class Rule:
             raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")
         elif self.columns:
             levels = frame.drop_duplicates()
-            cure = "Choose a column with fewer levels, or use a formula."
-            within(len(levels), MAX_PARAMETERS, "levels", f"{keyword} by {', '.join(self.columns)}", cure)
+            advice = "Choose a column with fewer levels, or use a formula."
+            within(len(levels), MAX_PARAMETERS, "levels", f"{keyword} by {', '.join(self.columns)}", advice)
             self.levels = levels.sort_values(self.columns)
             rows = self.levels.itertuples(index=False)
             kind, self.labels = "columns", [Label(keyword, tuple(map(label, row))) for row in rows]
@@ -160,8 +161,10 @@ class Rule:
             return np.array(self.value if self.term.kind == "known" else 0.0, float)
         frame, rows = (grid or self._grid).frame(self.columns, self.keyword)
         if self.term.kind == "formula":
-            cure = "Use fewer terms, or columns that vary less."
-            within(rows.size * len(self.names), 1e8, "cells × terms", f"The formula of {self.keyword}", cure)
+            advice = "Use fewer terms, or columns that vary less."
+            within(
+                rows.size * len(self.names), 1e8, "cells × terms", f"The formula of {self.keyword}", advice
+            )
             return recast(self._design.matrix(frame))[rows]
         known, wanted = (pd.MultiIndex.from_frame(_as_labels(table)) for table in (self.levels, frame))
         codes = known.get_indexer(wanted)

@@ -20,4 +20,4 @@ MAX_PARAMETERS = 2000
 def within(size: float, limit: float, what: str, where: str, cure: str) -> None:
     """Refuse a size that is past its limit."""
     if size > limit:
-        raise DataError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,.0f}. {cure}")
+        raise DataError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,.0f}. " + cure)

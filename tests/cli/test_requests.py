@@ -1,5 +1,6 @@
 """What the command line does before, and without, any fit."""
 
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 from jaxtag.cli.terminal import say
 from jaxtag.cli.wording import with_flags
+from jaxtag.errors import PROFILE, DataError, cure
 
 
 @pytest.mark.parametrize(
@@ -79,18 +81,19 @@ def test_the_demos_files_never_replace_a_users(run):
 @pytest.mark.parametrize(
     ("python", "shell"),
     [
-        ('Use on_bad="drop" (--on-bad drop).', "Use --on-bad drop."),
-        ("Give columns={'days': 'Days out'}.", "Give --column 'days=Days out'."),
-        ('Try fixed={"rate[A]": 0}, or rate=["a", "b"].', "Try --set 'rate[A]=0', or --set rate=a,b."),
-        ("Use fit.confint(), or lower max_periods.", "Use --intervals profile, or lower --max-periods."),
-        ("Error: columns: 'day' is not known.", "Error: --column: 'day' is not known."),
-        ("Followed to last_period = 16.", None),
-        ("Known: Retention('gamma', rate=0.78).", None),
-        ("row 3 ('slow rate=2 max_periods'), in last_period.csv", None),
+        ("Use " + cure("on_bad", "drop") + ".", "Use --on-bad drop."),
+        ("Give " + cure("columns", {"days": "Days out"}), "Give --column 'days=Days out'"),
+        (
+            cure("fixed", {"rate[A]": 0}) + ", " + cure("rate", ["a", "b"]),
+            "--set 'rate[A]=0', --set rate=a,b",
+        ),
+        (PROFILE + ", or lower " + cure("max_periods"), "--intervals profile, or lower --max-periods"),
+        (cure("dayfirst", False) + " or " + cure("dayfirst", True), "--monthfirst or --dayfirst"),
+        ("row 3 ('slow rate=2'), in on_bad='drop'.csv", "row 3 ('slow rate=2'), in on_bad='drop'.csv"),
     ],
 )
-def test_advice_names_flags_and_leaves_the_users_text_alone(python, shell):
-    assert with_flags(python) == (shell or python)
+def test_cures_become_flags_and_other_text_stays(python, shell):
+    assert with_flags(pickle.loads(pickle.dumps(DataError(python)))) == shell
 
 
 def test_no_text_can_command_the_terminal(capsys):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxtag.core.families import FAMILIES
-from jaxtag.errors import DataError, Message
+from jaxtag.errors import DataError, Message, cure
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.layout import CellLayout, reachable
@@ -32,7 +32,9 @@ def require_consistent(options: Mapping[str, Any], programme: Programme) -> None
     family, reporting, tags = options["family"], options["reporting"], str(options["tags"]).upper()
     if options["dispersion"] is not None and not FAMILIES[family].dispersed:
         raise DataError(
-            f"The {family} family has no dispersion. Leave it out, or use family='negative_binomial'."
+            f"The {family} family has no dispersion. Leave it out, or use "
+            + cure("family", "negative_binomial")
+            + "."
         )
     effort, releases = programme.effort, programme.releases
     if effort is not None and "reporting" in effort and not (is_number(reporting) and reporting == 1):
@@ -42,7 +44,8 @@ def require_consistent(options: Mapping[str, Any], programme: Programme) -> None
         )
     if "tags" in releases and tags != "2" and (releases["tags"] != tags).any():
         raise DataError(
-            f"tags={options['tags']!r} disagrees with the column of tags in {provenance(releases).source}. "
+            cure("tags", options["tags"])
+            + f" disagrees with the column of tags in {provenance(releases).source}. "
             "Remove the column, or leave the option out."
         )
     if options["max_age"] is not None:
@@ -51,8 +54,9 @@ def require_consistent(options: Mapping[str, Any], programme: Programme) -> None
         priors = options["priors"] if hasattr(options["priors"], "keys") else ()
         if keyword in priors and is_number(options[keyword]):
             raise DataError(
-                f"priors names {keyword!r}, which is taken as {options[keyword]:g}. To estimate it under "
-                f"that prior, add {keyword}='estimate'."
+                cure("priors")
+                + f" names {keyword!r}, which is taken as {options[keyword]:g}. To estimate it under "
+                f"that prior, add " + cure(keyword, "estimate") + "."
             )
 
 
@@ -70,17 +74,21 @@ def impossible_returns(problem: ReturnsProblem) -> Faults:
     faults = Faults(table)
     some, early = layout.used_returns & (table["returns"].to_numpy() > 0), layout.mixing[spell]
 
-    def add(mask: np.ndarray, fault: str, cure: str) -> None:
-        faults.add(some & mask & ~faults.bad, "returns", fault, cure, values=table["returns"].to_numpy())
+    def add(mask: np.ndarray, fault: str, advice: str) -> None:
+        faults.add(some & mask & ~faults.bad, "returns", fault, advice, values=table["returns"].to_numpy())
 
-    cure = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
-    add(~early & (layout.effort[fishery, period] == 0), "the fishery has no effort in that period", cure)
+    advice = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
+    add(~early & (layout.effort[fishery, period] == 0), "the fishery has no effort in that period", advice)
     if layout.programme.effort is not None and "reporting" in layout.programme.effort:
         fault = "the effort table has no row, and so no reporting rate, for that fishery and period"
         add(layout.effort_row[fishery, period] < 0, fault, "Add the row.")
 
     ends = (layout.release_area[cohort], layout.fishery_area[fishery])
-    add(~reachable(layout.linked)[ends], "no route leads there from the release area", "Add one to routes.")
+    add(
+        ~reachable(layout.linked)[ends],
+        "no route leads there from the release area",
+        "Add one to " + cure("routes") + ".",
+    )
     if "movement" in most:
         moving = (problem.layout.grids["movement"].live & (most["movement"] > 0)).any(-1)
         add(~reachable(moving)[ends], "movement is fixed at 0 on every way there", "Estimate it on one.")
@@ -90,8 +98,8 @@ def impossible_returns(problem: ReturnsProblem) -> Faults:
     add(~early & unfished, "catchability is fixed at 0 there", "Estimate it, or give a value above 0.")
 
     seen = problem.layout.seen(most)
-    cure = "Give reporting, tagging survival and tag retention above 0."
-    add(seen.at(spell, fishery) == 0, "no fish caught there could be returned", cure)
+    advice = "Give reporting, tagging survival and tag retention above 0."
+    add(seen.at(spell, fishery) == 0, "no fish caught there could be returned", advice)
     overdrawn = (layout.taken_early(seen.at(layout.spell, layout.fishery)) >= 1) & layout.returned_later
     add(
         early & overdrawn[cohort],
@@ -124,7 +132,11 @@ def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
             )
     if not layout.counted[layout.listed(problem.data)[0]].any():
         found.append(
-            "No return lies in a fitted cell. Check the periods, mixing, max_periods and last_period."
+            "No return lies in a fitted cell. Check the periods, mixing, "
+            + cure("max_periods")
+            + " and "
+            + cure("last_period")
+            + "."
         )
     if problem.spec.options["last_period"] is None:
         found.append(_outlasting(layout))
@@ -132,7 +144,9 @@ def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
     if unseen.any():
         found.append(
             f"{plural(unseen.sum(), 'cell')} of the mixing period had no count, so the fish caught there "
-            "stay in their cohorts, and catchability comes out too low. Give the counts, or use mixing=0 to "
+            "stay in their cohorts, and catchability comes out too low. Give the counts, or use "
+            + cure("mixing", 0)
+            + " to "
             "let effort account for those fish."
         )
     seen = problem.layout.seen({key: problem.layout.rules[key].span(point, point)[0] for key in CHANCES})
@@ -163,11 +177,11 @@ def _shared(problem: ReturnsProblem, keyword: str, unit: str) -> str:
         # A formula may pool on purpose, as "~ gear" does. It is in doubt only if it tells none apart.
         if len(sharing) < 2 or len(rows) < len(rows[names].drop_duplicates()) * rows[unit].nunique() / 2 + 1:
             return ""
-        cure = f"If they differ, add the term {unit} to the formula."
+        advice = f"If they differ, add the term {unit} to the formula."
     else:
-        cure = f"If they differ, use {keyword}={[unit, *names]}."
+        advice = "If they differ, use " + cure(keyword, [unit, *names]) + "."
     listed = ", ".join(sharing[:8]) + (", ..." if len(sharing) > 8 else "")
-    return f"Several {units} share one {keyword}: {listed}. {cure}" if len(sharing) else ""
+    return f"Several {units} share one {keyword}: {listed}. " + advice if len(sharing) else ""
 
 
 def _outlasting(layout: CellLayout) -> str:
@@ -182,7 +196,11 @@ def _outlasting(layout: CellLayout) -> str:
     return (
         f"{provenance(returns).source} ends in period {end}, but effort goes on to {layout.last}, and the "
         f"later periods count as having had no returns. If returns were compiled only to period {end}, "
-        f"mortality is too high: give last_period={end}. If none came back, give last_period={layout.last}."
+        f"mortality is too high: give "
+        + cure("last_period", end)
+        + ". If none came back, give "
+        + cure("last_period", layout.last)
+        + "."
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxtag.errors import DataError, warn
+from jaxtag.errors import DataError, cure, warn
 from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.curvature import examine
@@ -39,7 +39,11 @@ class GoodnessOfFit:
             return f"{text}. The fit leaves no degree of freedom, so there is no test."
         text += f", with {self.df:,.1f} degrees of freedom: c-hat {self.c_hat:.2f}"
         if math.isnan(self.p_value):
-            return f"{text}. This family has a p-value only by bootstrap: give replicates=."
+            return (
+                f"{text}. This family has a p-value only by bootstrap: give "
+                + cure("replicates", python="replicates=")
+                + "."
+            )
         reference = f"{self.replicates:,} bootstrap refits" if self.replicates else "chi-square"
         text += f", p {'< 1e-300' if self.p_value < 1e-300 else f'= {self.p_value:.3g}'} by {reference}."
         if self.p_value >= 0.05:
@@ -73,7 +77,11 @@ def goodness_of_fit(
     if family_of(problem).dispersed:
         return GoodnessOfFit(statistic, df, math.nan, statistic / df, pools.count)
     if pools.smallest < 1:
-        warn(f"A cell expects {pools.smallest:.2g} returns, too few for chi-square. Give replicates=.")
+        warn(
+            f"A cell expects {pools.smallest:.2g} returns, too few for chi-square. Give "
+            + cure("replicates", python="replicates=")
+            + "."
+        )
     return GoodnessOfFit(statistic, df, float(chdtrc(df, statistic)), statistic / df, pools.count)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, cure, suggest
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import Programme, provenance
 from jaxtag.tables.source.names import fold
@@ -26,7 +26,7 @@ _COHORT_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
 _FEW_CELLS = 4096  # are all computed sooner than some are looked up
 _FEW_SPELLS = 512
 EVERY_CELL = "cells (cohort-periods at liberty × fisheries)"
-_SMALLER = "Give max_periods, or use longer periods, or pool cohorts or fisheries."
+_SMALLER = "Give " + cure("max_periods") + ", or use longer periods, or pool cohorts or fisheries."
 
 
 class Rows(NamedTuple):
@@ -78,7 +78,9 @@ class CellLayout:
         if programme.effort is not None and not self.first <= self.last <= ends["period"].max():
             raise DataError(
                 f"{provenance(ends).source} ends in period {ends['period'].max()}, but fish are followed "
-                f"from period {self.first} to {self.last}. Add the later effort, or lower last_period."
+                f"from period {self.first} to {self.last}. Add the later effort, or lower "
+                + cure("last_period")
+                + "."
             )
         self.cohorts, self.periods = len(releases), self.last - self.first + 1
         limits.within(self.periods, limits.MAX_PERIODS, "periods", "last_period", "Check its value.")
@@ -341,6 +343,6 @@ def _sink_last(areas: Sequence[str], routes: list[tuple[str, str]], solver: str)
     if len(areas) != 3 or not sinks:
         raise DataError(
             f"The {solver} solver is for three areas, one of which no route leaves. This model has "
-            f"{len(areas)} areas and {len(routes)} routes. Use solver='expm'."
+            f"{len(areas)} areas and {len(routes)} routes. Use " + cure("solver", "expm") + "."
         )
     return [*(area for area in areas if area != sinks[-1]), sinks[-1]]

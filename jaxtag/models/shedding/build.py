@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtag.core.curves import CURVES
 from jaxtag.core.transitions import QUADRATURE_NODES
-from jaxtag.errors import DataError, one_of, warn
+from jaxtag.errors import DataError, cure, one_of, warn
 from jaxtag.models.retention import refuse_foreign
 from jaxtag.models.shedding import checks, observed, simulation
 from jaxtag.models.shedding.layout import (
@@ -103,7 +103,9 @@ def _extra_parameter(curve: str, extras: Mapping[str, Value | None]) -> dict[str
         return {}
     value = extras.get(own)
     if CURVES[curve].positive and is_number(value) and value == 0:
-        raise DataError(f"{own} must be above 0. For no change with time, use curve='constant'.")
+        raise DataError(
+            f"{own} must be above 0. For no change with time, use " + cure("curve", "constant") + "."
+        )
     return {own: "estimate" if value is None else value}
 
 
@@ -117,7 +119,7 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
         if name == "years":
             raise DataError(
                 "No parameter can depend on 'years': the curve says how shedding changes with time. "
-                "Use curve='linear', 'gamma' or 'weibull'."
+                "Use " + cure("curve", "linear") + ", 'gamma' or 'weibull'."
             )
         raise DataError(f"{name!r} is the outcome, so no parameter can depend on it.")
     table = checks.table_faults(table, covariates, spec.options["permanent_mark"]).settle(on_bad)
@@ -240,7 +242,9 @@ def _aligned(problem: SheddingProblem, source: SheddingProblem) -> tuple[Problem
 
 def _split(problem: SheddingProblem, columns: list[str]) -> tuple[pd.Index, list[Problem]]:
     if "tag" in map(fold, columns) and "tag" not in map(fold, recaptures_of(problem)):
-        raise DataError("Each fish had both tags, so they cannot be fitted apart. Use rate='tag'.")
+        raise DataError(
+            "Each fish had both tags, so they cannot be fitted apart. Use " + cure("rate", "tag") + "."
+        )
     fish, row_of_fish, spec = fish_of(problem), rows_of_fish(problem), replace(problem.spec, reading={})
     index, groups = levels_of(fish, columns)
     sizes = [len(np.unique(row_of_fish[rows])) for rows in groups]

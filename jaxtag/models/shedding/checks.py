@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxtag.core.curves import CURVES
 from jaxtag.core.states import STATES
+from jaxtag.errors import PROFILE, cure
 from jaxtag.models.shedding.layout import SheddingProblem, fish_count, recaptures_of, rows_of_fish, totals_of
 from jaxtag.models.shedding.likelihood import CORNER
 from jaxtag.models.shedding.starts import can_be_floored
@@ -27,11 +28,11 @@ def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: boo
     faults = Faults(table)
     has_fish = table[list(COUNTS)].to_numpy().any(1)
     for name in covariates:
-        cure = "Fill it in, or use a model without this column."
-        faults.add(table[name].isna() & has_fish, name, "the covariate is missing", cure)
+        advice = "Fill it in, or use a model without this column."
+        faults.add(table[name].isna() & has_fish, name, "the covariate is missing", advice)
     if not permanent_mark:
-        cure = "If such fish can be recognised, use permanent_mark=True (--permanent-mark)."
-        faults.add(table["none"] > 0, "none", "the fish came back with no tag", cure)
+        advice = "If such fish can be recognised, use " + cure("permanent_mark", True) + "."
+        faults.add(table["none"] > 0, "none", "the fish came back with no tag", advice)
     return faults
 
 
@@ -73,12 +74,12 @@ def impossible_fish(problem: SheddingProblem) -> Faults:
             continue
         instant = found & ~can_carry & (years[row] == 0) & carried["both"][row]
         fault = "a tag was lost in no time at liberty, but initial_retention is 1"
-        cure = "Estimate initial_retention, or give the part of a day for which the fish was free."
-        faults.add(instant, "years", fault, cure)
+        advice = "Estimate initial_retention, or give the part of a day for which the fish was free."
+        faults.add(instant, "years", fault, advice)
         came = f"the fish came back with {CARRIED[outcome]}"
         fault = f"{came}, which the known and fixed parameters do not allow"
-        cure = "Correct the record, or estimate the rate and initial_retention of each tag."
-        faults.add(found & ~can_carry & ~instant, outcome, fault, cure)
+        advice = "Correct the record, or estimate the rate and initial_retention of each tag."
+        faults.add(found & ~can_carry & ~instant, outcome, fault, advice)
         fault = f"{came}, but the reporting of such fish is 0"
         faults.add(found & can_carry & ~can_report, outcome, fault, "Give a reporting above 0.")
         fault = f"{came}, but the mortality table has no fishing of such fish then"
@@ -105,15 +106,20 @@ def cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
     if problem.layout.rules["rate"].term.link == "identity" and fish[cornered.any(0)].any():
         found.append(
             "The estimates put the hazard of some fish just on its floor of zero. The likelihood has a "
-            "corner there, so the SEs are too small. Use fit.confint() or a bootstrap, or else the log link."
+            "corner there, so the SEs are too small. Use "
+            + PROFILE
+            + " or a bootstrap, or else the log link."
         )
     shaping = CURVES[problem.kernel.curve].extra  # A slope adds to the rate, and the others multiply it.
     if shaping and shaping != "slope" and _estimates(problem, shaping) and not (values["rate"] > 0).any():
-        found.append(f"The rate is 0, so {shaping} has no effect on these data. Use curve='constant'.")
+        found.append(
+            f"The rate is 0, so {shaping} has no effect on these data. Use " + cure("curve", "constant") + "."
+        )
     if not problem.data["both"].any() and _estimates(problem, "initial_retention"):
         found.append(
             "Every fish has lost a tag, so the data cannot tell immediate loss from fast shedding. With "
-            "initial_retention=1, the fit gives at least a one-sided limit for the rate."
+            + cure("initial_retention", 1)
+            + ", the fit gives at least a one-sided limit for the rate."
         )
     if _interchangeable(problem):
         found.append(

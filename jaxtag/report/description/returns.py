@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxtag.errors import cure
 from jaxtag.models.returns.structure import ReturnsProblem, family_of, joint_problems
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import Result
@@ -17,7 +18,9 @@ _FAMILIES = {
 _SCATTERED = 1.5  # of deviance for each degree of freedom
 _APPROXIMATION = (
     "The hampton1991 solver is an approximation: the paper's equations as printed, which feed the third area "
-    "as if no fish moved between the first two within a period. For new work use solver='expm'."
+    "as if no fish moved between the first two within a period. For new work use "
+    + cure("solver", "expm")
+    + "."
 )
 
 
@@ -59,10 +62,16 @@ def remarks(fit: Result) -> list[str]:
     best = data["weight"] @ (layout.by_cohort(_x_log_x(counts), spell) + rest) + problem.constant()
     deviance = 2 * (best - fit.loglik)
     if problem.kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
-        return ["The SEs assume no overdispersion. Test that, and get c-hat, with fit.goodness_of_fit()."]
+        return [
+            "The SEs assume no overdispersion. Test that, and get c-hat, with "
+            + cure("show", "goodness_of_fit", "fit.goodness_of_fit()")
+            + "."
+        ]
     return [
         f"The returns scatter more than the model allows (deviance {deviance:,.0f} on {df:,.0f} degrees of "
-        "freedom), so the SEs are too small. Get c-hat with fit.goodness_of_fit()."
+        "freedom), so the SEs are too small. Get c-hat with "
+        + cure("show", "goodness_of_fit", "fit.goodness_of_fit()")
+        + "."
     ]
 
 

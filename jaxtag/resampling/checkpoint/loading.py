@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, cure
 from jaxtag.optimize.solve import Refits
 from jaxtag.problem.result import Results
 from jaxtag.resampling.checkpoint.files import Range, joined, read_ranges
@@ -36,7 +36,9 @@ def load_checkpoint(folder: Path) -> StoredReplicates:
     ranges = list(read_ranges(folder))
     if not ranges:
         raise DataError(
-            f"{folder} is a folder with no finished replicates. Give the path of a file that fit.save "
+            f"{folder} is a folder with no finished replicates. Give the path of a file that "
+            + cure("save", python="fit.save")
+            + " "
             "wrote, or of a checkpoint. Of several fits, each has a folder of its own, such as fit-1."
         )
     if not _of_one_run(ranges):

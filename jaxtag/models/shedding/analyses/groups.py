@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, cure
 from jaxtag.inference.fitting import fit_quietly
 from jaxtag.models.periods import Periods, fish_periods
 from jaxtag.models.shedding.analyses.corrections import corrected_table
@@ -56,7 +56,9 @@ def compare_groups(problem: SheddingProblem, by: str, period: Periods, alpha: fl
         raise DataError(f"by must name one column, not {by!r}. To cross several, join them into one first.")
     if fold(by) == "tag":
         raise DataError(
-            "'tag' means tag A or B of one fish. To compare those, fit rate='tag' and use jaxtag.lr_test. To "
+            "'tag' means tag A or B of one fish. To compare those, fit "
+            + cure("rate", "tag")
+            + " and use jaxtag.lr_test. To "
             "compare the groups in a column of your own, rename it."
         )
     column = find_column(recaptures_of(problem), by)
