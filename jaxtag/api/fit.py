@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtag.api.records import record_of
 from jaxtag.errors import DataError
-from jaxtag.inference import derived, intervals, residuals
+from jaxtag.inference import derived, effects, intervals, residuals
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.io import writing
 from jaxtag.problem.result import Result, Results, SeparateFits
@@ -113,6 +113,15 @@ class Fit:
         determine the quantity.
         """
         return derived.of_fit(self._record, fn, level, scale)
+
+    def effects(self) -> pd.DataFrame:
+        """The random effects, each at its most likely value given the data.
+
+        Returns:
+            A row for each level of each random term: `term`, `level`, and its `estimate` and `se` on the
+            scale of the formula's link. The SE includes the doubt about the parameters.
+        """
+        return effects.table(self._record)
 
     def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """What a built-in model expects. See the fits of `SheddingModel` and `ReturnsModel`."""

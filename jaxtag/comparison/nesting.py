@@ -71,7 +71,7 @@ def embedded(null: Result, alternative: Result) -> np.ndarray | None:
 
 def follows(label: Label, estimated: Sequence[Label]) -> bool:
     """Whether an entry of a larger model takes its value from one of a smaller model's `estimated`."""
-    return any(other == label or _covers(other, label) for other in estimated)
+    return any(other == label or (not label.term and _covers(other, label)) for other in estimated)
 
 
 def _suggested(label: Label, null: Result) -> list[float]:

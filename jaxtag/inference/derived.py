@@ -11,11 +11,11 @@ import pandas as pd
 from jax import Array
 
 from jaxtag.errors import DataError, one_of, suggest
+from jaxtag.inference.effects import errors_of
+from jaxtag.inference.variance import standard_errors
 from jaxtag.optimize.compiling import float64, run
 from jaxtag.problem.result import Result, Results, SeparateFits
 from jaxtag.util.arguments import normal_limit
-
-_LEANING = 1e-4  # a gradient with this share along a flat direction belongs to no determined quantity
 
 
 def delta(
@@ -27,40 +27,11 @@ def delta(
 ) -> pd.DataFrame:
     """`estimate`, `se`, `lower` and `upper` for each element of `function(point, data)`, in C order.
 
-    `point` is the model's whole parameter vector and `data` any pytree of arrays. Equal functions share a
+    `point` is the fit's `full` vector and `data` any pytree of arrays. Equal functions share a
     program for each shape of the data. The interval is symmetric on `scale`: "identity", "log" or "logit".
     """
-    value, jacobian = run(_with_jacobian, (function,), fit.point, data)
-    return frame(value, standard_errors(fit, jacobian), scale, level)
-
-
-def standard_errors(fit: Result, jacobian: np.ndarray) -> np.ndarray:
-    """The SE of each quantity, from its gradient in the whole parameter vector: (quantities, parameters).
-
-    It is NaN where the quantity leans on a flat direction, or only on parameters that are held on a bound.
-    """
-    curvature = fit.curvature
-    jacobian = np.where(fit.estimated, jacobian, 0.0)
-    moving = np.where(curvature.at_bound & ~curvature.unidentified, 0.0, jacobian)
-    with np.errstate(all="ignore"):
-        variance = np.vecdot(moving @ curvature.inverse, moving)
-    only_held = jacobian.any(-1) & ~moving.any(-1)
-    honest = fit.converged & ~undetermined(fit, jacobian) & ~only_held & np.isfinite(variance)
-    return np.sqrt(np.where(honest, np.maximum(variance, 0), np.nan))
-
-
-def undetermined(fit: Result, jacobian: np.ndarray) -> np.ndarray:
-    """Which quantities change along a direction in which the likelihood is flat."""
-    curvature = fit.curvature
-    moving = fit.estimated & (~curvature.at_bound | curvature.unidentified)
-    with np.errstate(all="ignore"):
-        scaled = np.where(moving, jacobian, 0.0) / curvature.scale
-        leaning = np.linalg.norm(scaled @ curvature.flat, axis=-1) > _LEANING * np.linalg.norm(
-            scaled, axis=-1
-        )
-    # A parameter with no effect at all has no curvature to give it a scale.
-    idle = curvature.unidentified & (np.diagonal(fit.search.hessian) == 0)
-    return leaning | (jacobian[:, idle] != 0).any(-1)
+    value, jacobian = run(_with_jacobian, (function,), fit.full, data)
+    return frame(value, errors_of(fit, jacobian), scale, level)
 
 
 def frame(value: np.ndarray, se: np.ndarray, scale: str = "identity", level: float = 0.95) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
 from jaxtag.inference.diagnostics import INSIDE_INTERVAL, warn_before_fitting, warnings_of
+from jaxtag.inference.marginal import with_modes
 from jaxtag.optimize import divergence, ridges
 from jaxtag.optimize.search import maximise
 from jaxtag.problem.curvature import Curvature, examine
@@ -96,7 +97,8 @@ def result_of(problem: Problem, search: Search, values: divergence.Values | None
     if search.status != Status.CONVERGED:
         loose = ridges.along(search, table.lower, table.upper, table.basis)
     loglik = float(problem.reported(search.value, search.point))
-    return Result(problem, search, curvature, of_values, reached, diverging, loglik, table.named(loose))
+    full = with_modes(problem, search.point)
+    return Result(problem, search, full, curvature, of_values, reached, diverging, loglik, table.named(loose))
 
 
 def _fit_batch(problems: Sequence[Problem], points: np.ndarray, starts: int) -> list[Result]:

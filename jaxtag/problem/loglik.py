@@ -16,7 +16,7 @@ from jaxtag.problem.problem import Problem
 
 def loglik(problem: Problem, params: Mapping[str, Any]) -> Array:
     """With no prior, and in the precision of `params`."""
-    table = problem.parameters
+    table, kernel = problem.parameters, problem.likelihood.kernel
     if not hasattr(params, "keys"):
         raise DataError(f"params must be a dict with the keys {', '.join(table.estimated_names)}.")
     wanted, given = dict.fromkeys(table.estimated_names), dict(params)
@@ -32,9 +32,7 @@ def loglik(problem: Problem, params: Mapping[str, Any]) -> Array:
     # in our float64 fits. It tells arrays apart by identity, so the caller gets views.
     data = jax.tree.map(lambda array: np.asarray(array).view(), dict(problem.data))
     basis = jax.tree.map(np.ndarray.view, (table.basis.entries, table.basis.inverse))
-    return _loglik(
-        getattr(problem.kernel, "general", problem.kernel), entries, basis, data, float(problem.constant())
-    )
+    return _loglik(getattr(kernel, "general", kernel), entries, basis, data, float(problem.constant()))
 
 
 @jax.jit(static_argnums=0)

@@ -1,6 +1,7 @@
 """The table of a model's named, bounded parameters."""
 
 import functools
+import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -38,6 +39,36 @@ class Label(NamedTuple):
         if self.term:
             return f"{self.group}:{self.term}"
         return f"{self.group}[{','.join(self.levels)}]" if self.levels else self.group
+
+
+class RandomEffects(NamedTuple):
+    """One random term of a formula. Its standard deviation is the entry `sd` of the vector.
+
+    The entries from `first` on are its effects, in standard deviations, one for each of `levels`. Each is
+    normal about the `previous` one, or about 0 where that is −1, with the `variance` given. The `origins`
+    of a random walk are the levels whose effect is 0. Two more entries follow, which the data do not use:
+    for a new group, and for the average over groups.
+    """
+
+    name: str
+    columns: tuple[str, ...]
+    sd: int
+    first: int
+    levels: tuple[str, ...]
+    previous: np.ndarray
+    variance: np.ndarray
+    origins: tuple[str, ...] = ()
+
+    @property
+    def entries(self) -> np.ndarray:
+        return self.first + np.arange(len(self.levels))
+
+    @property
+    def new(self) -> int:
+        return self.first + len(self.levels)
+
+    def shifted(self, by: int) -> Self:
+        return self._replace(sd=self.sd + by, first=self.first + by)
 
 
 def is_level(name: str, key: object) -> bool:
@@ -79,6 +110,7 @@ class Parameters:
     upper: np.ndarray
     prior: np.ndarray
     basis: Basis = field(default_factory=Basis)
+    random: tuple[RandomEffects, ...] = ()
 
     @classmethod
     def of(cls, labels: Sequence[Label], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
@@ -92,7 +124,12 @@ class Parameters:
         fields = ("start", "lower", "upper", "prior")
         start, lower, upper, prior = (np.concatenate([getattr(part, f) for part in parts]) for f in fields)
         basis = Basis.joined([part.basis for part in parts], [len(part.names) for part in parts])
-        return cls(tuple(each for part in parts for each in part.labels), start, lower, upper, prior, basis)
+        firsts = itertools.accumulate((len(part.labels) for part in parts), initial=0)
+        random = tuple(
+            each.shifted(at) for part, at in zip(parts, firsts, strict=False) for each in part.random
+        )
+        labels = tuple(each for part in parts for each in part.labels)
+        return cls(labels, start, lower, upper, prior, basis, random)
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -117,6 +154,22 @@ class Parameters:
     def estimated_labels(self) -> list[Label]:
         return [label for label, free in zip(self.labels, self.estimated, strict=True) if free]
 
+    @property
+    def latent(self) -> np.ndarray:
+        """Which entries are random effects, and so no parameters of the marginal likelihood."""
+        latent = np.zeros(len(self.labels), bool)
+        for each in self.random:
+            latent[each.first : each.new + 2] = True
+        return latent
+
+    def without_effects(self) -> Self:
+        kept = ~self.latent
+        basis = self.basis._replace(entries=(np.cumsum(kept) - 1)[self.basis.entries])
+        labels = tuple(itertools.compress(self.labels, kept))
+        return type(self)(
+            labels, self.start[kept], self.lower[kept], self.upper[kept], self.prior[kept], basis
+        )
+
     def of_keywords(self, keywords: Collection[str]) -> np.ndarray:
         """Which entries belong to these keywords of the model itself, and not of its parts."""
         return np.array([label.group in keywords for label in self.labels], bool)
@@ -136,12 +189,14 @@ class Parameters:
 
     def matching(self, key: str, option: str) -> list[int]:
         """The entry of this name, or else a keyword's levels: "rate" finds "rate[A]" and "rate[B]"."""
-        if key in self.names:
-            return [self.names.index(key)]
-        levels = [i for i, name in enumerate(self.names) if is_level(name, key)]
+        known = np.flatnonzero(~self.latent).tolist()
+        levels = [i for i in known if self.names[i] == key] or [
+            i for i in known if is_level(self.names[i], key)
+        ]
         if not levels:
             raise DataError(
-                cure(option) + f" names {key!r}, which is not estimated here. {suggest(key, self.names)}"
+                cure(option)
+                + f" names {key!r}, which is not estimated here. {suggest(key, self.named(~self.latent))}"
             )
         return levels
 

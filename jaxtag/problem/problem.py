@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,8 @@ class Problem(Generic[KernelT, LayoutT]):
     """`size` is about how many numbers the kernel's largest array holds.
 
     `layout` says what the entries of `data` mean, and only the model's own code reads it. The data of a
-    `redrawn` problem are a replicate's, and no longer those of its tables.
+    `redrawn` problem are a replicate's, and no longer those of its tables. Where random effects are
+    integrated out, by the kernel of `marginal`, they are not among the `parameters`.
     """
 
     spec: Spec
@@ -124,10 +125,20 @@ class Problem(Generic[KernelT, LayoutT]):
     layout: LayoutT
     capabilities: Capabilities
     redrawn: bool = False
+    marginal: "Marginal | None" = None
 
     @property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.kernel, self.parameters.prior, self.size, self.parameters.basis)
+        kernel = self.kernel if self.marginal is None else self.marginal.kernel
+        return Likelihood(kernel, self.parameters.prior, self.size, self.parameters.basis)
+
+    @property
+    def conditional(self) -> Self:
+        """The problem whose vector has any random effects too, as `kernel` and `layout` expect."""
+        if self.marginal is None:
+            return self
+        data = {name: value for name, value in self.data.items() if name != "effects"}
+        return cast(Self, replace(self.marginal.conditional, data=data, redrawn=self.redrawn))
 
     def constant(self, varying: Data | None = None) -> Any:
         """What the kernel leaves out of the log-likelihood, of these data or of a batch that varies them."""
@@ -155,6 +166,11 @@ class Problem(Generic[KernelT, LayoutT]):
 
     def rebuilt(self, **changes: Any) -> "Problem":
         return self.spec.build(**(self.arguments() | changes))
+
+
+class Marginal(NamedTuple):
+    kernel: Any  # a `Laplace`
+    conditional: Problem
 
 
 def _widened(varying: Any, data: Any) -> Any:

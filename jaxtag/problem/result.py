@@ -32,12 +32,14 @@ class Origin(NamedTuple):
 class Result:
     """One fit. `search` and `curvature` are in the coordinates of the search, the rest on the user's scale.
 
+    `full` is the point with the modes of any random effects, which is what a model's own kernel takes.
     `values` are where the search ended, and `diverging` is 1 or −1 for each that goes on to infinity.
     `memo` keeps what is costly and may never be asked for, such as profile limits.
     """
 
     problem: Problem
     search: Search
+    full: np.ndarray
     curvature: Curvature
     curvature_of_values: Curvature
     values: np.ndarray

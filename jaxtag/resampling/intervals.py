@@ -10,6 +10,7 @@ from jaxtag.core.newton import Status
 from jaxtag.errors import PROFILE, DataError, cure, one_of, warn
 from jaxtag.inference import derived, intervals
 from jaxtag.inference.reparameterise import Peaks
+from jaxtag.inference.variance import undetermined as is_undetermined
 from jaxtag.optimize.solve import solve
 from jaxtag.resampling.replicates import Replicates, derived_values
 from jaxtag.util.arguments import normal_limit
@@ -54,7 +55,7 @@ def of_bootstrap(fits: Replicates, method: str, level: float, fn: Callable | Non
         estimate, jacobian = derived.linearised(fit, fn)
         values, undetermined = (
             derived_values(fits, fn).to_numpy(),
-            derived.undetermined(fit, jacobian),
+            is_undetermined(fit, jacobian),
         )
         bounds = np.tile([-np.inf, np.inf], (len(estimate), 1))
     if method == "bca" and not fit.converged:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,9 @@ class Grid:
     columns: Mapping[str, Column]
     live: np.ndarray
     fish: np.ndarray | None = None
+
+    def has(self, name: str) -> bool:
+        return fold(name) in map(fold, self.columns)
 
     def find(self, name: str, keyword: str) -> str:
         """A column's own spelling."""
@@ -91,6 +94,16 @@ class Grid:
         repeats = np.bincount(cells, fish, len(frame))
         thinned = np.ceil(repeats * min(1.0, _MOST_SAMPLED / repeats.sum()))
         return frame.iloc[np.repeat(np.arange(len(frame)), thinned.astype(int))]
+
+
+def label(level: Any) -> str:
+    """A level as it appears in a parameter's name."""
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
+
+
+def as_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """So that 1, 1.0 and "1" are one level."""
+    return pd.DataFrame({name: frame[name].astype("category").map(label) for name in frame})
 
 
 def padded_size(size: int, small: Sequence[int]) -> int:

@@ -15,6 +15,9 @@ MAX_PERIODS = 1_500  # under 1900, so that calendar years cannot be mixed with p
 MAX_COHORTS = 20_000
 MAX_CELLS = 20_000_000  # numbers in any one array that a returns model stores
 MAX_PARAMETERS = 2000
+MAX_EFFECTS = 50_000  # levels of one random term
+MAX_CROSSED_EFFECTS = 300  # random effects that share observations, and so need a dense matrix
+MAX_EFFECT_CELLS = 3_000_000  # those, times the numbers in a model's largest array
 
 
 def within(size: float, limit: float, what: str, where: str, cure: str) -> None:

@@ -1,25 +1,30 @@
 """The tables of a tagging programme, and a model's options, as a `Problem`."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxtag.core.families import FAMILIES, Family, coefficient
 from jaxtag.core.solvers import SOLVERS
 from jaxtag.errors import one_of
+from jaxtag.inference.marginal import integrated
 from jaxtag.models.returns import checks, predictions, samplers, starts, tables
 from jaxtag.models.returns.grids import Grids
 from jaxtag.models.returns.layout import EVERY_CELL, CellLayout
 from jaxtag.models.returns.likelihood import JointKernel, ReturnsKernel
 from jaxtag.models.returns.retention import lay_out_shedding
 from jaxtag.models.returns.structure import ReturnsProblem, Structure, released_count
+from jaxtag.models.shedding.build import is_separable
 from jaxtag.models.variants import as_given, how_read
 from jaxtag.problem.likelihood import Data
-from jaxtag.problem.parameters import Parameters, held_keys
+from jaxtag.problem.parameters import Label, Parameters, RandomEffects, held_keys
 from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
 from jaxtag.tables import Source, read_programme
+from jaxtag.tables.source.names import fold
 from jaxtag.terms.rules import CHANCE, RATE, Value, columns_of, make_rules
 
 _OF_MATRICES, _OF_CELLS = ("mortality", "catchability", "movement"), ("reporting", "dispersion")
@@ -70,14 +75,23 @@ def build(
     checks.require_consistent(options, programme)
     spec = Spec("ReturnsModel", build, options, how_read(sources, reading))
     problem = _laid_out(spec, cells)
+    separable = functools.partial(_is_separable, programme.releases)
     faults = checks.impossible_returns(problem)
     kept = faults.settle(on_bad)
     if not faults.bad.any():
-        return problem
+        return integrated(problem, separable)
     # An absent row would mean that none came back, so the cell is left blank.
     blanked = programme.returns.assign(returns=programme.returns["returns"].mask(faults.bad))
     blanked.attrs = kept.attrs
-    return _laid_out(spec, CellLayout(replace(programme, returns=blanked), routes, solver, *timing))
+    cells = CellLayout(replace(programme, returns=blanked), routes, solver, *timing)
+    return integrated(_laid_out(spec, cells), separable)
+
+
+def _is_separable(releases: pd.DataFrame, label: Label, effects: RandomEffects) -> bool:
+    """Cohorts are independent, so a term is separable if each cohort is of one group."""
+    if label.component:
+        return is_separable(label, effects)
+    return set(map(fold, effects.columns)) <= {"cohort", *map(fold, releases)} - {"age"}
 
 
 def _laid_out(spec: Spec, cells: CellLayout) -> ReturnsProblem:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxtag.errors import DataError, cure, warn
+from jaxtag.inference.effects import fitted_count
+from jaxtag.inference.marginal import with_modes
 from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.curvature import examine
@@ -64,7 +66,7 @@ def goodness_of_fit(
         raise DataError(f"min_expected must be a number above 0, such as 5, not {least!r}.")
     if not fit.converged:
         raise DataError("This fit did not converge, so there is nothing to test. See its warnings.")
-    problem, point = fit.problem, fit.point
+    problem, point = fit.problem, fit.full
     pools = _Pools(problem, point, least)
     statistic = pools.statistic(problem, point)
     df = round(max(pools.count - _absorbed(fit, pools), 0.0), 2)
@@ -159,6 +161,8 @@ def _absorbed(fit: Result, pools: _Pools) -> float:
     It is the trace of the pools' information over all the information: the number of parameters if nothing is
     pooled, and less where sparse cells, priors or shedding records help to determine them.
     """
+    if fit.problem.marginal is not None:
+        return fitted_count(fit)
     problem, point, table = fit.problem, fit.point, fit.problem.parameters
     means, spread = expected_returns(problem, point)
     # At counts equal to their means, the Hessian is minus the expected information.
@@ -182,11 +186,11 @@ def _absorbed(fit: Result, pools: _Pools) -> float:
 def _bootstrapped(fit: Result, pools: _Pools, replicates: int, seed: int) -> np.ndarray:
     """The statistic of each refit that converged, on the same pools."""
     fits = bootstrap(fit, replicates, seed, "parametric", None, False, None, None)
-    found = [
-        pools.statistic(fit.problem.with_data(one_of_batch(drawn, at)), fits.refits.point[rows[at]])
-        for rows, drawn in fits.draws.batches(replicates)
-        for at in np.flatnonzero(fits.converged.iloc[rows]).tolist()
-    ]
+    found = []
+    for rows, drawn in fits.draws.batches(replicates):
+        for at in np.flatnonzero(fits.converged.iloc[rows]).tolist():
+            problem = fit.problem.with_data(one_of_batch(drawn, at))
+            found.append(pools.statistic(problem, with_modes(problem, fits.refits.point[rows[at]])))
     if not found:
         raise DataError("No bootstrap refit converged, so there is no test. Simplify the model.")
     return np.array(found)

@@ -32,7 +32,7 @@ def returns(fit: Result, by: str | Sequence[str] | None) -> pd.DataFrame:
     problem, layout = fit.problem, fit.problem.layout.cells
     cells = listed_cells(problem, layout.active[:, None])
     spell = cells.at[0]
-    means, _ = expected_returns(problem, fit.point)
+    means, _ = expected_returns(problem, fit.full)
     table = cells.table.assign(
         years=layout.years(layout.elapsed[spell]),
         observed=np.where(layout.observed, layout.spread(problem.data), np.nan)[cells.at],

@@ -72,7 +72,7 @@ def known_carrying(
     for _, source, cohorts in _sources(shedding, layout):
         if isinstance(source, Result):
             data = _data_at(source.problem, cohorts, put_on, layout, cohort, elapsed)
-            values = run(SheddingKernel.carrying, (source.problem.kernel,), source.point, data)
+            values = run(SheddingKernel.carrying, (source.problem.kernel,), source.full, data)
             carrying = np.where(data["cohorts"], values, carrying)
         elif isinstance(source, Retention):
             for count in (1, 2):
@@ -161,6 +161,11 @@ def _data_at(
     # The other cohorts borrow the covariates of one of these, and their values go unused.
     rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
     needed = {name for rule in problem.layout.rules.values() for name in rule.columns if fold(name) != "tag"}
+    needed -= {
+        name
+        for name in needed
+        if fold(name) in map(fold, problem.layout.groups()) and fold(name) not in map(fold, releases)
+    }
     if lacking := sorted(name for name in needed if fold(name) not in map(fold, releases)):
         raise DataError(
             f"The shedding model varies by {lacking[0]!r}, so each cohort needs a value of it, but "

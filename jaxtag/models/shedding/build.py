@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtag.core.curves import CURVES
 from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError, cure, one_of, warn
+from jaxtag.inference.marginal import integrated
 from jaxtag.models.retention import refuse_foreign
 from jaxtag.models.shedding import checks, observed, simulation
 from jaxtag.models.shedding.layout import (
@@ -28,7 +29,7 @@ from jaxtag.models.shedding.starts import starting_table
 from jaxtag.models.splitting import levels_of, require_values
 from jaxtag.models.variants import as_given, entries_of, how_read
 from jaxtag.problem.likelihood import Data
-from jaxtag.problem.parameters import Held, held_keys
+from jaxtag.problem.parameters import Held, Label, RandomEffects, held_keys
 from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
 from jaxtag.tables import COUNTS, Source, find_column
 from jaxtag.tables.schemas.recaptures import read_recaptures
@@ -90,9 +91,11 @@ def within(problem: SheddingProblem, component: str, held: Held) -> SheddingProb
     prefix = f"{component}."
     own = [(key.removeprefix(prefix), firm) for key, firm in held if key.startswith(prefix)]
     if not (own and len(problem.parameters.basis.entries)):
-        return problem
+        return problem.conditional
     spec = replace(problem.spec, reading={})
-    return _laid_out(spec, recaptures_of(problem), problem.layout.rows.columns, problem.kernel.outcomes, own)
+    return _laid_out(
+        spec, recaptures_of(problem), problem.layout.rows.columns, problem.kernel.outcomes, own
+    ).conditional
 
 
 def _extra_parameter(curve: str, extras: Mapping[str, Value | None]) -> dict[str, Value]:
@@ -124,7 +127,7 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
         raise DataError(f"{name!r} is the outcome, so no parameter can depend on it.")
     table = checks.table_faults(table, covariates, spec.options["permanent_mark"]).settle(on_bad)
     problem = _laid_out(spec, table, covariates)
-    possible = checks.impossible_fish(problem).settle(on_bad)
+    possible = checks.impossible_fish(problem.conditional).settle(on_bad)
     return _laid_out(spec, possible, covariates) if len(possible) < len(table) else problem
 
 
@@ -180,7 +183,15 @@ def _laid_out(
         spec = replace(spec, options={**options, **entries_of(options, labels)})
     parameters = starting_table(rules, years, counts, spec.options)
     layout = RowLayout(table, rows, row_of_fish, rules, own, held)
-    return Problem(spec, parameters, kernel, size * _work_per_row(kernel, data), data, layout, _CAPABILITIES)
+    problem = Problem(
+        spec, parameters, kernel, size * _work_per_row(kernel, data), data, layout, _CAPABILITIES
+    )
+    return integrated(problem, is_separable)
+
+
+def is_separable(label: Label, effects: RandomEffects) -> bool:
+    """A fish is of one group, but its two tags are not."""
+    return "tag" not in map(fold, effects.columns)
 
 
 def _outcomes(present: set[str], unlike: bool, permanent_mark: bool) -> tuple[str, ...]:

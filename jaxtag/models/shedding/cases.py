@@ -13,8 +13,7 @@ from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.result import Result
 from jaxtag.tables.source.names import fold
-from jaxtag.terms.grid import padded_size
-from jaxtag.terms.rules import label
+from jaxtag.terms.grid import label, padded_size
 from jaxtag.util.limits import within
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
@@ -33,7 +32,7 @@ class Cases(NamedTuple):
         rows = self.table.iloc[np.minimum(np.arange(padded_size(size, (64, 256, 1024))), size - 1)]
         codes = rows["tags"].astype(str).map(TAG_CODES).to_numpy(np.int32)
         data = {"years": rows["years"].to_numpy(float), "tags": codes, **fit.problem.layout.data_at(rows)}
-        held = floored(fit.problem, fit.point, data)
+        held = floored(fit.problem, fit.full, data)
         if not quiet and np.where(codes == 2, held.any(0), np.where(codes == 1, held[1], held[0])).any():
             warn(
                 "For some of these fish the fitted hazard would be negative, and is floored at zero. No tag "
@@ -42,7 +41,7 @@ class Cases(NamedTuple):
         return data
 
     def carrying(self, fit: Result, quiet: bool = False) -> np.ndarray:
-        chances = run(SheddingKernel.carrying, (fit.problem.kernel,), fit.point, self.data(fit, quiet))
+        chances = run(SheddingKernel.carrying, (fit.problem.kernel,), fit.full, self.data(fit, quiet))
         return chances[: len(self.table)]
 
     def labelled(self, found: pd.DataFrame) -> pd.DataFrame:
@@ -68,17 +67,18 @@ def tag_labels(problem: SheddingProblem, tags: Tags, double: bool = False) -> li
 def covariate_rows(problem: SheddingProblem, at: Covariates, complete: bool = True) -> pd.DataFrame:
     """The covariates that `at` gives. If `complete`, the others are added, at their levels or their means."""
     needed, levels = problem.layout.covariates(), problem.layout.covariates(levels_only=True)
-    spelling = {fold(name): name for name in needed}
+    known = [*needed, *problem.layout.groups()]
+    spelling = {fold(name): name for name in known}
     rows = pd.DataFrame(index=[0])
     if isinstance(at, pd.DataFrame):
         rows = at.rename(columns=lambda name: spelling.get(fold(name), name))
-        rows = rows[[name for name in needed if name in rows]]
+        rows = rows[[name for name in known if name in rows]]
         if needed and len(at.columns) and rows.columns.empty:
             raise DataError(f"at has none of this model's covariates: {', '.join(needed)}.")
     elif isinstance(at, Mapping | pd.Series):
         for name, values in at.items():
             if fold(name) not in spelling:
-                hint = "Give tags= instead." if fold(name) == "tag" else suggest(name, needed)
+                hint = "Give tags= instead." if fold(name) == "tag" else suggest(name, known)
                 raise DataError(f"at names {name!r}, on which no parameter of this model depends. {hint}")
             column = pd.DataFrame({spelling[fold(name)]: list(values) if np.ndim(values) else [values]})
             rows = rows.merge(column, how="cross")
@@ -102,7 +102,7 @@ def covariate_rows(problem: SheddingProblem, at: Covariates, complete: bool = Tr
     means = {
         name: np.average(problem.layout.rows[name], weights=weights) for name in needed if name not in rows
     }
-    return rows.assign(**means)[needed]
+    return rows.assign(**means)[[name for name in known if name in rows or name in means]]
 
 
 def crossed(problem: SheddingProblem, at: Covariates, tags: list[int | str], years: np.ndarray) -> Cases:

@@ -154,6 +154,8 @@ def rising_since(problem: SheddingProblem) -> float | None:
         problem.kernel.mortality or "dependence" in problem.layout.rules
     ):  # Either can thin out fish with one tag.
         return None
+    if problem.parameters.random:  # They allow for the pooling that this looks for.
+        return None
     rows, size = problem.layout.rows, len(problem.layout.rows)
     fish, both, stratum = totals_of(problem)[:size], problem.data["both"][:size], problem.layout.strata()
     times, time_of = np.unique(rows["years"], return_inverse=True)

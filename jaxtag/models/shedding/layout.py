@@ -32,10 +32,21 @@ class RowLayout:
     held: Held
 
     def covariates(self, levels_only: bool = False) -> list[str]:
-        """The columns of the table on which a parameter depends."""
-        used = (rule.level_columns if levels_only else rule.columns for rule in self.rules.values())
+        """The columns of the table on which a parameter depends, apart from the `groups`."""
+        used = (
+            rule.level_columns
+            if levels_only
+            else [name for name in rule.columns if name not in rule.group_columns]
+            for rule in self.rules.values()
+        )
         found = (find_column(self.rows, name) for names in used for name in names if fold(name) != "tag")
         return list(dict.fromkeys(found))
+
+    def groups(self) -> list[str]:
+        """The columns that only name the groups of random effects."""
+        names = (name for rule in self.rules.values() for name in rule.group_columns if fold(name) != "tag")
+        found = dict.fromkeys(find_column(self.rows, name) for name in names)
+        return [name for name in found if name not in self.covariates()]
 
     def strata(self) -> np.ndarray:
         """For each of the `rows`, a code for its levels of the model's columns."""

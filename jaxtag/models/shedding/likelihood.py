@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,7 +13,7 @@ from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_logli
 from jaxtag.core.states import Mortality
 from jaxtag.models.shedding.interpolation import interpolated_times
 from jaxtag.problem.likelihood import Data, Interpolation
-from jaxtag.terms.rules import Term
+from jaxtag.terms.rules import Term, averaged
 
 PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
 TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
@@ -73,7 +74,20 @@ class SheddingKernel:
         )
 
     def carrying(self, point: Array, data: Data) -> Array:
-        """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B."""
+        """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B.
+
+        For a fish of no known group, it is the mean over the random effects.
+        """
+        if not self._random:
+            return self._carrying(point, data)
+        chances, weights = averaged(self.terms, lambda at: self._carrying(at, data), point)
+        return weights @ chances
+
+    @property
+    def _random(self) -> bool:
+        return any(term.random for term in self.terms)
+
+    def _carrying(self, point: Array, data: Data) -> Array:
         a, b, pair = self.values(point, data)
         years, tags = jnp.asarray(data["years"], point.dtype), data["tags"]
         single = retention(self.curve, years, a)
@@ -83,6 +97,18 @@ class SheddingKernel:
 
     def losses(self, point: Array, data: Data) -> Array:
         """For the fish of `carrying`, three rows: −log of that chance, its slope, and its rise in a year."""
+        if not self._random:
+            return self._losses(point, data)
+        losses, weights = averaged(self.terms, lambda at: self._losses(at, data), point)
+        exposure, rate, rise = losses.swapaxes(0, 1)
+        # Taken about the least, so that a tiny exposure keeps its digits and a huge one does not underflow.
+        least = jax.lax.stop_gradient(exposure.min(0))
+        beyond = -jnp.log1p(weights @ jnp.expm1(least - exposure))
+        tagged = weights[:, None] * jnp.exp(least + beyond - exposure)
+        rate, rise = (tagged * rate).sum(0), -jnp.log1p((tagged * jnp.expm1(-rise)).sum(0))
+        return jnp.stack([least + beyond, rate, rise])
+
+    def _losses(self, point: Array, data: Data) -> Array:
         a, b, pair = self.values(point, data)
         years, tags = data["years"] + jnp.array([[0.0], [1.0]]), data["tags"]
         both_tags = (a, a if b is None else b)

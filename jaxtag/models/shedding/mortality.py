@@ -10,7 +10,7 @@ from jaxtag.core.states import STATES
 from jaxtag.errors import DataError, suggest
 from jaxtag.tables import Faults, Source, provenance, read_table
 from jaxtag.tables.source.names import fold
-from jaxtag.terms.rules import label
+from jaxtag.terms.grid import label
 from jaxtag.util.limits import within
 
 # A rate that is the same for every set of tags cancels from the likelihood, so any will do as a default.

@@ -58,7 +58,7 @@ def observed_shedding(fit: Result, period: Sequence[float] | None, level: float)
     if isinstance(period, str):
         raise DataError(f"period must be rising breaks in years, such as [0, 1, 3], not {period!r}.")
     problem = fit.problem
-    outcomes, observed, expected = _cells(problem, fit.point)
+    outcomes, observed, expected = _cells(problem, fit.full)
     used = observed.any(1)
     rows, levels, fish = (
         problem.layout.rows[used],
@@ -157,13 +157,13 @@ def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
     if not (is_number(min_expected) and min_expected > 0):
         raise DataError(f"min_expected must be a number above 0, not {min_expected!r}.")
     problem = fit.problem
-    outcomes, observed, expected = _cells(problem, fit.point)
+    outcomes, observed, expected = _cells(problem, fit.full)
     strata, years, levels = (
         problem.layout.strata(),
         problem.layout.rows["years"].to_numpy(),
         problem.layout.covariates(True),
     )
-    records, statistic, df = [], 0.0, -fit.rank
+    records, statistic, df = [], 0.0, -(fit.rank - len(problem.conditional.parameters.random))
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)  # in order of time
         # An outcome that is rare throughout joins the next rarest. One that cannot happen is no cell.

@@ -48,7 +48,7 @@ def carrying(members: Members, years: ArrayLike, tags: int | str, at: Covariates
     problem, times = widest(members), checked_years(years)
     labels, needed = tag_labels(problem, [tags]), problem.layout.covariates()
     rows = covariate_rows(problem, at, complete=False)
-    if len(rows) != 1 or len(rows.columns) < len(needed):
+    if len(rows) != 1 or not set(needed) <= set(rows):
         example = {name: problem.layout.rows[name].iloc[:1].tolist()[0] for name in needed}
         raise DataError(
             f"This fit's shedding depends on {', '.join(needed)}, so carrying needs one value of each, "

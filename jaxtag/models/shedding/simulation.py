@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
+from jaxtag.inference.marginal import with_drawn_effects
 from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of, rows_of_fish, totals_of
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.samplers import OutcomeSampler, Resampler
@@ -72,7 +73,7 @@ def simulate(problem: SheddingProblem, point: np.ndarray, n: int | None, seed: i
     if n is not None:
         require_whole("n, the number of recaptures,", n, 1)
         fish = stream.multinomial(n, fish / fish.sum())
-    chances = chances_of_records(problem, point)
+    chances = chances_of_records(problem.conditional, with_drawn_effects(problem, point, stream))
     shares = np.column_stack(list(chances.values()))[rows_of_fish(problem)]
     drawn = stream.multinomial(fish, shares / shares.sum(1, keepdims=True))
     table = table.drop(columns=[name for name in COUNTS if name not in chances])

@@ -33,12 +33,13 @@ def starting_table(
     table = free.constrained(options["fixed"], options["priors"])
     start = table.start.copy()
     for rule in rules.values():
-        moving = table.estimated[rule.own]
+        own = slice(rule.term.first, rule.term.first + rule.term.coefficients)
+        moving = table.estimated[own]
         if rule.term.kind == "formula" and moving.any() and not moving.all():
             # The free terms take over the part that the fixed ones were to play.
-            design = rule.array().reshape(-1, rule.term.size)
-            rest = design @ free.start[rule.own] - design[:, ~moving] @ start[rule.own][~moving]
-            start[rule.own][moving] = np.linalg.lstsq(design[:, moving], rest)[0]
+            design = rule.array()[..., : len(moving)].reshape(-1, len(moving))
+            rest = design @ free.start[own] - design[:, ~moving] @ start[own][~moving]
+            start[own][moving] = np.linalg.lstsq(design[:, moving], rest)[0]
     lower = _lower_bounds(rules, table, len(years)) if can_be_floored(rules) else table.lower
     return replace(table, start=np.clip(start, lower, table.upper), lower=lower)
 
@@ -54,7 +55,7 @@ def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np
     terms, reach = np.zeros((2, rows), int), {}
     for rule in (rules[key] for key in ("rate", "slope") if key in rules):
         array, term = rule.plain_array(), rule.term
-        if term.kind == "known" or (term.kind == "formula" and term.link != "identity"):
+        if term.kind == "known" or term.random or (term.kind == "formula" and term.link != "identity"):
             terms += term.kind == "formula" or array != 0
             continue
         for at in np.flatnonzero(active[rule.own]):

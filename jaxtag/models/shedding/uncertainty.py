@@ -11,8 +11,9 @@ import pandas as pd
 from jax import Array
 
 from jaxtag.errors import DataError, one_of, warn
-from jaxtag.inference.derived import standard_errors
 from jaxtag.inference.derived_profile import Evaluator, loosened, profile_limits
+from jaxtag.inference.effects import errors_of, reduced
+from jaxtag.inference.marginal import with_effects
 from jaxtag.models.shedding.cases import Cases
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.optimize.compiling import run
@@ -65,7 +66,7 @@ def summarised(
     ]
     if bootstrap is None:
         return tables
-    replicates = _replicates(members, data, bootstrap)[..., :size]
+    replicates = _replicates(members, cases, data, bootstrap)[..., :size]
     for table, (quantity, form) in zip(tables, quantities, strict=True):
         values = _FORMS[form][0](quantity(replicates, np.zeros((3, 0, 0)))[0])
         table["se"] = values.std(0, ddof=1)
@@ -85,13 +86,22 @@ def _evaluator(fit: Result, data: Data, size: int, quantity: Quantity) -> Evalua
     return evaluate
 
 
-def _of_one(fit: Result, evaluate: Evaluator, reach: float, profile: bool) -> np.ndarray:
+def _of_one(fit: Result, of_full: Evaluator, reach: float, profile: bool) -> np.ndarray:
     """Four rows: the values, their SEs, and their lower and upper limits."""
-    values, slopes = evaluate(fit.point[None])
-    values, errors = values + 0.0, standard_errors(fit, slopes)
+    free = ~fit.problem.conditional.parameters.latent
+
+    def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        full = np.tile(fit.full, (len(points), 1))
+        full[:, free] = points
+        values, slopes = of_full(full)
+        return values, slopes[:, free]
+
+    values, slopes = of_full(fit.full[None])
+    values, errors = values + 0.0, errors_of(fit, slopes)
     if fit.at_bound and (errors == 0).any():  # A value that a bound holds has no SE, even if it has no slope.
         errors = np.where((errors == 0) & (evaluate(loosened(fit)[None])[0] != values), np.nan, errors)
-    if profile and fit.converged:
+    # The effect of one group is no parameter, and has no profile.
+    if profile and fit.converged and not reduced(fit, slopes)[1].any():
         return np.vstack([values, errors, profile_limits(fit, evaluate, values, errors, reach)])
     with np.errstate(all="ignore"):
         factor = np.exp(reach * np.where(errors == 0, 0.0, errors / values))
@@ -129,13 +139,22 @@ def _mixed_limits(weights: np.ndarray, values: np.ndarray, ends: np.ndarray, lev
     return np.select([high < -690, high > 690], [0.0, np.inf], np.exp(high))
 
 
-def _replicates(members: Members, data: Data, given: object) -> np.ndarray:
+def _replicates(members: Members, cases: Cases, data: Data, given: object) -> np.ndarray:
     """The losses at each replicate that converged."""
     fit = members[0][1]
     if len(members) > 1:
         raise DataError("An average of curves has no bootstrap of its own. Leave bootstrap out.")
     bootstrap = require_bootstrap_of(given, fit)
     points = bootstrap.refits.point[bootstrap.converged.to_numpy()]
+    if fit.problem.marginal is not None:
+        if any(name in cases.table for name in fit.problem.layout.groups()) or any(
+            each.origins for each in fit.problem.conditional.parameters.random
+        ):
+            raise DataError(
+                "Each replicate has random effects of its own, so it predicts only their average. Leave bootstrap out."
+            )
+        unused = np.zeros(len(fit.problem.data["effects"]["variance"]))
+        points = np.array([with_effects(fit.problem, point, unused) for point in points])
     if len(points) < 2:
         raise DataError("Fewer than two replicates of this bootstrap converged.")
     if failed := len(bootstrap) - len(points):

@@ -144,7 +144,7 @@ class Proportions:
         return run(
             SheddingKernel.chances,
             (problem.kernel,),
-            self._fit.point[self._first :][: len(problem.parameters.names)],
+            self._fit.full[self._first :],
             problem.data,
         )
 

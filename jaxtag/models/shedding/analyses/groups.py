@@ -29,7 +29,7 @@ from jaxtag.problem.parameters import Label
 from jaxtag.problem.result import Result
 from jaxtag.tables import find_column
 from jaxtag.tables.source.names import fold
-from jaxtag.terms.rules import label
+from jaxtag.terms.grid import label
 from jaxtag.util.wording import listed
 
 _BROAD_PERIODS = (0.0, 1.0, 3.0, np.inf)
@@ -62,7 +62,7 @@ def compare_groups(problem: SheddingProblem, by: str, period: Periods, alpha: fl
             "compare the groups in a column of your own, rename it."
         )
     column = find_column(recaptures_of(problem), by)
-    if column in problem.layout.covariates():
+    if column in [*problem.layout.covariates(), *problem.layout.groups()]:
         raise DataError(f"This model already varies by {column!r}. Start from the one that pools the groups.")
     if not problem.parameters.estimated.any():
         raise DataError("This model estimates nothing, so the groups cannot differ in it.")
@@ -147,6 +147,8 @@ def _by_group(problem: SheddingProblem, keyword: str, by: str) -> SheddingProble
     fixed = {table.labels[at].levels: float(table.start[at]) for at in held}
     changed: dict[str, Any]
     if rule.term.kind == "formula":
+        if rule.random:
+            return None
         terms = str(rule.value).partition("~")[2].strip()
         has_intercept = Label(keyword, term="Intercept") in rule.labels
         changed = {keyword: f"~ ({terms}) * C(`{by}`)" if has_intercept else f"~ 0 + ({terms}):C(`{by}`)"}

@@ -45,6 +45,10 @@ def plan(
     table = problem.parameters
     if table.has_prior:
         raise DataError("A plan is for what the recaptures alone can tell. Leave the priors out.")
+    if problem.marginal is not None:
+        raise DataError(
+            "With random effects, precision depends on the number of groups too. Use model.study."
+        )
     wanted = _wanted(problem, table.basis.values(point), cv, se)
     truth = pd.Series(table.estimates(point), table.estimated_names)
     one_fish = _errors_of_one_fish(problem, point)

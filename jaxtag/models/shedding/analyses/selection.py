@@ -51,7 +51,7 @@ def select_curve(problem: SheddingProblem, alpha: float) -> Selection:
     check_testable(problem, alpha, "select_curve")
     full = variant(problem, "gamma")
     for keyword in ("initial_retention", "heterogeneity"):
-        if not full.parameters.estimated[full.layout.rules[keyword].own].any():
+        if not full.parameters.estimated[full.parameters.of_keywords([keyword])].any():
             raise DataError(f"select_curve tests {keyword}, so it cannot be known. Leave it to be estimated.")
     fits: dict[int, Result] = {}
     for number, (curve, immediate_loss) in _MODELS.items():

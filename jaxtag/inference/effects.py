@@ -1,0 +1,95 @@
+"""The random effects of a fit: their modes, and what they add to the doubt about a prediction."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtag.core.laplace import Inverse
+from jaxtag.errors import DataError
+from jaxtag.inference.marginal import mode_of
+from jaxtag.inference.variance import standard_errors
+from jaxtag.problem.result import Result
+
+
+class Doubt(NamedTuple):
+    """The `inverse` curvature of the effects given the parameters, and their `slopes` in those."""
+
+    inverse: Inverse
+    slopes: np.ndarray
+
+
+def table(fit: Result) -> pd.DataFrame:
+    """Each effect on the scale of its formula's link, with its SE."""
+    parameters = fit.problem.conditional.parameters
+    if not parameters.random:
+        raise DataError("This model has no random effects. Add a term such as (1 | tagger) to a formula.")
+    source, count, doubt = fit.problem.data["effects"]["source"], len(fit.point), _doubt(fit)
+    parts = []
+    for each in parameters.random:
+        sd, effects, own = fit.full[each.sd], fit.full[each.entries], source[each.entries] - count
+        jacobian = sd * doubt.slopes[own]
+        jacobian[:, source[each.sd]] += effects
+        errors = np.nan_to_num(standard_errors(fit, jacobian)) if sd == 0 else standard_errors(fit, jacobian)
+        se = np.sqrt(errors**2 + sd**2 * _diagonal(doubt.inverse)[own])
+        origins = np.zeros(len(each.origins))
+        found = {
+            "level": [*each.origins, *each.levels],
+            "estimate": np.r_[origins, sd * effects],
+            "se": np.r_[origins, se],
+        }
+        parts.append(pd.DataFrame({"term": f"{parameters.labels[each.sd].group}:{each.name}", **found}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def reduced(fit: Result, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From gradients in the full vector: those in the parameters, and the variance that the effects add."""
+    if fit.problem.marginal is None:
+        return jacobian, np.zeros(len(jacobian))
+    parameters, source = fit.problem.conditional.parameters, fit.problem.data["effects"]["source"]
+    count, doubt = len(fit.point), _doubt(fit)
+    ordered = jacobian[:, np.argsort(source, kind="stable")]
+    by_effect = ordered[:, count : count + len(doubt.slopes)]
+    variance = np.array(
+        [row @ np.concatenate(doubt.inverse.times(row)) if row.any() else 0.0 for row in by_effect]
+    )
+    variance += (jacobian[:, [each.new for each in parameters.random]] ** 2).sum(1)
+    return ordered[:, :count] + by_effect @ doubt.slopes, variance
+
+
+def errors_of(fit: Result, jacobian: np.ndarray) -> np.ndarray:
+    """`standard_errors`, from gradients in the full vector."""
+    by_parameter, variance = reduced(fit, jacobian)
+    errors = standard_errors(fit, by_parameter)
+    return errors if fit.problem.marginal is None else np.sqrt(errors**2 + variance)
+
+
+def fitted_count(fit: Result) -> float:
+    """How many parameters the fitted values stand for. Shrunken effects each count for less than one."""
+    if fit.problem.marginal is None:
+        return fit.rank
+    layout, inverse = fit.problem.data["effects"], _doubt(fit).inverse
+    diagonal, previous = _diagonal(inverse), layout["previous"]
+    of_steps, walking = diagonal.copy(), np.flatnonzero(previous < len(previous))
+    corner = np.array([walking, previous[walking]]) - len(inverse.shares)
+    of_steps[walking] += diagonal[previous[walking]] - 2 * inverse.corner[*corner]
+    deviations = np.count_nonzero(fit.estimated & (layout["nudge"] > 0))
+    return fit.rank - deviations + float((1 - of_steps / layout["variance"]).sum())
+
+
+def _diagonal(inverse: Inverse) -> np.ndarray:
+    in_blocks = np.diagonal(inverse.blocks, 0, 1, 2).ravel() + np.vecdot(
+        inverse.shares @ inverse.corner, inverse.shares
+    )
+    return np.r_[in_blocks, np.diagonal(inverse.corner)]
+
+
+def _doubt(fit: Result) -> Doubt:
+    if "effects" not in fit.memo:
+        found = mode_of(fit.problem, fit.point)
+        slopes, steps = np.zeros((len(found.effects), len(fit.point))), np.diag(1e-4 / fit.curvature.scale)
+        for at in np.flatnonzero(fit.estimated & ~fit.curvature.at_bound):
+            ahead, behind = (mode_of(fit.problem, fit.point + side * steps[at]).effects for side in (1, -1))
+            slopes[:, at] = (ahead - behind) / (2 * steps[at, at])
+        fit.memo["effects"] = Doubt(found.inverse, slopes)
+    return fit.memo["effects"]
