@@ -66,7 +66,7 @@ def message_of(problem: object) -> Message:
 
 
 class DataError(ValueError):
-    """The input cannot be used as it is. The message says where, and what to do."""
+    """The input cannot be used as it is. The message says where the fault is, and what to do."""
 
 
 class FitWarning(UserWarning):

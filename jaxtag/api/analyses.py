@@ -44,7 +44,7 @@ class Findings:
         return {name: getattr(self, name) for name in self._TABLES}
 
     def summary(self) -> str:
-        """The tables, the verdict and any doubts, as text."""
+        """Return the tables, the verdict and any warnings, as text."""
         return outputs.summary(self._record)
 
     def __repr__(self) -> str:
@@ -55,10 +55,17 @@ class Findings:
 
 
 class CurveAverage(Predictions, Findings):
-    """Has the `predict`, `by_year`, `equivalent_rate` and `carrying` of a fit, for a weighted set of `fits`.
+    """Shedding curves averaged by AIC weight, from `average_curves` or `CurveSelection.average`.
 
-    `models` has the weights. An estimate is the weighted mean of the curves'. Its variance is the mean of
-    theirs plus the variance among them, and its interval is cut from the mixture of their distributions.
+    It predicts as a `SheddingFit` does. An estimate is the weighted mean over the curves. Its variance is the
+    mean of their variances plus the variance among them, and its interval comes from the mixture of their
+    distributions.
+
+    Attributes:
+        fits: The fit of each curve, by name.
+        models: A row for each curve, with its AIC and weight.
+        verdict: The conclusion, in words.
+        warnings: Each reason to doubt it, with what to do.
     """
 
     fits: dict[str, Fit]
@@ -70,11 +77,17 @@ class CurveAverage(Predictions, Findings):
 
 
 class CurveSelection(Findings):
-    """`selected` holds the number of the chosen model, or is (2, 3) where those cannot be told apart.
+    """The choice among four shedding models, from `SheddingModel.select_curve`.
 
-    `fit` is that model's fit, or of those two the one with the lower AIC, and `fits` has all by number.
-    `models` has their AICs and estimates. In `tests`, `p_value` is the plain chi-square that decides, and
-    `boundary_p_value` allows for a hypothesis that lies on a bound.
+    Attributes:
+        selected: A tuple with the number of the chosen model, or (2, 3) where those cannot be told apart.
+        fit: The fit of that model, or of those two the one with the lower AIC.
+        fits: All four fits, by number.
+        models: A row for each model, with its AIC and estimates.
+        tests: The three tests against model 4. `p_value` is by the plain chi-square, and decides.
+            `boundary_p_value` allows for a hypothesis that lies on a bound.
+        verdict: The conclusion, in words.
+        warnings: Each reason to doubt it, with what to do.
     """
 
     selected: tuple[int, ...]
@@ -85,20 +98,27 @@ class CurveSelection(Findings):
     _TABLES = ("models", "tests")
 
     def average(self) -> CurveAverage:
-        """The four models, averaged by AIC weight."""
+        """Return the four models averaged by AIC weight, as a `CurveAverage`."""
         fits = {f"model {number}": fit for number, fit in self._record.fits.items()}
         return CurveAverage(averaged(fits), self._model)
 
 
 class GroupComparison(Findings):
-    """`fits` has each group's own fit, `pooled` that of all together, and `estimates` their table.
+    """Whether groups of fish shed their tags alike, from `SheddingModel.compare_groups`.
 
-    The first of `tests` is of the separate fits against the pooled one: `may_pool` unless it rejects. Each
-    other lets one parameter differ between the groups, with the rest shared, and its fit is in `partial`.
-
-    `recaptures` is the paper's Table 5: by period and group, the fish returned with a tag, their number
-    `corrected` for those that lost both by the group's own curve, the same by the `pooled` curve, and the
-    `bias` of that, pooled / corrected − 1.
+    Attributes:
+        may_pool: True unless the first of `tests` rejects pooling.
+        pooled: The fit of all the groups together.
+        fits: Each group's own fit, by level.
+        partial: The fits in which one parameter differs between the groups and the rest are shared.
+        estimates: The table of the separate and the pooled estimates.
+        tests: Likelihood-ratio tests against the pooled fit: first of the separate fits, and then of each fit
+            in `partial`.
+        recaptures: Table 5 of Hearn, Leigh & Beverton (1991). By period and group, it has the fish returned
+            with a tag, their number `corrected` by the group's own curve for those that lost both tags, the
+            same by the `pooled` curve, and the `bias`, pooled / corrected − 1.
+        verdict: The conclusion, in words.
+        warnings: Each reason to doubt it, with what to do.
     """
 
     may_pool: bool
@@ -112,11 +132,16 @@ class GroupComparison(Findings):
 
 
 class HazardSearch(Findings):
-    """`fits` has the models by their terms, such as "constant + length", and `models` their table.
+    """The choice among linear models of the shedding rate, from `SheddingModel.search_hazard`.
 
-    A model is `adequate` if no model that contains it fits significantly better, and its `p_value` is the
-    least of those tests'. `selected` names the adequate model with the fewest terms, or of several the one
-    that fits best, and `fit` is its fit. `beta1` is per year and unit of the covariate.
+    Attributes:
+        selected: The name of the adequate model with the fewest terms, or of several the one that fits best.
+        fit: The fit of that model.
+        fits: Every fit, by its terms, such as "constant + length".
+        models: A row for each model. It is `adequate` if no model that contains it fits significantly better,
+            and its `p_value` is the smallest of those tests'. `beta1` is per year and unit of the covariate.
+        verdict: The conclusion, in words.
+        warnings: Each reason to doubt it, with what to do.
     """
 
     selected: str
@@ -127,11 +152,17 @@ class HazardSearch(Findings):
 
 
 class Plan(Findings):
-    """`recaptures` is the number needed, and `confirmed` says whether simulation bore it out.
+    """The size of a double-tagging experiment, from `SheddingModel.plan` or `SheddingFit.plan`.
 
-    `first_guess` is the number that the expected information asks for. `precision` has each parameter's
-    `truth` and `wanted_se`, and at `recaptures`, its `expected_se`, `simulated_se` and simulated `bias`.
-    `study` has the simulated fits.
+    Attributes:
+        recaptures: The number of recaptured fish that is needed.
+        confirmed: Whether simulated experiments of that size had the wanted precision.
+        first_guess: The number that the expected information asks for.
+        precision: Each parameter's `truth` and `wanted_se` and, with that many recaptures, its `expected_se`,
+            `simulated_se` and simulated `bias`.
+        study: The `Fits` of the simulated experiments.
+        verdict: The conclusion, in words.
+        warnings: Each reason to doubt it, with what to do.
     """
 
     recaptures: int

@@ -25,11 +25,15 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """Estimates, and what the data say about their precision. Made by `model.fit()` and `jaxtag.load`.
+    """The estimates of one fit, with their precision. `model.fit()` and `jaxtag.load` return one.
 
-    Standard errors come from the exact Hessian, on the natural scale, with the parameters in `at_bound` held
-    fixed. They are NaN where there is no honest value. An estimate that does not exist is infinite, and its
-    fit has not `converged`.
+    Read `warnings` before you quote an estimate. `print(fit)` shows the summary.
+
+    Example:
+        >>> fit.params.round(2).to_dict()
+        {'rate': 0.05, 'initial_retention': 0.92}
+        >>> fit.converged, fit.warnings
+        (True, [])
     """
 
     def __init__(self, record: Result, model: Any) -> None:
@@ -37,27 +41,35 @@ class Fit:
 
     @property
     def model(self) -> Any:
+        """The model that was fitted."""
         return self._model
 
     @property
     def params(self) -> pd.Series:
+        """The estimates by name, in each parameter's own units. One that does not exist is infinite."""
         return self._record.params
 
     @property
     def se(self) -> pd.Series:
+        """The standard errors by name, from the exact Hessian with the parameters in `at_bound` held fixed.
+
+        They are NaN for a parameter that is on a bound or unidentified, and if the fit did not converge.
+        """
         return self._record.se
 
     @property
     def cov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates. It is NaN where `se` is."""
         return self._record.cov
 
     @property
     def corr(self) -> pd.DataFrame:
+        """The correlation matrix of the estimates. It is NaN where `se` is."""
         return self._record.corr
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood, with no prior in it."""
+        """The log-likelihood at the estimates, without any prior."""
         return self._record.loglik
 
     @property
@@ -67,14 +79,17 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether the search found a maximum. It is False if an estimate does not exist."""
         return self._record.converged
 
     @property
     def at_bound(self) -> list[str]:
+        """The names of the estimates that lie on a bound. Use profile intervals if there are any."""
         return self._record.at_bound
 
     @property
     def unidentified(self) -> list[str]:
+        """The names of the parameters that the data do not determine. Their values are arbitrary."""
         return list(self._record.unidentified)
 
     @property
@@ -86,41 +101,85 @@ class Fit:
     def confint(
         self, method: str = "profile", level: float = 0.95, *, names: str | Sequence[str] | None = None
     ) -> pd.DataFrame:
-        """Intervals, in the columns `lower` and `upper`, by "profile" likelihood or "wald".
+        """Compute confidence intervals for the parameters.
 
-        Where the data set no limit, a profile interval reaches the parameter's bound, which may be infinite.
-        A Wald interval is cut off at the bounds, and is NaN where the SE is. `names` picks some
-        parameters, which saves time in a large model.
+        Args:
+            method: "profile" for profile likelihood, or "wald" for the normal approximation, which is quicker
+                but poor near a bound.
+            level: The confidence level, between 0 and 1.
+            names: The parameters wanted, by default all. Asking for a few saves time in a large model.
+
+        Returns:
+            A row for each parameter, with `lower` and `upper`. Where the data set no limit, a profile
+            interval reaches the parameter's bound, which may be infinite. A Wald interval is cut off at the
+            bounds, and is NaN where the standard error is.
+
+        Example:
+            >>> fit.confint().loc["rate"].round(2).to_dict()
+            {'lower': 0.03, 'upper': 0.07}
         """
         return intervals.of_fit(self._record, method, level, names)
 
     @working("Profiling")
     def profile(self, names: str | Sequence[str] | None = None, points: int = 21) -> pd.DataFrame:
-        """Profile curves, in the columns `parameter`, `value` and `deviance`.
+        """Compute profile likelihood curves.
 
-        The deviance is twice the fall in the log-likelihood, with the other parameters fitted again. The 95%
-        interval is where it stays under 3.84.
+        Args:
+            names: The parameters wanted, by default all.
+            points: The number of values along each curve.
+
+        Returns:
+            The columns `parameter`, `value` and `deviance`. The deviance is twice the fall in the
+            log-likelihood, with the other parameters fitted again. It is under 3.84 within the 95% interval.
         """
         return intervals.curves(self._record, names, points)
 
     def derive(
         self, fn: Callable[[dict[str, Any]], Any], level: float = 0.95, *, scale: str = "identity"
     ) -> pd.DataFrame:
-        """Any JAX function of the parameters: `estimate`, `se`, `lower` and `upper`, by the delta method.
+        """Estimate a function of the parameters, with a standard error by the delta method.
 
-        `fn` takes a dict with the keys of `params`, and gives a number, an array, or a dict of those. The
-        interval is symmetric on `scale`: "identity", "log" or "logit". The SE is NaN where the data do not
-        determine the quantity.
+        Args:
+            fn: A JAX function. It takes a dict by parameter name, and returns a number, an array or a dict of
+                those.
+            level: The confidence level, between 0 and 1.
+            scale: The scale on which the interval is symmetric: "identity", "log" or "logit".
+
+        Returns:
+            A row for each quantity, with `estimate`, `se`, `lower` and `upper`. The standard error is NaN
+            where the data do not determine the quantity.
+
+        Example:
+            >>> half_life = fit.derive(lambda p: 0.693 / p["rate"], scale="log")
+            >>> half_life["estimate"].round(1).tolist()
+            [13.7]
         """
         return derived.of_fit(self._record, fn, level, scale)
 
     def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
-        """What a built-in model expects. See the fits of `SheddingModel` and `ReturnsModel`."""
+        """Only the built-in models predict: see `SheddingFit.predict` and `ReturnsFit.predict`.
+
+        Args:
+            *args: Not used.
+            **kwargs: Not used.
+
+        Raises:
+            DataError: For the fit of your own `Model`. Use `derive` instead.
+        """
         raise DataError("Your own model has no built-in predictions. Use fit.derive(fn).")
 
     @working("Computing residuals")
     def residuals(self, seed: int = 0) -> pd.DataFrame:
-        """Observed and expected counts, with Pearson, deviance and randomised quantile residuals."""
+        """Compute the residuals of a built-in model.
+
+        Args:
+            seed: The seed for the randomised quantile residuals.
+
+        Returns:
+            A row for each cell, with its labels, the `observed` and `expected` counts, and the `pearson`,
+            `deviance` and `quantile` residuals. Only the last are standard normal for small counts. They are
+            NaN in the last cell of a multinomial.
+        """
         return residuals.of_fit(self._record, seed)
 
     @working("Bootstrap")
@@ -135,33 +194,75 @@ class Fit:
         executor: Any = None,
         checkpoint: str | PathLike | None = None,
     ) -> "Fits":
-        """Refit `n` data sets, drawn from the fit ("parametric") or from the data ("resample").
+        """Draw new data sets, and fit the model to each.
 
-        Replicate i depends only on `seed` and i. `cluster` names a column whose levels are resampled whole.
-        `se=False` skips the replicates' Hessians. `executor` is a Dask client or a `concurrent.futures`
-        executor; without one, every local core is used. `checkpoint` is a folder that keeps finished work.
+        Args:
+            n: The number of replicates.
+            seed: The seed of the random numbers. The data of replicate i depend only on it and on i.
+            method: "parametric" draws from the fitted model. "resample" draws fish from the data, with
+                replacement.
+            cluster: With "resample", a column whose levels are resampled whole, such as the tagging trip.
+            se: False skips the standard errors of the replicates, which saves time.
+            executor: A Dask client or a `concurrent.futures` executor. By default every local core is used.
+            checkpoint: A folder that keeps the finished replicates. Repeat the call to resume from it.
+
+        Returns:
+            `Fits` with a row for each replicate. Its `confint` gives the bootstrap intervals.
+
+        Example:
+            >>> replicates = fit.bootstrap(200, seed=1)
+            >>> replicates.confint().columns.tolist()
+            ['lower', 'upper']
         """
         replicates = bootstrap.bootstrap(self._record, n, seed, method, cluster, se, executor, checkpoint)
         return Fits(replicates, self._model)
 
     def summary(self) -> str:
-        """The model, the data, the estimates and any doubts, as text."""
+        """Return the model, the data, the estimates and any warnings, as text."""
         return outputs.summary(self._record)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
-        """A matplotlib figure: the model over its data, or "residuals", "profiles" or "correlations"."""
+        """Draw a figure of the fit.
+
+        Args:
+            kind: Any fit has "profiles" and "correlations". A built-in model has "fit" (the default) and
+                "residuals". A shedding fit adds "retention" and "hazard". A returns fit adds "fishing" and,
+                for a joint model, "shedding".
+            **options: `by` names columns to group by, in "fit" and "residuals". `names` picks parameters, in
+                "profiles" and "correlations". `at` sets covariates, in "retention" and "hazard". `page=2`
+                draws the next 24 panels. The manual's page on results has the others.
+
+        Returns:
+            A matplotlib `Figure`. Use its `savefig` to write it to a file.
+        """
         return outputs.plot(self._record, kind, **options)
 
     def report(self, path: str | PathLike, bootstrap: "Fits | None" = None) -> None:
-        """Write one self-contained HTML page."""
+        """Write one self-contained HTML page, with the estimates, intervals, warnings and plots.
+
+        Args:
+            path: The file to write.
+            bootstrap: A bootstrap of this fit, to include in the page.
+        """
         outputs.report(self._record, path, record_of(bootstrap))
 
     def to_csv(self, path: str | PathLike) -> None:
-        """Write the estimates, their SEs and their intervals."""
+        """Write a row for each parameter, with its estimate, standard error and 95% profile interval.
+
+        Args:
+            path: The CSV file to write.
+        """
         outputs.to_csv(self._record, path)
 
     def save(self, path: str | PathLike) -> None:
-        """Write the data, the model and the estimates as JSON, for `jaxtag.load`."""
+        """Write the model, the estimates and every column of the data as JSON, for `jaxtag.load`.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            DataError: For the fit of your own `Model`, because a saved file holds no code.
+        """
         if self._record.problem.spec.kind == "Model" or not type(self._model).__module__.startswith(
             "jaxtag."
         ):
@@ -179,9 +280,17 @@ class Fit:
 
 
 class Fits:
-    """Many fits, a row each: of `fit_each`, `sweep`, `bootstrap` or `study`. Failed fits stay, flagged.
+    """Many fits, from `fit_each`, `sweep`, `bootstrap` or `study`. Failed fits are kept, and flagged.
 
-    `fits[label]` is the whole `Fit` of one row, and a loop over `fits` gives each in turn.
+    A fit's label is its level, its swept value or its replicate number. `fits[label]` is that whole `Fit`, a
+    loop over `fits` gives each in turn, and `len(fits)` is their number.
+
+    Attributes:
+        params: The estimates, with a row for each fit and a column for each parameter.
+        se: Their standard errors, in the same layout.
+        loglik: The log-likelihood of each fit.
+        converged: Whether each fit converged.
+        warnings: Each reason to doubt these fits, with what to do about it.
     """
 
     params: pd.DataFrame
@@ -212,7 +321,16 @@ class Fits:
         return self._model._fit_of(whole_fit(fits, self._position(label)))
 
     def table(self, i: Hashable, name: str | None = None) -> Any:
-        """The data of row `i` of `params`, in the input layout. `name` picks one table of a joint model."""
+        """Get the data of one fit.
+
+        Args:
+            i: The label of the fit, as in the index of `params`.
+            name: Which table of a returns model, such as "releases" or "shedding[NSW]". By default, the
+                returns.
+
+        Returns:
+            The table, in the input layout. For your own `Model`, its `data`.
+        """
         fits, position = self._whole, self._position(i)
         problem = (
             fits.members[position].problem if isinstance(fits, SeparateFits) else fits.draws.member(position)
@@ -227,12 +345,18 @@ class Fits:
         *,
         derive: Callable[[dict[str, Any]], Any] | None = None,
     ) -> pd.DataFrame:
-        """Of a bootstrap, a row for each parameter, by "percentile" (the default) or "bca".
+        """Compute the confidence intervals of a bootstrap, or those of each fit.
 
-        With `derive`, the rows are instead those of `fit.derive(fn)`. `attrs["failed"]` of the result is the
-        number of replicates that did not converge.
+        Args:
+            method: For a bootstrap, "percentile" (the default) or "bca" (bias-corrected and accelerated). For
+                other fits, "profile" (the default) or "wald".
+            level: The confidence level, between 0 and 1.
+            derive: For a bootstrap only, a function as in `Fit.derive`. The intervals are then of its values.
 
-        Of other fits, a row for each fit and parameter, by "profile" (the default) or "wald".
+        Returns:
+            The columns `lower` and `upper`. A bootstrap has a row for each parameter, and `attrs["failed"]`
+            is the number of replicates that did not converge. Other fits have a row for each fit and
+            parameter.
         """
         if isinstance(fits := self._whole, Replicates) and fits.parent is not None:
             return replicate_intervals.of_bootstrap(fits, method or "percentile", level, derive)
@@ -243,24 +367,51 @@ class Fits:
         return replicate_intervals.of_each(fits, method or "profile", level)
 
     def derive(self, fn: Callable[[dict[str, Any]], Any]) -> pd.DataFrame:
-        """Any JAX function of the parameters, for each fit. It is NaN for those that did not converge."""
+        """Compute a function of the parameters in each fit.
+
+        Args:
+            fn: A JAX function. It takes a dict by parameter name, and returns a number, an array or a dict of
+                those.
+
+        Returns:
+            A row for each fit and a column for each quantity. It is NaN for a fit that did not converge.
+        """
         if isinstance(fits := self._whole, SeparateFits):
             return derived.of_separate_fits(fits, fn)
         return derived.by_fit(derived_values(fits, fn), fits)
 
     def summary(self) -> str:
+        """Return the estimates and any warnings, as text."""
         return outputs.summary(self._record)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
-        """The distributions of replicates, or the estimates against the swept value or the level."""
+        """Draw a figure of the fits.
+
+        Args:
+            kind: A bootstrap or a study has "distributions". `fit_each` and `sweep` have "estimates" (the
+                default), against the level or the swept value, and "fit", which shows each fit over its data.
+            **options: `names` picks parameters. `method` is "profile" or "wald", in "estimates". `by` names
+                columns to group by, in "fit". `page=2` draws the next 24 panels.
+
+        Returns:
+            A matplotlib `Figure`.
+        """
         return outputs.plot(self._whole, kind, **options)
 
     def report(self, path: str | PathLike) -> None:
-        """Write one self-contained HTML page."""
+        """Write one self-contained HTML page about these fits.
+
+        Args:
+            path: The file to write.
+        """
         outputs.report(self._whole, path)
 
     def to_csv(self, path: str | PathLike) -> None:
-        """Write a row for each fit."""
+        """Write a row for each fit, with its estimates, standard errors, log-likelihood and convergence.
+
+        Args:
+            path: The CSV file to write.
+        """
         outputs.to_csv(self._record, path)
 
     def __repr__(self) -> str:

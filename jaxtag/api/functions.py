@@ -25,11 +25,24 @@ _MODELS: dict[str, type[Model]] = {"ReturnsModel": ReturnsModel, "SheddingModel"
 def lr_test(
     null: Fit, alternative: Fit, method: str = "mixture", *, n: int = 999, seed: int = 0
 ) -> LikelihoodRatio:
-    """Test a fit against that of a larger model, of which it must be a special case.
+    """Test a model against a larger one, by the likelihood ratio.
 
-    `df` counts only what the data determine. With "mixture", the p-value allows for a null that puts
-    parameters on their bounds, and is otherwise that of the plain "chi-square". "bootstrap" fits both models
-    to `n` data sets drawn from the null.
+    Args:
+        null: The fit of the smaller model, which must be a special case of the larger.
+        alternative: The fit of the larger model, to the same data.
+        method: The reference distribution. "mixture" allows for a null model that puts parameters on their
+            bounds, and is otherwise the plain "chi-square". "bootstrap" fits both models to data sets drawn
+            from the null.
+        n: The number of data sets, for "bootstrap".
+        seed: The seed of the random numbers, for "bootstrap".
+
+    Returns:
+        A `LikelihoodRatio`, with `statistic`, `df`, `p_value` and `reference`.
+
+    Example:
+        >>> no_immediate_loss = model.sweep(initial_retention=[1])[1]
+        >>> jaxtag.lr_test(no_immediate_loss, fit).df
+        1
     """
     return likelihood_ratio.lr_test(_result(null), _result(alternative), method, n, seed)
 
@@ -37,11 +50,19 @@ def lr_test(
 def aic_table(
     fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "aic", *, c_hat: float | None = None
 ) -> pd.DataFrame:
-    """Fits of the same data, best first by `criterion`: "aic", "aicc" or "qaic". `delta` and `weight` use it.
+    """Rank fits of the same data by an information criterion.
 
-    `parameters` counts those that the data determine. QAIC divides the log-likelihood by the overdispersion
-    `c_hat`, and counts that as one more parameter if it is above 1. By default it is Pearson's chi-square
-    over its degrees of freedom in the largest model, which is unreliable if most expected counts are small.
+    Args:
+        fits: A list of fits, or a dict of them by name.
+        criterion: "aic", "aicc" or "qaic". The sample size of AICc is the number of fish: those recaptured
+            for shedding, and those released for returns.
+        c_hat: The overdispersion for QAIC, 1 or more. Above 1, it counts as one more parameter. By default it
+            is Pearson's chi-square over its degrees of freedom in the largest model, which is unreliable if
+            most expected counts are small.
+
+    Returns:
+        A row for each fit, best first, with `loglik`, `parameters` (those that the data determine), `aic`,
+        `aicc`, `qaic` and `c_hat`. `delta` and `weight` are by `criterion`.
     """
     if not isinstance(fits, Mapping | list | tuple) or not fits:
         raise DataError("aic_table needs a list of fits, or a dict of them by name.")
@@ -50,10 +71,19 @@ def aic_table(
 
 
 def load(path: str | os.PathLike) -> Fit | Fits:
-    """The fit that `fit.save(path)` wrote, with its model and data. It is checked, but not fitted again.
+    """Open a saved fit, or the finished replicates of a checkpoint.
 
-    For the folder of a checkpoint, it gives the `params`, `se`, `loglik` and `converged` of the finished
-    replicates, as `Fits` that have no model.
+    Args:
+        path: A file that `fit.save` wrote, or the folder of a checkpoint.
+
+    Returns:
+        For a file, the `Fit` with its model and data. It is checked, but not fitted again. For a checkpoint,
+        `Fits` that have `params`, `se`, `loglik` and `converged`, but no model or data.
+
+    Example:
+        >>> fit.save("fit.json")
+        >>> jaxtag.load("fit.json").converged
+        True
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"load takes the path of a saved fit, not a {type(path).__name__}.")

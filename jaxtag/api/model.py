@@ -22,15 +22,32 @@ from jaxtag.util.progress import working
 
 
 class Model:
-    """Your own likelihood, with the standard errors, intervals and checks of the built-in ones.
-
-    `loglik(params, data)` is pure JAX and returns one number. `start` is a dict, or any pytree, of numbers
-    and arrays; an array `beta` is reported as `beta[0]`, `beta[1]`, .... `lower` and `upper` need name only
-    the parameters that have a bound. `data` is any pytree: a DataFrame arrives as a dict of its columns, a
-    list of numbers as an array, and text or other objects as they are. For `bootstrap` and `study`, give
-    `simulate(key, params, data)`, which draws new `data` of the same shapes from a JAX random key.
+    """Your own likelihood, with the standard errors, intervals and checks of the built-in models.
 
     The model keeps the data, and the values of the variables that the functions read, as they are now.
+    `SheddingModel` and `ReturnsModel` have all the methods of this class.
+
+    Args:
+        loglik: A pure JAX function `loglik(params, data)` that returns one number.
+        start: The starting values, as a dict (or any pytree) of numbers and arrays. An array `beta` is
+            reported as `beta[0]`, `beta[1]` and so on.
+        data: Any pytree. A DataFrame arrives in `loglik` as a dict of its columns, a list of numbers as an
+            array, and text or other objects as they are.
+        lower: The lower bounds, laid out like `start`. Name only the parameters that have one.
+        upper: The upper bounds, likewise.
+        simulate: A function `simulate(key, params, data)` that draws new data of the same shapes from a JAX
+            random key. `bootstrap` and `study` need it.
+        fixed: Values at which to hold parameters, by name.
+        priors: Priors by parameter name: "beta(a, b)", "normal(mean, sd)", "lognormal(meanlog, sdlog)" or
+            "gamma(shape, rate)". The estimate is then a posterior mode.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> def loglik(params, years):
+        ...     return jnp.sum(jnp.log(params["z"]) - params["z"] * years)
+        >>> own = jaxtag.Model(loglik, {"z": 1.0}, [0.5, 1.5, 4.0], lower={"z": 0})
+        >>> own.fit().params.round(2).to_dict()
+        {'z': 0.5}
     """
 
     _fit_type: ClassVar[type[Fit]] = Fit
@@ -56,31 +73,62 @@ class Model:
         return self._record.capabilities.table(self._record, None)
 
     def loglik(self, params: Mapping[str, Any]) -> Array:
-        """The log-likelihood, in pure JAX and with no prior. `params` has the keys of `fit.params`.
+        """Compute the log-likelihood in pure JAX, so that it works under `jit`, `grad` and `vmap`.
 
-        It is computed in the precision of `params`, as far as the caller's JAX settings allow. The bounds
-        are not checked.
+        Args:
+            params: A value for each name in `fit.params`. The bounds are not checked.
+
+        Returns:
+            One number, without any prior. It has the precision of `params`, as far as your JAX settings
+            allow.
         """
         return loglik(self._record, params)
 
     @working("Fitting")
     def fit(self, *, start: Mapping[str, float] | None = None, starts: int = 1) -> Fit:
-        """Maximise the likelihood.
+        """Estimate the parameters by maximum likelihood.
 
-        Starting values come from the data; `start` replaces any of them. With `starts` above 1, and whenever
-        the first search fails, searches also begin from scattered points and the best is kept.
+        Args:
+            start: Starting values by parameter name. They replace the model's own, which a built-in model
+                takes from the data.
+            starts: The number of searches. Those after the first begin at scattered points, and the best is
+                kept. Some are added automatically if the first search fails or is doubtful.
+
+        Returns:
+            A `Fit`. The built-in models give a `SheddingFit` or a `ReturnsFit`. A doubtful fit is returned
+            too, with a `FitWarning`.
         """
         return self._fit_of(fitting.fit_one(self._record, start, starts))
 
     @working("Fitting each level")
     def fit_each(self, column: str | Sequence[str]) -> Fits:
-        """One independent fit for each level of a column, or each combination of several."""
+        """Fit a built-in model separately to each level of a column.
+
+        Args:
+            column: A column of the recaptures, or of the releases for a returns model. With a list of
+                columns, each combination of their levels is fitted.
+
+        Returns:
+            `Fits`, labelled by level.
+        """
         index, parts = variants.split(self._record, column)
         return Fits(fitting.fit_many(parts, index, self._record, Call("fit_each", {"column": column})), self)
 
     @working("Fitting each value")
     def sweep(self, **values: Sequence[float]) -> Fits:
-        """One fit for each known value: `sweep(reporting=[1, 0.9])`. Several names are crossed."""
+        """Fit the model once for each assumed value of a parameter, as a sensitivity analysis.
+
+        Args:
+            **values: A list of known values for each parameter keyword or name, as in `reporting=[1, 0.9]`.
+                With several, every combination is fitted.
+
+        Returns:
+            `Fits`, labelled by those values.
+
+        Example:
+            >>> model.sweep(initial_retention=[0.9, 1]).params["rate"].round(2).to_dict()
+            {0.9: 0.03, 1.0: 0.15}
+        """
         lists = {name: np.atleast_1d(each).tolist() for name, each in values.items()}
         index, parts = variants.swept(self._record, lists)
         return Fits(fitting.fit_many(parts, index, self._record, Call("sweep", lists)), self)
@@ -97,7 +145,21 @@ class Model:
         executor: Any = None,
         checkpoint: str | PathLike | None = None,
     ) -> Fits:
-        """Fit `n` data sets drawn at `truth` from this model, or from `source`. See `Fit.bootstrap`."""
+        """Run a simulation study: draw data sets at known values, and fit this model to each.
+
+        Args:
+            truth: The true value of every estimated parameter of the model that draws the data, by name.
+            n: The number of data sets.
+            seed: The seed of the random numbers.
+            source: The model that draws the data, by default this one. It must be of the same kind, and built
+                on the same tables.
+            se: False skips the standard errors of the replicates, which saves time.
+            executor: A Dask client or a `concurrent.futures` executor. By default every local core is used.
+            checkpoint: A folder that keeps the finished replicates. Repeat the call to resume from it.
+
+        Returns:
+            `Fits` with a row for each data set.
+        """
         return Fits(
             bootstrap.study(self._record, truth, n, seed, record_of(source), se, executor, checkpoint), self
         )

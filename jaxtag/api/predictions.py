@@ -13,16 +13,7 @@ from jaxtag.util.progress import working
 
 
 class Predictions:
-    """The methods that a `SheddingFit` and a `CurveAverage` share.
-
-    `tags` is what a fish was released with: 2, 1, "A" or "B", or a list of those. `at` gives covariates, as
-    a table or as a dict of values to cross. One that it leaves out takes each of its levels in the data, or
-    its mean if it is a number in a formula. The columns of the result show which.
-
-    SEs are by the delta method, and hold a parameter that is on a bound fixed. Intervals are by "profile"
-    likelihood, which does not, or by `method="wald"`, which is quicker: symmetric in the logarithm of the
-    cumulative hazard or the rate. With `bootstrap`, this fit's own, both come from its replicates.
-    """
+    """The methods that a `SheddingFit` and a `CurveAverage` share."""
 
     def _members(self) -> Members:
         raise NotImplementedError
@@ -39,20 +30,44 @@ class Predictions:
         method: str = "profile",
         bootstrap: Fits | None = None,
     ) -> pd.DataFrame:
-        """The chance of "shedding" by each time, that of "retention", or the "hazard" per year then.
+        """Predict shedding by time at liberty.
 
-        These are of one tag, unless `tags` is 2: then shedding is the loss of both. The columns are
-        `estimate`, `se`, `lower`, `upper`, and `extrapolated`, for times past the last recapture of such
-        fish. `years` is by default each whole year until then.
+        Args:
+            years: The times at liberty, in years. By default, each whole year from 0 until the last
+                recapture.
+            kind: "shedding" is the probability that the tag is lost by then, and "retention" that it is not.
+                "hazard" is the shedding rate at that time, per year.
+            tags: What the fish was released with: 1, 2, "A" or "B", or a list of those. By default one tag,
+                of each kind if A and B differ. With 2, shedding is the loss of both.
+            at: The covariates, as a table or as a dict of values to cross. One that is left out takes each of
+                its levels in the data, or its mean if it is a number in a formula.
+            level: The confidence level, between 0 and 1.
+            method: "profile" for profile likelihood intervals, which allow for parameters on a bound, or
+                "wald", which is quicker. Standard errors are by the delta method in both cases.
+            bootstrap: A bootstrap of this fit. Standard errors and intervals then come from its replicates.
+
+        Returns:
+            A row for each time, tag and set of covariates, with `estimate`, `se`, `lower` and `upper`.
+            `extrapolated` marks times after the last recapture of such fish.
+
+        Example:
+            >>> fit.predict([1, 4], method="wald")["estimate"].round(2).tolist()
+            [0.12, 0.25]
         """
         return predictions.predict(
             self._members(), years, kind, tags, at, Wanted(level, method, record_of(bootstrap))
         )
 
     def carrying(self, years: ArrayLike, tags: int | str = 2, *, at: Covariates = None) -> np.ndarray:
-        """The chance that a fish released with `tags` still carries one, as an array shaped like `years`.
+        """Compute the probability that a fish still carries at least one tag.
 
-        Where the model has covariates, `at` must give one value of each.
+        Args:
+            years: The times at liberty, in years.
+            tags: What the fish was released with: 2, 1, "A" or "B".
+            at: One value of each covariate, if the model has any.
+
+        Returns:
+            An array shaped like `years`.
         """
         return predictions.carrying(self._members(), years, tags, at)
 
@@ -67,11 +82,22 @@ class Predictions:
         method: str = "profile",
         bootstrap: Fits | None = None,
     ) -> pd.DataFrame:
-        """For single and double tags, and each whole year at liberty up to `horizon`: what assessments use.
+        """Tabulate tag loss by whole years at liberty, as stock assessments use it.
 
-        `carrying` is the chance of still having a tag. `loss_rate` is the rate at which fish lose their last
-        tag over the year that follows, so the next `carrying` is this one × exp(−loss_rate). Each has its
-        `_se`, `_lower` and `_upper`.
+        Args:
+            horizon: The last year, by default that of the last recapture.
+            tags: What the fish was released with: 1, 2, "A" or "B", or a list of those. By default, both
+                single and double tags.
+            at: The covariates, as in `predict`.
+            level: The confidence level, between 0 and 1.
+            method: "profile" or "wald", as in `predict`.
+            bootstrap: A bootstrap of this fit, to give the standard errors and intervals.
+
+        Returns:
+            A row for each year from 0, tag and set of covariates. `carrying` is the probability of still
+            having a tag. `loss_rate` is the rate, per year, at which fish lose their last tag over the year
+            that follows, so the next `carrying` is this one × exp(−loss_rate). Each has columns that end in
+            `_se`, `_lower` and `_upper`. `extrapolated` marks years after the last recapture.
         """
         return predictions.by_year(
             self._members(), horizon, tags, at, Wanted(level, method, record_of(bootstrap))
@@ -88,11 +114,22 @@ class Predictions:
         method: str = "profile",
         bootstrap: Fits | None = None,
     ) -> pd.DataFrame:
-        """The one constant rate, with no immediate loss, that best stands in for `tags` over `horizon` years.
+        """Find the constant shedding rate, with no immediate loss, that best replaces the fitted curve.
 
-        exp(−rate × t) is fitted by least squares to the chance of carrying a tag at years 1 to `horizon`.
-        Beside `estimate`, `se`, `lower` and `upper`, `largest_error` is the stand-in's chance minus the true
-        one, in the year where they differ most.
+        exp(−rate × t) is fitted by least squares to the probability of carrying a tag at each whole year.
+
+        Args:
+            horizon: The last of those years. The first is 1.
+            tags: What the fish was released with: 2, 1, "A" or "B", or a list of those.
+            at: The covariates, as in `predict`.
+            level: The confidence level, between 0 and 1.
+            method: "profile" or "wald", as in `predict`.
+            bootstrap: A bootstrap of this fit, to give the standard errors and intervals.
+
+        Returns:
+            The rate per year, as `estimate`, `se`, `lower` and `upper`. `largest_error` is the probability by
+            that rate minus the fitted one, in the year where they differ most. `extrapolated` marks a horizon
+            after the last recapture.
         """
         return predictions.equivalent_rate(
             self._members(), horizon, tags, at, Wanted(level, method, record_of(bootstrap))

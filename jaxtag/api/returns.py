@@ -20,21 +20,26 @@ from jaxtag.util.progress import working
 
 
 class ReturnsFit(Fit):
-    """A `Fit` of a `ReturnsModel`."""
+    """The fit of a `ReturnsModel`. It has everything that a `Fit` has."""
 
     @working("Predicting")
     def predict(
         self, kind: str = "returns", *, by: str | Sequence[str] | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """A table of what the fit implies.
+        """Tabulate expected returns, fishing mortality, population size or the values of a parameter.
 
-        - "returns": `observed` and `expected` by cohort, period and fishery. `fitted` marks the cells of the
-          likelihood. `by` names columns, of this table or of the releases, within which to sum those cells.
-        - "fishing": fishing mortality per year, by period and fishery, wherever there was effort.
-        - "population": the mean population open to each fishery, 1/catchability, in the units of the catch.
-        - a parameter's keyword, such as "mortality": its value at each level of its columns.
+        Args:
+            kind: "returns" gives the returns by cohort, period and fishery. "fishing" gives fishing mortality
+                per year, by period and fishery, wherever there was effort. "population" gives the mean
+                population open to each fishery, 1/catchability, in the units of the effort table's `catch`. A
+                parameter's keyword, such as "mortality", gives its value at each level of its columns.
+            by: For "returns" only, columns of the result or of the releases, within which to sum the fitted
+                cells.
+            level: The confidence level, between 0 and 1.
 
-        All but the first have `estimate`, `se`, `lower` and `upper`, by the delta method.
+        Returns:
+            For "returns", the columns `observed` and `expected`; without `by`, `fitted` marks the cells that
+            are in the likelihood. For the others, `estimate`, `se`, `lower` and `upper`, by the delta method.
         """
         return predictions.predict(self._record, kind, by, level)
 
@@ -42,22 +47,103 @@ class ReturnsFit(Fit):
     def goodness_of_fit(
         self, *, min_expected: float = 5.0, replicates: int | None = None, seed: int = 0
     ) -> GoodnessOfFit:
-        """Pearson's test and c-hat, on cells pooled until each expects `min_expected` returns.
+        """Test the fit by Pearson's chi-square, and estimate the overdispersion c-hat.
 
-        With `replicates`, the reference is that many parametric bootstrap refits, in place of chi-square.
-        The overdispersed families have a p-value only then.
+        Args:
+            min_expected: Cells are pooled until each expects this many returns.
+            replicates: The number of parametric bootstrap refits that replace the chi-square distribution.
+                The overdispersed families have a p-value only with these.
+            seed: The seed of that bootstrap.
+
+        Returns:
+            A `GoodnessOfFit`, with `statistic`, `df`, `p_value` and `c_hat`.
         """
         return goodness.goodness_of_fit(self._record, min_expected, replicates, seed)
 
 
 class ReturnsModel(Model):
-    """Natural mortality, catchability and movement, from the returns of tagged cohorts.
+    """Natural mortality, catchability and movement, from the returns of tagged cohorts (Hampton 1991).
 
-    Each parameter is "estimate", a known number, a column or a list of columns, or a formula. `shedding` is a
-    `Retention`, a shedding `Fit` (taken as known), a `SheddingModel` (estimated jointly), or a dict of those
-    by release area or cohort. `routes` is a list of (from, to); by default, from every release area to every
-    other area. `mixing`, `max_periods` and `last_period` count periods, each `period_length` years long.
-    `max_age` is the plus group: older fish count as of that `age`.
+    Fish are released at the start of a period, and rates are constant within a period. All rates are per
+    year. Fishing mortality is F = catchability × effort / period_length.
+
+    **Tables.** Each is a DataFrame, or the path of a text file or workbook. "book.xlsx#Sheet" names a sheet.
+
+    **Parameters.** Each parameter is a keyword that takes one of these:
+
+    - "estimate": one estimated value.
+    - A number: a known value.
+    - A column, or a list of columns: one estimate for each level, named like `KEYWORD[LEVEL]`.
+    - A formula, such as "~ length + sex": a regression on the log scale, or on the logit scale for a
+      probability. Its coefficients are named like `KEYWORD:length`.
+
+    Besides the tables' own columns there are `area`, `fishery`, `route`, `period` and `age`, which is
+    `release_age` plus the time at liberty, in whole years. Columns replace the default, so write
+    `catchability=["fishery", "period"]` to keep the fisheries apart.
+
+    Args:
+        releases: A row for each cohort, with `release_area` and the number `released`. It may have
+            `release_period` (by default 0) or `release_date`, `release_age` in years, `tags`, a `cohort`
+            label and covariates.
+        returns: A row for each cohort, period and fishery, with `period`, `recapture_area` or `fishery`, the
+            number of `returns`, and as many of `release_area`, `release_period` and `cohort` as tell the
+            cohorts apart. `period` is counted like `release_period`, not from release. An absent row is zero,
+            and a blank is not observed. A matrix of release by recapture period is also read, and so is a row
+            for each fish with `recapture_date`, `days` or `years`.
+        effort: A row for each period and fishery, with `period`, `area`, and the period's total `effort` or
+            `catch`. It may have `fishery` (by default the area), known `reporting` rates and covariates.
+            Without this table, F is the catchability.
+        mortality: Natural mortality M, per year. It may vary by `area`, `period`, `age`, and columns of the
+            releases and the effort.
+        catchability: Catchability q, per unit of effort or catch. It may vary as `mortality` does, and by
+            `fishery`.
+        movement: The rate of movement along a route, per year. It may vary by `route`, `period`, `age`, and
+            columns of the releases and of the effort in the area that is left.
+        reporting: The probability that a caught, tagged fish is reported. It may vary as `catchability` does.
+        tagging_survival: The probability of surviving tagging. It may vary by columns of the releases.
+            Returns determine only its product with `reporting`.
+        dispersion: The parameter d of an overdispersed `family`, estimated by default. The negative binomial
+            has the variance μ + dμ², and the Dirichlet-multinomial has the weights p/d.
+        shedding: A `Retention` or a shedding fit, both taken as known; a `SheddingModel`, which is estimated
+            jointly; or a dict of those by release area or cohort. By default no tag is shed.
+        tags: What was put on each fish, unless the releases say: 2, 1, "A" or "B".
+        routes: The (from, to) pairs of areas between which fish move. By default, from every release area to
+            every other area. `[]` is no movement.
+        solver: "expm" is the matrix exponential, for any areas. "decoupled" gives the same result sooner, for
+            two linked areas that drain into a third. "hampton1991" is that paper's approximation.
+        family: The distribution of the returns: "multinomial", "poisson", or the overdispersed
+            "negative_binomial" or "dirichlet_multinomial".
+        mixing: The number of periods, from release, before tagged fish have mixed. Their returns are not
+            fitted, but the fish that they stand for leave the cohort.
+        max_periods: The most periods for which a cohort is followed, with that of its release. Later returns
+            count as never returned.
+        last_period: The last period that is fitted. By default it is the last of the effort, or else of the
+            returns. Set it if the returns were compiled only up to some period.
+        period_length: The length of a period in years, such as 0.25 for quarters.
+        max_age: The plus group, in years. Older fish count as of this `age`.
+        fixed: Values at which to hold single parameters, such as `{"movement[SA>NSW]": 0}`.
+        priors: Priors by parameter name: "beta(a, b)", "normal(mean, sd)", "lognormal(meanlog, sdlog)" or
+            "gamma(shape, rate)". The estimate is then a posterior mode.
+        link: Another scale for a keyword's formula, such as `{"mortality": "identity"}`.
+        columns: Your names for jaxtag's columns, such as `{"period": "Year"}`. The key "effort.period" holds
+            for that table alone.
+        on_bad: "raise" reports all bad rows in one error. "drop" goes on without them.
+        dayfirst: Whether 03/04/2009 is 3 April, where the column does not show it.
+        decimal: The decimal mark, "." or ",", where the table does not show it.
+        encoding: The code page of a text file that is neither Unicode nor Western European.
+
+    Raises:
+        DataError: If a table or an option cannot be used.
+
+    Example:
+        >>> import pandas as pd
+        >>> releases = pd.DataFrame({"release_area": ["bay"], "released": [1000]})
+        >>> returns = pd.DataFrame(
+        ...     {"period": [0, 1, 2, 3], "recapture_area": "bay", "returns": [126, 76, 46, 28]}
+        ... )
+        >>> programme = jaxtag.ReturnsModel(releases, returns, reporting=0.8)
+        >>> programme.fit().params.round(2).to_dict()
+        {'mortality': 0.3, 'catchability[bay]': 0.2}
     """
 
     _fit_type = ReturnsFit
@@ -97,7 +183,7 @@ class ReturnsModel(Model):
 
     @property
     def arrays(self) -> ReturnsArrays:
-        """The checked data, as a pytree for `jaxtag.core.returns_loglik`."""
+        """The checked data as `ReturnsArrays`, a pytree for `jaxtag.core.returns_loglik`."""
         return returns_arrays(self._record)
 
 

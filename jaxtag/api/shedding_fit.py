@@ -18,31 +18,62 @@ from jaxtag.util.progress import working
 
 
 class SheddingFit(Predictions, Fit):
-    """A `Fit` of a `SheddingModel`. See `predict`, `by_year`, `equivalent_rate` and `observed`."""
+    """The fit of a `SheddingModel`. It has everything that a `Fit` has."""
 
     def observed(self, period: Sequence[float] | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The proportion of tags `shed` in each class of time, with its exact binomial interval.
+        """Compare the observed and the fitted proportion of tags shed, in classes of time at liberty.
 
-        `period` gives the breaks, in years; by default single years up to 5, then 10, 20. The proportion
-        assumes independent tags and equal reporting. `fitted` is the same statistic of the expected counts,
-        so the two can be compared under any model. Unlike tags have their own rows, if every record says
-        which tag was left.
+        The proportion assumes independent tags and equal reporting. The fitted one is the same statistic of
+        the expected counts, so the two can be compared under any model.
+
+        Args:
+            period: The breaks between classes, in years. By default, single years up to 5, then 10, 20.
+            level: The confidence level, between 0 and 1.
+
+        Returns:
+            A row for each class, with the proportion `shed`, its exact binomial interval, and the `fitted`
+            proportion. Unlike tags have their own rows, if every record says which tag was left.
         """
         return observed.observed_shedding(self._record, period, level)
 
     def goodness_of_fit(self, *, min_expected: float = 5.0) -> GoodnessOfFit:
-        """Pearson's test, on classes of time pooled until each expects `min_expected` of every outcome."""
+        """Test the fit by Pearson's chi-square, and estimate the overdispersion c-hat.
+
+        Args:
+            min_expected: Classes of time are pooled until each expects this many fish of every outcome.
+
+        Returns:
+            A `GoodnessOfFit`, with `statistic`, `df`, `p_value` and `c_hat`.
+        """
         return observed.goodness_of_fit(self._record, min_expected)
 
     def simulate(self, n: int | None = None, seed: int = 0) -> pd.DataFrame:
-        """Recapture records drawn at the estimates. See `SheddingModel.simulate`."""
+        """Draw recaptures at the estimates, for fish like those of the fitted table.
+
+        Args:
+            n: The number of fish, drawn from the table with replacement. By default, the table's own fish.
+            seed: The seed of the random numbers.
+
+        Returns:
+            A recapture table with the same times and covariates, and new counts of each outcome.
+        """
         return simulation.simulate(self._record.problem, self._truth(), n, seed)
 
     @working("Planning")
     def plan(
         self, *, cv: Precision = None, se: Precision = None, replicates: int = 1000, seed: int = 0
     ) -> Plan:
-        """How many recaptures like these give a wanted precision. See `SheddingModel.plan`."""
+        """Find how many recaptures like these give a wanted precision, if the estimates are the truth.
+
+        Args:
+            cv: The wanted coefficients of variation: a dict by parameter name, or one number for every rate.
+            se: The wanted standard errors, in the same form. Give `cv`, `se` or both.
+            replicates: The number of simulated experiments that check the answer, at least 50.
+            seed: The seed of the random numbers.
+
+        Returns:
+            A `Plan`, whose `recaptures` is the number needed.
+        """
         return Plan(planning.plan(self._record.problem, self._truth(), cv, se, replicates, seed), self._model)
 
     def _truth(self) -> np.ndarray:

@@ -27,7 +27,15 @@ _NOTHING_TO_COMPARE = "there is nothing to compare: one group, or one outcome, h
 
 @dataclass(frozen=True, eq=False)
 class ChiSquareTest:
-    """A test, with the `table` behind it. `flag` is empty unless the test is doubtful."""
+    """Pearson's chi-square test, from `recovery_test` or `return_pattern_test`.
+
+    Attributes:
+        statistic: The chi-square statistic, with no continuity correction.
+        df: Its degrees of freedom.
+        p_value: The p-value, or NaN if there is nothing to compare.
+        flag: Why the test is doubtful, or an empty string.
+        table: The counts that were tested, with a row for each group.
+    """
 
     statistic: float
     df: int
@@ -41,12 +49,18 @@ class ChiSquareTest:
 
 
 def recovery_test(groups: Source, by: str, *, columns: Columns = None) -> ChiSquareTest:
-    """Compare the shares recovered after mixing: eq. 9 of Hearn, Leigh & Beverton (1991).
+    """Compare the proportions recovered after mixing: eq. 9 of Hearn, Leigh & Beverton (1991).
 
-        recovery_rate = recovered / (released − during_mixing)
+    A group that sheds more tags should be recovered less often.
 
-    `groups` has the columns `by`, `released`, `recovered` (after the mixing period) and, optionally,
-    `during_mixing`. Rows of one group are added up. A group that sheds more should be recovered less.
+    Args:
+        groups: A table with the column of the groups, `released`, `recovered` (after the mixing period) and
+            optionally `during_mixing`. The rows of one group are added up.
+        by: The column of the groups.
+        columns: Your names for jaxtag's columns, such as `{"released": "Tagged"}`.
+
+    Returns:
+        A `ChiSquareTest`. Its table has `recovery_rate`, which is recovered / (released − during_mixing).
     """
     with no_dropping():
         table = read_table(groups, columns=columns)
@@ -63,9 +77,18 @@ def return_rate_tests(
 ) -> pd.DataFrame:
     """Compare the groups' return rates in each period: Tables 2 and 3 of Baglin et al. (1980).
 
-    A return rate is the period's returns over the fish not returned before it, and periods are taken
-    in sorted order. `released` is a dict by level of the column `by`; `period` is as in `chapman`.
-    There is a row for each period, with `return_rate[group]`, `statistic`, `df`, `p_value` and `flag`.
+    A return rate is the period's returns over the fish not returned before it. Periods are taken in sorted
+    order.
+
+    Args:
+        recaptures: A recapture table, as for `SheddingModel`.
+        released: The number of fish released, as a dict by group.
+        by: The column of the groups.
+        period: A column, or breaks in years at liberty. By default, the whole years at liberty.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
+
+    Returns:
+        A row for each period, with `return_rate[GROUP]`, `statistic`, `df`, `p_value` and `flag`.
     """
     counts, releases = _returns_by_group(recaptures, released, by, period, columns)
     returns = counts["both"] + counts["one"]
@@ -84,9 +107,18 @@ def return_pattern_test(
 ) -> ChiSquareTest:
     """Compare the groups' whole patterns of return: Tables 6 and 8 of Baglin et al. (1980).
 
-    Each group's fish are classed as returned with both tags or with one in each period, or as not
-    returned. So the test responds to unlike fishing as well as to unlike shedding. The arguments are
-    those of `return_rate_tests`.
+    Each group's fish are classed as returned with both tags or with one in each period, or as not returned.
+    So the test responds to differences in fishing as well as in shedding.
+
+    Args:
+        recaptures: A recapture table, as for `SheddingModel`.
+        released: The number of fish released, as a dict by group.
+        by: The column of the groups.
+        period: A column, or breaks in years at liberty. By default, the whole years at liberty.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
+
+    Returns:
+        A `ChiSquareTest`.
     """
     counts, releases = _returns_by_group(recaptures, released, by, period, columns)
     cells = {f"{when}: {tags}": counts[tags].loc[when] for when in counts.index for tags in ("both", "one")}

@@ -36,10 +36,17 @@ _hsh_root = jax.jit(hsh_root)
 
 @dataclass(frozen=True)
 class HSHEstimate:
-    """Natural mortality per year: the plain root, and the jackknife's estimate and standard error.
+    """Natural mortality from a completed experiment, as `hsh` gives it.
 
-    `largest_share` is the part of the releases that the most influential single return stands for.
-    `flag` is empty unless the result is doubtful; `caution` holds for every result.
+    Attributes:
+        mortality: The root of the equation, per year, or NaN if there is no positive root.
+        bias_corrected: The jackknife estimate, per year.
+        se: The jackknife standard error, per year.
+        released: The number of fish released.
+        returns: The number of fish returned.
+        largest_share: The proportion of the releases that the most influential single return stands for.
+        flag: Why this result is doubtful, or an empty string.
+        caution: The assumptions of the method, which hold for every result.
     """
 
     mortality: float
@@ -71,15 +78,24 @@ def hsh(
     tagging_survival: float | PerGroup = 1.0,
     columns: Columns = None,
 ) -> HSHEstimate:
-    """The M that solves released = Σ exp(M·years) / (reporting · tagging_survival · w(years)).
+    """Estimate natural mortality from a completed experiment (Hearn, Sandland & Hampton 1987).
 
-    The sum is over the returns: a recapture table with exact times, which need not say what tags
-    were left. w is the chance that a fish released with `tags` tags still carries one, by `shedding`
-    (a `Retention` or a shedding fit; by default no tag is shed).
+    M solves released = Σ exp(M × years) / (reporting × tagging_survival × w). The sum is over the returns,
+    and w is the probability of still carrying a tag. The jackknife leaves out each released fish in turn, and
+    takes shedding and reporting as known.
 
-    To pool cohorts, name their column in `by` and give `released` as a dict; the other options may
-    then be dicts too. The jackknife leaves out each released fish in turn, returned or not, and takes
-    shedding and reporting as known. Where there is no positive root the result is NaN, with a warning.
+    Args:
+        returns: A recapture table with exact times at liberty. It need not say which tags were left.
+        released: The number of fish released, or with `by`, a dict by cohort.
+        by: The column of the cohorts, to pool several. The next four arguments may then be dicts by cohort.
+        shedding: A `Retention` or a shedding fit. By default no tag is shed.
+        tags: What was put on each fish: 2, 1, "A" or "B".
+        reporting: The probability that a caught, tagged fish is reported.
+        tagging_survival: The probability of surviving tagging.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
+
+    Returns:
+        An `HSHEstimate`, per year. Where there is no positive root it holds NaN, with a `FitWarning`.
     """
     table = _read_returns(returns, by, columns)
     options = {

@@ -22,16 +22,24 @@ from jaxtag.tables import Source
 
 
 def pooling_bias(retention: PerGroup | Sequence[float], released: PerGroup | Sequence[float]) -> pd.DataFrame:
-    """What pooling does at a time when the groups' tags have these chances Q of being on: eqs. 4-7.
+    """Compute the bias from pooling groups that shed differently (Hearn, Leigh & Beverton 1991).
 
-    `released` gives the groups' sizes or shares x. Both are dicts by group, or lists in one order.
-    The result has a row for each group and a last, "total", for all together:
+    Args:
+        retention: Each group's probability Q that a tag is still on, at one time. A dict by group, or a list.
+        released: The groups' sizes or shares x, in the same form.
 
-        weighting_factor           1 / Q(2 − Q); in total 1 / Σ x·Q(2 − Q)     (eq. 4)
-        apparent_retention         P = Σ x·Q² / Σ x·Q, what pooled data show   (eq. 5)
-        apparent_weighting_factor  1 / P(2 − P)                                (eq. 6)
-        bias                       of the recaptures corrected by P, relative  (eq. 7)
-        single_tag_bias            the same for single-tagged fish, Q / P − 1
+    Returns:
+        A row for each group, and a last row "total", with `share`, `retention` and these columns.
+
+        - `weighting_factor` is 1 / Q(2 − Q), and in total 1 / Σ x·Q(2 − Q) (eq. 4).
+        - `apparent_retention` is P = Σ x·Q² / Σ x·Q, which the pooled data show (eq. 5).
+        - `apparent_weighting_factor` is 1 / P(2 − P) (eq. 6).
+        - `bias` is the relative bias of the recaptures when they are corrected by P (eq. 7).
+        - `single_tag_bias` is the same for single-tagged fish, Q / P − 1.
+
+    Example:
+        >>> jaxtag.classic.pooling_bias([0.9, 0.3], [500, 500])["bias"].round(2).tolist()
+        [0.06, -0.46, -0.2]
     """
     retention, released = _as_dict("retention", retention), _as_dict("released", released)
     if not retention or len(retention) != len(released):
@@ -66,17 +74,24 @@ def corrected_recaptures(
     period: Periods = None,
     columns: Columns = None,
 ) -> pd.DataFrame:
-    """Recaptures corrected for fish that lost both tags, by each group's curve and by the pooled one.
+    """Correct recaptures for fish that lost both tags: Table 5 of Hearn, Leigh & Beverton (1991).
 
-    This is the paper's Table 5. `shedding` holds a `Retention` or a shedding fit for each level of the
-    column `by`, and `pooled` the one for all together; `period` is as in `chapman`. Each period has a
-    row for each group and one for their "total":
+    Args:
+        recaptures: A recapture table, as for `SheddingModel`.
+        by: The column of the groups.
+        shedding: A `Retention` or a shedding fit for each group, as a dict.
+        pooled: The `Retention` or shedding fit of all the groups together.
+        period: A column, or breaks in years at liberty. By default, the whole years at liberty.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
 
-        recaptures  the fish returned
-        corrected   Σ 1 / (chance of carrying a tag at the fish's own time), by the group's curve
-        pooled      the same by the pooled curve
-        bias        pooled / corrected − 1
-        flag        set where a group has under two recaptures, for which the paper gives no bias
+    Returns:
+        For each period, a row for each group and one for their "total", with these columns.
+
+        - `recaptures` is the number of fish returned.
+        - `corrected` is Σ 1 / (probability of carrying a tag at the fish's own time), by the group's curve.
+        - `pooled` is the same by the pooled curve.
+        - `bias` is pooled / corrected − 1.
+        - `flag` is set where a group has fewer than two recaptures, for which the paper gives no bias.
     """
     table, (group,) = read_double_tags(recaptures, [by], period, columns)
     table = table[table["both"] + table["one"] > 0]

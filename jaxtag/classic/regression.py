@@ -21,16 +21,25 @@ _ABOVE_ONE = "initial retention above 1"
 def chapman(
     recaptures: Source, *, by: Grouping = None, period: Periods = None, columns: Columns = None
 ) -> pd.DataFrame:
-    """Retention in each period, with no curve assumed: eqs. 1-3 of Hearn, Leigh & Beverton (1991).
+    """Estimate retention in each period, with no curve assumed: eqs. 1-3 of Hearn, Leigh & Beverton (1991).
 
-        retention         Q = 2·both / (2·both + one)
-        weighting_factor  W = 1 / (Q·(2 − Q)), the caught fish that one return stands for
-        lost_both         one² / (4·both), the fish caught with no tag left
+    Args:
+        recaptures: A recapture table, as for `SheddingModel`.
+        by: A column, or a list of columns, whose levels are kept apart.
+        period: A column, or breaks in years at liberty. By default, the whole years at liberty.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
 
-    `by` names the columns whose levels are kept apart. `period` is a column, or breaks in years;
-    by default it is the whole years at liberty. There is a row for each group and period with a
-    recapture, and `years` is the mean over its fish. Where no fish kept both tags, Q is 0 and the
-    other two are infinite.
+    Returns:
+        A row for each group and period with a recapture. It has the mean `years` at liberty, the counts
+        `both` and `one`, and these columns. Where no fish kept both tags, the last two are infinite.
+
+        - `retention` is Q = 2·both / (2·both + one).
+        - `weighting_factor` is 1 / Q(2 − Q), the number of caught fish that one return stands for.
+        - `lost_both` is one² / (4·both), the number of fish caught with no tag left.
+
+    Example:
+        >>> jaxtag.classic.chapman(sbt[sbt.experiment == 7])["retention"].head(3).round(2).tolist()
+        [0.9, 0.86, 0.83]
     """
     table, _ = _by_period(recaptures, by, period, columns)
     lost_both = table["one"] ** 2 / (4 * table["both"])
@@ -47,12 +56,21 @@ def shedding_regression(
     days_per_year: float = _DAYS_PER_YEAR,
     columns: Columns = None,
 ) -> pd.DataFrame:
-    """The regression of Baglin et al. (1980): log Q = log(initial_retention) − rate·years.
+    """Fit the regression of Baglin et al. (1980): log Q = log(initial_retention) − rate × years.
 
-    Each period is one point, Chapman's Q at the mean time at liberty; `weighted` weights it by its
-    recaptures. `by` and `period` are as in `chapman`. The rate is per `days_per_year` days (the paper
-    used 365). There is a row for each group. An impossible estimate is reported as it is, with the
-    reason in `flag` and a `FitWarning`.
+    Each period is one point: the retention Q from `chapman`, at the mean time at liberty.
+
+    Args:
+        recaptures: A recapture table, as for `SheddingModel`.
+        by: A column, or a list of columns, whose levels are kept apart.
+        period: A column, or breaks in years at liberty. By default, the whole years at liberty.
+        weighted: Whether to weight each period by its number of recaptures.
+        days_per_year: The rate is per this many days. Baglin et al. used 365.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
+
+    Returns:
+        A row for each group, with `periods`, `recaptures`, `initial_retention`, `rate` and `flag`. An
+        impossible estimate is reported as it is, with the reason in `flag` and a `FitWarning`.
     """
     table, groups = _by_period(recaptures, by, period, columns)
     rows = [
@@ -70,11 +88,21 @@ def two_period_estimates(
     days_per_year: float = _DAYS_PER_YEAR,
     columns: Columns = None,
 ) -> pd.DataFrame:
-    """The line through each pair of successive periods, to see whether the rate is constant.
+    """Estimate the shedding rate between successive periods: Tables 7 and 8 of Baglin et al. (1980).
 
-    Baglin et al. (1980), Tables 7 and 8. The arguments and columns are those of `shedding_regression`,
-    with `from_period` and `to_period`. Only for a group's first pair does the intercept estimate
-    initial retention, so it is NaN for the others.
+    The estimates show whether the rate is constant.
+
+    Args:
+        recaptures: A recapture table, as for `SheddingModel`.
+        by: A column, or a list of columns, whose levels are kept apart.
+        period: A column, or breaks in years at liberty. By default, the whole years at liberty.
+        days_per_year: The rate is per this many days. Baglin et al. used 365.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
+
+    Returns:
+        A row for each group and pair of periods, with `from_period`, `to_period`, `recaptures`,
+        `initial_retention`, `rate` and `flag`. Only a group's first pair estimates initial retention, so it
+        is NaN for the others.
     """
     table, groups = _by_period(recaptures, by, period, columns)
     rows = []

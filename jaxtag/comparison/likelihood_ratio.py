@@ -19,7 +19,14 @@ _WORSE = 1e-3
 
 @dataclass(frozen=True)
 class LikelihoodRatio:
-    """A test. `reference` says in words which distribution gave the p-value."""
+    """A likelihood-ratio test, from `lr_test`.
+
+    Attributes:
+        statistic: Twice the difference between the log-likelihoods.
+        df: The difference in the number of parameters that the data determine.
+        p_value: The probability of so large a statistic under the null model.
+        reference: Which distribution gave the p-value, in words.
+    """
 
     statistic: float
     df: int

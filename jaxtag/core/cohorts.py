@@ -16,10 +16,23 @@ from jax.typing import ArrayLike
 class Cohorts(NamedTuple):
     """The releases and returns of a tagging programme, as a pytree of arrays.
 
-    Fish are released at the start of their period. Cells where `fitted` is false, and any before release,
-    join "never returned". `carrying` is the chance of still having a tag. Without `fishery_area`, fishery i
-    is the only one in area i. `layer` picks each cohort's rates in each period. In periods of `mixing` a
-    cohort is not fished, and the fish that its returns there stand for leave it.
+    Areas and periods are counted from 0. An axis marked # may have the length 1 where nothing varies along
+    it.
+
+    Attributes:
+        released: The number of fish released. Shape (cohort,).
+        release_area: The index of each cohort's area. Shape (cohort,).
+        release_period: The index of the period at whose start it is released. Shape (cohort,).
+        returns: The number of fish returned. Shape (cohort, fishery, period).
+        fitted: False for the cells that join "never returned", as those before release always do. Shape
+            (#cohort, #fishery, #period).
+        carrying: The probability of still having a tag, by default 1. Shape (#cohort, #period).
+        fishery_area: The index of each fishery's area. By default, fishery i is the only one in area i. Shape
+            (fishery,).
+        layer: The index of the layer of `Rates`, such as an age, that applies. Shape (#cohort, #period).
+        mixing: True in a cohort's mixing periods. It is not fished then, and the fish that its returns stand
+            for leave it. Shape (#cohort, #period).
+        period_length: The length of a period, in years.
     """
 
     released: Annotated[Array, "cohort"]
@@ -35,9 +48,19 @@ class Cohorts(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """What the chances depend on. The diagonal of `movement` is ignored.
+    """The rates of a tagging programme, as a pytree of arrays.
 
-    With `Cohorts.fishery_area`, the number of areas is read from `mortality` or `movement`.
+    A layer is an age, or any other class of fish with rates of its own. Where a rate does not vary, it may
+    leave out leading axes, or give an axis the length 1. With `Cohorts.fishery_area`, the number of areas is
+    read from `mortality` or `movement`.
+
+    Attributes:
+        mortality: Natural mortality, per year. Shape (layer, area, period).
+        fishing: Fishing mortality, per year. Shape (layer, fishery, period).
+        movement: Movement, per year, by default none. The diagonal is ignored. Shape (layer, from, to,
+            period).
+        reporting: The probability that a caught, tagged fish is reported. Shape (cohort, fishery, period).
+        tagging_survival: The probability of surviving tagging. Shape (cohort,).
     """
 
     mortality: Annotated[ArrayLike, "#layer #area #period"]

@@ -138,7 +138,22 @@ def hazard(curve: str, years: RowsLike, params: Params) -> Rows:
 
 
 def retention(curve: str, years: RowsLike, params: Params) -> Rows:
-    """Q(t), the chance that one tag is still on."""
+    """Compute Q(t), the probability that one tag is still on. `jaxtag.Retention` has the formulas.
+
+    Args:
+        curve: "constant", "gamma", "linear" or "weibull".
+        years: The times at liberty, in years.
+        params: A dict of "rate" (per year), "initial_retention" and, if the curve has one, its
+            "heterogeneity", "slope" or "shape". The values broadcast against `years`.
+
+    Returns:
+        The probability at each time.
+
+    Example:
+        >>> kept = jaxtag.core.retention("constant", 2.0, {"rate": 0.2, "initial_retention": 0.9})
+        >>> round(float(kept), 2)
+        0.6
+    """
     check_curve(curve, params)
     return jnp.exp(-cumulative_hazard(curve, years, params)) * params["initial_retention"]
 

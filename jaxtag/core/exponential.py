@@ -24,9 +24,16 @@ _MAX_DOUBLINGS = 40
 def propagate(
     generator: Annotated[ArrayLike, "... area area"], dt: Annotated[ArrayLike, "..."]
 ) -> tuple[Annotated[Array, "... area area"], Annotated[Array, "... area area"]]:
-    """exp(G dt), and its integral over 0..dt. Rows are "from", and leading axes broadcast.
+    """Compute the matrix exponential exp(G × dt), and its integral from 0 to dt.
 
-    A matrix whose norm times dt is past 1e12 gives NaN.
+    Args:
+        generator: The matrix G of rates, of shape (..., from, to). Off the diagonal it holds movement, and on
+            it, minus the total rate of loss.
+        dt: The length of time, in years if the rates are per year. It broadcasts against the leading axes.
+
+    Returns:
+        Two arrays of shape (..., from, to). The first is the probability of being alive in each area at the
+        end, and the second the expected time spent there. They are NaN if the norm of G × dt is above 1e12.
     """
     dt = jnp.asarray(dt)[..., None, None]
     scaled = floating(generator) * dt

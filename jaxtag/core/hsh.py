@@ -32,6 +32,14 @@ class HSHStatus(enum.IntEnum):
 
 
 class HSHRoot(NamedTuple):
+    """The result of `hsh_root`.
+
+    Attributes:
+        mortality: Natural mortality, per year. It is NaN unless `status` is 0.
+        status: 0 if the root was found; 1 if the weights add up to the releases or more; 2 if nothing was
+            returned after time zero; 3 if the input is invalid.
+    """
+
     mortality: Scalar  # Per year; NaN unless the status is FOUND.
     status: Scalar  # An `HSHStatus`, as an integer.
 
@@ -39,11 +47,20 @@ class HSHRoot(NamedTuple):
 def hsh_root(
     years: Annotated[ArrayLike, "returns"], weights: Annotated[ArrayLike, "returns"], released: ScalarLike
 ) -> HSHRoot:
-    """The positive M with Σ weights · exp(M · years) = released.
+    """Find the positive natural mortality M with Σ weights × exp(M × years) = released.
 
-    To batch experiments of unlike size under `vmap`, pad them with time zero and weight zero.
-    Derivatives of any order come from the implicit function theorem, and are zero where there is no
-    root, so that one failure does not spoil the gradient of a batch.
+    To batch experiments of different sizes under `vmap`, pad them with time zero and weight zero. Derivatives
+    of any order come from the implicit function theorem. They are zero where there is no root, so that one
+    failure does not spoil the gradient of a batch.
+
+    Args:
+        years: The time at liberty of each return, in years.
+        weights: The number of caught fish that each return stands for: its count / (reporting × the
+            probability of still carrying a tag).
+        released: The number of fish released.
+
+    Returns:
+        An `HSHRoot`, with `mortality` per year and a `status`.
     """
     dtype = jnp.result_type(years, weights, released, float)
     times, sizes, total = (jnp.asarray(value, dtype) for value in (years, weights, released))

@@ -23,10 +23,15 @@ _NEEDS_FLOAT64 = (
 
 
 class Maximum(NamedTuple):
-    """Where a search ended. Unless it `converged`, that is only the best point that it saw.
+    """Where a search by `maximize` ended. Unless it converged, that is only the best point that it saw.
 
-    `hessian` is of the log-likelihood, in the order of `jax.flatten_util.ravel_pytree(params)`, which sorts
-    the keys of a dict. `status` is a `Status`, as an integer.
+    Attributes:
+        params: The parameters, laid out like `start`.
+        loglik: The log-likelihood there.
+        hessian: Its second derivatives, in the order of `jax.flatten_util.ravel_pytree(params)`, which sorts
+            the keys of a dict.
+        converged: Whether a maximum was found.
+        status: A `Status`, as an integer. Under `vmap`, each member has its own.
     """
 
     params: Any
@@ -39,14 +44,25 @@ class Maximum(NamedTuple):
 def maximize(
     loglik: Callable[[Any, Any], Scalar], start: Any, data: Any, lower: Any = None, upper: Any = None
 ) -> Maximum:
-    """Maximise `loglik(params, data)` from `start`, which is any pytree of numbers and arrays.
-
-    A bound is a pytree like `start`, or a prefix of it such as one number for all. None, or a key left out
-    of a dict, is no bound. Equal bounds fix a parameter. Under `vmap` each member has its own status.
+    """Maximise a log-likelihood within bounds, by Newton's method. It needs float64.
 
     The result is differentiable in `data`, the bounds and whatever `loglik` closes over, by the implicit
     function theorem. A search that failed, or ended where the Hessian is singular, has NaN for a first
-    derivative, which `jnp.where` can mask in either mode. Each call outside `jit` compiles anew.
+    derivative, which `jnp.where` can mask in either mode. Each call outside `jit` compiles again.
+
+    Args:
+        loglik: A pure JAX function `loglik(params, data)` that returns one number.
+        start: The starting values, as any pytree of numbers and arrays.
+        data: What `loglik` gets as its second argument.
+        lower: The lower bounds: a pytree like `start`, or a prefix of it such as one number for all. None, or
+            a key left out of a dict, is no bound.
+        upper: The upper bounds, likewise. Equal bounds fix a parameter.
+
+    Returns:
+        A `Maximum`.
+
+    Raises:
+        TypeError: If JAX or `start` is in float32, or `loglik` does not return one number.
     """
     _require_float64(start)
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), float), start)

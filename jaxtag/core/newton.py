@@ -20,7 +20,15 @@ _CREEPS = 5  # large steps in a row, outward and with next to no gain, that show
 
 
 class Status(enum.IntEnum):
-    """How a search ended."""
+    """How a search ended.
+
+    Attributes:
+        CONVERGED: 0. It found a maximum.
+        ITERATION_LIMIT: 1. It was still improving at the last iteration.
+        NOT_FINITE: 2. The log-likelihood or its derivatives are not finite at the start.
+        STALLED: 3. No step improves the log-likelihood, though this is not a smooth maximum.
+        UNBOUNDED: 4. The log-likelihood keeps rising as a parameter grows without limit.
+    """
 
     CONVERGED = 0
     ITERATION_LIMIT = 1
@@ -30,6 +38,7 @@ class Status(enum.IntEnum):
 
     @property
     def message(self) -> str:
+        """The status in words."""
         return (
             "converged",
             f"still improving after {MAX_ITERATIONS} iterations",

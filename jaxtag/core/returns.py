@@ -27,10 +27,17 @@ _Fields = TypeVar("_Fields", Rates, Cohorts)
 def return_probabilities(
     rates: Rates, cohorts: Cohorts, *, solver: str = "expm"
 ) -> Annotated[Array, "cohort fishery period"]:
-    """The chance that a fish is returned in each cell, given that it was not returned while mixing.
+    """Compute the probability that a fish is returned in each cell, if it was not returned while mixing.
 
-    "decoupled" and "hampton1991" are for three areas, of which the last is never left. An area, layer or
-    release period outside the arrays gives NaN.
+    Args:
+        rates: The `Rates`, per year.
+        cohorts: The `Cohorts`, such as `model.arrays.cohorts` of a `ReturnsModel`.
+        solver: "expm" for any areas. "decoupled" and the approximate "hampton1991" are for three areas, of
+            which the last is never left.
+
+    Returns:
+        An array of shape (cohort, fishery, period). An area, layer or release period outside the arrays gives
+        NaN.
     """
     rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
     values = _chances(rates, cohorts, solver)
@@ -48,7 +55,20 @@ def returns_loglik(
     family: str = "multinomial",
     dispersion: Annotated[ArrayLike, "#cohort #fishery #period"] = 0.0,
 ) -> Annotated[Array, ""]:
-    """The log-likelihood of the returns, with its combinatorial coefficient."""
+    """Compute the log-likelihood of the returns of tagged cohorts.
+
+    Args:
+        rates: The `Rates`, per year.
+        cohorts: The `Cohorts`, such as `model.arrays.cohorts` of a `ReturnsModel`.
+        solver: "expm" for any areas. "decoupled" and the approximate "hampton1991" are for three areas, of
+            which the last is never left.
+        family: "multinomial", "poisson", "negative_binomial" or "dirichlet_multinomial".
+        dispersion: The parameter d of the last two, as in `ReturnsModel`. It broadcasts to (cohort, fishery,
+            period) for the negative binomial, and to (cohort, 1, 1) for the Dirichlet-multinomial.
+
+    Returns:
+        One number, which includes the combinatorial coefficient.
+    """
     rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
     if family not in FAMILIES:
         raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")

@@ -76,7 +76,19 @@ def tag_probabilities(
 def carrying(
     curve: str, years: RowsLike, a: Params, b: Params | None = None, dependence: RowsLike | None = None
 ) -> Rows:
-    """The chance of carrying at least one of two tags: Q(2 − Q) for like, independent ones."""
+    """Compute the probability of carrying at least one of two tags: Q(2 − Q) for like, independent tags.
+
+    Args:
+        curve: "constant", "gamma", "linear" or "weibull".
+        years: The times at liberty, in years.
+        a: The parameters of tag A, as for `retention`.
+        b: Those of tag B. By default the tags are alike.
+        dependence: The factor on a tag's shedding rate once the other tag is lost. By default they are
+            independent.
+
+    Returns:
+        The probability at each time.
+    """
     both, a_only, b_only = _carried(Tags(curve, a, b, dependence), years, untagged=False).values()
     return both.value() + a_only.value() + b_only.value()
 
@@ -93,12 +105,23 @@ def outcome_probabilities(
     permanent_mark: bool = False,
     mortality: Mortality | None = None,
 ) -> dict[str, Rows]:
-    """The chances of "both", "a_only", "b_only", "one" and "none", given that the fish is seen.
+    """Compute the probability of each set of tags on a recaptured fish: eq. 3 of Xiao et al. (1999).
 
-    This is eq. 3 of Xiao et al. (1999). "one" is the sum of "a_only" and "b_only". `reporting_a` and
-    `reporting_b` are the reporting rates of fish with only that tag, relative to fish with both. A fish with
-    no tag is seen only if it has a `permanent_mark`, and then as readily as one with both. Where no fish can
-    be seen, as when nobody fishes, all the chances are 0.
+    Args:
+        curve: "constant", "gamma", "linear" or "weibull".
+        years: The times at liberty, in years.
+        a: The parameters of tag A, as for `retention`.
+        b: Those of tag B. By default the tags are alike.
+        dependence: The factor on a tag's shedding rate once the other tag is lost. By default they are
+            independent.
+        reporting_a: The reporting rate of fish with only tag A, relative to fish with both. By default 1.
+        reporting_b: The same for fish with only tag B.
+        permanent_mark: Whether a fish with no tag is seen too, as readily as one with both.
+        mortality: A `Mortality`, if death rates depend on the tags carried.
+
+    Returns:
+        A dict of arrays for "both", "a_only", "b_only", "none" and "one", which is the sum of "a_only" and
+        "b_only". They are conditional on the fish being seen, and all 0 where no fish can be seen.
     """
     weights = _seen(Tags(curve, a, b, dependence), years, reporting_a, reporting_b, permanent_mark, mortality)
     _, factors = on_one_scale(*weights.values())
@@ -122,10 +145,25 @@ def shedding_loglik(
     permanent_mark: bool = False,
     mortality: Mortality | None = None,
 ) -> Scalar:
-    """The sum over fish of the logarithm of `outcome_probabilities`, with no binomial coefficient.
+    """Compute the log-likelihood of double-tag recaptures, given their times at liberty.
 
-    `counts` maps the outcomes that occur to numbers of fish, shaped like `years`. A row with no fish adds
-    nothing, and an impossible fish gives −inf.
+    Args:
+        curve: "constant", "gamma", "linear" or "weibull".
+        years: The times at liberty, in years.
+        counts: The numbers of fish, each shaped like `years`, as a dict by outcome: any of "both", "one",
+            "a_only", "b_only" and "none".
+        a: The parameters of tag A, as for `retention`.
+        b: Those of tag B. By default the tags are alike.
+        dependence: The factor on a tag's shedding rate once the other tag is lost. By default they are
+            independent.
+        reporting_a: The reporting rate of fish with only tag A, relative to fish with both. By default 1.
+        reporting_b: The same for fish with only tag B.
+        permanent_mark: Whether a fish with no tag is seen too, as readily as one with both.
+        mortality: A `Mortality`, if death rates depend on the tags carried.
+
+    Returns:
+        The sum over fish of the logarithm of `outcome_probabilities`, with no binomial coefficient. A row
+        with no fish adds nothing, and an impossible fish gives −inf.
     """
     check_curve(curve, a)
     if unknown := set(counts) - {*STATES, "one"}:

@@ -22,11 +22,16 @@ STATES = ("both", "a_only", "b_only", "none")
 
 
 class Mortality(NamedTuple):
-    """Known death rates, per year, that are constant within pieces of the time at liberty.
+    """Known death rates that depend on the tags carried, and are constant within intervals of time.
 
-    `starts`, of shape (..., pieces), is the years at liberty at which each piece begins. It ascends from 0,
-    and the last piece has no end. `fishing` (F) and `natural` (M) broadcast to (..., pieces, 4), with the
-    last axis in the order of `STATES`. Leading axes, if any, give each fish its own schedule.
+    Leading axes, if there are any, give each fish its own rates.
+
+    Attributes:
+        starts: The years at liberty at which each interval begins, rising from 0. The last interval has no
+            end. Shape (..., intervals).
+        fishing: Fishing mortality F, per year. It broadcasts to (..., intervals, 4), where the last axis is
+            for fish with both tags, only A, only B and none.
+        natural: Natural mortality M, per year, likewise.
     """
 
     starts: Annotated[ArrayLike, "#*rows pieces"]
@@ -125,11 +130,24 @@ def state_probabilities(
     reporting: Mapping[str, RowsLike] | None = None,
     tagging_survival: RowsLike = 1.0,
 ) -> dict[str, dict[str, Rows]]:
-    """The chance of each state at `years`, as `result[fate][tags]`. The sixteen sum to `tagging_survival`.
+    """Compute the probabilities of a double-tagged fish's sixteen states: eqs. 1-2 of Xiao et al. (1999).
 
-    The fates are "alive", "reported", "unreported" and "dead": the paper's P, C, U and D. The tags are
-    `STATES`: those carried now, or at death. `reporting` (R) is the chance that a caught fish is reported,
-    by state; where it is not given, it is 1 for a fish with a tag and 0 for one with none.
+    Args:
+        curve: "constant", "gamma", "linear" or "weibull".
+        years: The times at liberty, in years.
+        a: The parameters of tag A, as for `retention`.
+        b: Those of tag B. By default the tags are alike.
+        mortality: The death rates, as a `Mortality`.
+        dependence: The factor on a tag's shedding rate once the other tag is lost. By default they are
+            independent.
+        reporting: The probability that a caught fish is reported, as a dict by its tags. Where it is not
+            given, it is 1 for a fish with a tag and 0 for one with none.
+        tagging_survival: The probability of surviving tagging. The sixteen probabilities sum to it.
+
+    Returns:
+        Arrays, as `result[fate][tags]`. The fates are "alive", "reported", "unreported" and "dead", which are
+        the paper's P, C, U and D. The tags are "both", "a_only", "b_only" and "none", as carried now or at
+        death.
     """
     tags = Tags(curve, a, b, dependence)
     reported = {"both": 1.0, "a_only": 1.0, "b_only": 1.0, "none": 0.0, **(reporting or {})}

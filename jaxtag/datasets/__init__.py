@@ -55,18 +55,37 @@ _SOURCES = {
 
 
 def names() -> list[str]:
-    """The names that `load` and `source` take."""
+    """Return the names that `load` and `source` take, in alphabetical order."""
     return sorted(_SOURCES)
 
 
 def source(name: str) -> str:
-    """Whom to credit for a data set, and what it holds."""
+    """Say where a published table is from.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        The paper to credit, and what the table holds.
+    """
     _require_known(name)
     return _SOURCES[name]
 
 
 def load(name: str) -> pd.DataFrame:
-    """A published table, as a new DataFrame."""
+    """Load a published table.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        A new DataFrame.
+
+    Example:
+        >>> sbt = jaxtag.datasets.load("sbt_double_tag_returns")
+        >>> int(sbt["both"].sum() + sbt["one"].sum())
+        10416
+    """
     _require_known(name)
     with (resources.files(__name__) / "data" / f"{name}.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file)

@@ -18,16 +18,31 @@ from jaxtag.errors import DataError, cure, one_of
 
 @dataclass(frozen=True, repr=False)
 class Retention:
-    """A known retention curve, for like tags: `Retention("gamma", rate=0.78, heterogeneity=1 / 0.26)`.
+    """A known retention curve, for like tags. To estimate a curve, use `SheddingModel`.
 
-    One tag is still on after t years with chance initial_retention × exp(−H), where H is
+    One tag is still on after t years with probability initial_retention × exp(−H), where H is
 
     - "constant": rate × t;
-    - "gamma": log(1 + rate × heterogeneity × t)/heterogeneity (Hampton & Kirkwood's b is 1/heterogeneity);
-    - "linear": the integral of rate + slope × t, floored at zero;
+    - "gamma": log(1 + rate × heterogeneity × t) / heterogeneity;
+    - "linear": the integral of rate + slope × t, which is not allowed below zero;
     - "weibull": (rate × t)^shape.
 
-    `rate` is per year. `dependence` multiplies the hazard of a tag whose companion is gone.
+    Each argument is kept as an attribute of the same name.
+
+    Args:
+        curve: One of those four names.
+        rate: The shedding rate, per year. It is required.
+        initial_retention: The probability that a tag is not lost immediately after tagging.
+        heterogeneity: For "gamma", the squared coefficient of variation of the rate among tags: 1/b in
+            Hampton & Kirkwood (1990).
+        shape: For "weibull", above 1 if the rate rises with time and below 1 if it falls.
+        slope: For "linear", the change in the rate, per year per year.
+        dependence: The factor on a tag's shedding rate once the other tag is lost. 1 is independence.
+
+    Example:
+        >>> curve = jaxtag.Retention("gamma", rate=0.78, heterogeneity=1 / 0.26)
+        >>> curve.carrying([1, 5]).round(2).tolist()
+        [0.91, 0.74]
     """
 
     curve: str = "constant"
@@ -77,9 +92,14 @@ class Retention:
         return {name: getattr(self, name) for name in names if name}
 
     def carrying(self, years: ArrayLike, tags: int | str = 2) -> np.ndarray:
-        """The chance that a fish released with `tags` tags, 1 or 2, still carries one after `years`.
+        """Compute the probability that a fish still carries at least one tag.
 
-        The tags are alike, so "A" and "B" mean 1.
+        Args:
+            years: The times at liberty, in years.
+            tags: The number of tags put on, 2 or 1. The tags are alike, so "A" and "B" mean 1.
+
+        Returns:
+            An array shaped like `years`.
         """
         if np.ndim(tags) or tags not in (1, 2, "1", "2", "A", "B"):
             raise DataError(f"tags must be 1, 2, 'A' or 'B', what was put on each fish, not {tags!r}.")

@@ -18,10 +18,16 @@ from jaxtag.util import limits
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class ReturnsArrays:
-    """The `cohorts` of `core.returns_loglik`, in the order of the releases, and the other axes' labels.
+    """The checked data of a `ReturnsModel`, as a pytree. `model.arrays` gives it.
 
-    Where the releases have ages, `cohorts.layer` is the age in whole years, up to any `max_age`. `effort`
-    is per year, so that F is catchability × effort. `reporting` is the effort table's column, or else 1.
+    Attributes:
+        cohorts: The `Cohorts` for `core.returns_loglik`, in the order of the releases. Where the releases
+            have ages, its `layer` is the age in whole years, up to any `max_age`.
+        effort: Effort per year, so that F is catchability × effort. Shape (fishery, period).
+        reporting: The effort table's reporting rates, or else 1. Shape (fishery, period).
+        areas: The labels of the areas, in the order of their axis.
+        fisheries: The labels of the fisheries.
+        periods: The numbers of the periods, as in your tables.
     """
 
     cohorts: Cohorts

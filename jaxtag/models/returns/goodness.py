@@ -20,10 +20,17 @@ _LEAST_DF = 0.5
 
 @dataclass(frozen=True)
 class GoodnessOfFit:
-    """Pearson's `statistic` on `cells` pooled cells of returns.
+    """Pearson's test of a returns model, from `ReturnsFit.goodness_of_fit`.
 
-    `c_hat` is the statistic over its mean under the model: `df`, or the mean of the `replicates` bootstrap
-    refits that converged. `df` may be fractional, since pooled cells hold only part of what was fitted.
+    Attributes:
+        statistic: Pearson's chi-square.
+        df: Its degrees of freedom. They may be fractional, since pooled cells hold only part of what was
+            fitted.
+        p_value: By chi-square or by the bootstrap. It is NaN if no degree of freedom is left, and for an
+            overdispersed family without a bootstrap.
+        c_hat: The overdispersion: the statistic over `df`, or over its mean in the bootstrap.
+        cells: The number of cells after pooling.
+        replicates: The number of bootstrap refits that converged, or 0 without a bootstrap.
     """
 
     statistic: float

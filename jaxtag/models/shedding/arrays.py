@@ -9,10 +9,13 @@ from jaxtag.models.shedding.layout import SheddingProblem
 
 
 class SheddingArrays(NamedTuple):
-    """The `years` and `counts` of `core.shedding_loglik`, with like fish collapsed to one row.
+    """The checked data of a `SheddingModel`, with like fish in one row. `model.arrays` gives it.
 
-    `covariates` has the columns that the model's parameters name. One that is not numeric is numbered from
-    0, in the sorted order of its levels.
+    Attributes:
+        years: The time at liberty of each row, in years.
+        counts: The number of fish in each row, by outcome, as `core.shedding_loglik` takes them.
+        covariates: The columns that the model's parameters name. One that is not numeric is numbered from 0,
+            in the sorted order of its levels.
     """
 
     years: Annotated[np.ndarray, "row"]

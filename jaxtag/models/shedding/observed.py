@@ -131,7 +131,14 @@ def _trials(counts: dict[str, np.ndarray], tag: str | None) -> tuple[np.ndarray,
 
 @dataclass(frozen=True, eq=False)
 class GoodnessOfFit:
-    """Pearson's test. `table` has the classes of time, with their observed and expected counts."""
+    """Pearson's test of a shedding model, from `SheddingFit.goodness_of_fit`.
+
+    Attributes:
+        statistic: Pearson's chi-square.
+        df: Its degrees of freedom.
+        p_value: By chi-square. It is NaN if there are too few recaptures or times at liberty for a test.
+        table: The classes of time at liberty, with their observed and expected counts.
+    """
 
     statistic: float
     df: int

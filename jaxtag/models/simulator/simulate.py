@@ -36,24 +36,45 @@ def simulate_fish(
     seed: int = 0,
     columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Follow every released fish until it dies, is caught or outlives `last_period`.
+    """Simulate a tagging programme fish by fish, in continuous time.
 
-    `releases` and `effort` are the tables of `ReturnsModel`; fish are released at the start of their
-    period. Fishing mortality is catchability × effort / period_length. Without `effort` it is the
-    catchability itself, each area has one fishery, and `last_period` is required.
+    Each fish is released at the start of its period, and is followed until it dies, is caught or outlives
+    `last_period`. A fish that is caught with no tag, or is not reported, is dead and unseen.
 
-    Rates are per year. Each is one value or a dict: `mortality` by area, `catchability` and `reporting`
-    by fishery, and `movement` by route, ("A", "B") or "A>B". A value is a number; a list with an entry
-    for each period from the first release to the last; or a function of `period`, `age` or both, age
-    being in years at the start of the period. Rates are constant within a period.
+    `mortality`, `catchability`, `movement` and `reporting` each take one value or a dict of values. A value
+    is a number; a list with an entry for each period from the first release to the last period; or a function
+    of `period`, `age` or both, where age is in years at the start of the period.
 
-    `shedding` is a `Retention`, a pair of them for unlike tags A and B, or a shedding fit. It and
-    `tagging_survival` may be dicts by release area or by cohort. `tags` (2, 1, "A" or "B") is what was
-    put on, unless the releases say. A fish caught with no tag, or not reported, is dead and unseen.
+    Args:
+        releases: The releases table of `ReturnsModel`.
+        effort: The effort table of `ReturnsModel`. Without it, each area has one fishery.
+        mortality: Natural mortality, per year. A dict is by area.
+        catchability: Fishing mortality per year is catchability × effort / period_length, or the catchability
+            itself without `effort`. A dict is by fishery.
+        movement: The rate of movement, per year. A dict is by route: ("A", "B") or "A>B".
+        shedding: A `Retention`, a pair of them for unlike tags A and B, or a shedding fit; or a dict of those
+            by release area or cohort. By default no tag is shed.
+        tags: What was put on each fish, unless the releases say: 2, 1, "A" or "B".
+        reporting: The probability that a caught, tagged fish is reported. A dict is by fishery. By default it
+            is the effort table's column `reporting`, or else 1.
+        tagging_survival: The probability of surviving tagging, or a dict by release area or cohort.
+        last_period: The last period of fishing, by default that of `effort`. Without `effort` it is required.
+        period_length: The length of a period, in years.
+        replicates: The number of times to repeat the whole programme, by default once.
+        seed: The seed of the random numbers.
+        columns: Your names for jaxtag's columns, such as `{"period": "Year"}`.
 
-    The result has a row for each returned fish: `replicate` (if `replicates` is given), the cohort's key,
-    `years` at liberty, `period`, `recapture_area`, `fishery` and the `tags` left ("both", "A" or "B").
-    `tags` is blank where `shedding` is a fit with dependence, whose `carrying` does not say which remain.
+    Returns:
+        A row for each returned fish, with `replicate` (if `replicates` is given), the cohort's key, `years`
+        at liberty, `period`, `recapture_area`, `fishery` and the `tags` left ("both", "A" or "B"). `tags` is
+        blank where `shedding` is a fit with dependence.
+
+    Example:
+        >>> import pandas as pd
+        >>> releases = pd.DataFrame({"release_area": ["bay"], "released": [1000]})
+        >>> fish = jaxtag.simulate_fish(releases, mortality=0.2, catchability=0.3, last_period=9)
+        >>> 500 < len(fish) < 700
+        True
     """
     _check_options(tags, last_period, replicates, seed)
     cohorts, key, effort = read_plan(releases, effort, columns, period_length)
