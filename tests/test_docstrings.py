@@ -4,6 +4,7 @@ import doctest
 import inspect
 import pkgutil
 import re
+from pathlib import Path
 
 import pytest
 from test_public_names import RESULTS, members
@@ -56,6 +57,15 @@ def test_every_attribute_is_explained():
     for kind in CLASSES:
         attributes = {name for name in member_names(kind) if not code_of(kind, name)}
         assert attributes <= set(entries(kind)), label(kind)
+
+
+def test_the_reference_lists_everything_public():
+    pages = (Path(__file__).parents[1] / "docs" / "reference").glob("*.md")
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    listed = set()
+    for thing in map(pkgutil.resolve_name, re.findall(r"^\.\. auto\w+:: ([\w.]+)", text, re.MULTILINE)):
+        listed.update(public(thing) if inspect.ismodule(thing) else [thing])
+    assert listed == set(NAMED)
 
 
 def run_example(thing, names):
