@@ -10,7 +10,7 @@ release = jaxtag.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 myst_heading_anchors = 4
-smartquotes = False  # Quoted values, such as "estimate", are there to be copied.
+smartquotes_action = "D"  # Dashes only: quoted values, such as "estimate", are there to be copied.
 
 default_role = "literal"
 add_module_names = False

@@ -67,9 +67,9 @@ class ReturnsModel(Model):
     Fish are released at the start of a period, and rates are constant within a period. All rates are per
     year. Fishing mortality is F = catchability × effort / period_length.
 
-    **Tables.** Each is a DataFrame, or the path of a text file or workbook. "book.xlsx#Sheet" names a sheet.
+    **Each table** is a DataFrame, or the path of a text file or workbook. "book.xlsx#Sheet" names a sheet.
 
-    **Parameters.** Each parameter is a keyword that takes one of these:
+    **The parameters** are the keywords from `mortality` to `dispersion`. Each takes one of these:
 
     - "estimate": one estimated value.
     - A number: a known value.
@@ -103,7 +103,8 @@ class ReturnsModel(Model):
         tagging_survival: The probability of surviving tagging. It may vary by columns of the releases.
             Returns determine only its product with `reporting`.
         dispersion: The parameter d of an overdispersed `family`, estimated by default. The negative binomial
-            has the variance μ + dμ², and the Dirichlet-multinomial has the weights p/d.
+            has the variance μ + dμ², and the Dirichlet-multinomial has the weights p/d. It may vary as
+            `catchability` does in the first, and by columns of the releases in the second.
         shedding: A `Retention` or a shedding fit, both taken as known; a `SheddingModel`, which is estimated
             jointly; or a dict of those by release area or cohort. By default no tag is shed.
         tags: What was put on each fish, unless the releases say: 2, 1, "A" or "B".

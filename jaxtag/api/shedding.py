@@ -40,7 +40,7 @@ class SheddingModel(Model):
       `b_only`, and optionally `none`.
     - `count`, if present, is the number of equal rows. Every other column is a covariate.
 
-    **Parameters.** Each parameter is a keyword that takes one of these:
+    **The parameters** are the keywords from `rate` to `reporting_b`. Each takes one of these:
 
     - "estimate": one estimated value.
     - A number: a known value.
@@ -155,7 +155,7 @@ class SheddingModel(Model):
         Args:
             by: The column of the groups, such as the tagger.
             period: The classes of time for the table of corrected recaptures: a column, or breaks in years.
-                By default the breaks are 0, 1 and 3.
+                By default the breaks are 0, 1, 3 and infinity.
             alpha: The significance level of the tests.
 
         Returns:

@@ -23,11 +23,11 @@ class Status(enum.IntEnum):
     """How a search ended.
 
     Attributes:
-        CONVERGED: 0. It found a maximum.
-        ITERATION_LIMIT: 1. It was still improving at the last iteration.
-        NOT_FINITE: 2. The log-likelihood or its derivatives are not finite at the start.
-        STALLED: 3. No step improves the log-likelihood, though this is not a smooth maximum.
-        UNBOUNDED: 4. The log-likelihood keeps rising as a parameter grows without limit.
+        CONVERGED: It found a maximum (code 0).
+        ITERATION_LIMIT: It was still improving at the last iteration (code 1).
+        NOT_FINITE: The log-likelihood or its derivatives are not finite at the start (code 2).
+        STALLED: No step improves the log-likelihood, though this is not a smooth maximum (code 3).
+        UNBOUNDED: The log-likelihood keeps rising as a parameter grows without limit (code 4).
     """
 
     CONVERGED = 0
