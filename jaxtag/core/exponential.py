@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxtag.core.implicit import lenient
 from jaxtag.core.lanes import laid_out, largest, product, stored
-from jaxtag.core.safe import floating
+from jaxtag.core.safe import decay_mean, floating
 
 Step = tuple[Array, Array]
 
@@ -44,6 +44,8 @@ def propagate(
 
 def exponential(x: Array) -> Step:
     """exp(X) and the mean of exp(X u) over u in 0..1. Differentiable in every mode, to any order."""
+    if x.shape[-2] == 1:
+        return jnp.exp(x), decay_mean(-x)
     return _exponential(x, reversible=True)
 
 

@@ -5,6 +5,8 @@ parameter, the gradient and the Hessian are written out, so that each takes one 
 """
 
 import functools
+import math
+from collections.abc import Mapping
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +14,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxtag.core.curves import CURVES, GAMMA, Params, cumulative_hazard
-from jaxtag.core.safe import floor_at_zero, log1p_mean
+from jaxtag.core.safe import floor_at_zero, log1p_mean, xlogy
 from jaxtag.core.shapes import RowsLike, Scalar
 
 _GAMMA_PARAMETERS = ("rate", "initial_retention", "heterogeneity")
@@ -31,6 +33,15 @@ def like_tags_loglik(curve: str, years: RowsLike, both: RowsLike, one: RowsLike,
         return _differentiable_sums(0, point, (years.ravel(), both.ravel(), one.ravel()))[0]
     initial = jnp.asarray(params["initial_retention"], dtype)
     return _loglik(both, one, initial, cumulative_hazard(curve, years, params))[0]
+
+
+def marked_fish_loglik(curve: str, years: RowsLike, counts: Mapping[str, RowsLike], params: Params) -> Scalar:
+    """With a permanent mark, each like tag is a trial of its own."""
+    both, one, none = (counts.get(name, 0.0) for name in ("both", "one", "none"))
+    initial, exposure = params["initial_retention"], cumulative_hazard(curve, years, params)
+    kept, lost = 2 * both + one, (1 - initial) - initial * jnp.expm1(-exposure)
+    exposure = jnp.where(jnp.equal(kept, 0), 0.0, exposure)
+    return jnp.sum(xlogy(kept, initial) - kept * exposure + xlogy(one + 2 * none, lost) + one * math.log(2))
 
 
 def _loglik(both: Array, one: Array, initial: Array, exposure: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtag.core.curves import Params, check_curve
-from jaxtag.core.like_tags import like_tags_loglik
+from jaxtag.core.like_tags import like_tags_loglik, marked_fish_loglik
 from jaxtag.core.scaled import Scaled, add, on_one_scale
 from jaxtag.core.shapes import Rows, RowsLike, Scalar
 from jaxtag.core.states import STATES, Mortality, catch_rates
@@ -171,6 +171,8 @@ def shedding_loglik(
     plain = all(option is None for option in (b, dependence, reporting_a, reporting_b, mortality))
     if plain and not permanent_mark and set(counts) <= {"both", "one"}:
         return like_tags_loglik(curve, years, counts.get("both", 0.0), counts.get("one", 0.0), a)
+    if plain and permanent_mark and set(counts) <= {"both", "one", "none"}:
+        return marked_fish_loglik(curve, years, counts, a)
 
     weights = _seen(Tags(curve, a, b, dependence), years, reporting_a, reporting_b, permanent_mark, mortality)
     log, (both, *others) = on_one_scale(*weights.values())

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxtag.core import laplace
 from jaxtag.errors import DataError
@@ -21,6 +22,7 @@ from jaxtag.util import limits
 # The likelihood is even in a standard deviation. This gives it a slope at 0, which tells a search whether
 # to stay on that bound.
 _NUDGE = 1e-8
+_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Laplace:
     """The marginal likelihood. Its derivatives are exact up to `order`.
 
     `data["effects"]` has the `source` of each entry of the full vector in (point, effects, 0), the `nudge`
-    of each parameter, and for each effect, its `previous` one in (effects, 0) and its `variance`.
+    and `scale` of each parameter, and for each effect, its
+    `previous` one in (effects, 0) and its `variance`.
     """
 
     kernel: Kernel
@@ -40,7 +43,23 @@ class Laplace:
         return replace(self, order=3)
 
     def __call__(self, point: Array, data: Data) -> Array:
-        found = self.mode(*jax.lax.stop_gradient((point, data)))
+        return self._about(self.mode(*jax.lax.stop_gradient((point, data))), data, point)
+
+    def second_order(self, point: Array, data: Data) -> tuple[Array, Array, Array]:
+        """The Hessian is by differences of exact gradients, good to nine digits.
+
+        Fourth derivatives of the kernel would run no faster, and take four times as long to compile.
+        """
+        step = _STEP * jnp.maximum(jnp.abs(point), data["effects"]["scale"])
+        step = jnp.where(point > 2 * step, -step, step)  # never across 0 or 1
+        points = jnp.concatenate([point[None], point + jnp.diag(step), point + 2 * jnp.diag(step)])
+        about = functools.partial(self._about, self.mode(point, data), data)
+        values, gradients = jax.lax.map(jax.value_and_grad(about), points)
+        near, far = jnp.split(gradients[1:] - gradients[0], 2)
+        hessian = (4 * near - far) / (2 * step[:, None])
+        return values[0], gradients[0], (hessian + hessian.T) / 2
+
+    def _about(self, found: laplace.Mode, data: Data, point: Array) -> Array:
         value = laplace.marginal(functools.partial(self._joint, point, data), self.shape, found, self.order)
         return value - jnp.log(jnp.asarray(data["effects"]["variance"], point.dtype)).sum() / 2
 
@@ -85,6 +104,8 @@ def integrated(problem: Problem, separable: Callable[[Label, RandomEffects], boo
         previous[own], variance[own] = np.where(each.previous < 0, count, own[each.previous]), each.variance
         nudge[source[each.sd]] = _NUDGE
     layout = {"source": source, "previous": previous, "variance": variance, "nudge": nudge}
+    typical = np.where(np.isinf(table.lower) | (table.start == 0), 1.0, 0.1 * np.abs(table.start))
+    layout["scale"] = typical[free]
     kernel = Laplace(getattr(problem.kernel, "general", problem.kernel), shape)
     return replace(
         problem,
@@ -101,7 +122,7 @@ def mode_of(problem: Problem, point: np.ndarray) -> laplace.Mode:
     return run(Laplace.mode, (problem.marginal.kernel,), point, problem.data)
 
 
-def with_effects(problem: Problem, point: np.ndarray, effects: np.ndarray) -> np.ndarray:
+def with_effects(problem: Problem, point: np.ndarray, effects: ArrayLike) -> np.ndarray:
     """The full vector, of the parameters and these effects."""
     return np.r_[point, effects, 0.0][problem.data["effects"]["source"]]
 

@@ -57,7 +57,8 @@ def split_formula(formula: str) -> tuple[str, list[RandomTerm]]:
     if re.search(r"\||\brw\s*\(", re.sub("`[^`]+`", "", rest)):
         raise DataError(
             f"The formula {formula[:200]!r} cannot be used: a random term is added with +, and is written "
-            "(1 | tagger), (1 | fishery:year), rw(period) or rw(period, by=fishery). There are no random slopes."
+            "(1 | tagger), (1 | fishery:year), rw(period) or rw(period, by=fishery). "
+            "There are no random slopes."
         )
     return ("~ 1" if terms and rest.strip() == "~" else rest), list(dict.fromkeys(terms))
 

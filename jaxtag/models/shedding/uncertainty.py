@@ -151,7 +151,8 @@ def _replicates(members: Members, cases: Cases, data: Data, given: object) -> np
             each.origins for each in fit.problem.conditional.parameters.random
         ):
             raise DataError(
-                "Each replicate has random effects of its own, so it predicts only their average. Leave bootstrap out."
+                "Each replicate has random effects of its own, so it predicts only their average. "
+                "Leave bootstrap out."
             )
         unused = np.zeros(len(fit.problem.data["effects"]["variance"]))
         points = np.array([with_effects(fit.problem, point, unused) for point in points])

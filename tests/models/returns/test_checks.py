@@ -135,7 +135,7 @@ def test_effort_that_outlasts_the_returns_draws_a_warning_unless_last_period_is_
 
 def test_the_description_states_what_was_assumed(tables):
     later = tables["returns"].query("period > 18 or period - release_period >= 5").returns.sum()
-    words = " ".join(ReturnsModel(**tables, last_period=18, max_periods=5)._description())
+    words = " ".join(described(ReturnsModel(**tables, last_period=18, max_periods=5)._record))
     for part in (
         "last_period = 18",
         "tags = 1, 2",
