@@ -56,6 +56,7 @@ def cure(name: str, value: Any = ..., python: str | None = None) -> Message:
 
 
 PROFILE = cure("confint", "profile", "fit.confint()")
+QUASI = cure("robust", "quasi", 'fit.robust("quasi")')
 MORE_STARTS = cure("starts", 50, "model.fit(starts=50)")
 
 

@@ -3,17 +3,18 @@
 import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.api.records import record_of
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, warn
 from jaxtag.inference import derived, effects, intervals, residuals
 from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.inference.robust import robust
 from jaxtag.io import writing
-from jaxtag.problem.result import Result, Results, SeparateFits
+from jaxtag.problem.result import Result, Results, Robust, SeparateFits
 from jaxtag.report import outputs
 from jaxtag.resampling import bootstrap
 from jaxtag.resampling import intervals as replicate_intervals
@@ -155,6 +156,25 @@ class Fit:
             [13.7]
         """
         return derived.of_fit(self._record, fn, level, scale)
+
+    @working("Adjusting the errors")
+    def robust(self, method: str = "quasi", *, cluster: str | None = None) -> Self:
+        """The same estimates, with errors that allow for more scatter than the model has.
+
+        Args:
+            method: "quasi" multiplies the variances by c-hat, which each source of a joint fit has its own
+                of. "sandwich" takes them from the differences between clusters, and needs about 20 or more.
+            cluster: For the sandwich, the column whose levels are independent of each other: of the
+                recaptures, or of the releases, where "cohort" always serves.
+
+        Returns:
+            A fit whose SEs, intervals, predictions, tests, report and saved file all allow for the scatter.
+            Its intervals use the t distribution, and its tests F.
+        """
+        adjusted = robust(self._record, method, cluster)
+        for text in cast(Robust, adjusted.robust).warnings:
+            warn(text)
+        return type(self)(adjusted, self._model)
 
     def effects(self) -> pd.DataFrame:
         """The random effects, each at its most likely value given the data.

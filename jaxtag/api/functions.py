@@ -44,7 +44,10 @@ def lr_test(
         >>> jaxtag.lr_test(no_immediate_loss, fit).df
         1
     """
-    return likelihood_ratio.lr_test(_result(null), _result(alternative), method, n, seed)
+    pair = _result(null), _result(alternative)
+    test = likelihood_ratio.lr_test(*pair, method, n, seed)
+    likelihood_ratio.warn_of_scatter(*pair)
+    return test
 
 
 def aic_table(

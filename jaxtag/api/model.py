@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from jaxtag.models import variants
 from jaxtag.models.custom.build import build
 from jaxtag.problem.loglik import loglik
 from jaxtag.problem.problem import Problem
-from jaxtag.problem.result import Call, Result
+from jaxtag.problem.result import Call, Result, SeparateFits
 from jaxtag.resampling import bootstrap
 from jaxtag.util.progress import working
 
@@ -190,6 +190,13 @@ def fits_of_parts(model: Model, columns: Sequence[str], index: pd.Index, fits: S
     """A fit for each of the `parts_of` a model, as if from `fit_each`."""
     call = Call("fit_each", {"column": columns})
     return Fits(fitting.gathered([fit._record for fit in fits], index, model._record, call), model)
+
+
+def each_robust(fits: Fits, method: str, cluster: str | None) -> Fits:
+    """Separate fits, with robust errors for those that converged."""
+    whole = cast(SeparateFits, fits._record)
+    members = [(fit.robust(method, cluster=cluster) if fit.converged else fit)._record for fit in fits]
+    return Fits(fitting.gathered(members, fits.params.index, whole.problem, whole.call), fits._model)
 
 
 def fit_together(models: Sequence[Model]) -> list[Fit]:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from jaxtag.api.fit import Fit, Fits
-from jaxtag.api.model import Model
+from jaxtag.api.model import Model, each_robust
 from jaxtag.cli import values, writing
 from jaxtag.cli.cache import use_cache
 from jaxtag.cli.comparing import findings
@@ -34,6 +34,8 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
             with working("Fitting"):
                 several = getattr(given, "select", False) or getattr(given, "compare", None)
                 result, found = findings(model, given, cautions) if several else (_fitted(model, given), [])
+            if given.robust:
+                result = _robust(result, given, cautions)
             results = Results(result, found, given.level or 0.95, cautions)
             method = given.intervals or (given.level and ("percentile" if given.bootstrap else "profile"))
             if method in ("profile", "wald"):
@@ -68,6 +70,16 @@ def _fitted(model: Model, given: SimpleNamespace) -> Fit | Fits:
         return model.sweep(**known)
     start = values.numbers("--start", given.start, "rate=0.2")
     return model.fit(start=start or None, starts=given.starts or 1)
+
+
+def _robust(result: Fit | Fits, given: SimpleNamespace, cautions: Cautions) -> Fit | Fits:
+    cluster, before = given.cluster if given.robust == "sandwich" else None, result.warnings
+    if isinstance(result, Fits):
+        result = each_robust(result, given.robust, cluster)
+    elif result.converged:
+        result = result.robust(given.robust, cluster=cluster)
+    cautions.withdraw(set(before) - set(result.warnings))
+    return result
 
 
 def _bootstrap(row: Row, position: int, given: SimpleNamespace, executor: Any, cautions: Cautions) -> None:

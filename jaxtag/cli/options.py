@@ -102,8 +102,8 @@ parameters = section(
         "--set",
         takes="NAME=VALUE",
         many=True,
-        help="A parameter is 'estimate', a known number, columns (sex,area) or a formula ('~ length'). "
-        "One entry can be known too: 'rate[A]=0'.",
+        help="A parameter is 'estimate', a known number, columns (sex,area) or a formula ('~ length + (1 | "
+        "tagger)'). One entry can be known too: 'rate[A]=0'.",
     ),
     flag("--prior", takes="NAME=PRIOR", many=True, help="As in 'reporting=beta(30, 20)'."),
     flag("--link", takes="NAME=LINK", many=True, help="The scale of a formula: log, logit or identity."),
@@ -122,11 +122,16 @@ SEVERAL = (
 uncertainty = section(
     "Uncertainty",
     flag("--intervals", takes=["profile", "wald", "percentile", "bca"], help="Add intervals, by"),
+    flag(
+        "--robust",
+        takes=["quasi", "sandwich"],
+        help="Allow for extra scatter (the sandwich needs --cluster):",
+    ),
     flag("--level", takes="P", callback=_fraction, help="Of the intervals. Default: 0.95."),
     flag("--bootstrap", takes="N", type=count(1), help="Refit N redrawn data sets."),
     flag("--seed", takes="S", type=click.IntRange(0, 2**62), default=0, help="Of the bootstrap. Default: 0."),
     flag("--resample", help="Redraw the fish themselves, and not from the fitted model."),
-    flag("--cluster", takes="COLUMN", help="Resample this column's levels whole."),
+    flag("--cluster", takes="COLUMN", help="The independent groups, for --resample and the sandwich."),
     flag("--scheduler", takes="ADDRESS", help="Run the bootstrap on this Dask scheduler's workers."),
     flag("--checkpoint", takes="FOLDER", help="Keep finished replicates here, and resume from them."),
 )
@@ -137,8 +142,8 @@ output = section(
         "--show",
         takes="TABLE[=FILE]",
         many=True,
-        help="Print a further table, or write it as CSV: correlations, residuals, goodness_of_fit, or one of "
-        "the model's own, named above.",
+        help="Print a further table, or write it as CSV: correlations, residuals, effects, "
+        "goodness_of_fit, or one of the model's own, named above.",
     ),
     flag("--report", takes="FILE.html", help="Write one self-contained page."),
     flag("--plot", takes="FILE", help="Draw the fit, as .png, .svg or .pdf."),

@@ -28,8 +28,12 @@ def check_request(given: SimpleNamespace) -> None:
         for second in others:
             if has(first) and has(second):
                 raise DataError(f"{_flag(first)} cannot be used with {_flag(second)}. Run them separately.")
+    if given.robust == "sandwich" and not has("cluster"):
+        raise DataError("--robust sandwich needs --cluster COLUMN, the column whose levels are independent.")
     if not has("bootstrap"):
         for name in filter(has, _NEED_BOOTSTRAP):
+            if name == "cluster" and given.robust == "sandwich":
+                continue
             raise DataError(f"{_flag(name)} is for a bootstrap. Add --bootstrap N.")
         if given.intervals in ("percentile", "bca"):
             raise DataError(f"--intervals {given.intervals} come from a bootstrap. Add --bootstrap N.")

@@ -23,6 +23,7 @@ def table_maker(model: Model, name: str, given: SimpleNamespace) -> Callable[[Fi
     makers: dict[str, Callable[[Any], pd.DataFrame]] = {
         "correlations": lambda fit: fit.corr.rename_axis("parameter"),
         "residuals": methodcaller("residuals"),
+        "effects": methodcaller("effects"),
     }
     if isinstance(model, SheddingModel):
         makers["goodness_of_fit"] = lambda fit: _row(fit.goodness_of_fit())

@@ -6,7 +6,7 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from jaxtag.cli.wording import section_with_flags, with_flags
@@ -76,6 +76,10 @@ class Cautions:
             self.all.append(text)
         if isinstance(message, EarlyWarning):
             self.tell()
+
+    def withdraw(self, texts: Collection[str]) -> None:
+        """Forget warnings that have since been answered."""
+        self.all = [text for text in self.all if text not in texts]
 
     @contextlib.contextmanager
     def about(self, levels: Mapping[str, Any]) -> Iterator[None]:

@@ -44,6 +44,8 @@ def akaike_weights(criterion: pd.Series) -> pd.Series:
 
 
 def _overdispersion(fit: Result) -> float:
+    if fit.robust is not None and fit.robust.c_hat:
+        return max(fit.robust.c_hat.values())
     if (counting := fit.problem.capabilities.counting) is None:
         return math.nan
     statistic, cells = residuals.chi_square(counting.observations(fit.problem, fit.point))

@@ -1,14 +1,19 @@
 """The likelihood-ratio test."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from jaxtag.comparison import nesting
 from jaxtag.comparison.nesting import require_comparable
 from jaxtag.comparison.null_bootstrap import bootstrap_p_value
-from jaxtag.errors import MORE_STARTS, DataError, one_of
+from jaxtag.errors import MORE_STARTS, DataError, one_of, warn
+from jaxtag.inference.assumptions import concerns_of
+from jaxtag.inference.robust import robust
+from jaxtag.inference.variance import widening_along
 from jaxtag.optimize.objective import evaluate
 from jaxtag.problem.result import Result
 
@@ -53,6 +58,13 @@ def lr_test(
 ) -> LikelihoodRatio:
     one_of("method", method, ["mixture", "chi-square", "bootstrap"])
     require_comparable({"The null": null, "the alternative": alternative})
+    if alternative.robust is None and null.robust is not None:
+        alternative = robust(alternative, null.robust.method, null.robust.cluster)
+    if alternative.robust is not None and method == "bootstrap":
+        raise DataError(
+            "The bootstrap draws data with none of the scatter that a robust fit allows for. Leave the "
+            "method out."
+        )
     df = alternative.rank - null.rank
     statistic = plain_test(null.loglik, alternative.loglik, df).statistic
     extra = len(alternative.names) - len(null.names)
@@ -78,9 +90,11 @@ def lr_test(
     weights = (
         _mixture(null, alternative, point, df) if method == "mixture" and point is not None else {df: 1.0}
     )
-    p_value = sum(weight * chi_square_tail(statistic, each) for each, weight in weights.items())
+    tail, scaled = (chi_square_tail, "") if alternative.robust is None else _robust_tail(alternative, point)
+    p_value = sum(weight * tail(statistic, each) for each, weight in weights.items())
     words = " + ".join(f"{weight:.2g} chi-square({each})" for each, weight in weights.items())
     reference = "chi-square" if len(weights) == 1 else f"null on a bound: {words}"
+    reference += scaled
     if point is None:
         reference += ", taking on trust that the null is a special case of the alternative"
     return LikelihoodRatio(statistic, df, min(p_value, 1.0), reference)
@@ -88,9 +102,44 @@ def lr_test(
 
 def chi_square_tail(statistic: float, df: int) -> float:
     """The chance of a statistic this large or larger. With no degrees of freedom it is always 0."""
-    from scipy.special import chdtrc
+    if statistic <= 0 or not df:
+        return float(statistic <= 0)
+    # A finite sum, for whole df. Every fit's checks come here, and SciPy takes longer to import than a fit.
+    half = statistic / 2
+    terms = (
+        math.exp(k * math.log(half) - half - math.lgamma(k + 1))
+        for k in np.arange(df % 2 / 2, df / 2).tolist()
+    )
+    return min(math.fsum(terms) + df % 2 * math.erfc(math.sqrt(half)), 1.0) if half < math.inf else 0.0
 
-    return float(chdtrc(df, statistic)) if df else float(statistic <= 0)
+
+def warn_of_scatter(null: Result, alternative: Result) -> None:
+    """The larger model's own checks say whether the test can be trusted."""
+    if null.robust is None and (concerns := [each for each in concerns_of(alternative) if each.remedy]):
+        method, cluster = cast(tuple[str, str | None], concerns[0].remedy)
+        call = f"alternative.robust({method!r}{f', cluster={cluster!r}' if cluster else ''})"
+        warn(
+            "Even the alternative leaves more scatter than chance explains, so this p-value is too small. "
+            f"Test against {call}, or mend both models as the alternative's warnings say."
+        )
+
+
+def _robust_tail(alternative: Result, point: np.ndarray | None) -> tuple[Callable[[float, int], float], str]:
+    """The F test, of a statistic that is scaled as the variance is in the direction from the null."""
+    from scipy.special import fdtrc
+
+    assert alternative.robust is not None
+    known = point is not None and not np.allclose(point, alternative.point)
+    directions = (
+        (alternative.point - point)[None] if known else alternative.curvature.inverse[alternative.estimated]
+    )
+    factors, dfs = widening_along(alternative, directions)
+    scale, df = float(factors.max() ** 2), float(min(dfs[factors.argmax()], 1e9))
+
+    def tail(statistic: float, tested: int) -> float:
+        return float(fdtrc(tested, df, statistic / scale / tested) if tested else statistic <= 0)
+
+    return tail, f", divided by {scale:.3g} ({alternative.robust.method}), as F with {df:.3g} df"
 
 
 def _mixture(null: Result, alternative: Result, point: np.ndarray, df: int) -> dict[int, float]:

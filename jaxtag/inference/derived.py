@@ -12,10 +12,10 @@ from jax import Array
 
 from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference.effects import errors_of
-from jaxtag.inference.variance import standard_errors
+from jaxtag.inference.variance import standard_errors, widening
 from jaxtag.optimize.compiling import float64, run
 from jaxtag.problem.result import Result, Results, SeparateFits
-from jaxtag.util.arguments import normal_limit
+from jaxtag.util.arguments import t_limit
 
 
 def delta(
@@ -31,13 +31,20 @@ def delta(
     program for each shape of the data. The interval is symmetric on `scale`: "identity", "log" or "logit".
     """
     value, jacobian = run(_with_jacobian, (function,), fit.full, data)
-    return frame(value, errors_of(fit, jacobian), scale, level)
+    errors, wider = errors_of(fit, jacobian)
+    return frame(value, errors, scale, level, wider.df)
 
 
-def frame(value: np.ndarray, se: np.ndarray, scale: str = "identity", level: float = 0.95) -> pd.DataFrame:
+def frame(
+    value: np.ndarray,
+    se: np.ndarray,
+    scale: str = "identity",
+    level: float = 0.95,
+    df: np.ndarray | float = np.inf,
+) -> pd.DataFrame:
     """Estimates and their SEs, with intervals that are symmetric on `scale`."""
     one_of("scale", scale, ["identity", "log", "logit"])
-    reach = normal_limit(level) * se * np.array([[-1], [1]])
+    reach = t_limit(level, df) * se * np.array([[-1], [1]])
     with np.errstate(all="ignore"):
         if scale == "identity":
             limits = value + reach
@@ -51,7 +58,8 @@ def frame(value: np.ndarray, se: np.ndarray, scale: str = "identity", level: flo
 
 def of_fit(fit: Result, fn: Callable, level: float, scale: str) -> pd.DataFrame:
     value, jacobian = linearised(fit, fn)
-    return frame(value.to_numpy(), standard_errors(fit, jacobian), scale, level).set_axis(value.index)
+    errors, wider = standard_errors(fit, jacobian), widening(fit, jacobian)
+    return frame(value.to_numpy(), errors, scale, level, wider.df).set_axis(value.index)
 
 
 def of_separate_fits(fits: SeparateFits, fn: Callable) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def loosened(fit: Result) -> np.ndarray:
 
 
 def profile_limits(
-    fit: Result, evaluate: Evaluator, values: np.ndarray, errors: np.ndarray, reach: float
+    fit: Result, evaluate: Evaluator, values: np.ndarray, errors: np.ndarray, reach: np.ndarray
 ) -> np.ndarray:
     """The lower and the upper limits, where the root of each quantity's deviance is `reach`."""
     start = np.tile(loosened(fit), (len(values), 1))
@@ -102,7 +102,7 @@ def _limit(
     distance: np.ndarray,
     start: np.ndarray,
     rows: np.ndarray,
-    reach: float,
+    reaches: np.ndarray,
 ) -> np.ndarray:
     """u at one side's limits. `distance` is that of each target from `centre`, and is found in a bracket."""
     fit, start = pulled.fit, start.copy()
@@ -113,7 +113,7 @@ def _limit(
     for attempt in range(_ROUNDS):
         if not len(rows):
             break
-        pulled.target = centre + side * distance
+        pulled.target, reach = centre + side * distance, reaches[rows]
         search = solve(pulled, start[rows], table.lower, table.upper, rows)
         travel = side * (pulled.scaled(search.point, rows)[0] - centre[rows])
         force = pulled.stiffness[rows] * (distance[rows] - travel)

@@ -5,6 +5,7 @@ import numpy as np
 from jaxtag.core.newton import Status
 from jaxtag.errors import PROFILE, EarlyWarning, cure, warn
 from jaxtag.inference import intervals
+from jaxtag.inference.assumptions import concerns_of
 from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.problem import Problem
@@ -28,6 +29,9 @@ def warnings_of(fit: Result) -> list[str]:
     if "warnings" not in fit.memo:
         checks = fit.problem.capabilities.checks
         own = [] if checks is None else checks.after(fit.problem, fit.point)
+        own += [concern.text for concern in concerns_of(fit)] + list(
+            fit.robust.warnings if fit.robust else []
+        )
         # A saved fit's come first. The others take their place where they are equal, to keep their cures.
         found = {text: text for text in [*fit.origin.warnings, *_of_search(fit), *own]}
         fit.memo["warnings"] = list(found.values())

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtag.core.laplace import Inverse
 from jaxtag.errors import DataError
 from jaxtag.inference.marginal import mode_of
-from jaxtag.inference.variance import standard_errors
+from jaxtag.inference.variance import Widening, standard_errors, widening
 from jaxtag.problem.result import Result
 
 
@@ -31,7 +31,7 @@ def table(fit: Result) -> pd.DataFrame:
         jacobian = sd * doubt.slopes[own]
         jacobian[:, source[each.sd]] += effects
         errors = np.nan_to_num(standard_errors(fit, jacobian)) if sd == 0 else standard_errors(fit, jacobian)
-        se = np.sqrt(errors**2 + sd**2 * _diagonal(doubt.inverse)[own])
+        se = np.sqrt(errors**2 + (sd * widening(fit, jacobian).factor) ** 2 * _diagonal(doubt.inverse)[own])
         origins = np.zeros(len(each.origins))
         found = {
             "level": [*each.origins, *each.levels],
@@ -57,11 +57,11 @@ def reduced(fit: Result, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[:, :count] + by_effect @ doubt.slopes, variance
 
 
-def errors_of(fit: Result, jacobian: np.ndarray) -> np.ndarray:
-    """`standard_errors`, from gradients in the full vector."""
+def errors_of(fit: Result, jacobian: np.ndarray) -> tuple[np.ndarray, Widening]:
+    """`standard_errors` and their `widening`, from gradients in the full vector."""
     by_parameter, variance = reduced(fit, jacobian)
-    errors = standard_errors(fit, by_parameter)
-    return errors if fit.problem.marginal is None else np.sqrt(errors**2 + variance)
+    errors, wider = standard_errors(fit, by_parameter), widening(fit, by_parameter)
+    return np.hypot(errors, wider.factor * np.sqrt(variance)), wider
 
 
 def fitted_count(fit: Result) -> float:

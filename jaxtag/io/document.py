@@ -9,7 +9,7 @@ from jaxtag.errors import DataError, cure
 from jaxtag.util import limits
 
 FORMAT = "jaxtag fit"
-VERSION = 1
+VERSION = 2
 _MAX_BRACKETS = 10_000_000  # An empty list is 2 bytes in the file, and 60 in memory.
 
 

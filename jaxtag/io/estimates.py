@@ -39,7 +39,9 @@ def encode_estimates(fit: Result) -> dict[str, Any]:
         "gradient": encode_numbers(gradient[free]),
         "hessian": [encode_numbers(row[free]) for row in hessian[free]],
         "warnings": list(warnings_of(fit)),
-    }
+    } | (
+        {} if fit.robust is None else {"robust": {"method": fit.robust.method, "cluster": fit.robust.cluster}}
+    )
 
 
 def decode_estimates(problem: Problem, saved: Mapping[str, Any]) -> tuple[Result, str]:

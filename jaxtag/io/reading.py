@@ -10,6 +10,7 @@ from jaxtag._version import __version__
 from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError, message_of, warn
 from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.inference.robust import robust
 from jaxtag.io.document import read_document
 from jaxtag.io.estimates import decode_estimates
 from jaxtag.io.values import decode, decode_table
@@ -94,6 +95,8 @@ def _fit(problem: Any, entry: Mapping[str, Any], written_by: str) -> Result:
     # Some doubts arise in the search, which is not repeated.
     if not (isinstance(cautions := entry["warnings"], list) and set(map(type, cautions)) <= {str}):
         raise DataError("its warnings are not a list of sentences.")
+    if "robust" in entry:
+        fit = robust(fit, entry["robust"]["method"], entry["robust"]["cluster"])
     changed = (
         f"This fit was saved by jaxtag {printable(written_by[:40])}, and in this version {disagreement}. "
         "Either the file or the likelihood has changed: fit it again, with fit.model.fit()."

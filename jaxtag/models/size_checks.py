@@ -52,7 +52,7 @@ def _cause(rule: Rule, count: int, fish: float, every_route: bool) -> tuple[str,
         )
         return (cause, advice) if every_route and count > _MANY_ROUTES else None
     levels = rule.levels if rule.term.kind == "columns" else pd.DataFrame()
-    measured = [name for name in levels if _is_measurement(name, levels[name])]
+    measured = [name for name in levels if is_measurement(name, levels[name])]
     # Whole numbers with hardly more fish than levels may only number the fish, which suits no regression.
     few_fish = count * _FEW_FISH > fish
     if measured and (not few_fish or (levels[measured[0]] % 1).any()):
@@ -75,7 +75,8 @@ def _is_numeric(values: pd.Series | None) -> bool:
     return pd.api.types.is_numeric_dtype(values)
 
 
-def _is_measurement(name: str, values: pd.Series) -> bool:
+def is_measurement(name: str, values: pd.Series, many: int | None = None) -> bool:
+    """Whether a column holds numbers that are no labels, by its name and by having `many` values."""
     if not _is_numeric(values) or re.split(r"[\W_]", name.casefold())[-1] in _LABELS:
         return False
-    return values.nunique() > (_MANY_MEASUREMENTS if (values % 1).any() else _MANY_WHOLE_NUMBERS)
+    return values.nunique() > (many or (_MANY_MEASUREMENTS if (values % 1).any() else _MANY_WHOLE_NUMBERS))

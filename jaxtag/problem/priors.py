@@ -46,6 +46,21 @@ def parse_prior(name: str, text: object) -> tuple[Weights, float, float]:
     return weights(first, second), lower, upper
 
 
+def prior_distance(weights: np.ndarray, value: float) -> tuple[float, float, float]:
+    """One prior's centre, how many of its SDs `value` lies from that, and its curvature there."""
+    linear, square, log, log_square, log_rest = weights.tolist()
+    if log_square:
+        centre = -(log + 1) / (2 * log_square)
+        return (
+            math.exp(centre),
+            abs(math.log(value) - centre) * math.sqrt(-2 * log_square),
+            -2 * log_square / value**2,
+        )
+    centre = -linear / (2 * square) if square else -log / linear if linear else log / (log + log_rest)
+    (peak, here), _, curvature = log_prior(weights[None], np.array([[centre], [value]]))
+    return centre, math.sqrt(2 * max(peak - here, 0)), -float(curvature[1, 0])
+
+
 def in_basis(
     weights: np.ndarray, basis: Basis, point: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -74,6 +74,40 @@ class Checks(NamedTuple):
     after: Callable[["Problem", np.ndarray], list[str]]
 
 
+class Concern(NamedTuple):
+    """A sign that the data break an assumption. `robust` with the arguments `remedy` allows for it."""
+
+    text: str
+    remedy: tuple[str, str | None] | None = None
+
+
+class Scatter(NamedTuple):
+    """The c-hat of one source of data, on `df` degrees of freedom, or NaN where there is no test.
+
+    `alone` replaces entries of the data so that the other sources add nothing. One source needs none.
+    """
+
+    name: str
+    c_hat: float
+    df: float
+    alone: Data | None = None
+
+
+class Clusters(NamedTuple):
+    """One source's score in each of its clusters, a row each. Without the column, `scores` is None."""
+
+    scores: pd.DataFrame | None
+    alone: Data | None = None
+
+
+class Assumptions(NamedTuple):
+    """Of a converged fit's `Result`: its concerns, and for each source, its scatter and its clusters."""
+
+    concerns: Callable[[Any], list[Concern]]
+    scatter: Callable[[Any], list[Scatter]]
+    clusters: Callable[[Any, str], list[Clusters]]
+
+
 class Modes(NamedTuple):
     """Where to look for local optima.
 
@@ -106,6 +140,7 @@ class Capabilities(NamedTuple):
     counting: Counting | None = None
     checks: Checks | None = None
     modes: Modes = Modes()
+    assumptions: Assumptions | None = None
 
 
 @dataclass(frozen=True, eq=False)

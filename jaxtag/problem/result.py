@@ -28,12 +28,28 @@ class Origin(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+class Robust(NamedTuple):
+    """The variance of the score, as a sum of `parts`, each estimated on its `df`.
+
+    It is the information itself, if the model is right. `c_hat` is by source, and `clusters` their number.
+    """
+
+    method: str
+    cluster: str | None
+    parts: np.ndarray
+    df: np.ndarray
+    c_hat: Mapping[str, float]
+    clusters: int
+    warnings: Sequence[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """One fit. `search` and `curvature` are in the coordinates of the search, the rest on the user's scale.
 
     `full` is the point with the modes of any random effects, which is what a model's own kernel takes.
     `values` are where the search ended, and `diverging` is 1 or −1 for each that goes on to infinity.
+    With `robust`, only `curvature_of_values` allows for it: see `inference.variance` for the rest.
     `memo` keeps what is costly and may never be asked for, such as profile limits.
     """
 
@@ -47,6 +63,7 @@ class Result:
     loglik: float
     unidentified: list[str]
     local_optima: LocalOptima | None = None
+    robust: Robust | None = None
     origin: Origin = field(default_factory=Origin)
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 

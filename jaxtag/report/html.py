@@ -14,6 +14,7 @@ import pandas as pd
 from jaxtag._version import __version__
 from jaxtag.errors import DataError, FitWarning, message_of, warn
 from jaxtag.inference import intervals
+from jaxtag.inference.assumptions import concerns_of
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.problem.result import Result, Results, SeparateFits
 from jaxtag.report import summary
@@ -83,7 +84,7 @@ class Report:
         if not fit.converged:
             return sections, []
         blocks, p_value = display_of(fit).goodness()
-        if p_value < _POOR_FIT:
+        if p_value < _POOR_FIT and fit.robust is None and not concerns_of(fit):
             self._cautions.append(_DEPARTURE)
         return [*sections, Section("Goodness of fit", blocks)], display_of(fit).appendices(self._level)
 

@@ -61,10 +61,14 @@ class _Script:
             source = f", from {origin.source}" if (origin := provenance(thing)).from_file else ""
             return printable(f"# {name} is your data frame: {counted(len(thing), 'row')} used{source}.")
         if isinstance(thing, Result):
+            how = thing.robust
+            adjusted = (
+                f".robust({how.method!r}{f', cluster={how.cluster!r}' if how.cluster else ''})" if how else ""
+            )
             if thing.origin.file is not None:
-                return f"{name} = jaxtag.load({thing.origin.file!r})"
+                return f"{name} = jaxtag.load({thing.origin.file!r})" + adjusted
             problem = self.name(thing.problem, "model" if name == "fit" else f"{name}_model")
-            return self.statement(name, f"{problem}.fit", thing.origin.arguments or {})
+            return self.statement(name, f"{problem}.fit", thing.origin.arguments or {}) + adjusted
         if isinstance(thing, SeparateFits | Replicates):
             parent = thing.parent if isinstance(thing, Replicates) else None
             owner = self.name(parent, "fit") if parent else self.name(thing.problem, "model")

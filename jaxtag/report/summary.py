@@ -6,10 +6,14 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import cure
+from jaxtag.inference.assumptions import concerns_of
 from jaxtag.inference.diagnostics import warnings_of
+from jaxtag.inference.fitting import result_of
+from jaxtag.inference.robust import robust
 from jaxtag.problem.problem import Problem
-from jaxtag.problem.result import Result, Results, SeparateFits
-from jaxtag.report.description.kinds import described, remarks_on, units_of
+from jaxtag.problem.result import Result, Results, Robust, SeparateFits
+from jaxtag.report.description.kinds import described, units_of
 from jaxtag.report.render.document import Block, Section
 from jaxtag.resampling.checkpoint.loading import StoredReplicates
 from jaxtag.resampling.replicates import Replicates
@@ -25,7 +29,8 @@ def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "")
     """`intervals` are more columns for the table of estimates, and `legend` says what they are."""
     problem = fit.problem
     title = "Estimates" if fit.converged else "Where the search stopped (not estimates)"
-    table = pd.DataFrame({"estimate" if fit.converged else "value": fit.params, "SE": fit.se})
+    errors, adjusted = _both_errors(fit)
+    table = pd.DataFrame({"estimate" if fit.converged else "value": fit.params, **errors})
     table = table if intervals is None else table.join(intervals)
     if any((measures := units_of(problem, table.index)).values()):
         table["units"] = measures
@@ -34,7 +39,7 @@ def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "")
     return [
         Section("Model", [*described(problem), *_constraints(problem)]),
         Section("Data", [_REDRAWN if problem.redrawn else "", *_data(_tables(problem))]),
-        Section(title, [table.rename_axis("parameter"), legend, *_caveats(fit), _outcome(fit)]),
+        Section(title, [table.rename_axis("parameter"), legend, adjusted, *_caveats(fit), _outcome(fit)]),
         Section("Warnings", [list(warnings_of(fit))], alarming=True),
     ]
 
@@ -110,7 +115,34 @@ def _caveats(fit: Result) -> list[str]:
         sentences.append(
             f"Not identified: {listed(fit.unidentified)}. Other values fit as well, so do not use these."
         )
-    return sentences + remarks_on(fit)
+    if fit.problem.marginal is not None:
+        terms = fit.problem.conditional.parameters.random
+        counts = listed(f"{len(each.levels):,} for {each.name}" for each in terms)
+        sentences.append(
+            f"Random effects ({counts}) are integrated out by the Laplace approximation. Their SDs are on "
+            f"the scale of the link. " + cure("show", "effects", "fit.effects()") + " lists them."
+        )
+    return sentences
+
+
+def _both_errors(fit: Result) -> tuple[dict[str, pd.Series], str]:
+    """The columns of SEs, with the adjusted ones of a robust fit or of one that needs them, and a legend."""
+    remedies = [each.remedy for each in concerns_of(fit) if each.remedy is not None]
+    if fit.robust is None and not remedies:
+        return {"SE": fit.se}, ""
+    adjusted = fit if fit.robust is not None else robust(fit, *remedies[0])
+    how = cast(Robust, adjusted.robust)
+    if how.cluster is None:
+        words = (
+            f"by quasi-likelihood, with c-hat "
+            f"{listed(f'{value:.3g} for the {name}' for name, value in how.c_hat.items())}"
+        )
+    else:
+        words = f"by the sandwich, over {how.clusters:,} levels of {how.cluster}"
+    if fit.robust is None:
+        return {"SE": fit.se, "adjusted SE": adjusted.se}, f"The adjusted SE is {words}. See the warnings."
+    plain = result_of(fit.problem, fit.search).se
+    return {"SE": fit.se, "plain SE": plain}, f"The SEs, intervals and tests are {words}."
 
 
 def _outcome(fit: Result) -> str:

@@ -46,6 +46,10 @@ def bootstrap(
                 "This fit did not converge, so there is no estimate to draw from. See its warnings."
             )
         warn("This fit did not converge, and most of its replicates are unlikely to.")
+    if fit.robust is not None and cluster is None:
+        warn(
+            "These replicates have none of the scatter that this robust fit allows for. Use " + PROFILE + "."
+        )
     if table.has_prior:
         warn(
             "Every replicate has the same prior, so their spread leaves out the doubt that the prior "

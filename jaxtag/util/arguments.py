@@ -26,3 +26,13 @@ def normal_limit(level: float) -> float:
     if not (is_number(level) and 0 < level < 1):
         raise DataError(f"level must lie between 0 and 1, as 0.95 does, and cannot be {level!r}.")
     return NormalDist().inv_cdf((1 + float(level)) / 2)
+
+
+def t_limit(level: float, df: np.ndarray | float) -> np.ndarray:
+    """`normal_limit`, for standard errors that are estimated on `df` degrees of freedom."""
+    normal = normal_limit(level)
+    if np.isinf(df).all():
+        return np.full(np.shape(df), normal)
+    from scipy.special import stdtrit
+
+    return stdtrit(df, (1 + level) / 2)

@@ -12,7 +12,7 @@ from jaxtag.core.families import FAMILIES, Family, coefficient
 from jaxtag.core.solvers import SOLVERS
 from jaxtag.errors import one_of
 from jaxtag.inference.marginal import integrated
-from jaxtag.models.returns import checks, predictions, samplers, starts, tables
+from jaxtag.models.returns import assumptions, checks, predictions, samplers, starts, tables
 from jaxtag.models.returns.grids import Grids
 from jaxtag.models.returns.layout import EVERY_CELL, CellLayout
 from jaxtag.models.returns.likelihood import JointKernel, ReturnsKernel
@@ -22,7 +22,16 @@ from jaxtag.models.shedding.build import is_separable
 from jaxtag.models.variants import as_given, how_read
 from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Label, Parameters, RandomEffects, held_keys
-from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
+from jaxtag.problem.problem import (
+    Assumptions,
+    Capabilities,
+    Checks,
+    Counting,
+    Modes,
+    Problem,
+    Simulation,
+    Spec,
+)
 from jaxtag.tables import Source, read_programme
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.rules import CHANCE, RATE, Value, columns_of, make_rules
@@ -180,5 +189,6 @@ _CAPABILITIES = Capabilities(
     split=tables.split,
     counting=Counting(released_count, predictions.observations),
     checks=Checks(checks.before_fitting, checks.cautions),
+    assumptions=Assumptions(assumptions.concerns, assumptions.scatter, assumptions.clusters),
     modes=Modes(checks.meets_floor, multimodal=("movement",), two_sided=("dispersion",)),
 )

@@ -18,6 +18,7 @@ from jaxtag.util.arguments import is_number
 
 _STEP = 1e-5  # of a finite difference, in standard errors
 _LEAST_DF = 0.5
+_MANY_POOLS = 200  # for each parameter
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def goodness_of_fit(
     if not fit.converged:
         raise DataError("This fit did not converge, so there is nothing to test. See its warnings.")
     problem, point = fit.problem, fit.full
+    if not (expected_returns(problem, point)[0] > 1e-9).any():
+        raise DataError("No return lies in a fitted cell, so there is nothing to test.")
     pools = _Pools(problem, point, least)
     statistic = pools.statistic(problem, point)
     df = round(max(pools.count - _absorbed(fit, pools), 0.0), 2)
@@ -92,6 +95,20 @@ def goodness_of_fit(
             + "."
         )
     return GoodnessOfFit(statistic, df, float(chdtrc(df, statistic)), statistic / df, pools.count)
+
+
+def pooled_statistic(fit: Result) -> tuple[float, float]:
+    """Pearson's statistic and its df, with no SciPy. Among many cells, each parameter takes one whole df."""
+    pools = _Pools(fit.problem, fit.full, 5.0)
+    count = fitted_count(fit)
+    absorbed = (
+        count
+        if pools.count > _MANY_POOLS * count or fit.problem.layout.cells.sparse
+        else _absorbed(fit, pools)
+    )
+    return pools.statistic(fit.problem, fit.full), round(
+        max(pools.count - absorbed, 0.0), 2
+    ) if pools.smallest >= 1 else 0.0
 
 
 class _Pools:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError, warn
+from jaxtag.inference.robust import too_few_clusters
 from jaxtag.models.returns.expected import Expected
 from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems
@@ -20,7 +21,6 @@ from jaxtag.terms.grid import padded_size
 
 _TABULATED = 4096
 _FEW_FISH = 3.0
-_FEW_CLUSTERS = 5
 
 
 def sampler(problem: ReturnsProblem, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
@@ -102,10 +102,8 @@ def _cohort_resampler(problem: ReturnsProblem, cluster: str) -> "CohortResampler
     rows = np.flatnonzero(layout.by_cohort(layout.counted & layout.active))
     named = releases if "cohort" in releases else releases.assign(cohort=layout.names)
     _, groups = levels_of(named.iloc[rows], [cluster])
-    if len(groups) < 2:
-        raise DataError(f"{cluster!r} has one level, so there are no clusters to resample.")
-    if len(groups) < _FEW_CLUSTERS:
-        warn(f"{cluster!r} has only {len(groups)} levels, so the intervals will be too narrow.")
+    for text in too_few_clusters(cluster, len(groups)):
+        warn(text)
     codes = np.full(layout.shape[0], -1)
     for code, members in enumerate(groups):
         codes[rows[members]] = code

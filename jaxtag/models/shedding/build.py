@@ -12,7 +12,7 @@ from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError, cure, one_of, warn
 from jaxtag.inference.marginal import integrated
 from jaxtag.models.retention import refuse_foreign
-from jaxtag.models.shedding import checks, observed, simulation
+from jaxtag.models.shedding import assumptions, checks, observed, simulation
 from jaxtag.models.shedding.layout import (
     RowLayout,
     SheddingProblem,
@@ -30,7 +30,16 @@ from jaxtag.models.splitting import levels_of, require_values
 from jaxtag.models.variants import as_given, entries_of, how_read
 from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Held, Label, RandomEffects, held_keys
-from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
+from jaxtag.problem.problem import (
+    Assumptions,
+    Capabilities,
+    Checks,
+    Counting,
+    Modes,
+    Problem,
+    Simulation,
+    Spec,
+)
 from jaxtag.tables import COUNTS, Source, find_column
 from jaxtag.tables.schemas.recaptures import read_recaptures
 from jaxtag.tables.source.names import fold
@@ -273,5 +282,6 @@ _CAPABILITIES = Capabilities(
     split=_split,
     counting=Counting(fish_count, observed.observations),
     checks=Checks(checks.before_fitting, checks.cautions),
+    assumptions=Assumptions(assumptions.concerns, assumptions.scatter, assumptions.clusters),
     modes=Modes(rugged=checks.meets_floor),
 )

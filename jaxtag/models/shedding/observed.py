@@ -163,14 +163,20 @@ def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
     """Successive times are pooled within each level, into about ten classes or as few as the counts need."""
     if not (is_number(min_expected) and min_expected > 0):
         raise DataError(f"min_expected must be a number above 0, not {min_expected!r}.")
-    problem = fit.problem
-    outcomes, observed, expected = _cells(problem, fit.full)
+    return pearson_test(fit.problem, fit.full, fit.rank, min_expected, fit.converged)
+
+
+def pearson_test(
+    problem: SheddingProblem, point: np.ndarray, rank: int, min_expected: float = 5.0, converged: bool = True
+) -> GoodnessOfFit:
+    """At the full vector `point`, with `rank` parameters fitted."""
+    outcomes, observed, expected = _cells(problem, point)
     strata, years, levels = (
         problem.layout.strata(),
         problem.layout.rows["years"].to_numpy(),
         problem.layout.covariates(True),
     )
-    records, statistic, df = [], 0.0, -(fit.rank - len(problem.conditional.parameters.random))
+    records, statistic, df = [], 0.0, len(problem.conditional.parameters.random) - rank
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)  # in order of time
         # An outcome that is rare throughout joins the next rarest. One that cannot happen is no cell.
@@ -193,7 +199,7 @@ def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
             for at, name in enumerate(outcomes):
                 record |= {name: int(observed[own, at].sum()), f"{name}_expected": expected[own, at].sum()}
             records.append(record)
-    p_value = chi_square_tail(statistic, df) if df > 0 and fit.converged else math.nan
+    p_value = chi_square_tail(statistic, df) if df > 0 and converged else math.nan
     return GoodnessOfFit(statistic, max(df, 0), p_value, pd.DataFrame(records))
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, warn
 from jaxtag.inference.marginal import with_drawn_effects
+from jaxtag.inference.robust import too_few_clusters
 from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of, rows_of_fish, totals_of
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.samplers import OutcomeSampler, Resampler
@@ -57,8 +58,8 @@ def _resampler(problem: SheddingProblem, cluster: str | None) -> Resampler:
     column = find_column(table, cluster)
     require_values(table, [column])
     codes, levels = pd.factorize(table[column], sort=True)
-    if len(levels) < 2:
-        raise DataError(f"{column!r} has one level, so there are no clusters to resample.")
+    for text in too_few_clusters(column, len(levels)):
+        warn(text)
     counts = table[list(outcomes)].to_numpy(float)
     fish, outcome = np.nonzero(counts)
     places = outcome * size + rows_of_fish(problem)[fish]

@@ -20,7 +20,7 @@ from jaxtag.optimize.compiling import run
 from jaxtag.problem.likelihood import Data
 from jaxtag.problem.result import Result
 from jaxtag.resampling.replicates import require_bootstrap_of
-from jaxtag.util.arguments import normal_limit
+from jaxtag.util.arguments import normal_limit, t_limit
 
 Members = list[tuple[float, Result]]
 # From `SheddingKernel.losses` (..., 3, case) and their slopes (3, case, parameter), to a positive quantity
@@ -51,7 +51,8 @@ def summarised(
     """For each quantity in its form, a table of `estimate`, `se`, `lower` and `upper`."""
     level, method, bootstrap = wanted
     one_of("method", method, ["profile", "wald"])
-    reach, profile = normal_limit(level), method == "profile" and bootstrap is None
+    normal_limit(level)
+    profile = method == "profile" and bootstrap is None
     size, weights = len(cases.table), np.array([weight for weight, _ in members])
     found = []
     for weight, fit in members:
@@ -59,7 +60,7 @@ def summarised(
             warn("This fit did not converge, so its predictions are not estimates. See its warnings.")
         data = cases.data(fit)
         evaluators = (_evaluator(fit, data, size, quantity) for quantity, _ in quantities)
-        found.append([_of_one(fit, each, reach, profile and weight >= _NEGLIGIBLE) for each in evaluators])
+        found.append([_of_one(fit, each, level, profile and weight >= _NEGLIGIBLE) for each in evaluators])
     tables = [
         _mixture(weights, np.stack([each[at] for each in found], 1), form, level)
         for at, (_, form) in enumerate(quantities)
@@ -86,7 +87,7 @@ def _evaluator(fit: Result, data: Data, size: int, quantity: Quantity) -> Evalua
     return evaluate
 
 
-def _of_one(fit: Result, of_full: Evaluator, reach: float, profile: bool) -> np.ndarray:
+def _of_one(fit: Result, of_full: Evaluator, level: float, profile: bool) -> np.ndarray:
     """Four rows: the values, their SEs, and their lower and upper limits."""
     free = ~fit.problem.conditional.parameters.latent
 
@@ -97,14 +98,16 @@ def _of_one(fit: Result, of_full: Evaluator, reach: float, profile: bool) -> np.
         return values, slopes[:, free]
 
     values, slopes = of_full(fit.full[None])
-    values, errors = values + 0.0, errors_of(fit, slopes)
+    values, (errors, wider) = values + 0.0, errors_of(fit, slopes)
     if fit.at_bound and (errors == 0).any():  # A value that a bound holds has no SE, even if it has no slope.
         errors = np.where((errors == 0) & (evaluate(loosened(fit)[None])[0] != values), np.nan, errors)
     # The effect of one group is no parameter, and has no profile.
     if profile and fit.converged and not reduced(fit, slopes)[1].any():
-        return np.vstack([values, errors, profile_limits(fit, evaluate, values, errors, reach)])
+        return np.vstack(
+            [values, errors, profile_limits(fit, evaluate, values, errors / wider.factor, wider.reach(level))]
+        )
     with np.errstate(all="ignore"):
-        factor = np.exp(reach * np.where(errors == 0, 0.0, errors / values))
+        factor = np.exp(t_limit(level, wider.df) * np.where(errors == 0, 0.0, errors / values))
         return np.array([values, errors, values / factor, values * factor])
 
 

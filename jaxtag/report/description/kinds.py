@@ -4,27 +4,22 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from jaxtag.problem.problem import Problem
-from jaxtag.problem.result import Result
 from jaxtag.report.description import returns, shedding
 
 
 class _Describer(NamedTuple):
-    """`units` are by keyword. `remarks` go below the estimates of a converged fit."""
+    """`units` are by keyword."""
 
     title: str = "A fitted likelihood"
     description: Callable[[Problem], list[str]] = lambda problem: ["A likelihood supplied by the user."]
     units: Callable[[Problem], dict[str, str]] = lambda problem: {}
-    remarks: Callable[[Result], list[str]] = lambda fit: []
 
 
 _DESCRIBERS = {
     "Model": _Describer(),
     "SheddingModel": _Describer("Tag shedding", shedding.description, shedding.units),
     "ReturnsModel": _Describer(
-        "Mortality, catchability and movement from tag returns",
-        returns.description,
-        returns.units,
-        returns.remarks,
+        "Mortality, catchability and movement from tag returns", returns.description, returns.units
     ),
 }
 
@@ -36,10 +31,6 @@ def title_of(problem: Problem) -> str:
 def described(problem: Problem) -> list[str]:
     """The model and its data, in sentences."""
     return _DESCRIBERS[problem.spec.kind].description(problem)
-
-
-def remarks_on(fit: Result) -> list[str]:
-    return _DESCRIBERS[fit.problem.spec.kind].remarks(fit)
 
 
 def units_of(problem: Problem, names: Iterable[str]) -> dict[str, str]:

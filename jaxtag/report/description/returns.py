@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxtag.errors import cure
-from jaxtag.models.returns.structure import ReturnsProblem, family_of, joint_problems
+from jaxtag.models.returns.structure import ReturnsProblem, joint_problems
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import Result
 from jaxtag.report.description import shedding
@@ -15,7 +15,6 @@ _FAMILIES = {
     "negative_binomial": "negative binomial: variance = mean + dispersion × mean²",
     "dirichlet_multinomial": "Dirichlet-multinomial: weights = chances / dispersion",
 }
-_SCATTERED = 1.5  # of deviance for each degree of freedom
 _APPROXIMATION = (
     "The hampton1991 solver is an approximation: the paper's equations as printed, which feed the third area "
     "as if no fish moved between the first two within a period. For new work use "
@@ -41,42 +40,6 @@ def description(problem: ReturnsProblem) -> list[str]:
         *_shedding(problem),
     ]
     return words + ([_APPROXIMATION] if options["solver"] == "hampton1991" else [])
-
-
-def remarks(fit: Result) -> list[str]:
-    """A word on overdispersion. The deviance needs no expected returns, and so no program of its own.
-
-    Sparse cells make it too small, so it can raise a doubt but not settle one.
-    """
-    problem = fit.problem
-    if family_of(problem).dispersed:
-        return []
-    layout, data = problem.layout.cells, problem.data
-    df = data["weight"] @ problem.layout.steps.open_cells() - fit.rank
-    if df < 1:
-        return []
-    (spell, _, counts), fish = layout.listed(data), problem.layout.cells.at_risk(data)
-    counts = counts * layout.counted[spell]
-    total = layout.by_cohort(counts, spell)
-    rest = _x_log_x(fish - total) - _x_log_x(fish) if family_of(problem).closed else -total
-    best = data["weight"] @ (layout.by_cohort(_x_log_x(counts), spell) + rest) + problem.constant()
-    deviance = 2 * (best - fit.loglik)
-    if problem.kernel.joint or deviance < max(_SCATTERED * df, df + 4 * np.sqrt(2 * df)):
-        return [
-            "The SEs assume no overdispersion. Test that, and get c-hat, with "
-            + cure("show", "goodness_of_fit", "fit.goodness_of_fit()")
-            + "."
-        ]
-    return [
-        f"The returns scatter more than the model allows (deviance {deviance:,.0f} on {df:,.0f} degrees of "
-        "freedom), so the SEs are too small. Get c-hat with "
-        + cure("show", "goodness_of_fit", "fit.goodness_of_fit()")
-        + "."
-    ]
-
-
-def _x_log_x(counts: np.ndarray) -> np.ndarray:
-    return counts * np.log(np.where(counts > 0, counts, 1))
 
 
 def units(problem: ReturnsProblem) -> dict[str, str]:
