@@ -2,8 +2,9 @@
 
 from jaxtag.errors import DataError
 
-MAX_FILE_BYTES = 250_000_000
+MAX_FILE_BYTES = 250_000_000  # as it is saved, and again once decompressed
 MAX_WORKBOOK_BYTES = 500_000_000  # once unzipped
+MAX_R_TEXTS = 10_000_000  # cells of text in a file of R data, each of which takes 400 bytes to parse
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000  # a release-by-period matrix has a column for each period
 MAX_TABLE_CELLS = 40_000_000  # rows times columns of one input table
@@ -16,8 +17,17 @@ MAX_COHORTS = 20_000
 MAX_CELLS = 20_000_000  # numbers in any one array that a returns model stores
 MAX_PARAMETERS = 2000
 
+SMALLER = "Keep only the columns you need, or collapse equal rows into one with a count."
+
 
 def within(size: float, limit: float, what: str, where: str, cure: str) -> None:
     """Refuse a size that is past its limit."""
     if size > limit:
         raise DataError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,.0f}. {cure}")
+
+
+def check_table(rows: int, columns: int, source: str) -> None:
+    """Refuse a table that is past the limits."""
+    within(rows, MAX_ROWS, "rows", source, "Collapse equal rows into one with a count.")
+    within(columns, MAX_COLUMNS, "columns", source, "Keep only the columns you need.")
+    within(rows * columns, MAX_TABLE_CELLS, "cells", source, "Keep only the columns you need.")

@@ -94,7 +94,8 @@ PROGRAMME_NAMES = tuple(
 def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) -> Layout:
     """A kind of table, with the user's names. A key such as "effort.period" holds for that table alone."""
     own = {key.removeprefix(f"{kind}."): name for key, name in mapping.items() if key.startswith(f"{kind}.")}
-    return replace(_LAYOUTS[kind], mapping={**mapping, **own}, others=others)
+    relatives = tuple(replace(each, mapping=mapping) for name, each in _LAYOUTS.items() if name != kind)
+    return replace(_LAYOUTS[kind], mapping={**mapping, **own}, others=others, relatives=relatives)
 
 
 def any_layout(mapping: Mapping[str, str]) -> Layout:

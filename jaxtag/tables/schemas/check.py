@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def check_file(
     kinds.check_period_length(period_length)
     if kind is not None:
         one_of("kind", kind, KINDS)
-    sheets = sheets_of(source)
+    sheets = sheets_of(source, encoding)
     if len(sheets) == 1:
         kind = kind or ("recaptures" if releases is not None else None)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # each is also a note
@@ -100,7 +101,7 @@ def _check(
     except DataError as error:
         if not sheets:
             return Checked(
-                "the table" if isinstance(source, pd.DataFrame) else str(source), kind, faults=str(error)
+                str(source) if isinstance(source, str | PathLike) else "the table", kind, faults=str(error)
             )
         reports = [report for sheet in sheets if (report := sheet.faults.report()) not in str(error)]
         story, set_aside = tuple(sheets[0].story()), tuple(sheets[0].set_aside)

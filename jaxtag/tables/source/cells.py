@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, Self
 
@@ -43,13 +44,13 @@ def clean(value: Any) -> Cell:
         return str(value)
     if isinstance(value, int | np.integer):
         return int(value)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating | Decimal):
         return float(value)
     if isinstance(value, datetime.timedelta):
         return f"{value / datetime.timedelta(days=1)} days"
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return clean(str(value))
+    return clean(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
 
 
 def _are_clean(values: Sequence[Any]) -> bool:
@@ -80,6 +81,12 @@ class Column:
     def of_cells(cls, values: Sequence[Any], codes: NDArray[Any]) -> Self:
         cells = values if _are_clean(values) else [clean(value) for value in values]
         return cls(np.array(cells, dtype=object), codes)
+
+    @classmethod
+    def of_objects(cls, cells: NDArray[np.object_]) -> Self:
+        """A column of cells that are clean already."""
+        codes, values = pd.factorize(cells)
+        return cls(values, codes)
 
     @classmethod
     def of_series(cls, series: pd.Series | pd.Index) -> Self:
@@ -113,6 +120,10 @@ class Column:
     def among(self, words: frozenset[str]) -> Mask:
         """The rows that hold one of these lower-case words, in any case."""
         return self.map(lambda text: text.casefold() in words, bool)
+
+    def text(self, row: int) -> str:
+        """One row's value as text."""
+        return as_text(self.values[self.codes[row]])
 
     def cells(self) -> NDArray[Any]:
         """Each row's value."""

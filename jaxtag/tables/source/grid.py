@@ -1,8 +1,8 @@
 """Rows of cells to named columns, without the titles, blank rows, notes and totals around the data."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice, zip_longest
 
 import numpy as np
@@ -12,23 +12,27 @@ from jaxtag.errors import DataError
 from jaxtag.tables.source import bulk
 from jaxtag.tables.source.cells import Column, ColumnBuilder, as_text, clean
 from jaxtag.tables.source.faults import Mask, name_rows, plural
+from jaxtag.tables.source.formats.book import Span
+from jaxtag.tables.source.header import UNIT, read_header, texts_of
 from jaxtag.tables.source.layout import HEAD_ROWS, Layout, Row
+from jaxtag.tables.source.names import fold
+from jaxtag.tables.source.r_text import has_row_names
 from jaxtag.util import limits
 
 _CHUNK_CELLS = 20_000
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(?i)(?:(?:.+ |sub-?)?totals?|sum|totals? (?!length).+|totaux|gesamt|summe|合計|合计)[:.]?"
 )
 _REMARK = re.compile(r"```.*|[#*] .*|\w+: .+|\S+ \S+ \S+ .+")
-_UNIT = re.compile(
-    r"(?i)[(\[].*[)\]]|[-%#]|[cm]?m|k?g|t|tonnes|d|days?|yrs?|years?|units?|text|date|n|no\.|number|fish|count"
-    r"|[dmy]+([-/.][dmy]+){2}"
-)
 
 
 @dataclass
 class Grid:
-    """A table's columns, as typed. `uneven` marks rows of text with too many or too few cells."""
+    """A table's columns, as typed. `uneven` marks rows of text with too many or too few cells.
+
+    `doubts` could change a result, and become warnings. `above` is the rows above the header.
+    `merged_down` and `merged_across` give, by a column's position, the rows that share a figure.
+    """
 
     names: list[str]
     columns: list[Column]
@@ -36,42 +40,75 @@ class Grid:
     uneven: Mask
     notes: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    above: list[list[str]] = field(default_factory=list)
+    merged_down: dict[int, list[int]] = field(default_factory=dict)
+    merged_across: dict[int, list[int]] = field(default_factory=dict)
 
+    def row(self, position: int) -> list[str]:
+        return [column.text(position) for column in self.columns]
 
-def check_size(rows: int, columns: int, source: str) -> None:
-    """Refuse a table that is past the limits."""
-    limits.within(rows, limits.MAX_ROWS, "rows", source, "Collapse equal rows into one with a count.")
-    limits.within(columns, limits.MAX_COLUMNS, "columns", source, "Keep only the columns you need.")
-    limits.within(rows * columns, limits.MAX_TABLE_CELLS, "cells", source, "Keep only the columns you need.")
+    def filled(self) -> np.ndarray:
+        """How many cells of each row are not blank."""
+        filled = np.zeros(len(self.index), np.int32)
+        for column in self.columns:
+            filled += ~column.blank
+        return filled
+
+    def take(self, keep: Mask) -> "Grid":
+        if keep.all():
+            return self
+        columns = [column.take(keep) for column in self.columns]
+        return replace(self, columns=columns, index=self.index[keep], uneven=self.uneven[keep])
+
+    def report(self, rows: Mask, what: str, source: str) -> None:
+        """Say that these rows are set aside."""
+        if rows.any():
+            where = name_rows(self.index, rows)
+            self.set_aside.append(f"{plural(rows.sum(), 'row')} of {source} set aside as {what}: {where}.")
 
 
 def gather(
-    rows: Iterator[Row], layout: Layout, source: str, separator: str | None, data: bytes = b""
+    rows: Iterator[Row],
+    layout: Layout,
+    source: str,
+    separator: str | None,
+    data: bytes = b"",
+    *,
+    merged: Sequence[Span] = (),
+    width: int = 0,
 ) -> Grid:
-    """Find the header, and collect the rows below it. A worksheet has no `separator` or `data`."""
+    """Find the header, and collect the rows below it.
+
+    Text has a `separator` and `data`. A worksheet has `merged` cells, and a `width` that may pass its header.
+    """
     head = list(islice(rows, HEAD_ROWS))
-    check_size(0, max(map(len, head), default=0), source)
-    at = layout.find_header(head)
-    if at is None:
+    limits.check_table(0, max(map(len, head), default=0), source)
+    header = read_header(head, layout, merged)
+    if header is None:
         raise DataError(
             f"{source} is empty: its first {HEAD_ROWS} rows hold nothing. Check that it was saved."
         )
-    names = [as_text(clean(cell)) for cell in head[at]]
-    if separator in (" ", "\t") and _has_row_names(names, head[at + 1 :]):
+    top, at, names = header
+    if separator and has_row_names(names, head[at + 1 :], data, source):
         names.insert(0, "")
-    width = len(names)
-    notes = [f"The header is row {at + 1}{'; the rows above it are skipped' if at else ''}."]
+    width = max(width, len(names))
+    names += [""] * (width - len(names))
+    where = f"row {at + 1}" if top == at else f"rows {top + 1} and {at + 1}, read together"
+    notes = [f"The header is {where}{'; the rows above it are skipped' if top else ''}."]
+    above = [texts_of(row) for row in head[:top]]
     if separator and len(data) > bulk.MIN_BYTES:
-        check_size(data.count(b"\n") - at - 1, width, source)
+        limits.check_table(data.count(b"\n") - at - 1, width, source)
         if columns := bulk.read_even_rows(data, separator, at + 1, width):
             size = len(columns[0].codes)
-            return Grid(names, columns, pd.RangeIndex(at + 2, at + 2 + size), np.zeros(size, bool), notes)
+            index = pd.RangeIndex(at + 2, at + 2 + size)
+            return Grid(names, columns, index, np.zeros(size, bool), notes, above=above)
     named = max(position for position, name in enumerate(names) if name) + 1
     builders = [ColumnBuilder() for _ in names]
     uneven: list[bool] = []
     rows = chain(head[at + 1 :], rows)
     while chunk := list(islice(rows, max(1, _CHUNK_CELLS // width))):
-        check_size(len(uneven) + len(chunk), width, source)
+        limits.check_table(len(uneven) + len(chunk), width, source)
         uneven += [len(row) != width and (len(row) < named or any(map(clean, row[width:]))) for row in chunk]
         cells = zip_longest(*(row if len(row) <= width else row[:width] for row in chunk), fillvalue="")
         for builder, column in zip_longest(builders, cells, fillvalue=None):
@@ -79,40 +116,27 @@ def gather(
     index = pd.RangeIndex(at + 2, at + 2 + len(uneven))
     # A worksheet's cells cannot slip into the wrong column.
     slipped = np.array(uneven, dtype=bool) & (separator is not None)
-    return Grid(names, [builder.finish() for builder in builders], index, slipped, notes)
-
-
-def _has_row_names(names: list[str], rows: list[Row]) -> bool:
-    """R's write.table leaves its column of row numbers out of the header."""
-    rows = [row for row in rows if row]
-    numbered = all(len(row) == len(names) + 1 and row[0].isdecimal() and row[-1] for row in rows)
-    return bool(rows) and numbered and [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))]
+    return Grid(names, [builder.finish() for builder in builders], index, slipped, notes, above=above)
 
 
 def trim(grid: Grid, source: str) -> Grid:
     """The grid without its rows that are not data. All but the blank ones are reported."""
-    filled = np.zeros(len(grid.index), np.int32)
-    for column in grid.columns:
-        filled += ~column.blank
+    filled = grid.filled()
     keep = filled > 0
     if not keep.any():
         raise DataError(f"{source} has a header but no rows. Check that it was saved whole.")
     for what, find in [
         ("remarks", _remarks),
-        ("the header again", _headers),
+        ("the header again", repeated_headers),
         ("units", _units),
         ("totals", _totals),
         ("totals", _sums),
     ]:
         found = find(grid, keep, filled) & keep
         if found.any() and (keep & ~found).any():
-            rows = name_rows(grid.index, found)
-            grid.set_aside.append(f"{plural(found.sum(), 'row')} of {source} set aside as {what}: {rows}.")
+            grid.report(found, what, source)
             keep = keep & ~found
-    if keep.all():
-        return grid
-    columns = [column.take(keep) for column in grid.columns]
-    return Grid(grid.names, columns, grid.index[keep], grid.uneven[keep], grid.notes, grid.set_aside)
+    return grid.take(keep)
 
 
 def _matching(column: Column, pattern: re.Pattern[str], rows: Mask) -> Mask:
@@ -131,19 +155,24 @@ def _remarks(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
     return _matching(grid.columns[0], _REMARK, (filled == 1) & (len(grid.columns) > 1))
 
 
-def _headers(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
-    """Files pasted end to end repeat the header."""
-    same = keep.copy()
-    for name, column in zip(grid.names, grid.columns, strict=True):
-        if same.any():
-            same &= (column.values == name)[column.codes] if not column.is_numeric else False
+def repeated_headers(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
+    """Files pasted end to end repeat the header, perhaps in another case or spacing."""
+    same = keep & (filled == sum(map(bool, grid.names))) & (not any(c.is_numeric for c in grid.columns))
+    for name, column in sorted(
+        zip(grid.names, grid.columns, strict=True), key=lambda each: len(each[1].values)
+    ):
+        codes = np.flatnonzero(np.bincount(column.codes[same]))
+        equal = [fold(as_text(cell)) == fold(name) for cell in column.values[codes].tolist()]
+        if not any(equal):
+            return np.zeros_like(same)
+        same &= np.isin(column.codes, codes[equal])
     return same
 
 
 def _units(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
     """A first row with nothing but units, such as (cm)."""
     first = np.arange(len(keep)) == keep.argmax()
-    units = sum(_matching(column, _UNIT, first).any() for column in grid.columns)
+    units = sum(_matching(column, UNIT, first).any() for column in grid.columns)
     return first & (filled == units)
 
 
@@ -156,10 +185,10 @@ def _totals(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
         if not any(word in text for word in ("tota", "sum", "gesamt", "合")):  # far quicker than the pattern
             leading &= column.blank
             continue
-        found = _matching(column, _TOTAL, leading)
+        found = _matching(column, TOTAL, leading)
         if found.sum() <= keep.sum() / 2:  # any more, and it is a label
             totals |= found
-        if _matching(column, _TOTAL, last).any() and _matching(column, _TOTAL, keep).sum() == 1:
+        if _matching(column, TOTAL, last).any() and _matching(column, TOTAL, keep).sum() == 1:
             # A fish whose comment ends in "total" has its other cells filled.
             word = column.texts[column.codes[last][0]]
             totals |= last & (" " not in word or filled < len(grid.columns) / 2)

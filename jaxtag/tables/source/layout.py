@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from jaxtag.errors import DataError, one_of, suggest
+from jaxtag.errors import DataError, cure, one_of, suggest
 from jaxtag.tables.source.cells import as_text, clean
 from jaxtag.tables.source.names import fold
 
@@ -58,11 +58,38 @@ class Layout:
     mapping: Mapping[str, str] = field(default_factory=dict)  # role to the user's name
     others: tuple[str, ...] = ()  # further names that mark the header
     guesses: tuple[Guess, ...] = ()
+    relatives: tuple["Layout", ...] = ()  # the other kinds of table, which may share a workbook with it
 
     @cached_property
     def _known(self) -> set[str]:
         mapped = [self.mapping[role] for role in self.roles if role in self.mapping]
         return {fold(name) for name in (*self.roles, *mapped, *self.others)}
+
+    @cached_property
+    def _guessed(self) -> re.Pattern[str]:
+        return re.compile("|".join(f"(?:{p})" for guess in self.guesses for p in guess.patterns.values()))
+
+    def knows(self, name: str) -> bool:
+        """Whether a column of this name may have a role."""
+        folded = fold(name)
+        return 0 < len(folded) < 60 and (folded in self._known or bool(self._guessed.fullmatch(folded)))
+
+    def is_called(self, title: str, in_part: bool = False) -> bool:
+        """Whether a sheet's name says that it is of this kind. In part, "Recaptures 2019" does."""
+        folded = fold(title)
+        return (
+            folded.startswith(self.sheet_names) if in_part else folded.removesuffix("s") in self.sheet_names
+        )
+
+    def is_another_kind(self, header: Row, title: str = "") -> bool:
+        """Whether a table is better taken for one of the other kinds."""
+        own = self.recognised(header) if self.fits(header) else 0
+        called = self.is_called(title, in_part=True)
+        return any(
+            other.recognised(header) > own or (other.is_called(title, in_part=True) and not called)
+            for other in self.relatives
+            if other.fits(header) or (title and other.is_called(title))
+        )
 
     def recognised(self, row: Row) -> int:
         """How many expected names the row holds."""
@@ -104,8 +131,8 @@ def checked_mapping(columns: Mapping[str, str] | None, roles: Iterable[str]) -> 
         if fold(key) not in by_folded:
             hint = suggest(key, [role for role in by_folded.values() if "." not in role])
             if fold(name) in by_folded:
-                hint = f"Our name comes first: columns={{{name!r}: {key!r}}}."
-            raise DataError(f"columns: {key!r} is not the name of a column that jaxtag reads. {hint}")
+                hint = "Our name comes first: " + cure("columns", {name: key}) + "."
+            raise DataError(f"columns: {key!r} is not the name of a column that jaxtag reads. " + hint)
     return {by_folded[fold(key)]: as_text(clean(name)) for key, name in columns.items()}
 
 

@@ -1,103 +1,97 @@
-"""The one reader of every table: a frame, a text file or a sheet of a workbook, to a `Sheet`."""
+"""The one reader of every table: a frame, or a file of any format, to a `Sheet`."""
 
 import os
-import re
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, suggest
-from jaxtag.tables.source import text, workbook
-from jaxtag.tables.source.cells import Column, as_text, clean
-from jaxtag.tables.source.grid import Grid, check_size, gather, trim
+from jaxtag.errors import DataError
+from jaxtag.tables.source import choosing, leftovers, r_text, text, worksheet
+from jaxtag.tables.source.cells import Column
+from jaxtag.tables.source.formats.book import Book, SavedFrame
+from jaxtag.tables.source.formats.frames import ArrowFrame, to_pandas
+from jaxtag.tables.source.grid import Grid, gather, trim
+from jaxtag.tables.source.header import joined_names, texts_of
 from jaxtag.tables.source.layout import Layout, Options, Row
+from jaxtag.tables.source.opening import Archive, Opened, open_file
 from jaxtag.tables.source.provenance import Provenance, has_provenance, provenance
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
-Source: TypeAlias = pd.DataFrame | str | os.PathLike
-
-_ZIP = b"PK\x03\x04"
+Source: TypeAlias = pd.DataFrame | ArrowFrame | str | os.PathLike
 
 
 def read_sheet(source: Source, layout: Layout, options: Options) -> Sheet:
     """The table's cells as typed, with its columns matched to the layout's roles."""
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, layout, options)
     if not isinstance(source, str | os.PathLike):
-        raise DataError(f"The {layout.name} must be a DataFrame or a path, not {type(source).__name__}.")
-    name, sheet_name = _split_name(os.fsdecode(source))
-    data = _read_bytes(name)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(f"{name} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
-    if not data.startswith(_ZIP):
-        if sheet_name is not None:
-            raise DataError(f"{name} is not an .xlsx workbook, so it has no sheet {sheet_name!r}.")
-        return _from_text(data, name, layout, options)
-    rows, title, from_1904 = workbook.open_sheet(data, sheet_name, layout, name)
-    name = f"{name}#{title}"
-    origin = Provenance(name, (f"Read the sheet {title!r} of a workbook.",), from_file=True)
-    return Sheet(trim(gather(rows, layout, name, None), name), origin, layout, options, from_1904=from_1904)
+        return _from_frame(source, layout, options)
+    file = open_file(os.fsdecode(source), options.encoding)
+    if isinstance(file.content, Archive):
+        raise choosing.several(file.content.members, "file", layout.name, file.name)
+    if isinstance(file.content, Book):
+        return _from_book(file.content, file, layout, options)
+    return _from_text(file.content, file, layout, options)
 
 
-def sheets_of(source: Source) -> list[Source]:
-    """Each sheet that holds anything, if this is a whole workbook, and otherwise the source itself."""
+def sheets_of(source: Source, encoding: str | None = None) -> list[Source]:
+    """Each table that holds anything, if this is a whole workbook or the like, or else the source itself."""
     if isinstance(source, str | os.PathLike):
-        name, sheet_name = _split_name(os.fsdecode(source))
-        data = _read_bytes(name)
-        if sheet_name is None and data.startswith(_ZIP):
-            return [f"{name}#{title}" for title in workbook.heads(data, name)]
+        file = open_file(os.fsdecode(source), encoding)
+        if isinstance(file.content, Archive):
+            members = [f"{file.name}#{member}" for member in file.content.members]
+            return [table for member in members for table in sheets_of(member, encoding)]
+        if isinstance(file.content, Book) and file.wanted is None:
+            return [_titled(file.name, title) for title in choosing.filled_titles(file.content, file.name)]
     return [source]
 
 
-def _split_name(name: str) -> tuple[str, str | None]:
-    """The two parts of book.xlsx#Sheet, unless a file has that very name."""
-    if not os.path.exists(os.path.expanduser(name)):
-        if parts := re.fullmatch(r"(?is)(.*?\.xls[xm]?)#(.*)", name):
-            return parts[1], parts[2]
-        path, _, sheet = name.rpartition("#")
-        if os.path.isfile(os.path.expanduser(path)):
-            return path, sheet
-    return name, None
+def _titled(name: str, title: str) -> str:
+    return f"{name}#{title}" if title else name
 
 
-def _read_bytes(name: str) -> bytes:
-    path = Path(os.path.expanduser(name))
-    cure = "Keep only the columns you need, or collapse equal rows into one with a count."
-    try:
-        size = path.stat().st_size
-        limits.within(size, limits.MAX_FILE_BYTES, "bytes", name, cure)
-        with path.open("rb") as file:
-            data = file.read((size or limits.MAX_FILE_BYTES) + 1)  # a pipe has no size
-    except FileNotFoundError:
-        hint = suggest(path.name, os.listdir(path.parent)) if os.access(path.parent, os.R_OK) else ""
-        raise DataError(
-            f"{name}: no such file. {hint if hint.startswith('Did') else 'Check the path.'}"
-        ) from None
-    except (OSError, ValueError) as error:
-        if isinstance(error, DataError):
-            raise
-        reason = getattr(error, "strerror", None) or error
-        raise DataError(
-            f"{name[:200]} cannot be read ({reason}). Give the path of a CSV or .xlsx file."
-        ) from None
-    limits.within(len(data), limits.MAX_FILE_BYTES, "bytes", name, cure)
-    return data
+def _from_book(book: Book, file: Opened, layout: Layout, options: Options) -> Sheet:
+    book, doubts = replace(book, open=lru_cache(maxsize=3)(book.open)), list[str]()
+    if file.wanted is None:
+        title, doubts = choosing.choose(book, layout, file.name)
+    else:
+        title = choosing.named(book.titles, file.wanted, book.noun, file.name)
+    table, name = book.open(title), _titled(file.name, title)
+    kind = "a workbook" if book.noun == "sheet" else book.kind
+    note = f"Read the {book.noun} {title!r} of {kind}." if title else f"Read as {kind}."
+    origin = Provenance(name, (*file.notes, note), from_file=True)
+    if isinstance(table, SavedFrame):
+        grid, from_1904 = _trimmed(_numbered(table.frame, layout, name), layout, name), False
+        doubts += table.doubts
+    else:
+        grid, from_1904 = worksheet.grid_of(table, layout, name), table.from_1904
+    grid.doubts += doubts
+    return Sheet(grid, origin, layout, options, from_1904=from_1904)
 
 
-def _from_text(data: bytes, name: str, layout: Layout, options: Options) -> Sheet:
+def _from_text(data: bytes, file: Opened, layout: Layout, options: Options) -> Sheet:
+    name = file.name
     data, encoding = text.to_utf8(data, options.encoding, name)
-    check_size(max(data.count(b"\n"), data.count(b"\r")) - 1, 1, name)
+    limits.check_table(max(data.count(b"\n"), data.count(b"\r")) - 1, 1, name)
     separator = text.find_separator(data, layout, name)
+    data = r_text.with_doubled_quotes(data, separator)
     rows = text.split(data, separator, name)
     if b'"' in data:
         rows = _with_closed_quotes(rows, separator, name)
     note = f"Read as text in {encoding}, separated by {text.SEPARATORS[separator]}."
-    grid = trim(gather(rows, layout, name, separator, data), name)
-    return Sheet(grid, Provenance(name, (note,), from_file=True), layout, options, separator=separator)
+    grid = _trimmed(gather(rows, layout, name, separator, data), layout, name)
+    origin = Provenance(name, (*file.notes, note), from_file=True)
+    return Sheet(grid, origin, layout, options, separator=separator)
+
+
+def _trimmed(grid: Grid, layout: Layout, name: str) -> Grid:
+    leftovers.doubt_columns_beside(grid, layout)
+    grid = trim(leftovers.without_tables_below(grid, layout, name), name)
+    leftovers.doubt_rows_above(grid, layout)
+    return grid
 
 
 def _with_closed_quotes(rows: Iterator[Row], separator: str, name: str) -> Iterator[Row]:
@@ -122,19 +116,46 @@ def _open_quote(name: str, number: int) -> DataError:
     )
 
 
-def _from_frame(frame: pd.DataFrame, layout: Layout, options: Options) -> Sheet:
-    origin = provenance(frame, f"the {layout.name} table")
-    check_size(len(frame), frame.shape[1], origin.source)
+def _from_frame(table: object, layout: Layout, options: Options) -> Sheet:
+    name = f"the {layout.name} table"
+    if (frame := to_pandas(table, name)) is None:
+        raise DataError(f"The {layout.name} must be a DataFrame or a path, not {type(table).__name__}.")
+    origin = provenance(frame, name)
+    grid = _grid_of(frame, layout, origin.source)
+    if has_provenance(frame):
+        return Sheet(grid, origin, layout, options, tidy=True)
+    return Sheet(_trimmed(grid, layout, origin.source), origin, layout, options)
+
+
+def _grid_of(frame: pd.DataFrame, layout: Layout, source: str) -> Grid:
+    limits.check_table(len(frame), frame.shape[1], source)
     if frame.empty:
-        raise DataError(f"{origin.source} has no rows. Check the filter that made it.")
-    names = [as_text(clean(name)) for name in frame.columns]
+        raise DataError(f"{source} has no rows. Check the filter that made it.")
+    names = _names_of(frame.columns, layout)
     columns = [Column.of_series(series) for _, series in frame.items()]
     for level, name in enumerate(frame.index.names):  # as groupby and pivot leave them
         if name is not None and str(name) not in names:
             names.append(str(name))
             columns.append(Column.of_series(frame.index.get_level_values(level)))
     index = frame.index.to_flat_index().rename(None)
-    grid = Grid(names, columns, index, np.zeros(len(frame), dtype=bool))
-    if has_provenance(frame):
-        return Sheet(grid, origin, layout, options, tidy=True)
-    return Sheet(trim(grid, origin.source), origin, layout, options)
+    return Grid(names, columns, index, np.zeros(len(frame), dtype=bool))
+
+
+def _names_of(columns: pd.Index, layout: Layout) -> list[str]:
+    """The levels of a MultiIndex are the rows of a header."""
+    if columns.nlevels == 1:
+        return texts_of(columns)
+    rows = [texts_of(columns.get_level_values(level)) for level in range(columns.nlevels)]
+    *above, names = ([("" if name.startswith("Unnamed: ") else name) for name in row] for row in rows)
+    for row in reversed(above):
+        names = joined_names(row, names, layout)
+    return names
+
+
+def _numbered(frame: pd.DataFrame, layout: Layout, source: str) -> Grid:
+    """A saved frame, with its rows numbered from 1. Labels that they had become a column with no name."""
+    grid = _grid_of(frame, layout, source)
+    if frame.index.names == [None] and not frame.index.equals(pd.RangeIndex(len(frame))):
+        grid.names.insert(0, "")
+        grid.columns.insert(0, Column.of_series(frame.index))
+    return replace(grid, index=pd.RangeIndex(1, len(frame) + 1))

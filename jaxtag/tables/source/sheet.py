@@ -14,6 +14,7 @@ from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.source.grid import Grid
 from jaxtag.tables.source.layout import Layout, Options
+from jaxtag.tables.source.merging import flag_shared_figures
 from jaxtag.tables.source.names import fold
 from jaxtag.tables.source.provenance import Provenance
 
@@ -51,6 +52,9 @@ class Sheet:
             "the row has more or fewer cells than the header",
             "Give it a cell for each column, and quote any value that holds the separator.",
         )
+        flag_shared_figures(grid, layout, self.roles, self.faults)
+        for doubt in grid.doubts:
+            self.warn(doubt)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -189,7 +193,7 @@ class Sheet:
         reserved = {fold(self.layout.mapping.get(role, role)) for role in self.layout.roles}
         for position, (name, column) in enumerate(zip(grid.names, grid.columns, strict=True), start=1):
             if name in self.columns:
-                if fold(name) in reserved:
+                if fold(name) in reserved and fold(f"{name}_{position}") not in reserved:
                     raise self._twice(name)
                 self.note(f"Column {position} repeats the name {name!r}, and is called '{name}_{position}'.")
                 name = f"{name}_{position}"

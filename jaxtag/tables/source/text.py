@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, Message, cure
 from jaxtag.tables.source.layout import HEAD_ROWS, Layout, Row
 from jaxtag.util import limits
 
@@ -44,7 +44,9 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str]
                 f"{source}, line {line}: this is not {encoding} text. Save it as UTF-8."
             ) from None
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 3:
-        raise DataError(f"{source} is not a text file or an .xlsx workbook. Save it as CSV or .xlsx.")
+        raise DataError(
+            f"{source} is not a text file, or in any format that jaxtag reads. Save it as CSV or .xlsx."
+        )
     if data.isascii():
         return data, "UTF-8"
     text = data.decode("utf-8", "surrogateescape")
@@ -52,13 +54,22 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str]
         return data, "UTF-8"
     if found := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, found.start()) + 1
-        raise DataError(
-            f"{source}, line {line}: the text is not UTF-8, and the file does not say which code page it "
-            'uses. Save it as UTF-8, or give encoding= (--encoding): "cp1252" for Western European, '
-            '"cp1251" Cyrillic, "gbk" Chinese, "cp932" Japanese, "cp949" Korean.'
-        )
+        raise unknown_encoding(f"{source}, line {line}", "UTF-8")
     text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252"), text)
     return text.encode(), "cp1252 (assumed; if accents look wrong, give encoding=)"
+
+
+def unknown_encoding(where: str, tried: str) -> DataError:
+    """The error for text in a code page that the file does not name."""
+    pages = {"cp1251": "Cyrillic", "gbk": "Chinese", "cp932": "Japanese", "cp949": "Korean"}
+    return DataError(
+        f"{where}: the text is not {tried}, and the file does not say which code page it uses. Save it as "
+        "UTF-8, or give "
+        + cure("encoding", "cp1252", 'encoding="cp1252"')
+        + " for Western European, "
+        + Message(", ").join(cure("encoding", page, f'"{page}"') + f" {name}" for page, name in pages.items())
+        + "."
+    )
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -86,8 +97,7 @@ def split(data: bytes, separator: str, source: str) -> Iterator[Row]:
 def _not_too_wide(lines: Iterator[str], separator: str, source: str) -> Iterator[str]:
     for line in lines:
         if len(line) > 50 * limits.MAX_COLUMNS:
-            cure = "Keep only the columns you need."
-            limits.within(line.count(separator) + 1, limits.MAX_COLUMNS, "columns", source, cure)
+            limits.check_table(0, line.count(separator) + 1, source)
         yield line
 
 

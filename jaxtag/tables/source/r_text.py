@@ -1,0 +1,55 @@
+"""Text as R's `write.table` saves it: rows with names that the header leaves out, and escaped quotes."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+from jaxtag.errors import DataError
+from jaxtag.tables.source.header import is_figure
+from jaxtag.tables.source.layout import Row
+
+_MAY_COUNT_UP = re.compile(r"(?i)year|period|cohort|age|time")
+
+
+def has_row_names(names: list[str], rows: Sequence[Row], data: bytes, source: str) -> bool:
+    """Whether each row begins with a name. Otherwise a row too long is a slip, or a heading is missing."""
+    rows = [row for row in rows if row]
+    if not rows or any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    labels = [row[0] for row in rows]
+    if len(set(labels)) < len(labels):
+        return False
+    if names[0] and all(f'"{text}"'.encode() in data[:200_000] for text in (names[0], labels[0], labels[-1])):
+        return True
+    if labels == [str(number) for number in range(1, len(rows) + 1)]:
+        # Years 1, 2, 3 with an unnamed total at the end look the same.
+        if not (_MAY_COUNT_UP.search(names[0]) and all(row[1].isdecimal() for row in rows)):
+            return len(rows) > 1
+        if len({row[1] for row in rows}) < len(rows) / 2:
+            return True
+    elif all(map(is_figure, names)) and set(labels) <= set(names):  # a matrix of periods by periods
+        return True
+    if len(rows) == 1:
+        return False
+    raise DataError(
+        f"{source}: every row has one cell more than the header. If the first is a row name, as R's "
+        "write.table gives, begin the header with a name for it. If not, name the last column, or quote any "
+        "value that holds the separator."
+    )
+
+
+def with_doubled_quotes(data: bytes, separator: str) -> bytes:
+    r"""R writes a quotation mark within a cell as \", where a spreadsheet writes two."""
+    if not data.startswith(b'"') or b'\\"' not in data:
+        return data
+    lines = [line.decode() for line in data.splitlines() if b'\\"' in line][:100]
+    doubled = [line.replace('\\"', '""') for line in lines]
+    better = _are_rows(doubled, separator) and not _are_rows(lines, separator)
+    return data.replace(b'\\"', b'""') if better else data
+
+
+def _are_rows(lines: list[str], separator: str) -> bool:
+    try:
+        return all(list(csv.reader([line], delimiter=separator, strict=True)) for line in lines)
+    except csv.Error:
+        return False
