@@ -16,7 +16,7 @@ from jaxtag.cli.requests import check_request
 def jaxtag() -> None:
     """Tag shedding, mortality and movement from fish tagging data.
 
-    Start with `jaxtag demo`. Tables are CSV, other text or .xlsx files. Rates are per year.
+    Start with `jaxtag demo`. Tables are text, workbooks, Parquet or R data. Rates are per year.
 
     Exit status: 0 a result, 1 no converged result, 2 bad input.
     """

@@ -89,13 +89,16 @@ PROGRAMME_NAMES = tuple(
     for role in _LAYOUTS[kind].roles
     for name in (role, f"{kind}.{role}")
 )
+_LAYOUTS |= {
+    kind: replace(each, relatives=tuple(other for other in _LAYOUTS.values() if other is not each))
+    for kind, each in _LAYOUTS.items()
+}
 
 
 def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) -> Layout:
     """A kind of table, with the user's names. A key such as "effort.period" holds for that table alone."""
     own = {key.removeprefix(f"{kind}."): name for key, name in mapping.items() if key.startswith(f"{kind}.")}
-    relatives = tuple(replace(each, mapping=mapping) for name, each in _LAYOUTS.items() if name != kind)
-    return replace(_LAYOUTS[kind], mapping={**mapping, **own}, others=others, relatives=relatives)
+    return replace(_LAYOUTS[kind], mapping={**mapping, **own}, others=others)
 
 
 def any_layout(mapping: Mapping[str, str]) -> Layout:

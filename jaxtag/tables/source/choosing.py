@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, message_of, suggest
 from jaxtag.tables.source.formats.book import Book, SavedFrame, Worksheet
 from jaxtag.tables.source.header import read_header, texts_of
 from jaxtag.tables.source.layout import HEAD_ROWS, Layout
@@ -68,7 +68,13 @@ def choose(book: Book, layout: Layout, source: str) -> tuple[str, list[str]]:
 
 
 def _starts(book: Book, layout: Layout, source: str) -> dict[str, _Start]:
-    starts = {title: start for title in book.titles if (start := _start(book.open(title), layout))}
+    try:
+        starts = {title: start for title in book.titles if (start := _start(book.open(title), layout))}
+    except DataError as error:
+        if len(book.titles) == 1:
+            raise
+        hint = f' To read one {book.noun} alone, name it, as in "{source}#{book.titles[0]}".'
+        raise DataError(message_of(error) + hint) from error
     if not starts:
         raise DataError(f"{source} is empty. Check that it was saved.")
     return starts

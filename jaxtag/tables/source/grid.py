@@ -31,7 +31,8 @@ class Grid:
     """A table's columns, as typed. `uneven` marks rows of text with too many or too few cells.
 
     `doubts` could change a result, and become warnings. `above` is the rows above the header.
-    `merged_down` and `merged_across` give, by a column's position, the rows that share a figure.
+    `merged_down` and `merged_across` give, by a column's position, the rows that share a figure;
+    and `uncalculated`, those whose formula has no result.
     """
 
     names: list[str]
@@ -44,6 +45,7 @@ class Grid:
     above: list[list[str]] = field(default_factory=list)
     merged_down: dict[int, list[int]] = field(default_factory=dict)
     merged_across: dict[int, list[int]] = field(default_factory=dict)
+    uncalculated: dict[int, list[int]] = field(default_factory=dict)
 
     def row(self, position: int) -> list[str]:
         return [column.text(position) for column in self.columns]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -87,7 +87,7 @@ class Layout:
         called = self.is_called(title, in_part=True)
         return any(
             other.recognised(header) > own or (other.is_called(title, in_part=True) and not called)
-            for other in self.relatives
+            for other in (replace(each, mapping=self.mapping) for each in self.relatives)
             if other.fits(header) or (title and other.is_called(title))
         )
 

@@ -66,6 +66,12 @@ def doubt_columns_beside(grid: Grid, layout: Layout) -> None:
             f"The columns {', '.join(map(repr, copies))} look like a second table beside the first, and are "
             "not read as one. Move its rows below the others, or remove it."
         )
+    periods = [re.sub(r"(?<=\d{4})\.\d$", "", name) for name in grid.names if is_figure(name)]
+    if len(set(periods)) < len(periods):
+        grid.doubts.append(
+            "A period heads more than one column, and only the first is read. Put the rows of each matrix "
+            "under one header, with a column that tells them apart."
+        )
     first_named = next((position for position, name in enumerate(grid.names) if name), 0)
     unnamed = {p: grid.columns[p] for p, name in enumerate(grid.names) if not name and p != first_named - 1}
     words = [text for column in unnamed.values() for text in column.texts[:_MOST_TRIED]]
@@ -136,9 +142,12 @@ def _titles_above(grid: Grid, rows: np.ndarray, filled: np.ndarray) -> list[int]
 def _named_rows(grid: Grid, layout: Layout) -> Mask:
     """The rows that hold the name of a column. Columns of many values are passed over, for speed."""
     found = np.zeros(len(grid.index), dtype=bool)
-    for column in grid.columns:
+    for name, column in zip(grid.names, grid.columns, strict=True):
         if not column.is_numeric and len(column.values) < 5 * _MOST_TRIED:
-            named = np.array([_is_name(text, layout) for text in column.texts], dtype=bool)
+            named = np.array(
+                [_is_name(text, layout) or (text == name and text[:1].isalpha()) for text in column.texts],
+                dtype=bool,
+            )
             found |= named[column.codes] if named.any() else False
     return found
 
@@ -152,6 +161,8 @@ def _is_header(grid: Grid, at: int, layout: Layout) -> bool:
     names = sum(_is_name(text, layout) for text in set(row))
     if names > 1 or (names and layout.recognised(row) > 1 and not any(map(is_figure, row))):
         return True
+    if _heads_a_matrix(row, grid.names):
+        return True
     if any(map(is_figure, row)) or any(map(TOTAL.fullmatch, row)):
         return False
     # Names of its own: words that are nowhere above them, with one at least in a column of figures.
@@ -162,3 +173,13 @@ def _is_header(grid: Grid, at: int, layout: Layout) -> bool:
         and any(map(is_figure, grid.row(at + 1)))
         and any(is_figure(column.text(int(np.argmin(column.blank)))) for column, _ in words)
     )
+
+
+def _heads_a_matrix(row: list[str], names: list[str]) -> bool:
+    """Below a matrix: its own labels again, and periods that count up where it has periods."""
+    pairs = [(text, name) for text, name in zip(row, names, strict=True) if text]
+    periods = [int(text) if text.isdecimal() else -1 for text, name in pairs if is_figure(name)]
+    same_labels = all(
+        fold(text) == fold(name) for text, name in pairs if not is_figure(name)
+    ) and not is_figure(names[0])
+    return same_labels and len(periods) > 1 and periods == list(range(periods[0], periods[0] + len(periods)))

@@ -1,22 +1,16 @@
 """Merged cells among the data. A label holds for all that it covers; an amount cannot be shared out."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxtag.tables.source.cells import Column
-from jaxtag.tables.source.faults import Faults, name_rows
+from jaxtag.tables.source.faults import name_rows
 from jaxtag.tables.source.formats.book import Span
 from jaxtag.tables.source.grid import Grid
 from jaxtag.tables.source.header import is_figure
-from jaxtag.tables.source.layout import Layout
-from jaxtag.tables.source.names import fold
-
-_AMOUNTS = (
-    "both one aonly bonly none count released returns effort catch recovered duringmixing seeded returned"
-)
 
 
 def fill_merged(grid: Grid, merged: Sequence[Span]) -> Grid:
@@ -56,22 +50,3 @@ def fill_merged(grid: Grid, merged: Sequence[Span]) -> Grid:
         grid.notes.append("A merged cell's value is used for each of the cells that it covers.")
     columns = [Column.of_objects(cells[p]) if p in cells else each for p, each in enumerate(grid.columns)]
     return replace(grid, columns=columns, merged_down=dict(down), merged_across=dict(across))
-
-
-def flag_shared_figures(grid: Grid, layout: Layout, roles: Mapping[str, str], faults: Faults) -> None:
-    """Written into each cell that it covers, a number of fish would be counted several times."""
-    role_of = {name: role for role, name in roles.items()}
-    for direction, merged in (("rows", grid.merged_down), ("columns", grid.merged_across)):
-        for position, rows in merged.items():
-            name = grid.names[position]
-            if direction == "columns" or _is_amount(name, role_of.get(name), layout, grid):
-                problem = f"one merged cell gives a number for several {direction}"
-                cure = "Unmerge it, and give each cell its own number."
-                faults.add(grid.index.isin(rows), name, problem, cure, values=grid.columns[position].cells())
-
-
-def _is_amount(name: str, role: str | None, layout: Layout, grid: Grid) -> bool:
-    if role is not None or not layout.needs:
-        return fold(role or name) in _AMOUNTS.split()
-    # A wide table has a column of amounts for each period, or for each fishery.
-    return any(map(str.isdigit, name)) or (layout.name == "effort" and not layout.fits(grid.names))

@@ -81,7 +81,7 @@ def _from_text(data: bytes, file: Opened, layout: Layout, options: Options) -> S
     rows = text.split(data, separator, name)
     if b'"' in data:
         rows = _with_closed_quotes(rows, separator, name)
-    note = f"Read as text in {encoding}, separated by {text.SEPARATORS[separator]}."
+    note = "Read as text in " + encoding + f", separated by {text.SEPARATORS[separator]}."
     grid = _trimmed(gather(rows, layout, name, separator, data), layout, name)
     origin = Provenance(name, (*file.notes, note), from_file=True)
     return Sheet(grid, origin, layout, options, separator=separator)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, FitWarning, suggest
+from jaxtag.tables.source.cell_faults import flag_cells
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.source.grid import Grid
 from jaxtag.tables.source.layout import Layout, Options
-from jaxtag.tables.source.merging import flag_shared_figures
 from jaxtag.tables.source.names import fold
 from jaxtag.tables.source.provenance import Provenance
 
@@ -52,7 +52,7 @@ class Sheet:
             "the row has more or fewer cells than the header",
             "Give it a cell for each column, and quote any value that holds the separator.",
         )
-        flag_shared_figures(grid, layout, self.roles, self.faults)
+        flag_cells(grid, layout, self.roles, self.faults)
         for doubt in grid.doubts:
             self.warn(doubt)
 

@@ -56,7 +56,9 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str]
         line = text.count("\n", 0, found.start()) + 1
         raise unknown_encoding(f"{source}, line {line}", "UTF-8")
     text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252"), text)
-    return text.encode(), "cp1252 (assumed; if accents look wrong, give encoding=)"
+    return text.encode(), "cp1252 (assumed; if accents look wrong, give " + cure(
+        "encoding", python="encoding="
+    ) + ")"
 
 
 def unknown_encoding(where: str, tried: str) -> DataError:

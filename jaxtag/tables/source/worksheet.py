@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxtag.tables.source import leftovers
+from jaxtag.tables.source.cell_faults import RECALCULATE
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import Mask, name_rows
 from jaxtag.tables.source.formats.book import Markup, Worksheet
@@ -34,7 +35,7 @@ def grid_of(sheet: Worksheet, layout: Layout, source: str) -> Grid:
     grid.report(totals, "totals", source)
     grid = trim(grid.take(~totals), source)
     leftovers.doubt_rows_above(grid, layout)
-    _doubt_markup(grid, markup)
+    _doubt_markup(grid, markup, layout)
     return grid
 
 
@@ -55,7 +56,7 @@ def _total_rows(grid: Grid, markup: Markup) -> Mask:
     return found
 
 
-def _doubt_markup(grid: Grid, markup: Markup) -> None:
+def _doubt_markup(grid: Grid, markup: Markup, layout: Layout) -> None:
     def rows_with(cells: list[tuple[int, int]]) -> Mask:
         return grid.index.isin([row + 1 for row, at in cells if at < len(grid.names) and grid.names[at]])
 
@@ -73,8 +74,14 @@ def _doubt_markup(grid: Grid, markup: Markup) -> None:
             f"Cells are crossed out in {counted(struck.sum(), 'row')} ({some(struck)}). They are used like "
             "the others. Remove the line if they are meant, and delete them if they are not."
         )
+    for name in (name for at, name in enumerate(grid.names) if any(at in c for c in markup.hidden_columns)):
+        if layout.knows(name) or is_figure(name):
+            grid.doubts.append(
+                f"Column {name!r} is hidden, and is used like the others. Show it if it is meant, and delete "
+                "it if it is not."
+            )
     if (empty := rows_with(markup.uncalculated)).any():
-        grid.doubts.append(
-            f"Formulas have no saved result in {counted(empty.sum(), 'row')} ({some(empty)}), and are read "
-            "as missing. Open the workbook in a spreadsheet, recalculate it, and save it."
-        )
+        grid.doubts.append(f"Formulas with no saved result are read as missing: {some(empty)}. {RECALCULATE}")
+        for row, position in markup.uncalculated:
+            if position < len(grid.names):
+                grid.uncalculated.setdefault(position, []).append(row + 1)

@@ -15,6 +15,7 @@ class Page:
     rows: list
     merged: list = field(default_factory=list)
     hidden: list = field(default_factory=list)
+    hidden_columns: list = field(default_factory=list)
     struck: list = field(default_factory=list)
 
     def cells(self):
@@ -32,6 +33,8 @@ def _xlsx(path, pages):
             sheet.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
         for row in page.hidden:
             sheet.row_dimensions[row + 1].hidden = True
+        for column in page.hidden_columns:
+            sheet.column_dimensions[chr(65 + column)].hidden = True
     book.save(path)
 
 
@@ -50,6 +53,8 @@ def _xls(path, pages):
         sheet.merged_ranges.extend((top, bottom, left, right) for top, left, bottom, right in page.merged)
         for row in page.hidden:
             sheet.row(row).hidden = True
+        for column in page.hidden_columns:
+            sheet.col(column).hidden = True
     book.save(path)
 
 
@@ -76,6 +81,12 @@ def _ods(path, pages):
     tables = ""
     for title, page in pages.items():
         tables += f'<table:table table:name="{title}">'
+        for column in range(5):
+            tables += (
+                "<table:table-column"
+                + ' table:visibility="collapse"' * (column in page.hidden_columns)
+                + "/>"
+            )
         for number, row in enumerate(page.rows):
             tables += "<table:table-row" + ' table:visibility="filter"' * (number in page.hidden) + ">"
             tables += "".join(_ods_cell(page, number, *cell) for cell in enumerate(row))

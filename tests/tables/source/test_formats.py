@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import pickle
+import re
 import subprocess
 import sys
 import tarfile
@@ -119,8 +120,9 @@ def test_an_error_in_a_cell_is_not_a_lost_tag(book):
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])
 def test_a_formula_with_no_result_is_not_a_lost_tag(save_as, suffix):
     path = save_as(suffix, Fish=[["days", "tag_a", "tag_b"], [10, 501, 502], [30, 505, "=B3+1"]])
-    with pytest.warns(FitWarning, match="no saved result in 1 row"), pytest.raises(DataError, match="row 3"):
-        read_recaptures(path)
+    with pytest.warns(FitWarning, match="no saved result are read as missing: row 3"):
+        assert read_recaptures(path, on_bad="drop")["a_only"].sum() == 0
+    assert "row 3, column 'tag_b': the formula has no saved result" in check_file(path)[0].faults
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])
@@ -129,6 +131,14 @@ def test_a_row_of_formulas_that_sum_their_columns_is_set_aside(save_as, suffix):
     table = read_recaptures(save_as(suffix, Fish=[*rows, [800, 8, 7]]))
     assert table["both"].tolist() == [20, 15, 8]
     assert "set aside as totals: row 4" in provenance(table).set_aside[0]
+
+
+def test_zeros_that_stand_for_results_not_yet_worked_out_are_not_counts(save_as, write):
+    with zipfile.ZipFile(
+        save_as("xlsx", Fish=[["days", "both", "one"], [9, 5, "=B2-1"], [20, 4, 1]])
+    ) as book:
+        parts = {name: re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", book.read(name)) for name in book.namelist()}
+    assert "row 2, column 'one': the formula has no saved" in check_file(write(zipped(parts)))[0].faults
 
 
 def test_true_and_one_stay_apart(book):
@@ -157,7 +167,16 @@ def test_workbooks_that_a_spreadsheet_saved(suffix):
 @pytest.mark.parametrize(
     "name",
     [
-        *("plain.rds", "version2.rds", "ascii.rds", "typed.rds", "list.rds", "alone.rda", "workspace.RData"),
+        *(
+            "plain.rds",
+            "version2.rds",
+            "ascii.rds",
+            "typed.rds",
+            "list.rds",
+            "alone.rda",
+            "nested.rds",
+            "workspace.RData",
+        ),
         *("workspace.RData#fish", "spaces.txt", "commas.txt", "unquoted.txt", "tabs.txt", "escaped.txt"),
     ],
 )
@@ -215,7 +234,6 @@ def test_a_column_with_no_heading_is_not_taken_for_row_names(write, text):
     ("name", "message"),
     [
         ("vector.rds", "holds no data frame"),
-        ("nested.rds", "column 'notes'"),
         ("plain.rds#x", "no sheet 'x'"),
     ],
 )
@@ -224,8 +242,14 @@ def test_what_is_not_a_table_in_r_is_refused(name, message):
         read_recaptures(R / name)
 
 
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_with_each_encoding_of_text(write, encoding):
+    content = FRAME.to_parquet(use_dictionary=False, column_encoding={"tagger": encoding})
+    assert_is_the_fish(read_recaptures(write(content)))
+
+
 def test_parquet_keeps_its_types_and_its_named_index(write):
-    table = read_recaptures(write(FRAME.set_index("release_date").to_parquet()))
+    table = read_recaptures(write(FRAME.set_index("tagger").to_parquet()))
     assert_is_the_fish(table)
     assert table.index.tolist() == [1, 2, 3, 4] and table["tagger"].dtype == "str"
     ordered = FRAME.astype({"tagger": pd.CategoricalDtype(["José", "Ann Lee"])})

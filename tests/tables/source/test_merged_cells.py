@@ -128,7 +128,7 @@ def test_a_merged_time_holds_for_each_row(book):
 
 def test_a_merged_count_is_not_counted_twice(book):
     rows = [["days", "both", "one"], [100, 20, 3], [400, None, 6]]
-    with pytest.raises(DataError, match="rows 2 .*, 3 .*column 'both': one merged cell .* several rows"):
+    with pytest.raises(DataError, match="rows 2, 3, column 'both': one merged cell .* several rows"):
         read_recaptures(book(Data={"rows": rows, "merged": [(1, 1, 2, 1)]}))
 
 
@@ -143,7 +143,7 @@ def test_returns_pooled_in_a_merged_cell_are_refused(book, merged):
 
 def test_one_number_merged_over_both_tags_is_refused(book):
     rows = [["days", "tag_a", "tag_b"], [100, 501, 502], [400, 503, None]]
-    with pytest.raises(DataError, match="row 3 .*one merged cell .* several columns"):
+    with pytest.raises(DataError, match="row 3, .*one merged cell .* several columns"):
         read_recaptures(book(Data={"rows": rows, "merged": [(2, 1, 2, 2)]}))
 
 

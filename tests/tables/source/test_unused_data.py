@@ -135,3 +135,26 @@ def test_a_remark_beside_the_table_is_not_a_row(book):
 def test_values_that_are_also_names_are_not_a_header(one_sheet):
     rows = [["days", "tags", "damage"], [5, "both", "none"], [], [9, "one", "none"], [12, "both", "fin"]]
     assert len(read_recaptures(one_sheet(rows))) == 3
+
+
+def test_a_hidden_column_is_queried_if_it_has_a_role(book):
+    rows = [["days", "tags", "tags checked"], [100, 2, 1]]
+    assert len(read_recaptures(book(Data={"rows": rows, "hidden_columns": [2]}))) == 1
+    with pytest.warns(FitWarning, match="Column 'tags' is hidden"):
+        read_recaptures(book(Data={"rows": rows, "hidden_columns": [1]}))
+
+
+MATRIX = [["Year", 1990, 1991], [1990, 30, 20], [1991, None, 25]]
+RELEASED = pd.DataFrame({"release_period": [1990, 1991, 1992], "released": 5000})
+
+
+@pytest.mark.parametrize("start", [[["Year", 1992, 1993]], [[], [None, 1992, 1993]]])
+def test_a_second_matrix_is_not_read_under_the_periods_of_the_first(one_sheet, start):
+    with pytest.warns(FitWarning, match="begins another table"):
+        programme = read_programme(RELEASED[:2], one_sheet([*MATRIX, *start, [1991, 8, 4]]), on_bad="drop")
+    assert programme.returns["returns"].sum() == 75
+
+
+def test_a_second_matrix_beside_the_first(one_sheet):
+    with pytest.warns(FitWarning, match="A period heads more than one column"):
+        read_programme(RELEASED[:2], one_sheet([row + row[1:] for row in MATRIX]))

@@ -26,6 +26,7 @@ class Markup:
 
     merged: list[Span] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)  # rows
+    hidden_columns: list[range] = field(default_factory=list)
     struck: list[tuple[int, int]] = field(default_factory=list)
     uncalculated: list[tuple[int, int]] = field(default_factory=list)
     totals: list[tuple[int, int]] = field(default_factory=list)  # formulas that sum up their own column

@@ -67,20 +67,26 @@ class _Rows:
     runs: list[_Run] = field(default_factory=list)
 
 
+@dataclass(slots=True)
+class _Table:
+    rows: list[_Rows] = field(default_factory=list)
+    hidden_columns: list[range] = field(default_factory=list)
+    struck_columns: list[range] = field(default_factory=list)
+
+
 class _Content:
     """The filled cells of each sheet. Repeated cells and rows are not yet written out."""
 
     def __init__(self) -> None:
-        self.tables: dict[str, list[_Rows]] = {}
+        self.tables: dict[str, _Table] = {}
         self.epoch = "1899-12-30"
-        self._table: list[_Rows] = []
+        self._table = _Table()
         self._rows = _Rows(range(0), False)
         self._column = self._skipping = 0
         self._cell: dict[str, str] = {}
         self._texts: list[str] = []
         self._style = ""
         self._struck: set[str] = set()
-        self._struck_columns: list[range] = []
 
     @property
     def from_1904(self) -> bool:
@@ -96,15 +102,16 @@ class _Content:
             self._texts.append(" ")
         elif tag == "table-row":
             top, count = self._rows.rows.stop, int(attributes.get("table:number-rows-repeated", 1))
-            hidden = attributes.get("table:visibility", "visible") != "visible"
-            self._rows, self._column = _Rows(range(top, top + count), hidden), 0
+            self._rows, self._column = _Rows(range(top, top + count), _is_hidden(attributes)), 0
         elif tag == "table-column":
             columns = self._next_columns(attributes)
             if attributes.get("table:default-cell-style-name") in self._struck:
-                self._struck_columns.append(columns)
+                self._table.struck_columns.append(columns)
+            if _is_hidden(attributes):
+                self._table.hidden_columns.append(columns)
         elif tag == "table":
-            self._table = self.tables[attributes.get("table:name", f"Sheet{len(self.tables) + 1}")] = []
-            self._rows, self._column, self._struck_columns = _Rows(range(0), False), 0, []
+            self._table = self.tables[attributes.get("table:name", f"Sheet{len(self.tables) + 1}")] = _Table()
+            self._rows, self._column = _Rows(range(0), False), 0
         elif tag == "style":
             self._style = attributes.get("style:name", "")
         elif tag == "text-properties" and attributes.get("style:text-line-through-style", "none") != "none":
@@ -123,7 +130,7 @@ class _Content:
         elif tag in _CELLS:
             self._end_cell(self._cell)
         elif tag == "table-row" and self._rows.runs:
-            self._table.append(self._rows)
+            self._table.rows.append(self._rows)
 
     def _next_columns(self, attributes: dict[str, str]) -> range:
         left = self._column
@@ -131,17 +138,25 @@ class _Content:
         return range(left, self._column)
 
     def _end_cell(self, cell: dict[str, str]) -> None:
-        columns, value = self._next_columns(cell), _value(cell, "".join(self._texts).strip())
+        columns, value = self._next_columns(cell), _value(cell, "".join(self._texts))
         if value != "":
             style = cell.get("table:style-name")
-            struck = style in self._struck if style else any(columns.start in c for c in self._struck_columns)
+            struck = (
+                style in self._struck
+                if style
+                else any(columns.start in c for c in self._table.struck_columns)
+            )
             rows, across = (int(cell.get(f"table:number-{axis}-spanned", 1)) for axis in ("rows", "columns"))
             self._rows.runs.append(_Run(columns, value, cell.get("table:formula"), struck, (rows, across)))
 
 
-def _value(cell: dict[str, str], shown: str) -> Any:
+def _is_hidden(attributes: dict[str, str]) -> bool:
+    return attributes.get("table:visibility", "visible") != "visible"
+
+
+def _value(cell: dict[str, str], paragraphs: str) -> Any:
     """A cell's value. None is a formula that was never worked out."""
-    kind = cell.get("office:value-type")
+    kind, shown = cell.get("office:value-type"), paragraphs.strip()
     if cell.get("calcext:value-type") == "error" or ("table:formula" in cell and _ERROR.fullmatch(shown)):
         return shown if shown.startswith("#") else NO_VALUE
     with suppress(KeyError, ValueError):
@@ -153,20 +168,16 @@ def _value(cell: dict[str, str], shown: str) -> Any:
             return pd.Timedelta(cell["office:time-value"])
         if kind == "boolean":
             return cell["office:boolean-value"].lower() in ("true", "1")
-    if "table:formula" in cell and kind != "string" and not shown and not _may_be_empty(cell):
+    if "table:formula" in cell and kind is None and not paragraphs:
         return None
     return cell.get("office:string-value") or shown
 
 
-def _may_be_empty(cell: dict[str, str]) -> bool:
-    """LibreOffice gives no type to a formula whose result is an empty text."""
-    return '""' in cell["table:formula"]
-
-
-def _worksheet(table: list[_Rows], from_1904: bool, source: str) -> Worksheet:
+def _worksheet(whole: _Table, from_1904: bool, source: str) -> Worksheet:
+    table = whole.rows
     width = max((each.runs[-1].columns.stop for each in table), default=0)
     check_extent(table[-1].rows.stop if table else 0, width, source)
-    markup = Markup()
+    markup = Markup(hidden_columns=whole.hidden_columns)
     for each in table:
         markup.hidden += each.rows if each.hidden else ()
         for run in each.runs:

@@ -28,7 +28,10 @@ def read(data: bytes, source: str) -> SavedFrame:
         limits.within(size, limits.MAX_FILE_BYTES, "bytes unpacked", source, limits.SMALLER)
         # The file holds a repeated text once. Written out for each row, it could be far past the limit.
         texts = [field.name for field in file.schema_arrow if str(field.type).endswith(("string", "binary"))]
+        delta = {chunk.path_in_schema for chunk in chunks if "DELTA" in "".join(chunk.encodings)}
+        texts = [name for name in texts if name not in delta]  # which pyarrow can only write out
         frame = pd.read_parquet(io.BytesIO(data), engine="pyarrow", read_dictionary=texts)
+        frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
         for name in set(texts).intersection(frame.select_dtypes("category")):
             levels = frame[name].cat.categories.astype(object)
             frame[name] = frame[name].cat.set_categories(levels, rename=True).astype(object)

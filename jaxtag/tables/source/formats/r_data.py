@@ -87,8 +87,10 @@ class _Objects:
             for number, (key, value) in enumerate(zip(keys, item.value, strict=True), start=1):
                 label = key if key and keys.count(key) == 1 else str(number)
                 yield from self.tables(value, f"{name}${label}" if name else label)
-        elif len(names := attributes["dimnames"].value if "dimnames" in attributes else ()) == 2:
-            yield from [(name, item)] if _kind(names[1]) != "NILVALUE" else ()
+        elif "dimnames" in attributes:
+            labelled = [_kind(names) != "NILVALUE" for names in attributes["dimnames"].value]
+            if labelled[1:] == [True]:
+                yield name, item
 
     def frame(self, item: Any) -> SavedFrame:
         attributes = _attributes(item)
@@ -120,11 +122,8 @@ class _Objects:
             parts = dict(zip(self._words(attributes, "names"), map(self._vector, item.value), strict=True))
             date = {"year": parts["year"] + 1900, "month": parts["mon"] + 1, "day": parts["mday"]}
             return pd.to_datetime(date, errors="coerce").array
-        if _kind(item) == "VEC" or len(values := self._vector(item)) != size:
-            raise DataError(
-                f"{self.source}, column {name!r}: this holds lists or a table, and not one value for each "
-                "row. Remove it in R, or make ordinary columns of it."
-            )
+        if _kind(item) in ("VEC", "CPLX") or len(values := self._vector(item)) != size:
+            return np.full(size, "(not a single value)", dtype=object)  # such as the geometry of a map
         if "factor" in classes:
             levels = pd.Index(self._vector(attributes["levels"]), dtype=object)
             labels = np.array([*levels, None], dtype=object)[np.nan_to_num(values).astype(int) - 1]

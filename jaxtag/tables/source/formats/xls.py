@@ -50,6 +50,7 @@ def _markup(book: Any, sheet: Any) -> Markup:
     return Markup(
         merged=[Span(top, left, bottom - 1, right - 1) for top, bottom, left, right in sheet.merged_cells],
         hidden=[row for row, info in sheet.rowinfo_map.items() if info.hidden or not info.height],
+        hidden_columns=[range(at, at + 1) for at, info in sheet.colinfo_map.items() if info.hidden],
         struck=[
             (row, column)
             for row in range(sheet.nrows if struck else 0)

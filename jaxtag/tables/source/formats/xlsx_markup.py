@@ -17,7 +17,7 @@ _SIGNS = (
     rb"t=[\"']e[\"']",
     rb"<f[ >/]",
     rb":f[ >/]",
-    rb"r=[\"'](?:[A-Za-z]{2}|[A-Za-z]?\d{7}(?<!10\d{5})|[A-Za-z]?\d{8})",
+    rb"r=[\"'](?<!\wr=.)(?:[A-Za-z]{2}|[A-Za-z]?\d{7}(?<!10\d{5})|[A-Za-z]?\d{8})",
     rb"<c(?! r=)[ >]",
     rb":c[ >]",
 )
@@ -75,6 +75,8 @@ class _Scanner:
             self.row, self.column = position(reference) if reference else (self.row, self.column + 1)
         elif tag == "f":
             self.copy_of = attributes.get("si")
+        elif tag == "col" and attributes.get("hidden") in TRUE:
+            self.markup.hidden_columns.append(range(int(attributes["min"]) - 1, int(attributes["max"])))
         elif tag == "row":
             self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
             if attributes.get("hidden") in TRUE or float(attributes.get("ht", 1)) == 0:
