@@ -14,7 +14,12 @@ UNIT = re.compile(
     r"|[dmy]+([-/.][dmy]+){2}"
 )
 _FIGURE = re.compile(r"[-+−.,]?\d")
-_OPPOSITE = re.compile(r"(?i)\b(?:lost|loss|shed|missing)\b")  # under "Tags lost", "both" is not both kept
+# Of folded names. Under "Tags lost" or "Release", the column "Both" does not count fish that kept both tags.
+_NOT_KEPT = re.compile(
+    r"(?:n|no|number)?(?:of)?(?:tags?)?(?:lost|loss|shed|missing|applied|puton|(?:at)?release[ds]?|tagging)"
+    r"(?:tags?|data|details|info|information)?"
+)
+_OUTCOME = re.compile(r"both|one|none|[ab]only|tag(?!g).*")
 
 
 class Header(NamedTuple):
@@ -60,7 +65,7 @@ def joined_names(upper: list[str], lower: list[str], layout: Layout) -> list[str
         elif UNIT.fullmatch(own) and not layout.knows(own) and upper.count(above) == 1:
             names.append(above if own[0] in "([" else both)
         else:
-            names.append(both if folded.count(fold(own)) > 1 or _OPPOSITE.search(above) else own)
+            names.append(both if folded.count(fold(own)) > 1 or _is_not_kept(above, own, layout) else own)
     return names
 
 
@@ -81,25 +86,32 @@ def _double(
         alone = above and upper.count(above) == 1
         if alone and own and (is_figure(own) or (layout.knows(above) and not layout.knows(name))):
             return None
-    if all(UNIT.fullmatch(own) for own in lower if own) and layout.recognised(names) <= layout.recognised(
-        typed
-    ):
-        return None
     gain = layout.recognised(names) - layout.recognised(single.names)
-    # Rows below a header of figures, as in a matrix, are told by their first column whatever it is called.
-    completed = [position for position, own in enumerate(lower) if upper[position] and not own]
-    if completed == [0] and not layout.knows(upper[0]) and any(map(is_figure, lower)):
-        completed = []
-    grouped = any(own and above and upper.count(above) > 1 for above, own in zip(upper, lower, strict=True))
-    twice = len({fold(own) for own in lower if own}) < sum(map(bool, lower))
-    opposite = any(
-        _OPPOSITE.search(above) and layout.knows(own) for above, own in zip(upper, lower, strict=True)
-    )
-    if twice and any(map(is_figure, lower)) and not completed and gain <= 0:
+    if gain <= 0 and (top + 1 < single.first or all(UNIT.fullmatch(own) for own in lower if own)):
         return None
-    if gain > 0 or (grouped and (opposite or (gain == 0 and (completed or twice)))):
+    is_needed = any(_is_not_kept(above, own, layout) for above, own in zip(upper, lower, strict=True))
+    if gain > 0 or is_needed or (gain == 0 and _says_more(upper, lower, names, layout)):
         return Header(top, top + 1, names)
     return None
+
+
+def _is_not_kept(above: str, own: str, layout: Layout) -> bool:
+    return layout.name == "recaptures" and bool(
+        _NOT_KEPT.fullmatch(fold(above)) and _OUTCOME.fullmatch(fold(own))
+    )
+
+
+def _says_more(upper: list[str], lower: list[str], names: list[str], layout: Layout) -> bool:
+    """Whether the upper row changes a column's role, names a column alone, or tells two columns apart."""
+    columns = list(zip(upper, lower, names, strict=True))
+    if any(own and name not in (above, own) and layout.knows(name) for above, own, name in columns):
+        return True
+    if not any(above and own and upper.count(above) > 1 for above, own, _ in columns):
+        return False
+    alone = [position for position, (above, own, _) in enumerate(columns) if above and not own]
+    if any(map(is_figure, lower)):  # a matrix, whose first column needs no name
+        return alone not in ([], [0]) or (alone == [0] and layout.knows(upper[0]))
+    return bool(alone) or len({fold(own) for own in lower if own}) < sum(map(bool, lower))
 
 
 def _spread(upper: list[str], lower: list[str], merged: list[Span]) -> list[str]:

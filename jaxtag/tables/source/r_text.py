@@ -8,20 +8,29 @@ from jaxtag.errors import DataError
 from jaxtag.tables.source.header import is_figure
 from jaxtag.tables.source.layout import Row
 
+_NEVER_COUNTS_UP = re.compile(r"(?i)days|date")
 _MAY_COUNT_UP = re.compile(r"(?i)year|period|cohort|age|time")
 
 
 def has_row_names(names: list[str], rows: Sequence[Row], data: bytes, source: str) -> bool:
     """Whether each row begins with a name. Otherwise a row too long is a slip, or a heading is missing."""
-    rows = [row for row in rows if row]
-    if not rows or any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
+    rows = [row for row in rows if sum(bool(cell.strip()) for cell in row) > 1]  # not blank, and no remark
+    if not rows or any(len(row) != len(names) + 1 for row in rows):
         return False
     labels = [row[0] for row in rows]
     if len(set(labels)) < len(labels):
         return False
-    if names[0] and all(f'"{text}"'.encode() in data[:200_000] for text in (names[0], labels[0], labels[-1])):
+    start = data[:200_000]
+    numbered = labels == [str(number) for number in range(1, len(rows) + 1)]
+    quoted = bool(names[0]) and all(
+        f'"{text}"'.encode() in start for text in (names[0], labels[0], labels[-1])
+    )
+    if not any(row[-1] for row in rows):  # a separator at the end of each line, or a last column of blanks
+        as_numbers = quoted and _MAY_COUNT_UP.search(names[0]) and f'"{rows[0][1]}"'.encode() not in start
+        return numbered and len(rows) > 2 and bool(as_numbers or _NEVER_COUNTS_UP.search(names[0]))
+    if quoted:
         return True
-    if labels == [str(number) for number in range(1, len(rows) + 1)]:
+    if numbered:
         # Years 1, 2, 3 with an unnamed total at the end look the same.
         if not (_MAY_COUNT_UP.search(names[0]) and all(row[1].isdecimal() for row in rows)):
             return len(rows) > 1

@@ -333,3 +333,17 @@ def test_text_and_polars_need_no_library_of_another_format(write):
         f"import polars; jaxtag.read_recaptures(polars.read_csv({str(write(CSV))!r}, try_parse_dates=True))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "unit"),
+    [
+        ("days,both,one,note", "{},{},20,3,", 1 / 365.25),
+        ('"years","both","one","note"', '"{}",{},20,3,', 1),
+        ("fish,years,both,one", "{},{},20,3,", 1),
+    ],
+)
+def test_a_blank_last_cell_does_not_shift_the_columns(write, header, row, unit):
+    lines = [header, *(row.format(number, 10 * number) for number in (1, 2, 3)), "", "Source: our log"]
+    table = read_recaptures(write("\n".join(lines)))
+    np.testing.assert_allclose(table[["years", "both"]], [[10 * unit, 20], [20 * unit, 20], [30 * unit, 20]])

@@ -95,6 +95,16 @@ def test_counts_of_lost_tags_are_not_read_as_tags_kept(one_sheet, header):
         read_recaptures(one_sheet(header + COUNTS))
 
 
+def test_rows_of_details_above_a_matrix_are_not_its_header(one_sheet):
+    rows = [
+        ["Stock", "Lake", "Lake"],
+        ["Year", 2019],
+        ["Year", "Released", 1990, 1991, 1992],
+        [1990, 500, 30, 20, 7],
+    ]
+    assert read_programme(one_sheet(rows), one_sheet(rows)).returns["returns"].tolist() == [30, 20, 7]
+
+
 def test_a_matrix_under_a_heading(one_sheet):
     rows = [["Release year", "Released", "Year of recapture"], [None, None, 1990, 1991]]
     path = one_sheet([*rows, [1990, 500, 30, 20], [1991, 400, None, 25]])
@@ -151,3 +161,19 @@ def test_a_row_of_nothing_but_merged_cells_is_not_another_fish(book):
     rows = [["days", "tags"], [100, 2], [], [400, 1]]
     with pytest.warns(FitWarning, match="merged with those above is in row 3"):
         assert len(read_recaptures(book(Data={"rows": rows, "merged": [(1, 0, 2, 0), (1, 1, 2, 1)]}))) == 2
+
+
+def test_tags_put_on_are_not_read_as_tags_kept(one_sheet):
+    rows = [
+        ["Release", None, "Recapture"],
+        ["Date", "Tags", "Date", "Left"],
+        ["2015-01-01", 2, "2016-01-01", 1],
+    ]
+    with pytest.raises(DataError, match="'Release Tags'"):
+        read_recaptures(one_sheet(rows))
+    assert read_recaptures(one_sheet(rows), columns={"tags": "Left"})["one"].tolist() == [1]
+
+
+def test_a_title_merged_over_part_of_the_header_is_a_title(book):
+    rows = [["Tag loss experiment"], ["Days", "Both", "One"], *COUNTS]
+    assert_is_counted(read_recaptures(book(Data={"rows": rows, "merged": [(0, 0, 0, 1)]})))
