@@ -1,4 +1,4 @@
-"""Text as R's `write.table` saves it: rows with names that the header leaves out, and escaped quotes."""
+"""Text as R's `write.table` saves it: rows with names that the header leaves out, and its own quoting."""
 
 import csv
 import re
@@ -8,6 +8,8 @@ from jaxtag.errors import DataError
 from jaxtag.tables.source.header import is_figure
 from jaxtag.tables.source.layout import Row
 
+_BEFORE_TIME = re.compile(rb"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
+_CELL = re.compile(rb'(?:"[^"]*")+|\S+')
 _NEVER_COUNTS_UP = re.compile(r"(?i)days|date")
 _MAY_COUNT_UP = re.compile(r"(?i)year|period|cohort|age|time")
 
@@ -47,9 +49,28 @@ def has_row_names(names: list[str], rows: Sequence[Row], data: bytes, source: st
     )
 
 
-def with_doubled_quotes(data: bytes, separator: str) -> bytes:
+def as_standard(data: bytes, separator: str) -> bytes:
+    """UTF-8 text, without the two habits of R's that would break its rows into the wrong cells."""
+    if not data.startswith(b'"'):
+        return data
+    data = _with_doubled_quotes(data, separator)
+    return _with_whole_times(data) if separator == " " else data
+
+
+def _with_whole_times(data: bytes) -> bytes:
+    """R leaves a date with its time of day unquoted, even where spaces part the cells."""
+    header, *lines = data[:100_000].split(b"\n", 20)[:20]
+    line = next(filter(_BEFORE_TIME.search, lines), None)
+    if line is None:
+        return data
+    names, apart, whole = (len(_CELL.findall(text)) for text in (header, line, _BEFORE_TIME.sub(b"T", line)))
+    is_sound = apart == names + lines[0].startswith(b'"1" ')
+    return _BEFORE_TIME.sub(b"T", data) if whole - names in (0, 1) and not is_sound else data
+
+
+def _with_doubled_quotes(data: bytes, separator: str) -> bytes:
     r"""R writes a quotation mark within a cell as \", where a spreadsheet writes two."""
-    if not data.startswith(b'"') or b'\\"' not in data:
+    if b'\\"' not in data:
         return data
     lines = [line.decode() for line in data.splitlines() if b'\\"' in line][:100]
     doubled = [line.replace('\\"', '""') for line in lines]

@@ -77,7 +77,7 @@ def _from_text(data: bytes, file: Opened, layout: Layout, options: Options) -> S
     data, encoding = text.to_utf8(data, options.encoding, name)
     limits.check_table(max(data.count(b"\n"), data.count(b"\r")) - 1, 1, name)
     separator = text.find_separator(data, layout, name)
-    data = r_text.with_doubled_quotes(data, separator)
+    data = r_text.as_standard(data, separator)
     rows = text.split(data, separator, name)
     if b'"' in data:
         rows = _with_closed_quotes(rows, separator, name)

@@ -49,6 +49,9 @@ saveRDS(structure(list(days = huge, tags = huge), class = "data.frame", row.name
 named <- fish
 rownames(named) <- c("7", "3", "F 12", "9")
 write.table(fish, "spaces.txt")
+timed <- transform(fish, release_date = as.POSIXct(paste(release_date, "09:15"), tz = "UTC"))
+write.table(timed, "times.txt")
+write.table(timed[5:1], "times_alone.txt", row.names = FALSE)
 write.table(named, "commas.txt", sep = ",")
 write.table(fish, "unquoted.txt", sep = ";", dec = ",", quote = FALSE)
 write.table(named, "tabs.txt", sep = "\t", col.names = NA)

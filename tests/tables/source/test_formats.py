@@ -177,7 +177,16 @@ def test_workbooks_that_a_spreadsheet_saved(suffix):
             "nested.rds",
             "workspace.RData",
         ),
-        *("workspace.RData#fish", "spaces.txt", "commas.txt", "unquoted.txt", "tabs.txt", "escaped.txt"),
+        *(
+            "workspace.RData#fish",
+            "spaces.txt",
+            "times.txt",
+            "times_alone.txt",
+            "commas.txt",
+            "unquoted.txt",
+            "tabs.txt",
+            "escaped.txt",
+        ),
     ],
 )
 def test_files_that_r_saved(name):

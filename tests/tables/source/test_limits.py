@@ -13,6 +13,7 @@ import pytest
 
 from jaxtag.errors import DataError
 from jaxtag.tables import read_recaptures
+from jaxtag.tables.source.formats import xlsx_markup
 from jaxtag.util import limits
 
 R = Path(__file__).parents[2] / "data" / "r"
@@ -91,3 +92,16 @@ def test_parquet_and_lazy_frames_are_measured_before_they_are_read(write, monkey
         read_recaptures(path)
     with pytest.raises(DataError, match="11 rows is past the limit"):
         read_recaptures(pl.from_pandas(frame).lazy())
+
+
+def test_a_plain_sheet_is_not_parsed_a_second_time(save_as, monkeypatch):
+    path = save_as("xlsx", Fish=[["days", "tags"], [100, 2]])
+    monkeypatch.setattr(xlsx_markup, "expat", None)
+    assert len(read_recaptures(path)) == 1
+
+
+def test_a_text_that_many_cells_share_is_counted_for_each(save_as, monkeypatch):
+    path = save_as("xlsx", Fish=[["days", "tags", "note"], *[[100, 2, "x" * 30_000]] * 10])
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 200_000)
+    with pytest.raises(DataError, match="bytes of text is past the limit"):
+        read_recaptures(path)
