@@ -100,8 +100,11 @@ def test_a_plain_sheet_is_not_parsed_a_second_time(save_as, monkeypatch):
     assert len(read_recaptures(path)) == 1
 
 
-def test_a_text_that_many_cells_share_is_counted_for_each(save_as, monkeypatch):
-    path = save_as("xlsx", Fish=[["days", "tags", "note"], *[[100, 2, "x" * 30_000]] * 10])
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 200_000)
+def test_a_text_that_cells_share_is_counted_for_each(tmp_path, monkeypatch):
+    path = tmp_path / "a.xlsx"
+    with zipfile.ZipFile(R.parent / "workbooks" / "calc.xlsx") as saved, zipfile.ZipFile(path, "w") as book:
+        for name in saved.namelist():
+            book.writestr(name, saved.read(name).replace(b">Ben<", b">" + b"x" * 100_000 + b"<"))
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 190_000)
     with pytest.raises(DataError, match="bytes of text is past the limit"):
         read_recaptures(path)
