@@ -1,14 +1,16 @@
 """The table of a model's named, bounded parameters."""
 
+import functools
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, cure, suggest
 from jaxtag.problem.basis import Basis
 from jaxtag.problem.priors import TERMS, parse_prior
 from jaxtag.util.arguments import is_number
@@ -16,8 +18,61 @@ from jaxtag.util.arguments import is_number
 Held = Sequence[tuple[str, float]]  # see `held_keys`
 
 
+class Label(NamedTuple):
+    """What one entry of the vector is: a keyword's value at some `levels`, or the coefficient of a `term`.
+
+    `component` names the part of a joint model that it belongs to, such as "shedding[NSW]".
+    """
+
+    keyword: str
+    levels: tuple[str, ...] = ()
+    term: str = ""
+    component: str = ""
+
+    @property
+    def group(self) -> str:
+        """The name that all the entries of its keyword share."""
+        return f"{self.component}.{self.keyword}" if self.component else self.keyword
+
+    @property
+    def name(self) -> str:
+        if self.term:
+            return f"{self.group}:{self.term}"
+        return f"{self.group}[{','.join(self.levels)}]" if self.levels else self.group
+
+
+class RandomEffects(NamedTuple):
+    """One random term of a formula. Its standard deviation is the entry `sd` of the vector.
+
+    The entries from `first` on are its effects, in standard deviations, one for each of `levels`. Each is
+    normal about the `previous` one, or about 0 where that is −1, with the `variance` given. The `origins`
+    of a random walk are the levels whose effect is 0. Two more entries follow, which the data do not use:
+    for a new group, and for the average over groups.
+    """
+
+    name: str
+    columns: tuple[str, ...]
+    sd: int
+    first: int
+    levels: tuple[str, ...]
+    previous: np.ndarray
+    variance: np.ndarray
+    origins: tuple[str, ...] = ()
+
+    @property
+    def entries(self) -> np.ndarray:
+        return self.first + np.arange(len(self.levels))
+
+    @property
+    def new(self) -> int:
+        return self.first + len(self.levels)
+
+    def shifted(self, by: int) -> Self:
+        return self._replace(sd=self.sd + by, first=self.first + by)
+
+
 def is_level(name: str, key: object) -> bool:
-    """Whether an entry is one of a key's levels, as "rate[A]" is of "rate"."""
+    """Whether a key that a user typed stands for this entry among others, as "rate" does for "rate[A]"."""
     return name.startswith(f"{key}[") and name.endswith("]")
 
 
@@ -49,24 +104,36 @@ class Parameters:
     is in the coordinates of `basis`, which leave each bound as it is on the user's scale.
     """
 
-    names: tuple[str, ...]
+    labels: tuple[Label, ...]
     start: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     prior: np.ndarray
     basis: Basis = field(default_factory=Basis)
+    random: tuple[RandomEffects, ...] = ()
 
     @classmethod
-    def of(cls, names: Sequence[str], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
-        first, low, high = (np.broadcast_to(part, len(names)).astype(float) for part in (start, lower, upper))
-        return cls(tuple(names), np.clip(first, low, high), low, high, np.zeros((len(names), TERMS)))
+    def of(cls, labels: Sequence[Label], start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Self:
+        first, low, high = (
+            np.broadcast_to(part, len(labels)).astype(float) for part in (start, lower, upper)
+        )
+        return cls(tuple(labels), np.clip(first, low, high), low, high, np.zeros((len(labels), TERMS)))
 
     @classmethod
     def joined(cls, parts: Sequence["Parameters"]) -> Self:
         fields = ("start", "lower", "upper", "prior")
         start, lower, upper, prior = (np.concatenate([getattr(part, f) for part in parts]) for f in fields)
         basis = Basis.joined([part.basis for part in parts], [len(part.names) for part in parts])
-        return cls(tuple(name for part in parts for name in part.names), start, lower, upper, prior, basis)
+        firsts = itertools.accumulate((len(part.labels) for part in parts), initial=0)
+        random = tuple(
+            each.shifted(at) for part, at in zip(parts, firsts, strict=False) for each in part.random
+        )
+        labels = tuple(each for part in parts for each in part.labels)
+        return cls(labels, start, lower, upper, prior, basis, random)
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(label.name for label in self.labels)
 
     @property
     def estimated(self) -> np.ndarray:
@@ -83,17 +150,53 @@ class Parameters:
     def named(self, mask: np.ndarray) -> list[str]:
         return [name for name, chosen in zip(self.names, mask, strict=True) if chosen]
 
-    def prefixed(self, prefix: str) -> Self:
-        return replace(self, names=tuple(prefix + name for name in self.names))
+    @property
+    def estimated_labels(self) -> list[Label]:
+        return [label for label, free in zip(self.labels, self.estimated, strict=True) if free]
+
+    @property
+    def latent(self) -> np.ndarray:
+        """Which entries are random effects, and so no parameters of the marginal likelihood."""
+        latent = np.zeros(len(self.labels), bool)
+        for each in self.random:
+            latent[each.first : each.new + 2] = True
+        return latent
+
+    def without_effects(self) -> Self:
+        kept = ~self.latent
+        basis = self.basis._replace(entries=(np.cumsum(kept) - 1)[self.basis.entries])
+        labels = tuple(itertools.compress(self.labels, kept))
+        return type(self)(
+            labels, self.start[kept], self.lower[kept], self.upper[kept], self.prior[kept], basis
+        )
+
+    def of_keywords(self, keywords: Collection[str]) -> np.ndarray:
+        """Which entries belong to these keywords of the model itself, and not of its parts."""
+        return np.array([label.group in keywords for label in self.labels], bool)
+
+    def excluding(self, entries: Mapping[str, Any] | None, keywords: Collection[str]) -> dict[str, Any]:
+        """A model's `fixed`, `priors` or `link`, without the keys that speak of these keywords."""
+        names = self.named(self.of_keywords(keywords))
+        return {
+            key: value
+            for key, value in dict(entries or {}).items()
+            if key not in keywords and not any(name == key or is_level(name, key) for name in names)
+        }
+
+    def within(self, component: str) -> Self:
+        """The table as a part of a joint model's."""
+        return replace(self, labels=tuple(label._replace(component=component) for label in self.labels))
 
     def matching(self, key: str, option: str) -> list[int]:
         """The entry of this name, or else a keyword's levels: "rate" finds "rate[A]" and "rate[B]"."""
-        if key in self.names:
-            return [self.names.index(key)]
-        levels = [i for i, name in enumerate(self.names) if is_level(name, key)]
+        known = np.flatnonzero(~self.latent).tolist()
+        levels = [i for i in known if self.names[i] == key] or [
+            i for i in known if is_level(self.names[i], key)
+        ]
         if not levels:
             raise DataError(
-                f"{option} names {key!r}, which is not estimated here. {suggest(key, self.names)}"
+                cure(option)
+                + f" names {key!r}, which is not estimated here. {suggest(key, self.named(~self.latent))}"
             )
         return levels
 
@@ -105,12 +208,12 @@ class Parameters:
             self.upper.copy(),
             self.prior.copy(),
         )
-        for index, text in self._by_entry(priors, "priors").items():
+        for index, text in self.by_entry(priors, "priors").items():
             prior[index], least, most = parse_prior(self.names[index], text)
             lower[index], upper[index] = max(lower[index], least), min(upper[index], most)
             if not least < start[index] < most:
                 start[index] = (lower[index] + min(upper[index], lower[index] + 1)) / 2
-        for index, value in self._by_entry(fixed, "fixed").items():
+        for index, value in self.by_entry(fixed, "fixed").items():
             start[index] = lower[index] = upper[index] = self._checked(index, value, "fixed")
             prior[index] = 0
         held = ((lower != self.lower) | (upper != self.upper))[self.basis.entries]
@@ -119,7 +222,7 @@ class Parameters:
 
     def vector(self, values: Mapping[str, Any], option: str, *, complete: bool = True) -> np.ndarray:
         """The point from values by name. Unless `complete`, those left out keep it near the start."""
-        given = self._by_entry(values, option)
+        given = self.by_entry(values, option)
         missing = [name for i, name in enumerate(self.names) if self.estimated[i] and i not in given]
         if complete and missing:
             raise DataError(f"{option} lacks {', '.join(missing)}. Give a value for every parameter.")
@@ -135,7 +238,8 @@ class Parameters:
         """The values of the estimated parameters at these points, on the user's scale."""
         return self.basis.values(points)[..., self.estimated]
 
-    def _by_entry(self, values: Mapping[str, Any] | None, option: str) -> dict[int, Any]:
+    def by_entry(self, values: Mapping[str, Any] | None, option: str) -> dict[int, Any]:
+        """The values of a dict by name, by position in the vector. `option` is its name in an error."""
         if values is not None and not hasattr(values, "keys"):
             raise DataError(f"{option} must be a dict by parameter name, not {values!r}.")
         given = {} if values is None else dict(values)
@@ -149,3 +253,8 @@ class Parameters:
                 f"{option} gives {self.names[index]} as {value!r}. Give a number from {lower:g} to {upper:g}."
             )
         return float(value)
+
+
+def stacked(tables: Sequence[Parameters]) -> np.ndarray:
+    """The starts, the lower bounds and the upper bounds, each with a row for each table."""
+    return np.stack([[table.start, table.lower, table.upper] for table in tables], 1)

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtag.core.curves import cumulative_hazard, hazard, retention
+from jaxtag.core.curves import CURVES, cumulative_hazard, hazard, retention
 from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
 from jaxtag.core.states import Mortality
-from jaxtag.models.shedding.interpolation import sketch_of_times
-from jaxtag.optimize.objective import Data, Sketch
-from jaxtag.terms.rules import Term
+from jaxtag.models.shedding.interpolation import interpolated_times
+from jaxtag.problem.likelihood import Data, Interpolation
+from jaxtag.terms.rules import Term, averaged
 
 PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
 TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
@@ -73,7 +74,20 @@ class SheddingKernel:
         )
 
     def carrying(self, point: Array, data: Data) -> Array:
-        """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B."""
+        """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B.
+
+        For a fish of no known group, it is the mean over the random effects.
+        """
+        if not self._random:
+            return self._carrying(point, data)
+        chances, weights = averaged(self.terms, lambda at: self._carrying(at, data), point)
+        return weights @ chances
+
+    @property
+    def _random(self) -> bool:
+        return any(term.random for term in self.terms)
+
+    def _carrying(self, point: Array, data: Data) -> Array:
         a, b, pair = self.values(point, data)
         years, tags = jnp.asarray(data["years"], point.dtype), data["tags"]
         single = retention(self.curve, years, a)
@@ -83,6 +97,18 @@ class SheddingKernel:
 
     def losses(self, point: Array, data: Data) -> Array:
         """For the fish of `carrying`, three rows: −log of that chance, its slope, and its rise in a year."""
+        if not self._random:
+            return self._losses(point, data)
+        losses, weights = averaged(self.terms, lambda at: self._losses(at, data), point)
+        exposure, rate, rise = losses.swapaxes(0, 1)
+        # Taken about the least, so that a tiny exposure keeps its digits and a huge one does not underflow.
+        least = jax.lax.stop_gradient(exposure.min(0))
+        beyond = -jnp.log1p(weights @ jnp.expm1(least - exposure))
+        tagged = weights[:, None] * jnp.exp(least + beyond - exposure)
+        rate, rise = (tagged * rate).sum(0), -jnp.log1p((tagged * jnp.expm1(-rise)).sum(0))
+        return jnp.stack([least + beyond, rate, rise])
+
+    def _losses(self, point: Array, data: Data) -> Array:
         a, b, pair = self.values(point, data)
         years, tags = data["years"] + jnp.array([[0.0], [1.0]]), data["tags"]
         both_tags = (a, a if b is None else b)
@@ -98,14 +124,16 @@ class SheddingKernel:
         exposure = jnp.where(tags == 2, lost, jnp.where(tags == 1, exposures[1], exposures[0]))
         double_rate = pair.get("dependence", 1.0) * last_tag_shed / tagged[0]
         rate = jnp.where(tags == 2, double_rate, jnp.where(tags == 1, hazards[1], hazards[0]))
-        if self.curve == "weibull":  # Below shape 1, the hazard at release has no finite value.
-            steep = [(tags != 1 - code) & (own["shape"] < 1) for code, own in enumerate(both_tags)]
+        if (curve := CURVES[self.curve]).steep is not None:
+            steep = [
+                (tags != 1 - code) & curve.steep(own[str(curve.extra)]) for code, own in enumerate(both_tags)
+            ]
             rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)
         return jnp.stack([exposure[0], rate, exposure[1] - exposure[0]])
 
-    def sketch(self, data: Data) -> Sketch | None:
+    def interpolation(self, data: Data) -> Interpolation | None:
         """A few times that stand in for all, where the chances are smooth and depend on time alone."""
-        return None if self.mortality or self.curve == "linear" else sketch_of_times(data, self.outcomes)
+        return None if self.mortality or CURVES[self.curve].kink else interpolated_times(data, self.outcomes)
 
     def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
         if not self.mortality:
