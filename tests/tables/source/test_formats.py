@@ -353,6 +353,6 @@ def test_text_and_polars_need_no_library_of_another_format(write):
     ],
 )
 def test_a_blank_last_cell_does_not_shift_the_columns(write, header, row, unit):
-    lines = [header, *(row.format(number, 10 * number) for number in (1, 2, 3)), "", "Source: our log"]
+    lines = [header, *(row.format(number, 2 * number) for number in (1, 2, 3)), "", "Source: our log"]
     table = read_recaptures(write("\n".join(lines)))
-    np.testing.assert_allclose(table[["years", "both"]], [[10 * unit, 20], [20 * unit, 20], [30 * unit, 20]])
+    np.testing.assert_allclose(table[["years", "both"]], [[2 * unit, 20], [4 * unit, 20], [6 * unit, 20]])
