@@ -28,7 +28,7 @@ def has_row_names(names: list[str], rows: Sequence[Row], data: bytes, source: st
         f'"{text}"'.encode() in start for text in (names[0], labels[0], labels[-1])
     )
     if not any(row[-1] for row in rows):  # a separator at the end of each line, or a last column of blanks
-        as_numbers = quoted and _MAY_COUNT_UP.search(names[0]) and f'"{rows[0][1]}"'.encode() not in start
+        as_numbers = quoted and _MAY_COUNT_UP.search(names[0]) and re.search(rb'\n"1".\d', start)
         return numbered and len(rows) > 2 and bool(as_numbers or _NEVER_COUNTS_UP.search(names[0]))
     if quoted:
         return True
