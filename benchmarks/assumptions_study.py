@@ -32,7 +32,7 @@ def schools(rng):
 
 
 def first_year(rng):
-    tables = misspecified.programme(rng, released=2000, first_year=1.3)
+    tables = misspecified.programme(rng, first_year=1.3)
     return {
         "default": jaxtag.ReturnsModel(*tables).fit(),
         "mixing=1": jaxtag.ReturnsModel(*tables, mixing=1).fit(),

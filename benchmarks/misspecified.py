@@ -9,7 +9,7 @@ PERIODS = len(EFFORT)
 
 
 def programme(rng, cohorts=4, released=1000, school_cv=0.0, first_year=1.0):
-    """Schools of 100 fish, each with its own fishing in each year. `first_year` multiplies that of the first."""
+    """Schools of 100 fish, each with its own fishing in each year. `first_year` multiplies the first."""
     rows = []
     for cohort in range(cohorts):
         alive = np.full(released // 100, 100)
@@ -23,7 +23,7 @@ def programme(rng, cohorts=4, released=1000, school_cv=0.0, first_year=1.0):
 
 
 def taggers(rng, count=10, spread=0.8, cohorts=4, released=2000):
-    """Double-tagged fish, whose taggers have lognormal rates of shedding. Gives the tables, and the recaptures."""
+    """Double-tagged fish whose taggers' rates are lognormal. Gives the tables, and the recaptures."""
     rates = 0.2 * np.exp(spread * rng.normal(size=count))
     cohort = np.repeat(np.arange(cohorts), released)
     tagger = rng.integers(count, size=len(cohort))

@@ -1,3 +1,4 @@
+import importlib
 from pathlib import Path
 
 import jax
@@ -28,3 +29,10 @@ def x64_restored():
     before = jax.config.jax_enable_x64
     yield
     jax.config.update("jax_enable_x64", before)
+
+
+@pytest.fixture
+def misspecified(monkeypatch):
+    """The benchmarks' simulator of programmes that break an assumption."""
+    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[1] / "benchmarks")
+    return importlib.import_module("misspecified")

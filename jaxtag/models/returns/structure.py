@@ -46,7 +46,10 @@ def family_of(problem: ReturnsProblem) -> Family:
 def joint_problems(problem: ReturnsProblem) -> list[tuple[JointKernel, SheddingProblem]]:
     """Each shedding problem that is estimated jointly, with this problem's data, and its place."""
     pairs = zip(problem.kernel.joint, problem.layout.shedding.joint, strict=True)
-    return [(place, part.problem.with_data(problem.data["joint"][part.name])) for place, part in pairs]
+    return [
+        (place, part.problem.with_data(problem.data["joint"][part.name]) if problem.redrawn else part.problem)
+        for place, part in pairs
+    ]
 
 
 def listed_cells(problem: ReturnsProblem, mask: np.ndarray) -> Rows:

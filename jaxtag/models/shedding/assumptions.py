@@ -33,7 +33,7 @@ _LEAST_SPREAD = 0.1  # the SD of the log odds between levels, under which poolin
 _MOST_COLUMNS = 30
 _MOST_VALUES = 12  # of a number that is not a measurement
 _ENOUGH_FOR_EFFECTS = 5  # levels
-_LEAST_VARIANCE = 1.0  # of a level's count. Smaller levels are tested as one.
+_LEAST_VARIANCE = 1.0  # of a level's count. Smaller levels are left out of the test.
 _MOST_SLOPES = 5_000_000  # rows × parameters
 _TIMES = {"years", "years_from", "years_to"}
 
@@ -165,25 +165,19 @@ class _Test(NamedTuple):
 
 def _score_test(records: _Records, codes: np.ndarray) -> _Test:
     """What the levels explain of the residuals, beyond what a change in the parameters could."""
-    residual, variance, slopes = (part[codes >= 0] for part in records)
-    codes = codes[codes >= 0]
-    small = np.bincount(codes, variance) < _LEAST_VARIANCE
-    codes = np.unique(np.where(small, -1, np.arange(len(small))), return_inverse=True)[1][codes]
+    kept = (codes >= 0) & (np.bincount(codes + 1, records.variance)[codes + 1] >= _LEAST_VARIANCE)
+    residual, variance, slopes = (part[kept] for part in records)
+    levels, codes = np.unique(codes[kept], return_inverse=True)
+    if len(levels) < 2:
+        return _Test(1.0, 0.0)
     sums, weights = np.bincount(codes, residual), np.bincount(codes, variance)
-    if not (weights >= _LEAST_VARIANCE).all():
-        kept = weights[codes] >= _LEAST_VARIANCE
-        return (
-            _score_test(_Records(residual, variance, slopes), np.where(kept, codes, -1))
-            if kept.any()
-            else _Test(1.0, 0.0)
-        )
     slopes = slopes / np.maximum(np.sqrt(variance @ slopes**2), 1e-100)
     means = pd.DataFrame(slopes * variance[:, None]).groupby(codes).sum().to_numpy() / weights[:, None]
     (within, added), (overall, fitted) = (
         _explained(each, residual, variance) for each in (slopes - means[codes], slopes)
     )
     statistic, df = (sums**2 / weights).sum() + within - overall, len(sums) + added - fitted
-    if df < 1 or len(sums) < 2:
+    if df < 1:
         return _Test(1.0, 0.0)
     exposure = weights.sum() - (weights**2).sum() / weights.sum()
     return _Test(chi_square_tail(float(statistic), df), math.sqrt(max(statistic - df, 0) / exposure))
