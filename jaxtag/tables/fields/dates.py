@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import cure
 from jaxtag.tables.source.cells import MISSING_WORDS, Floats
 from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.sheet import Sheet
@@ -24,7 +25,13 @@ _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")  # five digits, from 1927: a bare year is not a date
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SERIAL_OF_EPOCH = {False: 25569, True: 24107}  # in workbooks that count from 1900, and from 1904
-_ASK = "Give dayfirst=True for day/month/year, or dayfirst=False for month/day/year"
+_ASK = (
+    "Give "
+    + cure("dayfirst", True)
+    + " for day/month/year, or "
+    + cure("dayfirst", False)
+    + " for month/day/year"
+)
 
 
 def _day(year: str, month: str | int, day: str) -> float:
@@ -87,8 +94,8 @@ def read_dates(sheet: Sheet, role: str, needed: Mask | bool = True) -> Floats:
         sheet.note(f"Numbers in column {sheet.name(role)!r} are a spreadsheet's serial dates.")
     missing = np.array([text.casefold() in MISSING_WORDS for text in texts])
     sheet.flag(missing[codes] & needed, role, "the date is missing", "Fill it in.")
-    cure = "Write it as year-month-day, such as 2009-04-25."
-    sheet.flag((np.isnan(days) & ~missing)[codes], role, "this is not a date, in the column's order", cure)
+    advice = "Write it as year-month-day, such as 2009-04-25."
+    sheet.flag((np.isnan(days) & ~missing)[codes], role, "this is not a date, in the column's order", advice)
     if np.isfinite(days).any():
         first, last = np.array([np.nanmin(days), np.nanmax(days)]).astype("int64").astype("datetime64[D]")
         sheet.note(f"Column {sheet.name(role)!r} runs from {first} to {last}.")
@@ -104,16 +111,16 @@ def _is_day_first(sheet: Sheet, role: str, day_first: Floats, month_first: Float
     given = sheet.options.dayfirst
     if given is not None:
         if only[not given].any() and not only[given].any():
-            problem = f"these dates contradict dayfirst={given}. Change or omit the option."
+            problem = "these dates contradict " + cure("dayfirst", given) + ". Change or omit the option."
             raise sheet.refuse(only[not given], role, problem)
         return bool(given)
     if only[True].any() and only[False].any():
         examples = np.isin(np.arange(len(doubtful)), [only[True].argmax(), only[False].argmax()])
         raise sheet.refuse(
-            examples, role, f"some dates are day first and some month first. {_ASK} to list the others."
+            examples, role, "some dates are day first and some month first. " + _ASK + " to list the others."
         )
     if not only[True].any() and not only[False].any() and doubtful.any():
-        raise sheet.refuse(doubtful, role, f"every date could be day first or month first. {_ASK}.")
+        raise sheet.refuse(doubtful, role, "every date could be day first or month first. " + _ASK + ".")
     return not only[False].any()
 
 
@@ -126,7 +133,7 @@ def _check_not_year_first(
         sheet.options.dayfirst is None and np.isfinite(year_first).all() and np.isfinite(year_last).all()
     )
     if possible and np.ptp(year_first) < np.ptp(year_last) - 3650:
-        problem = f"the two-digit year may come first. If so, write it with four digits. If not: {_ASK}."
+        problem = "the two-digit year may come first. If so, write it with four digits. If not: " + _ASK + "."
         raise sheet.refuse(numeric[codes], role, problem)
 
 

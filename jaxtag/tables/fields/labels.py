@@ -126,7 +126,7 @@ def flag_copies(
     originals = np.isin(np.arange(len(first)), first[copy & ~clash])
     if originals.any():
         problem = f"this is a duplicate of {sheet.rows(originals)}, with the same {what}"
-        sheet.faults.add(copy & ~clash, None, problem, f"Remove it if it is a copy. If not: {cure}")
+        sheet.faults.add(copy & ~clash, None, problem, "Remove it if it is a copy. If not: " + cure)
 
 
 def fishery_homes(sheet: Sheet, fisheries: Texts, areas: Texts, role: str) -> dict[str, str]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from jaxtag.errors import cure
 from jaxtag.tables.source.cells import MISSING_WORDS, Cell, Column, Floats
 from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.sheet import Sheet
@@ -101,7 +102,7 @@ def _settle_mark(sheet: Sheet, role: str, point: Floats, comma: Floats, whole: b
         doubtful[sheet[role].codes],
         role,
         "the mark could be for decimals or for thousands, and nothing else in the table says which. "
-        'Give the decimal mark: decimal="." or decimal="," (--decimal).',
+        "Give the decimal mark: " + cure("decimal", ".") + " or " + cure("decimal", ",") + ".",
     )
 
 
@@ -139,8 +140,8 @@ def read_numbers(sheet: Sheet, role: str, *, needed: Mask | bool = True, whole: 
         missing[missing] = [str(cell).casefold() in MISSING_WORDS for cell in values[missing]]
     unreadable = ~np.isfinite(distinct) & ~missing
     sheet.flag(missing[column.codes] & needed, role, "the value is missing", "Fill it in.")
-    cure = "Type a plain number, with the same decimal mark as the rest of the column."
-    sheet.flag(unreadable[column.codes], role, "this is not a number", cure)
+    advice = "Type a plain number, with the same decimal mark as the rest of the column."
+    sheet.flag(unreadable[column.codes], role, "this is not a number", advice)
     return np.where(unreadable, np.nan, distinct)[column.codes]
 
 

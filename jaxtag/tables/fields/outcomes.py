@@ -11,6 +11,7 @@ from jaxtag.tables.fields.labels import identity
 from jaxtag.tables.fields.numerals import read_amounts
 from jaxtag.tables.source.cells import DASHES, EMPTY_WORDS, MISSING_WORDS, Integers, Texts
 from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
@@ -164,7 +165,7 @@ def read_outcomes(sheet: Sheet) -> Outcomes:
     if "counts" in found and len(found) > 1:
         raise DataError(
             f"{sheet.source} has count columns and also {sheet.name(layouts[found[0]][0])!r}. Remove one, "
-            "or say which holds the outcome, as in columns={'both': 'both'}."
+            "or say which holds the outcome, as in " + naming("both", sheet.name("both")) + "."
         )
     count = read_amounts(sheet, "count", whole=True) if "count" in sheet else None
     needed: Mask | bool = True if count is None else count > 0
@@ -178,7 +179,13 @@ def read_outcomes(sheet: Sheet) -> Outcomes:
         if "tags" in found:
             stated = read_tags(sheet, False)
             differ = (np.minimum(outcome, stated) >= 0) & (TAGS_CARRIED[outcome] != TAGS_CARRIED[stated])
-            cure = "Correct the row, or choose with columns={'tags': ...} or columns={'tag_a': ...}."
+            cure = (
+                "Correct the row, or choose with "
+                + naming("tags", sheet.name("tags"))
+                + " or "
+                + naming("tag_a", sheet.name("tag_a"))
+                + "."
+            )
             sheet.flag(differ, "tags", "this disagrees with the columns for each tag", cure)
         counts = one_fish_each(outcome)
     if found[0] != "counts":

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxtag.errors import cure
 from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_dates
 from jaxtag.tables.fields.numerals import read_numbers
 from jaxtag.tables.source.cells import Floats
@@ -54,8 +55,8 @@ def months_in(period_length: float) -> int:
 
 def wrong_length(months: int) -> str:
     """What to say of named periods that are not as long as `period_length`."""
-    length = "0.25" if months == 3 else "1/12"
-    return f"each period here is a {_CALENDAR_UNITS[months]}. Give period_length={length} (--period-length)."
+    length = cure("period_length", months / 12, "period_length=1/12" if months == 1 else None)
+    return f"each period here is a {_CALENDAR_UNITS[months]}. Give " + length + "."
 
 
 def read_times(sheet: Sheet, role: str, period_length: float | None) -> Times:
@@ -75,8 +76,10 @@ def read_times(sheet: Sheet, role: str, period_length: float | None) -> Times:
             return Times(read_dates(sheet, role), dated=True)
     numbers = read_numbers(sheet, role, whole=True)
     unfit = (numbers % 1 > 0) | (np.abs(numbers) > 1e9)
-    cure = "Number the periods 0, 1, 2, ..., and give their length in years as period_length."
-    sheet.flag(unfit, role, "a period must be a whole number of ordinary size", cure)
+    advice = (
+        "Number the periods 0, 1, 2, ..., and give their length in years as " + cure("period_length") + "."
+    )
+    sheet.flag(unfit, role, "a period must be a whole number of ordinary size", advice)
     return Times(np.where(unfit, np.nan, numbers))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, FitWarning, one_of
+from jaxtag.errors import DataError, FitWarning, Message, cure, message_of, one_of
 from jaxtag.tables.fields import kinds
 from jaxtag.tables.fields.covariates import read_covariates
 from jaxtag.tables.fields.dates import read_dates
@@ -21,6 +21,7 @@ from jaxtag.tables.schemas.recaptures import open_recaptures, tidy_recaptures
 from jaxtag.tables.schemas.releases import Releases
 from jaxtag.tables.schemas.returns import Returns
 from jaxtag.tables.source.layout import Options, checked_mapping
+from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.provenance import provenance
 from jaxtag.tables.source.reader import Source, read_sheet, sheets_of
 from jaxtag.tables.source.sheet import Sheet, check_mapping_used
@@ -100,14 +101,18 @@ def _check(
     except DataError as error:
         if not sheets:
             return Checked(
-                "the table" if isinstance(source, pd.DataFrame) else str(source), kind, faults=str(error)
+                "the table" if isinstance(source, pd.DataFrame) else str(source),
+                kind,
+                faults=message_of(error),
             )
         reports = [report for sheet in sheets if (report := sheet.faults.report()) not in str(error)]
         story, set_aside = tuple(sheets[0].story()), tuple(sheets[0].set_aside)
-        return Checked(sheets[0].source, kind, story, set_aside, None, "\n".join([*reports, str(error)]))
+        return Checked(
+            sheets[0].source, kind, story, set_aside, None, Message("\n").join([*reports, message_of(error)])
+        )
     dropped = {sentence for sheet in sheets for sentence in sheet.faults.sentences()}
     origin = provenance(table)
-    faults = "\n".join(filter(None, (sheet.faults.report() for sheet in sheets)))
+    faults = Message("\n").join(filter(None, (sheet.faults.report() for sheet in sheets)))
     set_aside = tuple(sentence for sentence in origin.set_aside if sentence not in dropped)
     return Checked(origin.source, kind, origin.notes, set_aside, table, faults)
 
@@ -139,7 +144,7 @@ def _kind_of(sheet: Sheet) -> str:
     names = ", ".join(repr(name[:40]) for name in list(sheet.columns)[:30])
     raise DataError(
         f"{sheet.source} has none of the columns that mark a table of recaptures, releases, returns or "
-        f"effort. Its columns are {names}. Name them with columns= (--column), as in days=DAL."
+        f"effort. Its columns are {names}. Name them, as in " + naming("days") + "."
     )
 
 
@@ -152,7 +157,11 @@ def _shown(times: Times) -> np.ndarray:
 def _unjoined(sheet: Sheet) -> pd.DataFrame:
     counts = dict(zip(kinds.COUNTS, read_outcomes(sheet).counts.T, strict=True))
     data = {"recapture_date": _shown(Times(read_dates(sheet, "recapture_date"), True)), **counts}
-    sheet.note("There is no release date, so a release sheet is needed: give releases= (--releases).")
+    sheet.note(
+        "There is no release date, so a release sheet is needed: give "
+        + cure("releases", python="releases=")
+        + "."
+    )
     return sheet.finish(data | read_covariates(sheet), ~sheet.faults.bad, {})
 
 

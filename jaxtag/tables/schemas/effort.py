@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, cure
 from jaxtag.tables.fields.covariates import read_covariates
 from jaxtag.tables.fields.labels import Vocabulary, fishery_homes, flag_copies, positions
 from jaxtag.tables.fields.numerals import read_amounts
 from jaxtag.tables.fields.periods import Clock, read_times, within_reach
+from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 
 
@@ -37,10 +38,12 @@ class Effort:
         """Give each row its period. `first` is that of the first release, or NaN."""
         sheet, data = self.sheet, self.data
         data["period"] = within_reach(sheet, "period", clock.periods(self.times, sheet, "period"), first)
-        cure = "Add them up, or tell them apart with a column fishery."
+        advice = "Add them up, or tell them apart with a column fishery."
         if self.times.dated:
-            cure += " Or give a shorter period_length."
-        flag_copies(sheet, [data["period"], data["fishery"]], list(data.values()), "period and fishery", cure)
+            advice += " Or give a shorter " + cure("period_length") + "."
+        flag_copies(
+            sheet, [data["period"], data["fishery"]], list(data.values()), "period and fishery", advice
+        )
 
     def check_complete(self, first: float) -> None:
         """An absent row means no fishing, so neither a dropped row nor a whole period may leave a hole."""
@@ -50,7 +53,7 @@ class Effort:
         holes |= ~good & (positions([cells[1][good]], cells[1:]) == -1)  # a fishery's only rows
         if (holes := holes & (self.data["fishery"] != "")).any():
             raise DataError(
-                f"{sheet.faults.report()}\nDropping {sheet.rows(holes)} would say that the fishery did not "
+                sheet.faults.report() + f"\nDropping {sheet.rows(holes)} would say that the fishery did not "
                 "fish then. Correct the effort, or delete the row if that is so."
             )
         absent = np.setdiff1d(np.arange(first, periods[good].max(initial=first) + 1), periods[good])
@@ -79,6 +82,7 @@ def _measure(sheet: Sheet) -> str:
     if len(found) > 1:
         raise DataError(
             f"{sheet.source} has both effort and catch. Remove one, or say which drives the fishing, as in "
-            f"columns={{'effort': {sheet.name('effort')!r}}} (--column effort=NAME)."
+            + naming("effort", sheet.name("effort"))
+            + "."
         )
     return found[0]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, cure, suggest
 from jaxtag.tables.fields.labels import identity, positions
 from jaxtag.tables.fields.outcomes import A_ONLY, B_ONLY, NO_WORDS, Outcomes, tag_columns
 from jaxtag.tables.source.cells import Integers, Texts
@@ -59,10 +59,11 @@ def _numbers(sheet: Sheet, role: str) -> Texts:
 def _id_column(sheet: Sheet, releases: Sheet, on: Sequence[str]) -> str:
     if len(on) != 1:
         shared = [name for name in sheet.columns if releases.find(name)]
-        example = repr(shared[0]) if len(shared) == 1 else "..."
+        example = cure("on", shared[0]) if len(shared) == 1 else cure("on", python="on=...")
         raise DataError(
             f"Say which column names the fish in both {sheet.source} and {releases.source}, as in "
-            f"on={example}. They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the "
+            + example
+            + f". They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the "
             "recaptures need them in tag_a and tag_b, and the releases in released_a and released_b."
         )
     name = sheet.find(on[0])
@@ -116,7 +117,7 @@ def _by_tags(
     )
     unexplained = (fish < 0) & ~unknown_a & ~unknown_b
     reused = unexplained & (reused | (fish == _SEVERAL))
-    for mask, problem, cure in [
+    for mask, problem, advice in [
         (
             reused,
             f"the number is on more than one fish in {releases.source}",
@@ -134,7 +135,7 @@ def _by_tags(
         ),
     ]:
         if mask.any():
-            sheet.faults.add(mask, sheet.name("tag_a"), problem, cure, values=shown_numbers(sheet))
+            sheet.faults.add(mask, sheet.name("tag_a"), problem, advice, values=shown_numbers(sheet))
     return fish, (fish >= 0) & (straight == _NOWHERE)
 
 

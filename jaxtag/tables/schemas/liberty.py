@@ -7,6 +7,7 @@ from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_dates
 from jaxtag.tables.fields.numerals import read_numbers
 from jaxtag.tables.source.cells import Floats
 from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
@@ -72,7 +73,7 @@ def read_years(sheet: Sheet, needed: Mask, releases: Sheet | None, fish: np.ndar
             sheet.note(f"Column {sheet.name(_WAYS[way][-1])!r} is not used.")
             continue
         slack = 0.051 + 0.001 * years if way == "years" else 1.01 / DAYS_PER_YEAR
-        cure = f"Correct the row, or say which to use, as in columns={{{blamed!r}: {sheet.name(blamed)!r}}}."
+        cure = "Correct the row, or say which to use, as in " + naming(blamed, sheet.name(blamed)) + "."
         problem = f"the time disagrees with column {sheet.name(_WAYS[way][-1])!r}"
         sheet.flag(np.abs(other - years) > slack, blamed, problem, cure)
     return years, blamed

@@ -37,7 +37,7 @@ def header_times(sheet: Sheet, names: list[str], period_length: float | None) ->
             "periods in rising order. Put the periods of recapture in its first row."
         )
     if times.dated and period_length is not None and months[0] != months_in(period_length):
-        raise DataError(f"{sheet.source}, header: {wrong_length(int(months[0]))}")
+        raise DataError(f"{sheet.source}, header: " + wrong_length(int(months[0])))
     first, last = names[times.values.argmin()], names[times.values.argmax()]
     sheet.note(f"Read as a matrix, with a column for each period from {first} to {last}.")
     return times

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, Message
 from jaxtag.tables.fields import kinds
 from jaxtag.tables.fields.labels import Vocabulary
 from jaxtag.tables.fields.periods import Clock
@@ -36,7 +36,7 @@ def read_plan(
     if fishing is not None:
         fishing.place(clock, cohorts.first)
     if reports := [report for sheet in sheets if (report := sheet.faults.report())]:
-        raise DataError("\n".join(reports))
+        raise DataError(Message("\n").join(reports))
     if fishing is not None:
         fishing.check_complete(cohorts.first)
     return cohorts.tidy(), cohorts.key, None if fishing is None else fishing.tidy()

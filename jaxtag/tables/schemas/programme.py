@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import FitWarning, suggest
+from jaxtag.errors import FitWarning, cure, suggest
 from jaxtag.tables.fields import kinds
 from jaxtag.tables.fields.labels import Vocabulary, first_of_group, flag_copies
 from jaxtag.tables.fields.periods import Clock, Times
@@ -159,11 +159,15 @@ def _check_returns(caught: Returns, cohorts: Releases, clock: Clock, row: Intege
     released = cohorts.data["released"]
     if (over := total > released).any():
         shown = [f"{n:,.10g} released, {back:,.0f} returned" for n, back in zip(released, total, strict=True)]
-        cure = "Correct one of them."
+        advice = "Correct one of them."
         if (released[over] % 1 > 0).any():
-            cure += " If the mark in released is for thousands, give the decimal mark with decimal=."
+            advice += (
+                " If the mark in released is for thousands, give the decimal mark with "
+                + cure("decimal", python="decimal=")
+                + "."
+            )
         problem = f"{sheet.source} has more returns than were released"
-        cohorts.sheet.faults.add(over, cohorts.sheet.name("released"), problem, cure, values=shown)
+        cohorts.sheet.faults.add(over, cohorts.sheet.name("released"), problem, advice, values=shown)
     return early
 
 

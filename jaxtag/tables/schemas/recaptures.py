@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, cure
 from jaxtag.tables.fields import kinds
 from jaxtag.tables.fields.covariates import read_covariates
 from jaxtag.tables.fields.kinds import COUNTS
@@ -90,7 +90,12 @@ def open_recaptures(
     """The recaptures, the release sheet, and the names of the columns that join them."""
     keys = [] if on is None else list(map(str, on)) if isinstance(on, list | tuple) else [str(on)]
     if keys and releases is None:
-        raise DataError("on= names the column that joins a release sheet. Give releases= (--releases) too.")
+        raise DataError(
+            cure("on", python="on=")
+            + " names the column that joins a release sheet. Give "
+            + cure("releases", python="releases=")
+            + " too."
+        )
     if len(keys) == 2:
         mapping = {"tag_a": keys[0], "tag_b": keys[1], **mapping}
     sheet, release_sheet = read_sheet(source, kinds.layout("recaptures", mapping, tuple(keys)), options), None
@@ -123,12 +128,12 @@ def _check_against_release(
     impossible = known & (_IMPOSSIBLE[put_on] & (counts > 0)).any(axis=1)
     if impossible.any():
         more = impossible & ((counts[:, BOTH] > 0) | (put_on == COUNTS.index("none")))
-        cure, values = "Correct the release record or the recapture.", _shown(sheet, named_by)
+        advice, values = "Correct the release record or the recapture.", _shown(sheet, named_by)
         sheet.faults.add(
-            more, named_by, "the fish came back with more tags than were put on", cure, values=values
+            more, named_by, "the fish came back with more tags than were put on", advice, values=values
         )
         sheet.faults.add(
-            impossible & ~more, named_by, "the fish's tag is not the one put on", cure, values=values
+            impossible & ~more, named_by, "the fish's tag is not the one put on", advice, values=values
         )
     single = known & (put_on != BOTH) & ~impossible
     sheet.faults.excuse(single)
@@ -172,7 +177,7 @@ def _settle_releases(sheet: Sheet, releases: Sheet, fish: Integers, single: Mask
             f"{plural(never, 'row')} of {releases.source} set aside, as fish never recaptured."
         )
     sheet.set_aside += [*releases.origin.set_aside, *releases.set_aside, *releases.faults.sentences()]
-    sheet.notes += [f"Release sheet: {note}" for note in releases.story()]
+    sheet.notes += ["Release sheet: " + note for note in releases.story()]
 
 
 def _merge_covariates(

@@ -10,6 +10,7 @@ from jaxtag.tables.fields.periods import Clock, Times, read_times, within_reach
 from jaxtag.tables.schemas.matrix import header_times, period_columns
 from jaxtag.tables.source.cells import DASHES, Floats
 from jaxtag.tables.source.faults import Mask, plural
+from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
@@ -75,7 +76,8 @@ class Returns:
         if name is not None:
             raise DataError(
                 f"{sheet.source} has no column 'returns'. Did you mean {name!r}? Rename it, or give "
-                f"columns={{'returns': {name!r}}}. If each row is one fish, remove that column."
+                + naming("returns", name)
+                + ". If each row is one fish, remove that column."
             )
         if self.role == "period" and not any(role in sheet for role in _TIMES[1:]):
             cells = [*self.labels.values(), *(t.values for t in (self.times, self.release_times) if t)]

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jaxtag.errors import DataError, one_of
+from jaxtag.errors import DataError, Message, cure, one_of
 from jaxtag.tables.source.provenance import provenance
 
 Mask = NDArray[np.bool_]
 
 ROWS_LISTED = 500
 VALUES_LISTED = 10
-DROP_HINT = 'To go on without these rows, use on_bad="drop" (--on-bad drop).'
+DROP_HINT = "To go on without these rows, use " + cure("on_bad", "drop") + "."
 
 
 def plural(count: float, noun: str) -> str:
@@ -100,9 +100,9 @@ class Faults:
         """Every fault, a line for each kind, under the name of the source. Empty if there is none."""
         if not self._faults:
             return ""
-        lines = [f"- {self._describe(fault)} {fault.cure}".rstrip() for fault in self._faults]
+        lines = ["- " + self._describe(fault) + (fault.cure and " " + fault.cure) for fault in self._faults]
         heading = f"{provenance(self.table).source}: {plural(self.bad.sum(), 'row')} cannot be used."
-        return "\n".join([heading, *lines])
+        return Message("\n").join([heading, *lines])
 
     def sentences(self) -> tuple[str, ...]:
         """What `set_aside` says of these rows. A row with several faults counts under its first."""
@@ -114,7 +114,7 @@ class Faults:
             if fresh.any():
                 source = provenance(self.table).source
                 sentences.append(
-                    f"{plural(fresh.sum(), 'row')} of {source} dropped: {self._describe(fault, fresh)}"
+                    f"{plural(fresh.sum(), 'row')} of {source} dropped: " + self._describe(fault, fresh)
                 )
         return tuple(sentences)
 
@@ -124,7 +124,7 @@ class Faults:
         if not self._faults:
             return self.table
         if self.bad.all():
-            raise DataError(f"{self.report()}\nNo row is left.")
+            raise DataError(self.report() + "\nNo row is left.")
         return provenance(self.table).extended(set_aside=self.sentences()).attach(self.table[~self.bad])
 
     def _describe(self, fault: _Fault, mask: Mask | None = None) -> str:
@@ -132,7 +132,7 @@ class Faults:
         mask = fault.mask if mask is None else mask
         rows = name_rows(self.table.index, mask, fault.values, locate=not origin.from_file)
         column = f", column {origin.user_name(fault.column)!r}" if fault.column else ""
-        return f"{rows}{column}: {fault.problem}."
+        return f"{rows}{column}: " + fault.problem + "."
 
 
 def raise_faults(collected: list[Faults], on_bad: str) -> None:
@@ -141,13 +141,15 @@ def raise_faults(collected: list[Faults], on_bad: str) -> None:
     reports = [report for faults in collected if on_bad == "raise" and (report := faults.report())]
     if reports:
         hint = [] if any(faults.bad.all() and faults.bad.any() for faults in collected) else [DROP_HINT]
-        raise DataError("\n".join(reports + hint))
+        raise DataError(Message("\n").join(reports + hint))
 
 
 def _clause(text: str) -> str:
-    return text.strip().removesuffix(".")
+    return text if isinstance(text, Message) else text.strip().removesuffix(".")
 
 
 def _sentence(text: str) -> str:
+    if isinstance(text, Message):  # written as a sentence, and a slice would lose its cures
+        return text
     text = text.strip()
     return text[:1].upper() + text[1:] + ("" if not text or text[-1] in ".?" else ".")

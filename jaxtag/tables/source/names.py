@@ -5,7 +5,7 @@ import unicodedata
 
 import pandas as pd
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, Message, cure, suggest
 from jaxtag.tables.source.provenance import provenance
 
 _SPACING = re.compile(r"[\s_.\-]+")
@@ -14,6 +14,13 @@ _SPACING = re.compile(r"[\s_.\-]+")
 def fold(name: object) -> str:
     """A column name without its case, spaces, underscores, dots and hyphens."""
     return _SPACING.sub("", unicodedata.normalize("NFKC", str(name))).casefold()
+
+
+def naming(role: str, name: str | None = None) -> Message:
+    """The cure that names the user's column for a role. Without a `name`, it is for the user to fill in."""
+    if name is None:
+        return cure("columns", {role: ...}, f"columns={{{role!r}: ...}}")
+    return cure("columns", {role: name})
 
 
 def find_column(table: pd.DataFrame, name: str) -> str:

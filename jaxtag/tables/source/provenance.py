@@ -1,5 +1,6 @@
 """Where a tidy table came from, how it was understood, and what was left out of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -54,11 +55,16 @@ class Provenance:
         """The inverse of `to_dict`."""
         return cls(
             str(saved["source"]),
-            tuple(map(str, saved.get("notes", ()))),
-            tuple(map(str, saved.get("set_aside", ()))),
+            _sentences(saved.get("notes", ())),
+            _sentences(saved.get("set_aside", ())),
             tuple((str(tidy), str(user)) for tidy, user in saved.get("columns", {}).items()),
             bool(saved.get("from_file", False)),
         )
+
+
+def _sentences(saved: Iterable[object]) -> tuple[str, ...]:
+    """As text. A `Message` stays one, and so keeps its cures."""
+    return tuple(each if isinstance(each, str) else str(each) for each in saved)
 
 
 class _Saved(dict[str, Any]):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, FitWarning, suggest
+from jaxtag.errors import DataError, FitWarning, Message, suggest
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.source.grid import Grid
@@ -101,7 +101,7 @@ class Sheet:
         """The error for a doubt about a whole column, which dropping rows would not settle."""
         first_few = mask & (np.cumsum(mask) <= 3)
         return DataError(
-            f"{self.source}, column {self.name(role)!r}, {self.rows(first_few, role)}: {problem}"
+            f"{self.source}, column {self.name(role)!r}, {self.rows(first_few, role)}: " + problem
         )
 
     def leave_out(self, mask: Mask, reason: str) -> None:
@@ -183,7 +183,7 @@ class Sheet:
 
     def nothing_left(self) -> DataError:
         reasons = [self.faults.report(), *self.set_aside, f"No row of {self.source} is left."]
-        return DataError("\n".join(filter(None, reasons)))
+        return DataError(Message("\n").join(filter(None, reasons)))
 
     def _name_columns(self, grid: Grid) -> None:
         reserved = {fold(self.layout.mapping.get(role, role)) for role in self.layout.roles}

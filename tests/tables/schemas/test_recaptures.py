@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from jaxtag import datasets
-from jaxtag.errors import DataError, FitWarning
+from jaxtag.errors import DataError, FitWarning, message_of
 from jaxtag.tables import COUNTS, provenance, read_recaptures
 
 
@@ -77,7 +77,7 @@ def test_all_bad_rows_are_reported_at_once_and_can_be_dropped(write):
         "row 6 ('-1'), column 'one': the value is negative",
         "row 7 (blank), column 'DAL': the value is missing",
         "row 9 ('99999'), column 'DAL': the time is past the limit",
-        'on_bad="drop"',
+        "on_bad='drop'",
     ]:
         assert words in str(caught.value)
     table = read_recaptures(path, columns={"days": "DAL"}, on_bad="drop")
@@ -105,6 +105,13 @@ def test_all_bad_rows_are_reported_at_once_and_can_be_dropped(write):
 def test_a_slip_in_columns_or_options_is_named(columns, options, message):
     with pytest.raises(DataError, match=message):
         read_recaptures(pd.DataFrame(columns, index=range(3)), **options)
+
+
+def test_an_error_carries_its_cures_as_data(write):
+    with pytest.raises(DataError) as caught:
+        read_recaptures(write("years,days,tags\n1,365,2\n1,30,2\n"))
+    cures = [(cure.name, cure.value) for cure in message_of(caught.value).cures]
+    assert cures == [("columns", {"days": "days"}), ("on_bad", "drop")]
 
 
 def test_a_misspelt_count_does_not_pass_for_a_covariate_in_silence():
