@@ -3,13 +3,14 @@
 import datetime
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import cure
-from jaxtag.tables.source.cells import MISSING_WORDS, Floats
-from jaxtag.tables.source.faults import Mask
+from jaxtag.errors import DataError, cure
+from jaxtag.tables.source.cells import MISSING_WORDS, Column, Floats, as_text, clean
+from jaxtag.tables.source.faults import Mask, plural
 from jaxtag.tables.source.sheet import Sheet
 
 DAYS_PER_YEAR = 365.25
@@ -17,12 +18,17 @@ DAYS_PER_YEAR = 365.25
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBER = {name[:n]: i for i, name in enumerate(_MONTHS.split(), start=1) for n in range(3, 10)}
 _TIME_OF_DAY = re.compile(
-    r"(?i)(?:T|,? (?:at )?)\d{1,2}:\d\d[\d:.,]*(?: ?[ap]\.?m\.?)?(?: ?(?:[A-Z]{1,4})?[-+\d:]*)$"
+    r"(?i)(?:T|,? (?:at )?|(?<=[a-z]\d{4}):|(?<=[a-z]\d\d):)\d{1,2}:\d\d[\d:.,]*(?: ?[ap]\.?m\.?)?(?: ?(?:[A-Z]{1,4})?[-+\d:]*)$"
 )
 _WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. 年] ?(\d\d?)[-/. 月] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")  # five digits, from 1927: a bare year is not a date
+_NO_DAY = r"(?:00|\?\??|xx|un|unk)"
+_MONTH_ONLY = re.compile(
+    rf"(?:(?P<y>\d{{4}})(?:[-/ ]|m)(?P<m>\d\d?|[a-z]+)(?:[-/]{_NO_DAY})?"
+    rf"|(?:{_NO_DAY}[-/.])?(?P<month>\d\d?(?=[-/.]\d{{4}})|[a-z]+)[-/., ']*(?P<year>\d{{4}}|\d\d))"
+)
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SERIAL_OF_EPOCH = {False: 25569, True: 24107}  # in workbooks that count from 1900, and from 1904
 _ASK = (
@@ -32,6 +38,31 @@ _ASK = (
     + cure("dayfirst", False)
     + " for month/day/year"
 )
+
+
+# What databases and spreadsheets write for a missing date. The later ones are also real days.
+_PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[D]").astype(int)
+_EPOCHS = np.array(["1901-01-01", "1904-01-01", "1960-01-01", "1969-12-31", "1970-01-01"], "datetime64[D]")
+
+
+class Spans(NamedTuple):
+    """Dates as days since 1970, NaN where there is none. A month with no day runs from `first` to `last`."""
+
+    first: Floats
+    last: Floats
+
+    @property
+    def vague(self) -> bool:
+        return bool((self.first < self.last).any())
+
+    @property
+    def day(self) -> Floats:
+        """The day itself, or the 15th of such a month."""
+        return self.first + 14 * (self.first < self.last)
+
+    def of_rows(self, rows: np.ndarray) -> "Spans":
+        """The dates of these rows, with none for a negative row."""
+        return Spans(*(np.where(rows >= 0, days[rows], np.nan) for days in self))
 
 
 def _day(year: str, month: str | int, day: str) -> float:
@@ -76,30 +107,120 @@ def _readings(text: str, from_1904: bool) -> tuple[float, float, float, bool]:
     return day, day, math.nan, False
 
 
-def read_dates(sheet: Sheet, role: str, needed: Mask | bool = True) -> Floats:
+def month_of(text: str) -> float:
+    """The first day of a month that has no day, such as 2015-06 or Jun-15. NaN for other text."""
+    if not (found := _MONTH_ONLY.fullmatch(text[:40].casefold())):
+        return math.nan
+    month = found["m"] or found["month"]
+    return _day(found["y"] or found["year"], month if month.isdecimal() else month_number(month), "1")
+
+
+def month_number(name: str) -> int:
+    """From 1 for January or Jan, and 0 for any other word."""
+    return _MONTH_NUMBER.get(name.casefold().rstrip("."), 0)
+
+
+def _without_time(text: str) -> str:
+    return _TIME_OF_DAY.sub("", text[:80]) if ":" in text else text[:80]
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether most of a column's values could be dates."""
+    texts = [_without_time(as_text(cell)) for cell in column.values[:200].tolist()]
+    return bool(np.mean([np.isfinite([*_readings(t, False)[:2], month_of(t)]).any() for t in texts]) >= 0.5)
+
+
+def one_date(option: str, value: object, dayfirst: bool | None) -> str:
+    """An option's date, as year-month-day."""
+    day_first, month_first, *_ = _readings(_without_time(as_text(clean(value))), False)
+    days = {day for day, order in ((day_first, True), (month_first, False)) if dayfirst in (None, order)}
+    if len(days := {day for day in days if not math.isnan(day)}) != 1:
+        raise DataError(
+            f"{option} cannot be {value!r}. Give one day as year-month-day, such as '2009-04-25'."
+        )
+    return str(np.datetime64(int(days.pop()), "D"))
+
+
+def read_dates(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month: bool = False) -> Floats:
     """A column's dates as days since 1970, NaN where there is none. The time of day is ignored."""
-    column = sheet[role]
-    bare = [_TIME_OF_DAY.sub("", text[:80]) if ":" in text else text[:80] for text in column.texts]
-    codes, texts = pd.factorize(np.array(bare, dtype=object))
+    return read_spans(sheet, role, needed, by_month=by_month).day
+
+
+def read_spans(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month: bool = False) -> Spans:
+    """A column's dates. `by_month` says that they will be binned by month or more, so that no day is needed."""
+    column, name = sheet[role], sheet.name(role)
+    codes, texts = pd.factorize(np.array([_without_time(text) for text in column.texts], dtype=object))
     codes = codes[column.codes]
     day_first, month_first, year_first, numeric = np.array([_readings(t, sheet.from_1904) for t in texts]).T
-    days = day_first
-    if numeric.any():
-        _check_not_year_first(sheet, role, codes, np.fmin(day_first, month_first), year_first, numeric > 0)
-        _check_not_half_converted(sheet, role, codes, day_first, month_first, numeric > 0)
+    months = np.full(len(texts), np.nan)
+    unread = np.isnan(day_first) & np.isnan(month_first)
+    months[unread] = [month_of(text) for text in texts[unread]]
+    vague, days = np.isfinite(months), day_first
+    if (numeric := (numeric > 0) & ~vague).any():
+        _check_not_year_first(sheet, role, codes, np.fmin(day_first, month_first), year_first, numeric)
+        _check_not_half_converted(sheet, role, codes, day_first, month_first, numeric)
         is_day_first = _is_day_first(sheet, role, day_first[codes], month_first[codes])
         days = day_first if is_day_first else month_first
-        sheet.note(f"Dates in column {sheet.name(role)!r} are {'day' if is_day_first else 'month'} first.")
+        sheet.note(f"Dates in column {name!r} are {'day' if is_day_first else 'month'} first.")
     if any(_SERIAL.fullmatch(text) for text in texts):
-        sheet.note(f"Numbers in column {sheet.name(role)!r} are a spreadsheet's serial dates.")
-    missing = np.array([text.casefold() in MISSING_WORDS for text in texts])
-    sheet.flag(missing[codes] & needed, role, "the date is missing", "Fill it in.")
-    advice = "Write it as year-month-day, such as 2009-04-25."
-    sheet.flag((np.isnan(days) & ~missing)[codes], role, "this is not a date, in the column's order", advice)
+        sheet.note(f"Numbers in column {name!r} are a spreadsheet's serial dates.")
+    days = np.where(vague, months, days)
+    _flag_unread(sheet, role, texts, codes, np.isnan(days), needed)
+    days = np.where(_flag_impossible(sheet, role, days, codes), np.nan, days)
     if np.isfinite(days).any():
         first, last = np.array([np.nanmin(days), np.nanmax(days)]).astype("int64").astype("datetime64[D]")
-        sheet.note(f"Column {sheet.name(role)!r} runs from {first} to {last}.")
-    return days[codes]
+        sheet.note(f"Column {name!r} runs from {first} to {last}.")
+    if not vague.any():
+        return Spans(exact := days[codes], exact)
+    rows = vague[codes]
+    (sheet.note if by_month else sheet.warn)(
+        f"In column {name!r} the day is absent in {plural(rows.sum(), 'row')}, such as "
+        f"{sheet.rows(rows & (np.cumsum(rows) == 1), role)}, so the middle of the month is used."
+        + " Give the days if you have them: they matter most for short times at liberty."
+        * (not by_month)
+    )
+    month = np.nan_to_num(days).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
+    length = ((month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int)
+    return Spans(days[codes], (days + vague * (length - 1))[codes])
+
+
+def _flag_unread(
+    sheet: Sheet, role: str, texts: np.ndarray, codes: np.ndarray, unread: Mask, needed: Mask | bool
+) -> None:
+    if not unread.any():
+        return
+    missing = np.array([text.casefold() in MISSING_WORDS for text in texts])
+    year = np.array([bool(re.fullmatch(r"(?:18|19|20)\d\d", text)) for text in texts])
+    sheet.flag(missing[codes] & needed, role, "the date is missing", "Fill it in.")
+    advice = "Write it as year-month-day, such as 2009-04-25."
+    sheet.flag(year[codes], role, "this is a year with no month or day, and not a date", advice)
+    sheet.flag((unread & ~missing & ~year)[codes], role, "this is not a date, in the column's order", advice)
+
+
+def _flag_impossible(sheet: Sheet, role: str, days: Floats, codes: np.ndarray) -> Mask:
+    """Flag placeholders, and dates that are decades from the others. Gives them among the distinct `days`."""
+    rows = np.bincount(codes, minlength=len(days)) * np.isfinite(days)
+    coded = np.isin(days, _PLACEHOLDERS)
+    epoch = np.isin(days, _EPOCHS.astype(int))
+    ordinary = (rows > 0) & ~coded & ~epoch
+    far = np.zeros_like(coded)
+    if ordinary.any():
+        coded |= epoch & (days < days[ordinary].min() - 10 * DAYS_PER_YEAR)
+        order = np.argsort(days)
+        middle = days[order][np.searchsorted(np.cumsum((rows * ordinary)[order]), rows[ordinary].sum() / 2)]
+        far = ~coded & (np.abs(days - middle) > 60 * DAYS_PER_YEAR) & (rows.sum() > 2)
+    sheet.flag(coded[codes], role, "this is a placeholder for a missing date", "Give the true date.")
+    sheet.flag(far[codes], role, "this is over 60 years from most of the dates", "Correct the year.")
+    ahead = np.where(far, 0, days - (datetime.date.today().toordinal() - _EPOCH))
+    # A table that lies mostly in the future is a plan or a simulation.
+    if role == "recapture_date" and 0 < rows[ahead > 1].sum() <= rows.sum() / 4:
+        distant = ahead > 10 * DAYS_PER_YEAR
+        sheet.flag(distant[codes], role, "this date is in the future", "Correct the year.")
+        if (soon := ((ahead > 1) & ~distant)[codes]).any():
+            where = sheet.rows(soon & (np.cumsum(soon) <= 10), role)
+            sheet.warn(f"Column {sheet.name(role)!r} has a date in the future, in {where}. Check the year.")
+        far |= distant
+    return coded | far
 
 
 def _is_day_first(sheet: Sheet, role: str, day_first: Floats, month_first: Floats) -> bool:

@@ -9,14 +9,23 @@ from jaxtag.errors import DataError
 from jaxtag.tables.source.layout import Guess, Layout
 
 COUNTS = ("both", "a_only", "b_only", "one", "none")
-_TIMES = ("years", "days", "years_from", "years_to")
-_OUTCOMES = ("tags", "tag_a", "tag_b", *COUNTS)
-_PUT_ON = ("released_a", "released_b")
+PUT_ON = "releases.tags"  # the number of tags put on, which the recaptures themselves may hold
+UNITS = ("days", "weeks", "months", "years")
+_TIMES = (*UNITS, "years_from", "years_to")
+# Beside another time or outcome these are covariates, unless `columns` names them.
+_ON_REQUEST = ("weeks", "months", "tags_lost")
+_OUTCOMES = ("tags", "tags_lost", "tag_a", "tag_b", *COUNTS)
+_RELEASED_WITH = ("released_a", "released_b")
 _COHORT = ("release_area", "release_period", "release_date", "cohort")
 
 
 def _date_of(events: str) -> str:
     return rf"date(?:time)?(?:of)?(?:{events})|(?:{events})date(?:time)?"
+
+
+def _time_in(unit: str) -> str:
+    free = "(?:at(?:liberty|large)|free|out|elapsed|sincerelease|sincetagging)"
+    return rf"(?:(?:time|tal|liberty|time{free})(?:in)?)?[(\[]?{unit}[)\]]?{free}?"
 
 
 def _pair(roles: tuple[str, ...], stem: str) -> dict[str, str]:
@@ -27,29 +36,32 @@ def _pair(roles: tuple[str, ...], stem: str) -> dict[str, str]:
 _RELEASED = "released?|tagged|tagging"
 _RECAPTURED = _date_of("recaptured?|recap|recovery|recovered|return|returned")
 _TAG_PAIR = _pair(("tag_a", "tag_b"), "(?:tbar|dart|floy|anchor|spaghetti)?tag(?:no|number|id)?")
+_TAGS_LOST = "(?:n|no|num|number)?(?:of)?(?:tags?(?:lost|shed|missing)|(?:lost|shed|missing)tags?)"
 _RETURN_TITLES = ("recapture", "recap", "return", "recovery", "recoverie")
 
 _LAYOUTS = {
     "recaptures": Layout(
         "recaptures",
-        (*_TIMES, "release_date", "recapture_date", *_OUTCOMES, "count", *_PUT_ON),
-        needs=(("years", "days", "recapture_date", "years_to"), _OUTCOMES),
+        (*_TIMES, "release_date", "recapture_date", *_OUTCOMES, "count", *_RELEASED_WITH),
+        needs=((*UNITS, "recapture_date", "years_to"), _OUTCOMES),
         sheet_names=_RETURN_TITLES,
         guesses=(
             Guess({"recapture_date": _RECAPTURED}, unless=_TIMES),
             Guess({"release_date": _date_of(_RELEASED)}, unless=_TIMES),
+            *(Guess({unit: _time_in(unit)}, unless=_TIMES) for unit in UNITS),
             Guess(_TAG_PAIR, unless=_OUTCOMES),
+            Guess({"tags_lost": _TAGS_LOST}, unless=_OUTCOMES),
         ),
     ),
     "release sheet": Layout(
         "releases",
-        ("release_date", *_PUT_ON, "tag_a", "tag_b", "tags"),
-        needs=(("release_date", *_PUT_ON),),
+        ("release_date", *_RELEASED_WITH, "tag_a", "tag_b", "tags"),
+        needs=(("release_date", *_RELEASED_WITH),),
         sheet_names=("release", "capture", "tagging", "tagged"),
         guesses=(
             Guess({"release_date": _date_of(f"{_RELEASED}|captured?")}),
-            Guess(_TAG_PAIR, unless=(*_PUT_ON, "tags")),
-            Guess(_pair(_PUT_ON, "reward"), unless=("tag_a", "tag_b", "tags")),
+            Guess(_TAG_PAIR, unless=(*_RELEASED_WITH, "tags")),
+            Guess(_pair(_RELEASED_WITH, "reward"), unless=("tag_a", "tag_b", "tags")),
         ),
     ),
     "releases": Layout(
@@ -82,7 +94,14 @@ _LAYOUTS = {
     ),
 }
 
-RECAPTURE_NAMES = _LAYOUTS["recaptures"].roles
+RECAPTURE_NAMES = (
+    *_LAYOUTS["recaptures"].roles,
+    *(
+        f"{_LAYOUTS[kind].name}.{role}"
+        for kind in ("recaptures", "release sheet")
+        for role in _LAYOUTS[kind].roles
+    ),
+)
 PROGRAMME_NAMES = tuple(
     name
     for kind in ("releases", "returns", "effort")
@@ -93,8 +112,12 @@ PROGRAMME_NAMES = tuple(
 
 def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) -> Layout:
     """A kind of table, with the user's names. A key such as "effort.period" holds for that table alone."""
-    own = {key.removeprefix(f"{kind}."): name for key, name in mapping.items() if key.startswith(f"{kind}.")}
-    return replace(_LAYOUTS[kind], mapping={**mapping, **own}, others=others)
+    base = _LAYOUTS[kind]
+    own = {key.partition(".")[2]: name for key, name in mapping.items() if key.startswith(f"{base.name}.")}
+    mapping = {**mapping, **own}
+    unasked = tuple(role for role in base.roles if role in _ON_REQUEST and role not in mapping)
+    roles = tuple(role for role in base.roles if role not in unasked)
+    return replace(base, roles=roles, mapping=mapping, others=others + unasked)
 
 
 def any_layout(mapping: Mapping[str, str]) -> Layout:

@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from jaxtag.errors import cure
+from jaxtag.tables.fields.headings import topics
 from jaxtag.tables.source.cells import MISSING_WORDS, Cell, Column, Floats
 from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.sheet import Sheet
@@ -14,7 +16,8 @@ from jaxtag.util import limits
 
 _WITH_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?")
 _WITH_COMMA = re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[. '’]\d{3})+|\d+|(?=,\d))(?:,\d+)?(?:[eE][+-]?\d+)?")
-_NEVER_THOUSANDS = ("years", "years_from", "years_to", "release_age", "reporting")
+_NEVER_THOUSANDS = ("years", "months", "years_from", "years_to", "release_age", "reporting")
+_NINES = re.compile(r"-?99+(?:\.9+)?")
 _POINT_DIGITS = str.maketrans("", "", ", '’")
 _COMMA_DIGITS = str.maketrans(",", ".", ". '’")
 
@@ -47,6 +50,32 @@ def readings(values: np.ndarray) -> tuple[Floats, Floats]:
             rest = np.array([text[-4:-3] == "." for text in values], dtype=bool)
     point[rest], comma[rest] = np.array([_both_ways(cell) for cell in values[rest]]).reshape(-1, 2).T
     return point, comma
+
+
+def lone_number(text: str) -> float:
+    """A number that is part of a cell, such as 12,5 in "12,5%". NaN for other text."""
+    point, comma = _both_ways(text)
+    return comma if math.isnan(point) else point
+
+
+def sample_numbers(column: Column) -> Floats:
+    """The first distinct values of a column as numbers, with either decimal mark, to judge what it holds."""
+    point, comma = readings(column.values[:200])
+    return np.where(np.isnan(point), comma, point)
+
+
+def placeholder(values: Floats) -> float | None:
+    """A value such as 999 or -99 that lies far from all the others, and so may stand for a missing one."""
+    if not np.isfinite(values).any():
+        return None
+    for code in (np.nanmin(values), np.nanmax(values)):
+        if _NINES.fullmatch(f"{code:.10g}"):
+            others = values[np.isfinite(values) & (values != code)]
+            if others.size > 3 and 0 < np.abs(others).max() < abs(code) / 3:
+                return float(f"{code:.10g}")
+            if others.size > 3 and code < 0 <= others.min():
+                return float(f"{code:.10g}")
+    return None
 
 
 def _votes(column: Column, point: Floats, comma: Floats) -> tuple[int, int]:
@@ -126,23 +155,59 @@ def distinct_numbers(sheet: Sheet, role: str, point: Floats, comma: Floats, whol
     return point if mark == "." else comma
 
 
-def read_numbers(sheet: Sheet, role: str, *, needed: Mask | bool = True, whole: bool = False) -> Floats:
-    """A column's numbers, NaN where there is none. Text is a fault, and so is a blank where `needed`."""
+def read_numbers(
+    sheet: Sheet,
+    role: str,
+    *,
+    needed: Mask | bool = True,
+    whole: bool = False,
+    otherwise: Callable[[str], float] | None = None,
+    advice: Callable[[str], str] = lambda text: "",
+) -> Floats:
+    """A column's numbers, NaN where there is none. Text is a fault, and so is a blank where `needed`.
+
+    `otherwise` reads the cells that are not plain numbers, and `advice` may have a cure for one that it cannot.
+    """
     column = sheet[role]
     values = column.values
     if role == "days" and not column.is_numeric:  # as a difference of dates is printed
         values = np.array(
             [v.removesuffix(" days") if isinstance(v, str) else v for v in values], dtype=object
         )
-    distinct = distinct_numbers(sheet, role, *readings(values), whole)
+    point, comma = readings(values)
+    distinct = distinct_numbers(sheet, role, point, comma, whole)
     missing = np.isnan(distinct)
     if not column.is_numeric:
         missing[missing] = [str(cell).casefold() in MISSING_WORDS for cell in values[missing]]
+    if otherwise is not None and (worded := np.isnan(point) & np.isnan(comma) & ~missing).any():
+        distinct[worded] = [otherwise(str(cell)) for cell in values[worded]]
     unreadable = ~np.isfinite(distinct) & ~missing
-    sheet.flag(missing[column.codes] & needed, role, "the value is missing", "Fill it in.")
-    advice = "Type a plain number, with the same decimal mark as the rest of the column."
-    sheet.flag(unreadable[column.codes], role, "this is not a number", advice)
+    blank_cure = "Fill it in, with 0 if there were none." if whole and "period" not in role else "Fill it in."
+    sheet.flag(missing[column.codes] & needed, role, "the value is missing", blank_cure)
+    cures = dict.fromkeys(filter(None, (advice(str(cell)[:80]) for cell in values[unreadable][:200])))
+    plain = "Type a plain number, with the same decimal mark as the rest of the column."
+    sheet.flag(unreadable[column.codes], role, "this is not a number", " ".join(cures) or plain)
     return np.where(unreadable, np.nan, distinct)[column.codes]
+
+
+def read_shares(sheet: Sheet, role: str, *, needed: Mask | bool = True) -> Floats:
+    """Numbers that may be typed as 80%, or as 80 under a heading that says per cent. Those give 0.8."""
+
+    def signed(text: str) -> float:
+        return lone_number(text[:-1].strip()) / 100 if text.endswith("%") else math.nan
+
+    values = read_numbers(sheet, role, needed=needed, otherwise=signed)
+    name = sheet.name(role)
+    if "percent" in topics(name):
+        bare = sheet[role].map(lambda text: not text.endswith("%"), bool)
+        if (values[bare] > 1).any():
+            sheet.note(f"Column {name!r} is in per cent.")
+            values = np.where(bare, values / 100, values)
+        elif bare.any() and sheet.separator is not None:  # A workbook holds 80% as 0.8.
+            sheet.warn(
+                f"Column {name!r} has nothing above 1, so 0.8 is read as 80%. If it is 0.8%, write so."
+            )
+    return checked_amounts(sheet, role, values, False)
 
 
 def read_amounts(sheet: Sheet, role: str, *, needed: Mask | bool = True, whole: bool = False) -> Floats:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxtag.errors import DataError
-from jaxtag.tables.fields.kinds import COUNTS
+from jaxtag.errors import DataError, cure
+from jaxtag.tables.fields.headings import topics
+from jaxtag.tables.fields.hints import lacks, require, warn_near_miss
+from jaxtag.tables.fields.kinds import COUNTS, PUT_ON
 from jaxtag.tables.fields.labels import identity
-from jaxtag.tables.fields.numerals import read_amounts
-from jaxtag.tables.source.cells import DASHES, EMPTY_WORDS, MISSING_WORDS, Integers, Texts
+from jaxtag.tables.fields.numerals import read_amounts, read_shares, sample_numbers
+from jaxtag.tables.source.cells import DASHES, EMPTY_WORDS, MISSING_WORDS, Floats, Integers, Texts
 from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
@@ -28,6 +30,9 @@ _SPELLINGS = {
     NONE: "0 none zero neither notag notags 0tags",
 }
 _OUTCOME = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
+_LEFT_BY_LOSS = np.array([NONE, B_ONLY, A_ONLY, ONE, BOTH, UNKNOWN])
+_NONE_HEADINGS = ("neither", "zero", "notag", "notags", "bothlost", "lostboth", "bothshed")
+_LAYOUTS = (("tag_a", "tag_b"), ("tags",), ("tags_lost",), COUNTS)
 _YES = "1 yes y true t present retained kept on attached intact x + ✓ ✔ oui ja si sí sim vrai wahr"
 _NO = "no n false f absent lost shed off gone missing none notag non nein não faux falsch"
 YES_WORDS, NO_WORDS = frozenset(_YES.split()), frozenset(_NO.split())
@@ -36,9 +41,14 @@ _TAG_NUMBER = re.compile(r"(?!-)(?!\d+[.,][1-9]$).*\d.*")
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Fish by row and outcome, in the order of COUNTS; and their tag numbers, where those were given."""
+    """Fish by row and outcome, in the order of COUNTS; and their tag numbers, where those were given.
+
+    `roles` are the columns that gave them. `unread` is each row's fish whose outcome is at fault.
+    """
 
     counts: Integers
+    roles: tuple[str, ...]
+    unread: Floats
     numbers: tuple[Texts, Texts] | None = None
 
 
@@ -56,13 +66,26 @@ def one_fish_each(outcome: Integers) -> Integers:
     return (outcome[:, None] == np.arange(len(COUNTS))).astype(np.int64)
 
 
-def read_tags(sheet: Sheet, needed: Mask | bool = True) -> Integers:
-    """The outcome that each cell of the `tags` column names."""
-    outcome = sheet["tags"].map(lambda text: _OUTCOME.get(_word(text), UNKNOWN), np.int64)
-    missing = sheet["tags"].among(MISSING_WORDS)
-    cure = "Use 2, 1, 0, both, one, A, B or none."
-    sheet.flag(missing & needed, "tags", "the tags are missing", cure)
-    sheet.flag((outcome == UNKNOWN) & ~missing, "tags", "this does not say which tags the fish has", cure)
+def outcome_named(text: str) -> int:
+    """The outcome that a cell such as "2" or "A only" names, or UNKNOWN."""
+    return _OUTCOME.get(_word(text), UNKNOWN)
+
+
+def _left_after(text: str) -> int:
+    """The outcome of a fish that lost these tags. A fish that lost "a tag" came back with the other."""
+    if (lost := outcome_named(text)) != UNKNOWN:
+        return int(_LEFT_BY_LOSS[lost])
+    return {"yes": ONE, "y": ONE, "true": ONE, "no": BOTH, "n": BOTH, "false": BOTH}.get(_word(text), UNKNOWN)
+
+
+def read_tags(sheet: Sheet, needed: Mask | bool = True, role: str = "tags") -> Integers:
+    """The outcome that each cell of a column of tags carried, or of `tags_lost`, names."""
+    outcome = sheet[role].map(_left_after if role == "tags_lost" else outcome_named, np.int64)
+    missing = sheet[role].among(MISSING_WORDS)
+    advice = "Use 2, 1, 0, both, one, A, B or none."
+    verb = "lost" if role == "tags_lost" else "has"
+    sheet.flag(missing & needed, role, "the tags are missing", advice)
+    sheet.flag((outcome == UNKNOWN) & ~missing, role, f"this does not say which tags the fish {verb}", advice)
     return outcome
 
 
@@ -77,7 +100,7 @@ def _kind(text: str) -> str:
     return "number" if _TAG_NUMBER.fullmatch(word) else "other"
 
 
-def _read_pair(sheet: Sheet, needed: Mask | bool) -> tuple[Integers, tuple[Texts, Texts] | None]:
+def _read_pair(sheet: Sheet, needed: Mask | bool, na: str) -> tuple[Integers, tuple[Texts, Texts] | None]:
     """`tag_a` and `tag_b`, as yes and no, or as tag numbers with blanks."""
     roles = ("tag_a", "tag_b")
     kinds = [sheet[role].map(_kind) for role in roles]
@@ -93,6 +116,10 @@ def _read_pair(sheet: Sheet, needed: Mask | bool) -> tuple[Integers, tuple[Texts
             missing &= ~sheet[role].among(DASHES)
         elif any_no and not (blank.all() and any(k is not kind and (k == "number").any() for k in kinds)):
             missing |= blank
+        empty = missing & sheet[role].among(EMPTY_WORDS) if missing.any() else missing
+        if na == "lost" and empty.any():
+            sheet.note(f"In column {sheet.name(role)!r}, NA is a tag that was lost.")
+            missing &= ~empty
         if (blank & ~missing).all() and len(sheet) >= _ENOUGH_TO_DOUBT:
             sheet.warn(
                 f"Column {sheet.name(role)!r} is blank throughout, so every fish counts as having lost that "
@@ -101,13 +128,19 @@ def _read_pair(sheet: Sheet, needed: Mask | bool) -> tuple[Integers, tuple[Texts
         elif (blank & ~missing).any():
             sheet.note(f"In column {sheet.name(role)!r} a blank is a tag that was lost.")
         unreadable = (kind == "other") | (number & (not numbered[-1]))
-        cure = (
+        advice = (
             "Give the tag's number, or leave it blank if the tag was lost."
             if numbered[-1]
             else "Write yes or no."
         )
-        sheet.flag(missing & needed, role, "it is not known whether the tag was there", cure)
-        sheet.flag(unreadable, role, "this does not say whether the tag was there", cure)
+        problem = "it is not known whether the tag was there"
+        if not (kind == "no").any():  # or else the column has its own word for a lost tag
+            lost = "If this marks a tag that was lost, give " + cure("na", "lost") + "."
+            sheet.flag(missing & empty & needed, role, problem, lost)
+            unknown |= missing
+            missing &= ~empty
+        sheet.flag(missing & needed, role, problem, advice)
+        sheet.flag(unreadable, role, "this does not say whether the tag was there", advice)
         unknown |= missing | unreadable
         present.append(yes | number)
     outcome = np.where(unknown, UNKNOWN, outcome_of(*present))
@@ -117,18 +150,22 @@ def _read_pair(sheet: Sheet, needed: Mask | bool) -> tuple[Integers, tuple[Texts
     return outcome, (a, b)
 
 
-def _read_count_columns(sheet: Sheet) -> Integers:
-    sheet.require("both")
+def _read_count_columns(sheet: Sheet, count: Floats | None) -> Integers:
+    require(sheet, "both")
     if "a_only" in sheet or "b_only" in sheet:
-        sheet.require("a_only", "b_only")
+        require(sheet, "a_only", "b_only")
     elif "one" not in sheet:
-        raise sheet.lacks("for the fish with one tag", ["one", "a_only", "b_only"])
+        raise lacks(sheet, "for the fish with one tag", ["one", "a_only", "b_only"])
     counts = np.zeros((len(sheet), len(COUNTS)), np.int64)
+    roles = [role for role in COUNTS if role in sheet]
+    if _are_shares(sheet, roles):
+        counts[:, [COUNTS.index(role) for role in roles]] = _from_shares(sheet, roles, count)
+        return counts
     for outcome, role in enumerate(COUNTS):
         if role in sheet:
             counts[:, outcome] = np.nan_to_num(read_amounts(sheet, role, whole=True))
         else:
-            sheet.warn_near_miss(role)
+            warn_near_miss(sheet, role, _NONE_HEADINGS if role == "none" else ())
     singles = counts[:, A_ONLY] + counts[:, B_ONLY]
     if not sheet.tidy and (singles > 0).sum() > 2 and (singles == counts[:, ONE]).all():
         problem = (
@@ -138,7 +175,7 @@ def _read_count_columns(sheet: Sheet) -> Integers:
     return counts
 
 
-def _apply_count(sheet: Sheet, counts: Integers, count: np.ndarray) -> Integers:
+def _apply_count(sheet: Sheet, counts: Integers, count: Floats) -> Integers:
     """Beside count columns, `count` may be their total and not a number of equal rows."""
     total = counts.sum(axis=1)
     telling = total > 1
@@ -152,63 +189,135 @@ def _apply_count(sheet: Sheet, counts: Integers, count: np.ndarray) -> Integers:
     return counts * np.nan_to_num(np.where(huge, 0, count)).astype(np.int64)[:, None]
 
 
-def read_outcomes(sheet: Sheet) -> Outcomes:
-    """The outcome of each row, from whichever of the three layouts the table has."""
-    layouts = {"pair": ("tag_a", "tag_b"), "tags": ("tags",), "counts": COUNTS}
-    found = [name for name, roles in layouts.items() if sum(r in sheet for r in roles) >= min(2, len(roles))]
-    found = [name for name in found if any(map(sheet.chosen, layouts[name]))] or found
+def _totals_beside(sheet: Sheet) -> list[str]:
+    """The columns that could hold each row's number of fish."""
+    spare = [name for name in sheet.spare() if {"count"} <= topics(name) <= {"count", "fish", "recapture"}]
+    return [sheet.name("count")] if "count" in sheet else spare
+
+
+def _are_shares(sheet: Sheet, roles: list[str]) -> bool:
+    """Whether the count columns hold each outcome's share of its row, and not numbers of fish."""
+    if sheet.tidy:
+        return False
+    if any(
+        "percent" in topics(sheet.name(role)) or str(sheet[role].values[0]).endswith("%") for role in roles
+    ):
+        return True
+    if not 1 < len(sheet) <= 200:
+        return False
+    cells = np.array([sample_numbers(sheet[role])[sheet[role].codes] for role in roles])
+    totals = cells.sum(axis=0)
+    if (cells % 1 > 0).any():
+        return bool(np.allclose(totals, 100, atol=1) or np.allclose(totals, 1, atol=0.011))
+    stated = [sample_numbers(sheet[name]) for name in _totals_beside(sheet)]
+    return bool((totals == 100).all()) and any(len(each) > 1 and each.max() > 5 for each in stated)
+
+
+def _from_shares(sheet: Sheet, roles: list[str], count: Floats | None) -> Floats:
+    if count is None:
+        name = next(iter(_totals_beside(sheet)), None)
+        problem = "these are percentages or shares, and the fit needs numbers of fish. Give those, or name "
+        problem += "the column of each row's total with " + naming("count", name) + "."
+        raise sheet.refuse(np.ones(len(sheet), dtype=bool), "both", problem)
+    shares = np.nan_to_num(np.column_stack([read_shares(sheet, role, needed=count > 0) for role in roles]))
+    shares /= 100 if np.median(shares.sum(axis=1)[count > 0]) > 50 else 1
+    fish = np.round(shares * np.nan_to_num(count)[:, None])
+    off = np.abs(fish.sum(axis=1) - count) > 0
+    sheet.flag(
+        off, "count", "the row's shares do not divide this into whole fish", "Give the numbers of fish."
+    )
+    sheet.note(f"The outcomes are shares of column {sheet.name('count')!r}, rounded to whole fish.")
+    return fish
+
+
+def _outcome_roles(sheet: Sheet) -> list[tuple[str, ...]]:
+    """The layouts that the table has, of which the first is used."""
+    found = [roles for roles in _LAYOUTS if sum(role in sheet for role in roles) >= min(2, len(roles))]
+    found = [roles for roles in found if any(map(sheet.chosen, roles))] or found
     if not found:
-        begun = [roles for roles in layouts.values() if any(role in sheet for role in roles)]
+        begun = [roles for roles in _LAYOUTS if any(role in sheet for role in roles)]
         begun = [("both", "one") if roles == COUNTS and "both" in sheet else roles for roles in begun]
-        what = "for the outcome: 'tags'; or 'tag_a' and 'tag_b'; or the counts 'both' and 'one'"
-        raise sheet.lacks(what, begun[0] if begun else ("tags", "tag_a", "tag_b", *COUNTS))
-    if "counts" in found and len(found) > 1:
+        what = (
+            "for the outcome: 'tags' or 'tags_lost'; or 'tag_a' and 'tag_b'; or the counts 'both' and 'one'"
+        )
+        advice = (
+            "Name the tags still carried with "
+            + naming("tags")
+            + ", or a column for each tag with "
+            + naming("tag_a")
+            + " and "
+            + naming("tag_b")
+            + "."
+        )
+        every = ("tags", "tags_lost", "tag_a", "tag_b", *COUNTS)
+        raise lacks(sheet, what, begun[0] if begun else every, "" if begun else advice)
+    if COUNTS in found and len(found) > 1:
         raise DataError(
-            f"{sheet.source} has count columns and also {sheet.name(layouts[found[0]][0])!r}. Remove one, "
+            f"{sheet.source} has count columns and also {sheet.name(found[0][0])!r}. Remove one, "
             "or say which holds the outcome, as in " + naming("both", sheet.name("both")) + "."
         )
+    return found
+
+
+def _query_losses(sheet: Sheet, roles: tuple[str, ...]) -> None:
+    """A column of tags lost that is read as tags kept turns the result upside down."""
+    for role in roles if roles[0] in ("tags", "tag_a") else ():
+        name = sheet.name(role)
+        if "lost" in topics(name) and not sheet[role].among(frozenset({"lost", "shed", "missing"})).any():
+            advice = "give " + naming("tags_lost", name) if role == "tags" else "swap its yes and no"
+            sheet.warn(
+                f"Column {name!r} is read as what the fish still had. If it is what was lost, " + advice + "."
+            )
+
+
+def read_outcomes(sheet: Sheet, na: str = "unknown") -> Outcomes:
+    """The outcome of each row, from whichever layout the table has. `na` is what NA means for one tag."""
+    roles, *others = _outcome_roles(sheet)
     count = read_amounts(sheet, "count", whole=True) if "count" in sheet else None
     needed: Mask | bool = True if count is None else count > 0
     numbers = None
-    if found[0] == "counts":
-        counts = _read_count_columns(sheet)
-    elif found[0] == "tags":
-        counts = one_fish_each(read_tags(sheet, needed))
+    if roles == COUNTS:
+        counts = _read_count_columns(sheet, count)
+        # A blank count is often a zero, so that the rows which have one are not like the others.
+        blank = np.any([sheet[role].among(MISSING_WORDS) for role in roles if role in sheet], axis=0)
+        unread = blank * counts.sum(axis=1).astype(float)
     else:
-        outcome, numbers = _read_pair(sheet, needed)
-        if "tags" in found:
-            stated = read_tags(sheet, False)
+        outcome, numbers = (
+            _read_pair(sheet, needed, na) if len(roles) == 2 else (read_tags(sheet, needed, *roles), None)
+        )
+        for (role,) in others:
+            stated = read_tags(sheet, False, role)
             differ = (np.minimum(outcome, stated) >= 0) & (TAGS_CARRIED[outcome] != TAGS_CARRIED[stated])
-            cure = (
-                "Correct the row, or choose with "
-                + naming("tags", sheet.name("tags"))
-                + " or "
-                + naming("tag_a", sheet.name("tag_a"))
-                + "."
-            )
-            sheet.flag(differ, "tags", "this disagrees with the columns for each tag", cure)
+            advice = "Correct the row, or choose with " + naming(role, sheet.name(role))
+            advice += " or " + naming(roles[0], sheet.name(roles[0])) + "."
+            other = "the columns for each tag" if len(roles) == 2 else f"column {sheet.name(roles[0])!r}"
+            sheet.flag(differ, role, f"this disagrees with {other}", advice)
         counts = one_fish_each(outcome)
-    if found[0] != "counts":
-        sheet.warn_near_miss("count", ("n", "nfish", "freq", "frequency", "numberoffish"))
-    used = [sheet.name(role) for role in layouts[found[0]] if role in sheet]
+        unread = (outcome == UNKNOWN) * (1.0 if count is None else np.nan_to_num(count))
+    _query_losses(sheet, roles)
+    used = [sheet.name(role) for role in roles if role in sheet]
     sheet.note(f"The outcome is from {', '.join(map(repr, used))}.")
-    return Outcomes(counts if count is None else _apply_count(sheet, counts, count), numbers)
+    return Outcomes(counts if count is None else _apply_count(sheet, counts, count), roles, unread, numbers)
 
 
 def tag_columns(sheet: Sheet, joined: bool) -> tuple[str, str] | None:
     """The roles that say which tags were put on. A release sheet may call them as the recaptures do."""
     if "released_a" in sheet or "released_b" in sheet:
-        sheet.require("released_a", "released_b")
+        require(sheet, "released_a", "released_b")
         return "released_a", "released_b"
     return ("tag_a", "tag_b") if joined and "tag_a" in sheet and "tag_b" in sheet else None
+
+
+def states_tags_put_on(sheet: Sheet, joined: bool) -> bool:
+    return tag_columns(sheet, joined) is not None or ("tags" if joined else PUT_ON) in sheet
 
 
 def read_tags_put_on(sheet: Sheet, joined: bool) -> Integers:
     """The tags at release, as an outcome. Where the sheet does not say, both were put on."""
     roles = tag_columns(sheet, joined)
     if roles is None:
-        if joined and "tags" in sheet:
-            return read_tags(sheet)
+        if (role := "tags" if joined else PUT_ON) in sheet:
+            return read_tags(sheet, role=role)
         if joined:
             sheet.note("Every fish is taken to have had two tags. If not, give released_a and released_b.")
         return np.full(len(sheet), BOTH)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxtag.errors import DataError, cure, suggest
+from jaxtag.tables.fields.headings import names_a_fish, says_only, topics
 from jaxtag.tables.fields.labels import identity, positions
 from jaxtag.tables.fields.outcomes import A_ONLY, B_ONLY, NO_WORDS, Outcomes, tag_columns
+from jaxtag.tables.schemas.tag_numbers import shown_numbers
 from jaxtag.tables.source.cells import Integers, Texts
 from jaxtag.tables.source.faults import Mask, plural
 from jaxtag.tables.source.names import fold
@@ -46,10 +48,38 @@ def find_fish(
     return fish, counts, named_by
 
 
-def shown_numbers(sheet: Sheet) -> Texts:
-    """Both tag numbers of each row, for messages."""
-    a, b = (sheet[role].map(str) for role in ("tag_a", "tag_b"))
-    return np.where((a != "") & (b != ""), a + " and " + b, a + b)
+def joins_batches(sheet: Sheet, releases: Sheet, name: str, fish: Integers, counts: Integers) -> bool:
+    """Whether each row of `releases` is a batch, so that several recaptures may name it."""
+    found = fish[fish >= 0]
+    rows = len(np.unique(found))
+    if rows == len(found) or name in sheet.roles.values() or names_a_fish(name):
+        return False
+    sized = any(
+        says_only(each, "count", "number", "fish", "release") and topics(each) & {"count", "release"}
+        for each in releases.spare()
+        if fold(each) != fold(name)
+    )
+    if not (
+        sized
+        or topics(name) & {"batch", "area", "year"}
+        or says_only(name, "release")
+        or counts.sum(1).max() > 1
+    ):
+        if len(found) < 2 * rows or tag_columns(releases, joined=True) is not None:
+            return False
+        sheet.warn(
+            f"Several recaptures share each value of {name!r}, so it is taken to name a batch of fish. If it "
+            "does, call it 'batch'. If it names one fish, keep one recapture of each."
+        )
+    sheet.note(f"Each row of {releases.source} is a batch of fish.")
+    return True
+
+
+def has_numbers(releases: Sheet, back: tuple[Texts, Texts]) -> bool:
+    """Whether the release sheet has the tag numbers that came back, and so says which tag each is."""
+    seen = np.concatenate([numbers[numbers != ""][:100] for numbers in back])
+    roles = tag_columns(releases, joined=True) or ()
+    return any(not set(seen).isdisjoint(_numbers(releases, role)) for role in roles)
 
 
 def _numbers(sheet: Sheet, role: str) -> Texts:

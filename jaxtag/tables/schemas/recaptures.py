@@ -1,19 +1,32 @@
 """Recaptures of double-tagged fish, to a tidy table of times and counts."""
 
+import datetime
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, cure
+from jaxtag.errors import DataError, cure, one_of
 from jaxtag.tables.fields import kinds
+from jaxtag.tables.fields.copies import query_copies, query_sums
 from jaxtag.tables.fields.covariates import read_covariates
-from jaxtag.tables.fields.kinds import COUNTS
-from jaxtag.tables.fields.labels import group_codes
-from jaxtag.tables.fields.outcomes import BOTH, UNKNOWN, Outcomes, read_outcomes, read_tags_put_on
-from jaxtag.tables.schemas.join import find_fish, shown_numbers
-from jaxtag.tables.schemas.liberty import read_years
-from jaxtag.tables.source.cells import Floats, Integers, Texts
+from jaxtag.tables.fields.dates import one_date
+from jaxtag.tables.fields.kinds import COUNTS, PUT_ON, UNITS
+from jaxtag.tables.fields.outcomes import (
+    BOTH,
+    UNKNOWN,
+    Outcomes,
+    read_outcomes,
+    read_tags_put_on,
+    states_tags_put_on,
+)
+from jaxtag.tables.fields.unused import query_counts, query_tags_put_on
+from jaxtag.tables.schemas.dropping import bias_of_dropping
+from jaxtag.tables.schemas.join import find_fish, has_numbers, joins_batches
+from jaxtag.tables.schemas.liberty import query_far_times, read_years
+from jaxtag.tables.schemas.tag_numbers import check_columns, flag_repeats, shown_ids
+from jaxtag.tables.source.cells import Column, Floats, Integers
 from jaxtag.tables.source.faults import Mask, plural, raise_faults
 from jaxtag.tables.source.layout import Options, checked_mapping
 from jaxtag.tables.source.names import fold
@@ -36,47 +49,102 @@ def read_recaptures(
     on_bad: str = "raise",
     decimal: str | None = None,
     encoding: str | None = None,
+    na: str = "unknown",
+    release_date: str | datetime.date | None = None,
 ) -> pd.DataFrame:
-    """Read and check a table of recaptures.
+    """Read and check a table of recaptures of double-tagged fish.
+
+    The table needs a time at liberty: `years`, `months`, `weeks` or `days`; or `release_date` and
+    `recapture_date`; or `years_from` and `years_to`. It also needs an outcome: `tags` still carried, or
+    `tags_lost`; or `tag_a` and `tag_b`; or the counts `both` and `one`. A column `count` is the number of
+    fish in each row. Every other column is a covariate.
 
     Args:
-        source: a DataFrame, or the path of a text file or workbook; "book.xlsx#Sheet" names a sheet.
-        columns: jaxtag's names to yours, such as {"days": "DAL"}.
-        releases: a release sheet to join, for release dates, the tags put on, and covariates.
-        on: the column that names the fish in both sheets. Without it, either tag number does.
-        dayfirst: whether 03/04/2009 is 3 April, where the column does not show.
-        on_bad: "raise" reports all bad rows in one DataError; "drop" goes on without them.
-        decimal: "." or ",", where the table does not show which 1,234 has.
-        encoding: the code page of a text file that is neither Unicode nor Western European.
+        source: A data frame, or the path of a file. "book.xlsx#Sheet" names a sheet of a workbook.
+        columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`. A key that starts with
+            "releases." is for the release sheet: "releases.tags" is the number of tags put on, 1 or 2.
+        releases: A release sheet with a row for each tagged fish, or for each batch. It may give the
+            release date, the tags put on, and covariates. Fish that were given one tag are set aside.
+        on: The column that names the fish or the batch in both sheets. Without it, the sheets are joined
+            on either tag number.
+        dayfirst: Whether 03/04/2009 is 3 April (True) or 4 March (False). It is needed only if no date in
+            the column shows the order.
+        on_bad: "raise" reports all the bad rows in one error. "drop" goes on without them, and warns if
+            that could bias the estimate.
+        decimal: The decimal mark, "." or ",". It is needed only if the table does not show whether 1,234 is
+            near one or over a thousand.
+        encoding: The code page of a text file that is neither Unicode nor Western European, such as "cp1251".
+        na: What NA means in `tag_a` or `tag_b`. "unknown" makes it a bad row, and "lost" a tag that was lost.
+        release_date: The day on which all the fish were released, such as "2019-01-15", for a table that has
+            only recapture dates.
 
     Returns:
-        `years` at liberty, the counts `both`, `a_only`, `b_only`, `one` and `none`, and the covariates.
-        The index is the row number in the file, or the frame's own index.
+        A data frame with a row for each row that is used. `years` is the time at liberty, in years of 365.25
+        days. `both`, `a_only`, `b_only`, `one` and `none` are the numbers of fish that came back with both
+        tags, only tag A, only tag B, one tag that is not named, and no tag. The covariates follow. The index
+        is the row number in the file, or the data frame's own index. Filter it or add columns, and give it
+        to `SheddingModel`, whose summary says how it was read.
+
+    Raises:
+        DataError: The table cannot be used as it is. The message names the file, rows, column and cure.
+
+    Warns:
+        FitWarning: Something in the table is possible but doubtful, and could move the estimate.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jaxtag
+        >>> fish = pd.DataFrame({"months": [6, 18, 30], "Tags shed": [0, 1, 0], "sex": ["F", "M", "F"]})
+        >>> jaxtag.read_recaptures(fish)
+           years  both  a_only  b_only  one  none sex
+        0    0.5     1       0       0    0     0   F
+        1    1.5     0       0       0    1     0   M
+        2    2.5     1       0       0    0     0   F
     """
     mapping = checked_mapping(columns, kinds.RECAPTURE_NAMES)
-    sheets = open_recaptures(source, releases, on, mapping, Options(dayfirst, decimal, encoding))
-    return tidy_recaptures(*sheets, on_bad)
+    sheets = open_recaptures(
+        source, releases, on, mapping, Options(dayfirst, decimal, encoding), release_date
+    )
+    return tidy_recaptures(*sheets, on_bad, na)
 
 
-def tidy_recaptures(sheet: Sheet, release_sheet: Sheet | None, keys: list[str], on_bad: str) -> pd.DataFrame:
+def tidy_recaptures(
+    sheet: Sheet, releases: Sheet | None, keys: list[str], on_bad: str, na: str = "unknown"
+) -> pd.DataFrame:
     """The tidy table of what `open_recaptures` gives."""
-    outcomes = read_outcomes(sheet)
+    one_of("na", na, ["unknown", "lost"])
+    outcomes = read_outcomes(sheet, na)
     covariates = read_covariates(sheet)
-    fish, counts, named_by = np.arange(len(sheet)), outcomes.counts, None
-    if release_sheet is not None:
-        fish, counts, named_by = find_fish(sheet, release_sheet, keys, outcomes)
-        covariates = _merge_covariates(sheet, covariates, release_sheet, fish, named_by)
-    years, time_column = read_years(sheet, counts.sum(axis=1) > 0, release_sheet, fish)
-    single = _check_against_release(sheet, release_sheet, fish, counts, named_by)
-    _flag_repeats(sheet, fish, years, single, named_by, outcomes)
-    if release_sheet is None:
+    fish, counts, joined_on, batches = np.arange(len(sheet)), outcomes.counts, None, False
+    if releases is not None:
+        fish, counts, joined_on = find_fish(sheet, releases, keys, outcomes)
+        batches = joins_batches(sheet, releases, joined_on, fish, counts)
+        covariates = _merge_covariates(sheet, covariates, releases, fish, joined_on)
+    sizes = counts.sum(axis=1)
+    years, time_column = read_years(sheet, sizes > 0, releases, fish)
+    if outcomes.numbers is not None and not (
+        releases is not None and has_numbers(releases, outcomes.numbers)
+    ):
+        check_columns(sheet, outcomes.numbers)
+    # The faults that follow are of fish that do not belong in the analysis, so dropping those does no harm.
+    unusable = (
+        sheet.faults.bad if releases is None else sheet.faults.bad | ((fish >= 0) & releases.faults.bad[fish])
+    )
+    single = _check_against_release(sheet, releases, fish, counts, joined_on, outcomes)
+    flag_repeats(sheet, np.where(single, -1, fish), years, None if batches else joined_on, outcomes.numbers)
+    sheet.faults.harm = bias_of_dropping(
+        outcomes, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
+    )
+    if releases is None:
         raise_faults([sheet.faults], on_bad)
     else:
-        _settle_releases(sheet, release_sheet, fish, single, on_bad)
+        _settle_releases(sheet, releases, fish, single, on_bad, "batches" if batches else "fish")
     keep = ~sheet.faults.bad & ~single
+    if not sheet.tidy:
+        _query(sheet, releases, fish, joined_on, replace(outcomes, counts=counts), years, keep)
+        query_far_times(sheet, years, sizes, keep)
     data = {"years": years, **dict(zip(COUNTS, counts.T, strict=True)), **covariates}
-    outcome_column = next((role for role in ("tag_a", "tags") if role in sheet), "")
-    names = {role: outcome_column for role in COUNTS if outcome_column}
+    names = {} if outcomes.roles == COUNTS else dict.fromkeys(COUNTS, outcomes.roles[0])
     return sheet.finish(data, keep, names | {"years": time_column})
 
 
@@ -86,49 +154,96 @@ def open_recaptures(
     on: str | Sequence[str] | None,
     mapping: dict[str, str],
     options: Options,
+    release_date: object = None,
 ) -> tuple[Sheet, Sheet | None, list[str]]:
     """The recaptures, the release sheet, and the names of the columns that join them."""
     keys = [] if on is None else list(map(str, on)) if isinstance(on, list | tuple) else [str(on)]
     if keys and releases is None:
-        raise DataError(
-            cure("on", python="on=")
-            + " names the column that joins a release sheet. Give "
-            + cure("releases", python="releases=")
-            + " too."
-        )
+        problem = cure("on", python="on=") + " names the column that joins a release sheet. "
+        raise DataError(problem + "Give " + cure("releases", python="releases=") + " too.")
     if len(keys) == 2:
         mapping = {"tag_a": keys[0], "tag_b": keys[1], **mapping}
     sheet, release_sheet = read_sheet(source, kinds.layout("recaptures", mapping, tuple(keys)), options), None
+    sheet.tidy = sheet.tidy and all(role in sheet for role in ("years", *COUNTS))  # not just any reader's
     if releases is not None:
         release_sheet = read_sheet(releases, kinds.layout("release sheet", mapping, tuple(keys)), options)
         release_sheet.check_roles_differ()
+    in_releases = release_sheet is not None and release_sheet.chosen("tags")
+    if PUT_ON in mapping and not in_releases and (name := sheet.find(mapping[PUT_ON])):
+        sheet.roles[PUT_ON], mapping = name, {key: name for key, name in mapping.items() if key != PUT_ON}
     check_mapping_used(mapping, [sheet] if release_sheet is None else [sheet, release_sheet])
     for role in ("release_date", "released_a", "released_b"):  # both sheets may have a "Date", or a "Tag 1"
         if release_sheet is not None and role in release_sheet:
             sheet.roles.pop(role, None)
     sheet.check_roles_differ()
+    dated = "release_date" in sheet or (release_sheet is not None and "release_date" in release_sheet)
+    if release_date is not None and not sheet.tidy:
+        _give_release_date(sheet, one_date("release_date", release_date, options.dayfirst), dated)
+    if dated and "recapture_date" in sheet:  # beside two dates, a column such as "months" is a covariate
+        for unit in (unit for unit in UNITS if unit in sheet and not sheet.chosen(unit)):
+            if unit not in sheet.layout.roles or fold(sheet.name(unit)) != unit:
+                del sheet.roles[unit]
     return sheet, release_sheet, keys
 
 
-def _shown(sheet: Sheet, named_by: str | None) -> Texts | None:
-    if named_by is None:
-        return None
-    return shown_numbers(sheet) if named_by == sheet.roles.get("tag_a") else sheet[named_by].cells()
+def _give_release_date(sheet: Sheet, day: str, dated: bool) -> None:
+    option = cure("release_date", python="release_date=")
+    if dated:
+        raise DataError(f"The fish of {sheet.source} have release dates already. Leave out " + option + ".")
+    if "recapture_date" not in sheet and any(role in sheet for role in (*UNITS, "years_to")):
+        raise DataError(
+            f"{sheet.source} has times at liberty, and no recapture dates. Leave out " + option + "."
+        )
+    sheet.columns["release_date"] = Column.of_cells([day], np.zeros(len(sheet), np.int32))
+    sheet.roles["release_date"] = "release_date"
+    sheet.note(f"Every fish was released on {day}.")
+
+
+def _query(
+    sheet: Sheet,
+    releases: Sheet | None,
+    fish: Integers,
+    joined_on: str | None,
+    outcomes: Outcomes,
+    years: Floats,
+    keep: Mask,
+) -> None:
+    """Warn of what could be right as it stands, but more likely is not."""
+    spare, counts = [name for name in sheet.spare() if name != joined_on], outcomes.counts
+    if sheet.faults.harm:
+        sheet.warn(sheet.faults.harm)
+    if outcomes.roles == COUNTS:
+        query_sums(sheet, counts)
+    elif "count" not in sheet:
+        query_counts(sheet, spare, years, counts)
+        query_copies(sheet, spare, keep)
+    if not states_tags_put_on(sheet, joined=False) and not (releases and states_tags_put_on(releases, True)):
+        query_tags_put_on(sheet, np.where(keep, np.arange(len(sheet)), -1), counts, joined_on)
+        if releases is not None:
+            query_tags_put_on(releases, np.where(keep, fish, -1), counts, joined_on)
+    sheet.warnings += releases.warnings if releases else []
 
 
 def _check_against_release(
-    sheet: Sheet, releases: Sheet | None, fish: Integers, counts: Integers, named_by: str | None
+    sheet: Sheet,
+    releases: Sheet | None,
+    fish: Integers,
+    counts: Integers,
+    named_by: str | None,
+    outcomes: Outcomes,
 ) -> Mask:
     """Flag fish with tags they were not given. Returns the single-tagged, which show no shedding."""
-    if releases is None or "released_a" in sheet or "released_b" in sheet:
+    if releases is None or states_tags_put_on(sheet, joined=False):
         put_on = read_tags_put_on(sheet, joined=False)
     else:
         put_on = np.where(fish >= 0, read_tags_put_on(releases, joined=True)[fish], UNKNOWN)
     known = put_on != UNKNOWN
     impossible = known & (_IMPOSSIBLE[put_on] & (counts > 0)).any(axis=1)
+    if outcomes.roles == ("tags_lost",):  # a fish that lost none of its one tag has not come back with two
+        impossible &= counts[:, BOTH] == 0
     if impossible.any():
         more = impossible & ((counts[:, BOTH] > 0) | (put_on == COUNTS.index("none")))
-        advice, values = "Correct the release record or the recapture.", _shown(sheet, named_by)
+        advice, values = "Correct the release record or the recapture.", shown_ids(sheet, named_by)
         sheet.faults.add(
             more, named_by, "the fish came back with more tags than were put on", advice, values=values
         )
@@ -141,30 +256,9 @@ def _check_against_release(
     return single
 
 
-def _flag_repeats(
-    sheet: Sheet, fish: Integers, years: Floats, single: Mask, named_by: str | None, outcomes: Outcomes
+def _settle_releases(
+    sheet: Sheet, releases: Sheet, fish: Integers, single: Mask, on_bad: str, what: str
 ) -> None:
-    """A fish's later recaptures are not independent of its first."""
-    identities = [np.where(single, -1, fish)]
-    if named_by is None:
-        if outcomes.numbers is None:
-            return
-        identities = [np.where(numbers == "", -1, group_codes([numbers])) for numbers in outcomes.numbers]
-        # Values that mostly repeat, such as rewards, do not name a fish.
-        identities = [ids for ids in identities if len(np.unique(ids[ids >= 0])) > (ids >= 0).sum() / 2]
-        named_by = sheet.name("tag_a")
-    order = np.argsort(years, kind="stable")
-    again = np.zeros(len(sheet), dtype=bool)
-    for ids in identities:
-        again[order] |= pd.Index(ids[order]).duplicated() & (ids[order] >= 0)
-    if again.any():
-        problem = "this is a repeat recapture of a fish that has an earlier one"
-        sheet.faults.add(
-            again, named_by, problem, "Keep one recapture of each fish.", values=_shown(sheet, named_by)
-        )
-
-
-def _settle_releases(sheet: Sheet, releases: Sheet, fish: Integers, single: Mask, on_bad: str) -> None:
     """A release row's faults matter only if its fish is used."""
     rows = np.arange(len(releases))
     releases.faults.excuse(~np.isin(rows, fish[~single]))
@@ -174,7 +268,7 @@ def _settle_releases(sheet: Sheet, releases: Sheet, fish: Integers, single: Mask
     never = int((~np.isin(rows, fish)).sum())
     if never:
         sheet.set_aside.append(
-            f"{plural(never, 'row')} of {releases.source} set aside, as fish never recaptured."
+            f"{plural(never, 'row')} of {releases.source} set aside, as {what} never recaptured."
         )
     sheet.set_aside += [*releases.origin.set_aside, *releases.set_aside, *releases.faults.sentences()]
     sheet.notes += ["Release sheet: " + note for note in releases.story()]
@@ -185,7 +279,7 @@ def _merge_covariates(
 ) -> dict[str, np.ndarray]:
     """The covariates of both sheets. Where they differ under one name, neither keeps it."""
     merged, by_folded = dict(own), {fold(name): name for name in own}
-    reserved = {fold(role) for role in kinds.RECAPTURE_NAMES}
+    reserved = {fold(role) for role in kinds.layout("recaptures", {}).roles}
     for name, values in read_covariates(releases).items():
         values, twin = values[np.maximum(fish, 0)], by_folded.get(fold(name))
         if twin is None:

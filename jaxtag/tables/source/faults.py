@@ -70,11 +70,15 @@ class _Fault:
 
 
 class Faults:
-    """The bad rows of one table. `add` each kind of fault, then `settle` once."""
+    """The bad rows of one table. `add` each kind of fault, then `settle` once.
+
+    `harm` says why going on without these rows would give a wrong answer. Dropping is then not offered.
+    """
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
         self.bad: Mask = np.zeros(len(table), dtype=bool)
+        self.harm = ""
         self._faults: list[_Fault] = []
 
     def add(
@@ -140,7 +144,9 @@ def raise_faults(collected: list[Faults], on_bad: str) -> None:
     one_of("on_bad", on_bad, ["raise", "drop"])
     reports = [report for faults in collected if on_bad == "raise" and (report := faults.report())]
     if reports:
-        hint = [] if any(faults.bad.all() and faults.bad.any() for faults in collected) else [DROP_HINT]
+        hint = [faults.harm for faults in collected if faults.harm]
+        if not hint and not any(faults.bad.all() and faults.bad.any() for faults in collected):
+            hint = [DROP_HINT]
         raise DataError(Message("\n").join(reports + hint))
 
 

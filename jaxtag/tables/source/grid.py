@@ -172,7 +172,7 @@ def _sums(grid: Grid, keep: Mask, filled: np.ndarray) -> Mask:
     last = np.flatnonzero(keep)[-1]
     found = np.zeros_like(keep)
     columns = [column for column in grid.columns if not column.blank[last]]
-    if keep.sum() < 3 or (len(columns) == len(grid.columns) and (len(columns) < 3 or keep.sum() < 5)):
+    if keep.sum() < 3 or (len(columns) == len(grid.columns) and (len(columns) < 3 or keep.sum() < 4)):
         return found
     largest = 0.0
     for column in sorted(columns, key=lambda column: len(column.values)):  # the quickest first

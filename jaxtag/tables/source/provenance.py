@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import pandas as pd
 
+from jaxtag.errors import warn
+
 _KEY = "jaxtag"
 
 
@@ -14,6 +16,7 @@ class Provenance:
     """The history of a tidy table, small enough to travel in its `attrs`.
 
     `notes` say how the source was understood, and `set_aside` which rows were left out and why.
+    `warnings` are the doubts that would move an estimate if they were founded.
     `columns` pairs a tidy column with the user's name for it, for messages. With `from_file`, the
     index holds row numbers, which repeat where one row of the file gave several tidy rows.
     """
@@ -23,6 +26,7 @@ class Provenance:
     set_aside: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
     from_file: bool = False
+    warnings: tuple[str, ...] = ()
 
     def user_name(self, column: str) -> str:
         """What the user's file calls a tidy column."""
@@ -33,6 +37,13 @@ class Provenance:
         return replace(
             self, notes=tuple(dict.fromkeys(self.notes + notes)), set_aside=self.set_aside + set_aside
         )
+
+    def doubted(self, sentences: Iterable[str]) -> Self:
+        """A copy with more warnings, each of which is given as a `FitWarning`."""
+        fresh = tuple(sentence for sentence in dict.fromkeys(sentences) if sentence not in self.warnings)
+        for sentence in fresh:
+            warn(sentence)
+        return replace(self, warnings=self.warnings + fresh)
 
     def attach(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with this provenance. The argument is left as it was, and no data are copied."""
@@ -48,6 +59,7 @@ class Provenance:
             "set_aside": list(self.set_aside),
             "columns": dict(self.columns),
             "from_file": self.from_file,
+            **({"warnings": list(self.warnings)} if self.warnings else {}),
         }
 
     @classmethod
@@ -59,6 +71,7 @@ class Provenance:
             _sentences(saved.get("set_aside", ())),
             tuple((str(tidy), str(user)) for tidy, user in saved.get("columns", {}).items()),
             bool(saved.get("from_file", False)),
+            _sentences(saved.get("warnings", ())),
         )
 
 

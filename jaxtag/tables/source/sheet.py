@@ -1,7 +1,6 @@
 """A table on its way to being tidy: its cells, the role of each column, and what has been found so far."""
 
 import difflib
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, FitWarning, Message, suggest
+from jaxtag.errors import DataError, Message, suggest
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.source.grid import Grid
@@ -44,6 +43,7 @@ class Sheet:
         self._name_columns(grid)
         self.roles = self._match_roles()
         self.uneven = grid.uneven
+        self.warnings: list[str] = []  # given when the table is finished
         self.faults = Faults(origin.attach(pd.DataFrame(index=self.index)))
         self.faults.add(
             grid.uneven,
@@ -149,8 +149,7 @@ class Sheet:
     def warn(self, sentence: str) -> None:
         """A doubt that changes the result if it is founded. A tidy table's was voiced when it was made."""
         if not self.tidy:
-            self.note(sentence)
-            warnings.warn(f"{self.source}: {sentence}", FitWarning, stacklevel=2)
+            self.warnings.append(f"{self.source}: " + sentence)
 
     def story(self) -> list[str]:
         """How the table was understood."""
@@ -174,7 +173,9 @@ class Sheet:
         if not len(index):
             raise self.nothing_left()
         notes = () if self.tidy else tuple(self.story())
-        origin = self.origin.extended(notes, (*self.faults.sentences(), *self.set_aside))
+        origin = self.origin.extended(notes, (*self.faults.sentences(), *self.set_aside)).doubted(
+            self.warnings
+        )
         users = {name: self.name(names.get(name, name)) for name in data}
         origin = replace(origin, columns=tuple((users | dict(origin.columns)).items()))
         chosen = {name: values if selected else values[rows] for name, values in data.items()}
