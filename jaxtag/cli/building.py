@@ -45,7 +45,7 @@ def _recaptures(given: SimpleNamespace) -> pd.DataFrame:
     table = jaxtag.read_recaptures(
         values.in_sheet(given.file, given.sheet),
         on=given.on or None,
-        **_taken(given, "releases", "on_bad"),
+        **_taken(given, "releases", "on_bad", "na", "release_date"),
         **values.reading(given),
     )
     for column, text in values.pairs("--where", given.where, "experiment=5").items():

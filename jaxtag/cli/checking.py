@@ -28,7 +28,8 @@ _USED_BY = {
 def check_files(given: SimpleNamespace) -> int:
     options: dict[str, Any] = reading(given) | {"releases": given.releases, "on": given.on or None}
     options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
-    tables = [table for file in given.files for table in check_file(in_sheet(file, given.sheet), **options)]
+    options |= {"na": given.na, "release_date": given.release_date}
+    tables = check_file(*(in_sheet(file, given.sheet) for file in given.files), **options)
     if given.json:
         say(strict_json([_plain(table) for table in tables]))
     else:
@@ -46,6 +47,8 @@ def _section(checked: Checked) -> Section:
             table = table.drop(columns=[name for name in COUNTS[1:] if not table[name].any()])
             usable += f", with {table.filter(COUNTS).to_numpy().sum():,.0f} fish"
         blocks += [f"{usable}.", _first_rows(table)]
+    if checked.warnings:
+        blocks += ["Warnings:", [with_flags(warning) for warning in checked.warnings]]
     for line in with_flags(checked.faults).splitlines() or ["No fault was found."]:
         blocks.append([line[2:]] if line.startswith("- ") else line)
     return Section(f"{checked.source}: {_USED_BY[checked.kind]}", blocks)
@@ -66,5 +69,6 @@ def _plain(checked: Checked) -> dict[str, Any]:
         "notes": checked.notes,
         "set_aside": checked.set_aside,
         "faults": with_flags(checked.faults).splitlines(),
+        "warnings": [with_flags(warning) for warning in checked.warnings],
         "first_rows": first,
     }

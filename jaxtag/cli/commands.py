@@ -27,7 +27,7 @@ def jaxtag() -> None:
 @section(
     "Data",
     options.SHEET,
-    *options.JOIN,
+    *options.RECAPTURES,
     flag("--where", takes="COLUMN=A,B,...", many=True, help="Use only the fish with these values."),
 )
 @options.reading
@@ -134,7 +134,7 @@ def returns(**given: Any) -> int:
         takes=["recaptures", "release_sheet", "releases", "returns", "effort"],
         help="Where the columns do not show it:",
     ),
-    *options.JOIN,
+    *options.RECAPTURES,
     options.PERIOD_LENGTH,
 )
 @section("Reading", *options.READING)
@@ -142,6 +142,7 @@ def returns(**given: Any) -> int:
 def check(**given: Any) -> int:
     """Show how each FILE, or each sheet of a workbook, is understood, and list its faults.
 
+    The releases, returns and effort of one programme are also compared with each other.
     Nothing is fitted. The exit status is 2 if there is a fault.
     """
     from jaxtag.cli.checking import check_files

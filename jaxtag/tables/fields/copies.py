@@ -30,8 +30,8 @@ def query_copies(sheet: Sheet, names: list[str], used: Mask) -> None:
             what = "an exact copy of an earlier row" if copy[again].all() else "the id of an earlier row"
             first = np.isin(np.arange(len(sheet)), rows[again][:VALUES_LISTED])
             sheet.warn(
-                f"Column {name!r} seems to name each fish, but in {plural(again.sum(), 'row')} there is {what}: "
-                f"{sheet.rows(first, name)}. Each counts as another fish. Keep one row for each."
+                f"Column {name!r} seems to name each fish, but in {plural(again.sum(), 'row')} there is "
+                f"{what}: {sheet.rows(first, name)}. Each counts as another fish. Keep one row for each."
             )
             return
 

@@ -1,14 +1,18 @@
 """The columns that have no role: numbers where they are numbers, and otherwise labels."""
 
 import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from jaxtag.tables.fields.labels import commonest_spellings
-from jaxtag.tables.fields.numerals import distinct_numbers, readings
+from jaxtag.tables.fields.labels import POOLED_WORDS, commonest_spellings
+from jaxtag.tables.fields.likeness import near_pairs
+from jaxtag.tables.fields.numerals import distinct_numbers, placeholder, readings
 from jaxtag.tables.source.cells import MISSING_WORDS, TOTAL_WORDS, Column
-from jaxtag.tables.source.faults import plural
+from jaxtag.tables.source.faults import first_few, name_rows, plural
+from jaxtag.tables.source.provenance import provenance
 from jaxtag.tables.source.sheet import Sheet
 
 _PLACE = re.compile(r"(?i)area|region|zone|ocean|basin|stock|country|fishery|fleet")
@@ -29,6 +33,32 @@ def read_covariates(sheet: Sheet, names: list[str] | None = None) -> dict[str, A
         else:
             covariates[name] = _read(sheet, name)
     return covariates
+
+
+def query_covariates(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The tidy table, with a warning for each likely slip in the covariates that a model uses."""
+    origin = provenance(table)
+    doubts = [
+        f"{origin.source}: In column {name!r}, {slip}" for name in names for slip in _slips(table, name)
+    ]
+    return origin.doubted(doubts).attach(table) if doubts else table
+
+
+def _slips(table: pd.DataFrame, name: str) -> Iterator[str]:
+    values = table[name]
+
+    def where(value: object) -> str:
+        rows = (values == value).to_numpy(bool)
+        return name_rows(table.index, first_few(rows))
+
+    if values.dtype.kind in "if":
+        if (code := placeholder(values.to_numpy(float))) is not None:
+            yield f"{code:g} is far from the other values: {where(code)}. If it means missing, make it blank."
+    elif values.dtype == "str" and len(rows := values.value_counts()) <= 1000:
+        for pair in near_pairs(rows.index):
+            rare, usual = sorted(pair, key=rows.__getitem__)
+            if 5 * rows[rare] <= rows[usual]:
+                yield f"{rare!r} ({where(rare)}) and {usual!r} are two levels. Is one of them mistyped?"
 
 
 def _made_text(sheet: Sheet, column: Column) -> bool:
@@ -77,7 +107,7 @@ def _as_numbers(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray | No
         strays = np.isnan(point) & ~missing
     if strays.any():
         rows = strays[column.codes]
-        where = sheet.rows(rows & (np.cumsum(rows) <= 3), name)
+        where = sheet.rows(first_few(rows, 3), name)
         sheet.note(f"Covariate {name!r} is read as labels, because some of it is not numbers: {where}.")
         return None
     if np.isfinite(point).all() and (point % 1 == 0).all() and (np.abs(point) < 2**53).all():
@@ -99,7 +129,9 @@ def _as_labels(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray:
     if "NA" in column.texts and (_PLACE.search(name) or all(map(_INITIALS.fullmatch, labels[~missing]))):
         sheet.note(f"In column {name!r}, NA is a label. Leave a cell blank where it is missing.")
         missing = missing & np.array([text.casefold() != "na" for text in column.texts])
-    if 1 < len(labels) < 1000 and (totals := column.among(TOTAL_WORDS)).any():
+    counted = len(labels) > 2 and ("both" in sheet or "count" in sheet)
+    sums = TOTAL_WORDS | POOLED_WORDS if counted else TOTAL_WORDS
+    if 1 < len(labels) < 1000 and (totals := column.among(sums)).any():
         sheet.warn(f"If column {name!r} marks totals of other rows, remove them: {sheet.rows(totals, name)}.")
     labels[missing] = np.nan
     return labels

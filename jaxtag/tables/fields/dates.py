@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, cure
 from jaxtag.tables.source.cells import MISSING_WORDS, Column, Floats, as_text, clean
-from jaxtag.tables.source.faults import Mask, plural
+from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.sheet import Sheet
 
 DAYS_PER_YEAR = 365.25
@@ -18,7 +18,8 @@ DAYS_PER_YEAR = 365.25
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBER = {name[:n]: i for i, name in enumerate(_MONTHS.split(), start=1) for n in range(3, 10)}
 _TIME_OF_DAY = re.compile(
-    r"(?i)(?:T|,? (?:at )?|(?<=[a-z]\d{4}):|(?<=[a-z]\d\d):)\d{1,2}:\d\d[\d:.,]*(?: ?[ap]\.?m\.?)?(?: ?(?:[A-Z]{1,4})?[-+\d:]*)$"
+    r"(?i)(?:T|,? (?:at )?|(?<=[a-z]\d{4}):|(?<=[a-z]\d\d):)"  # the last two as SAS writes it
+    r"\d{1,2}:\d\d[\d:.,]*(?: ?[ap]\.?m\.?)?(?: ?(?:[A-Z]{1,4})?[-+\d:]*)$"
 )
 _WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. 年] ?(\d\d?)[-/. 月] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0+)?")
@@ -147,7 +148,7 @@ def read_dates(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month:
 
 
 def read_spans(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month: bool = False) -> Spans:
-    """A column's dates. `by_month` says that they will be binned by month or more, so that no day is needed."""
+    """A column's dates. `by_month` says that they will be binned by month or more, and need no day."""
     column, name = sheet[role], sheet.name(role)
     codes, texts = pd.factorize(np.array([_without_time(text) for text in column.texts], dtype=object))
     codes = codes[column.codes]
@@ -175,7 +176,7 @@ def read_spans(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month:
     rows = vague[codes]
     (sheet.note if by_month else sheet.warn)(
         f"In column {name!r} the day is absent in {plural(rows.sum(), 'row')}, such as "
-        f"{sheet.rows(rows & (np.cumsum(rows) == 1), role)}, so the middle of the month is used."
+        f"{sheet.rows(first_few(rows, 1), role)}, so the middle of the month is used."
         + " Give the days if you have them: they matter most for short times at liberty."
         * (not by_month)
     )
@@ -217,7 +218,7 @@ def _flag_impossible(sheet: Sheet, role: str, days: Floats, codes: np.ndarray) -
         distant = ahead > 10 * DAYS_PER_YEAR
         sheet.flag(distant[codes], role, "this date is in the future", "Correct the year.")
         if (soon := ((ahead > 1) & ~distant)[codes]).any():
-            where = sheet.rows(soon & (np.cumsum(soon) <= 10), role)
+            where = sheet.rows(first_few(soon), role)
             sheet.warn(f"Column {sheet.name(role)!r} has a date in the future, in {where}. Check the year.")
         far |= distant
     return coded | far

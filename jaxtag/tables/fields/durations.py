@@ -16,6 +16,7 @@ from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
 PER_YEAR = {"days": DAYS_PER_YEAR, "weeks": DAYS_PER_YEAR / 7, "months": 12.0, "years": 1.0}
+_SHORT = {"days": "d", "weeks": "wks?", "months": "mos?", "years": "yrs?"}
 _NUMBER = r"(\d[\d.,]*?|\.\d+)"
 _CLASS = re.compile(rf"[(\[]?{_NUMBER} ?(?:[-–—−]|to) ?<? ?{_NUMBER}[)\]]?|[(\[]{_NUMBER}, ?{_NUMBER}[)\]]")
 _BELOW = re.compile(rf"(?:<=?|≤|under|less than|up to) ?{_NUMBER}")
@@ -27,7 +28,7 @@ _LONG_YEARS = 25  # Few tags last so long, so most fish cannot have been at libe
 def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Floats:
     """The column of this unit, in years. A class gives its midpoint."""
     classes: set[tuple[float, float]] = set()
-    suffix = re.compile(rf" ?(?:{unit}?|{unit[0]}|{dict(years='yrs?', months='mos?').get(unit, unit)})\.?$")
+    suffix = re.compile(rf" ?(?:{unit}?|{unit[0]}|{_SHORT[unit]})\.?$")
 
     def spelled_out(text: str) -> float:
         text = suffix.sub("", text[:80].casefold())
@@ -57,8 +58,8 @@ def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Float
             at = int((starts[1:] - ends[:-1] == 1).argmax())
             sheet.warn(
                 f"In column {sheet.name(unit)!r} one class ends at {ends[at]:g} and the next starts at "
-                f"{starts[at + 1]:g}, so each midpoint may be out by half of a {unit[:-1]}. Write the classes "
-                "so that each starts where the last ends, as in 0-2 and 2-4."
+                f"{starts[at + 1]:g}, so each midpoint may be out by half of a {unit[:-1]}. Write the "
+                "classes so that each starts where the last ends, as in 0-2 and 2-4."
             )
     return values / PER_YEAR[unit]
 
@@ -90,7 +91,10 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
                 + "."
             )
         sheet.warn(f"By column {name!r}, many fish were at liberty for over {_LONG_YEARS} years. " + advice)
-    elif unit == "days" and len(known) > 2 and known.max() * DAYS_PER_YEAR < 15:
-        if (np.round(known * DAYS_PER_YEAR, 6) % 1 > 0).mean() > 0.5:
-            advice = "If it holds years, give " + naming("years", name) + "."
-            sheet.warn(f"By column {name!r}, no fish was at liberty for as much as 15 days. " + advice)
+    elif unit == "days" and len(known) > 2 and _are_small_fractions(known * DAYS_PER_YEAR):
+        advice = "If it holds years, give " + naming("years", name) + "."
+        sheet.warn(f"By column {name!r}, no fish was at liberty for as much as 15 days. " + advice)
+
+
+def _are_small_fractions(days: Floats) -> bool:
+    return bool(days.max() < 15 and (np.round(days, 6) % 1 > 0).mean() > 0.5)

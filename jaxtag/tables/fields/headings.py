@@ -27,6 +27,7 @@ _WORDS = {
     "day": "day",
     "month": "month mon",
     "quarter": "quarter qtr q",
+    "half": "half semester",
     "year": "year yr season",
     "period": "period",
     "date": "date datetime",

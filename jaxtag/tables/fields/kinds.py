@@ -91,6 +91,7 @@ _LAYOUTS = {
         ("period", "area", "fishery", "effort", "catch", "reporting"),
         needs=(("effort", "catch"),),
         sheet_names=("effort", "catch", "catche"),
+        guesses=(Guess({"reporting": r"(?:reporting(?:rate)?[(\[]?(?:%|pct|percent)[)\]]?|%reporting)"}),),
     ),
 }
 

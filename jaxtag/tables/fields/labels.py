@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import suggest
+from jaxtag.tables.fields.likeness import abbreviates, near_pairs
 from jaxtag.tables.source.cells import MISSING_WORDS, TOTAL_WORDS, Column, Integers, Texts
-from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.faults import Mask, first_few
 from jaxtag.tables.source.sheet import Sheet
+from jaxtag.util.wording import listed
 
 _LABEL_ROLES = ("release_area", "recapture_area", "area", "fishery", "cohort")
 _PADDED = re.compile(r"(\d+)\.0+")
+POOLED_WORDS = frozenset({"all", "all areas", "sum", "combined", "pooled", "overall"})
 _NO_LABEL = MISSING_WORDS - {"na"}  # NA is also North Atlantic
 
 
@@ -25,6 +27,11 @@ def _unpadded(text: str) -> str:
 def label_key(text: str) -> str:
     """What two spellings of one label share."""
     return _unpadded(text).casefold().replace(" ", "").rstrip(".")
+
+
+def place_key(text: str) -> str:
+    """What two spellings of one area share. 01 is 1, and North_Bank is North Bank."""
+    return re.sub(r"(?<![\d.])0+(?=\d)|(?<=\D)[_-]|[_-](?=\D)", "", label_key(text)) or text
 
 
 def identity(text: str) -> str:
@@ -50,23 +57,48 @@ def commonest_spellings(column: Column, key: Callable[[str], str]) -> list[str]:
 
 
 class Vocabulary:
-    """One spelling for each label, across the columns of several tables."""
+    """One spelling for each area, fishery and cohort, across the columns of several tables."""
 
     def __init__(self, sheets: Iterable[Sheet]) -> None:
-        votes: Counter[str] = Counter()  # one for each table; a tie goes to capitals, then to the first
+        sheets = list(sheets)
+        # Tidy tables have had their labels matched, and must keep them.
+        self._key = label_key if all(sheet.tidy for sheet in sheets) else place_key
+        placing = [sheet for sheet in sheets if "area" in sheet] or sheets
+        named_apart = any(
+            "fishery" in sheet and ("area" in sheet or "recapture_area" in sheet) for sheet in placing
+        )
+        self._kinds = dict.fromkeys(_LABEL_ROLES, "area") | {"cohort": "cohort"}
+        self._kinds["fishery"] = "fishery" if named_apart else "area"  # or else each is its own area
+        votes: Counter[tuple[str, str]] = (
+            Counter()
+        )  # one for each table; a tie goes to capitals, then the first
         for sheet in sheets:
-            columns = [sheet[role] for role in _LABEL_ROLES if role in sheet]
-            spellings = (text for column in columns for text in commonest_spellings(column, label_key))
-            votes.update(list(dict.fromkeys(map(_unpadded, spellings))))
-        self._spelling: dict[str, str] = {}
-        for text in sorted(votes, key=lambda text: (-votes[text], text.islower())):
-            self._spelling.setdefault(label_key(text), text)
+            spellings = (
+                (kind, _unpadded(text))
+                for role, kind in self._kinds.items()
+                if role in sheet
+                for text in commonest_spellings(sheet[role], self._key)
+            )
+            votes.update(list(dict.fromkeys(spellings)))
+        self._spelling: dict[tuple[str, str], str] = {}
+        for kind, text in sorted(votes, key=lambda label: (-votes[label], label[1].islower())):
+            self._spelling.setdefault((kind, self._key(text)), text)
 
     def read(self, sheet: Sheet, role: str, needed: Mask | bool = True) -> Texts:
         """A column's labels, "" where there is none."""
-        labels = sheet[role].map(
-            lambda text: "" if text.casefold() in _NO_LABEL else self._spelling[label_key(text)]
-        )
+        column = sheet[role]
+        spelled = {
+            text: "" if text.casefold() in _NO_LABEL else self._spelling[self._kinds[role], self._key(text)]
+            for text in column.texts
+        }
+        labels = column.map(spelled.__getitem__)
+        if changed := [f"{a!r} as {b!r}" for a, b in spelled.items() if b and label_key(a) != label_key(b)]:
+            sheet.note(f"In column {sheet.name(role)!r}, labels are matched: {', '.join(changed[:5])}.")
+        if len(set(spelled.values())) > 2 and (pooled := column.among(POOLED_WORDS)).any():
+            sheet.warn(
+                f"If {sheet.rows(first_few(pooled), role)} of column {sheet.name(role)!r} "
+                "adds up other rows, remove it: it counts as a label of its own."
+            )
         cure = "Fill it in."
         if not sheet.origin.from_file:
             cure += (
@@ -140,12 +172,26 @@ def fishery_homes(sheet: Sheet, fisheries: Texts, areas: Texts, role: str) -> di
     return dict(zip(fisheries[distinct], areas[distinct], strict=True))
 
 
+def _nearest(label: str, known: Iterable[str]) -> str:
+    """North is much like South, and Area 3 like Area 2, so only a slip or a short form is offered."""
+    known = list(known)
+    alike = [
+        other for pair in near_pairs([label, *known]) if label in pair for other in pair if other != label
+    ]
+    alike = alike or [other for other in known if abbreviates(label, other)]
+    return (
+        f"Did you mean {alike[0]!r}?"
+        if len(alike) == 1
+        else f"The known ones are {listed(map(repr, known))}."
+    )
+
+
 def flag_unknown(sheet: Sheet, role: str, labels: Texts, known: Iterable[str], problem: str) -> Mask:
     """Flag the labels that are not `known`, suggesting the nearest for each of the first few."""
     known = dict.fromkeys(label for label in known if label)
     strangers = [label for label in pd.unique(labels) if label and label not in known]
     for label in strangers[:5]:
-        sheet.flag(labels == label, role, problem, suggest(label, known))
+        sheet.flag(labels == label, role, problem, _nearest(label, known))
     if not strangers:
         return np.zeros(len(labels), dtype=bool)
     sheet.flag(pd.Index(labels).isin(strangers[5:]), role, problem, "Correct the label.")

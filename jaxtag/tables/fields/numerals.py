@@ -66,9 +66,7 @@ def sample_numbers(column: Column) -> Floats:
 
 def placeholder(values: Floats) -> float | None:
     """A value such as 999 or -99 that lies far from all the others, and so may stand for a missing one."""
-    if not np.isfinite(values).any():
-        return None
-    for code in (np.nanmin(values), np.nanmax(values)):
+    for code in (np.fmin.reduce(values), np.fmax.reduce(values)):
         if _NINES.fullmatch(f"{code:.10g}"):
             others = values[np.isfinite(values) & (values != code)]
             if others.size > 3 and 0 < np.abs(others).max() < abs(code) / 3:
@@ -166,7 +164,7 @@ def read_numbers(
 ) -> Floats:
     """A column's numbers, NaN where there is none. Text is a fault, and so is a blank where `needed`.
 
-    `otherwise` reads the cells that are not plain numbers, and `advice` may have a cure for one that it cannot.
+    `otherwise` reads the cells that are not plain numbers, and `advice` may explain one that it cannot.
     """
     column = sheet[role]
     values = column.values

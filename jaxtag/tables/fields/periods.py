@@ -7,23 +7,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxtag.errors import cure
-from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_dates
-from jaxtag.tables.fields.numerals import read_numbers
+from jaxtag.tables.fields.dates import DAYS_PER_YEAR, month_number, read_dates
+from jaxtag.tables.fields.headings import says_only, topics, words
+from jaxtag.tables.fields.numerals import lone_number, read_numbers
+from jaxtag.tables.fields.period_names import (
+    CALENDAR_UNITS,
+    class_number,
+    first_days,
+    length_of,
+    months_in,
+    named_period,
+    spelled_periods,
+    wrong_length,
+)
 from jaxtag.tables.source.cells import Floats
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
-_NAMED = re.compile(r"(?i)(\d{4})(?:[-/ ]?q([1-4])|[-/](0?[1-9]|1[0-2]))")
-_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d+.*|.*\d.*[A-Za-z]{3}.*\d.*|[A-Za-z]{3,9}\W+\d\d?\D+\d{4}.*")
-_CALENDAR_UNITS = {1: "month", 2: "two months", 3: "quarter", 4: "four months", 6: "half year", 12: "year"}
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d\d?\1\d+.*|.*\d.*[A-Za-z]{3}.*\d.*|(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d|[A-Za-z]{3,9}\W+\d\d?\D+\d{4}.*"
+)
 
 
 @dataclass(frozen=True)
 class Times:
-    """The user's own period numbers or, if `dated`, days since 1970. NaN where there is none."""
+    """The user's own period numbers or, if `dated`, days since 1970. NaN where there is none.
+
+    `seasons` are numbered by their first year, but nothing says on which day they start.
+    """
 
     values: Floats
     dated: bool = False
+    seasons: bool = False
 
     @property
     def earliest(self) -> float:
@@ -37,50 +52,92 @@ class Times:
 
     def on_calendar(self, period_length: float) -> bool:
         """Whether these are dates or calendar years."""
-        return self.dated or (period_length == 1 and 1800 <= self.middle < 2200)
-
-
-def named_period(text: str) -> tuple[float, int]:
-    """The first day of 1990-Q1 or 1990-01, and its length in months. NaN and 0 for other text."""
-    if not (found := _NAMED.fullmatch(text)):
-        return math.nan, 0
-    month = int(found[3]) if found[3] else 3 * int(found[2]) - 2
-    return float(np.datetime64(f"{found[1]}-{month:02}-01").astype(int)), 1 if found[3] else 3
-
-
-def months_in(period_length: float) -> int:
-    """The months in a period that divides the calendar year, and otherwise 0. 0.083 is a month."""
-    return next((n for n in _CALENDAR_UNITS if math.isclose(12 * period_length, n, rel_tol=0.005)), 0)
-
-
-def wrong_length(months: int) -> str:
-    """What to say of named periods that are not as long as `period_length`."""
-    length = cure("period_length", months / 12, "period_length=1/12" if months == 1 else None)
-    return f"each period here is a {_CALENDAR_UNITS[months]}. Give " + length + "."
+        return self.dated or (period_length == 1 and not self.seasons and 1800 <= self.middle < 2200)
 
 
 def read_times(sheet: Sheet, role: str, period_length: float | None) -> Times:
     """A column of periods or dates. With no `period_length`, named periods may have any length."""
-    column = sheet[role]
+    column, by_month = sheet[role], bool(period_length and months_in(period_length))
     if role.endswith("_date"):
-        return Times(read_dates(sheet, role), dated=True)
-    if not column.is_numeric:
-        days, months = np.array([named_period(text) for text in column.texts])[column.codes].T
-        if np.mean(months > 0) > 0.5:
-            usual = int(np.bincount(months.astype(int)).argmax())
-            if period_length is not None and usual != months_in(period_length):
-                raise sheet.refuse(months == usual, role, wrong_length(usual))
-            sheet.flag(months != usual, role, f"this is not a {_CALENDAR_UNITS[usual]}", "Correct it.")
-            return Times(np.where(months == usual, days, np.nan), dated=True)
-        if column.map(lambda text: bool(_DATE.fullmatch(text[:80])), bool).mean() > 0.5:
-            return Times(read_dates(sheet, role), dated=True)
-    numbers = read_numbers(sheet, role, whole=True)
+        return Times(read_dates(sheet, role, by_month=by_month), dated=True)
+    if (
+        column.map(lambda text: bool(_DATE.fullmatch(text[:80])) and not named_period(text)[1], bool).mean()
+        > 0.5
+    ):
+        return Times(read_dates(sheet, role, by_month=by_month), dated=True)
+    rows = np.bincount(column.codes, minlength=len(column.values))
+    settled = sheet.tidy and column.is_numeric
+    if spelled := None if settled else spelled_periods(column.texts, rows, period_length):
+        values = spelled.values[column.codes]
+        if period_length is not None and spelled.months != months_in(period_length):
+            raise sheet.refuse(np.isfinite(values), role, wrong_length(spelled))
+        sheet.flag(np.isnan(values), role, f"this is not a {spelled.unit}", "Correct it.")
+        numbered = "" if spelled.dated else ", numbered by its first year"
+        sheet.note(f"Each value of column {sheet.name(role)!r} is a {spelled.unit}{numbered}.")
+        return Times(values, spelled.dated, seasons=not spelled.dated)
+    numbers = read_numbers(sheet, role, whole=True, otherwise=lambda text: class_number(text, period_length))
     unfit = (numbers % 1 > 0) | (np.abs(numbers) > 1e9)
     advice = (
         "Number the periods 0, 1, 2, ..., and give their length in years as " + cure("period_length") + "."
     )
-    sheet.flag(unfit, role, "a period must be a whole number of ordinary size", advice)
-    return Times(np.where(unfit, np.nan, numbers))
+    problem = "a period must be a whole number of ordinary size"
+    if unfit.sum() > max(2, len(unfit) / 4):
+        raise sheet.refuse(unfit, role, f"{problem}. " + advice)
+    sheet.flag(unfit, role, problem, advice)
+    return _within_year(sheet, role, Times(np.where(unfit, np.nan, numbers)), period_length)
+
+
+def part_column(sheet: Sheet, role: str) -> str | None:
+    """The column of months, quarters or the like that goes with a column of years."""
+    event = "release" if role == "release_period" else "recapture"
+    named_alone = role == "period" or sheet.layout.name == "releases"
+    for part in ("month", "quarter", "half", "year"):  # a spare "season" is a part of the year
+        for name in [] if sheet.tidy else sheet.spare():
+            of_role = says_only(name, part, event) and part in topics(name)
+            if (
+                of_role
+                and (named_alone or event in topics(name))
+                and (part != "year" or "season" in words(name))
+            ):
+                return name
+    return None
+
+
+def finer_periods(sheet: Sheet, role: str, times: Times) -> str:
+    """Advice for rows of one year that a column of months or quarters tells apart."""
+    name = part_column(sheet, role)
+    months = name and _months_of(name)
+    if not months or not times.on_calendar(1) or times.dated:
+        return ""
+    return f" If column {name!r} divides the years into periods, give " + length_of(months) + "."
+
+
+def _months_of(heading: str) -> int:
+    return next((n for part, n in (("month", 1), ("quarter", 3), ("half", 6)) if part in topics(heading)), 0)
+
+
+def _within_year(sheet: Sheet, role: str, times: Times, period_length: float | None) -> Times:
+    """Years with their months or quarters, if periods are shorter than a year and a column has those."""
+    given, name = months_in(period_length or 1), part_column(sheet, role)
+    if name is None or not 0 < given < 12 or not times.on_calendar(1):
+        return times
+    months = _months_of(name) or given
+    if given % months:
+        problem = f"each period here is a {CALENDAR_UNITS[months]}. Give " + length_of(months) + "."
+        raise sheet.refuse(np.ones(len(sheet), dtype=bool), name, problem)
+    parts = sheet[name].map(
+        lambda text: month_number(text) or lone_number(text.casefold().strip("qhs ")), float
+    )
+    # Some assessments number their quarters as if they were years. Then the column adds nothing.
+    if len(np.unique(times.values)) > 3 and len(np.unique((times.values - parts) % (12 // months))) == 1:
+        return times
+    days = first_days(times.values, parts, months)
+    advice = f"Number them from 1 to {12 // months}."
+    sheet.flag(
+        np.isnan(days) & np.isfinite(times.values), name, f"this is not a {CALENDAR_UNITS[months]}", advice
+    )
+    sheet.note(f"The {role.replace('_', ' ')} is from {sheet.name(role)!r} and {name!r}.")
+    return Times(days, dated=True)
 
 
 def month_and_day(days: Floats) -> tuple[Floats, Floats]:
@@ -104,8 +161,8 @@ class Clock:
             return times.values
         if self.first_day is None:
             problem = (
-                "these are dates, but other periods are plain numbers, and nothing says which dates those "
-                "cover. Give every table's periods as dates, or every table's as numbers."
+                "these are dates, but other periods are numbers or seasons, and nothing says which dates "
+                "those cover. Write the periods of every table in the same way."
             )
             raise sheet.refuse(np.ones(len(sheet), dtype=bool), role, problem)
         months = months_in(self.period_length)
@@ -121,7 +178,7 @@ class Clock:
             return month // 12 + 1970
         year = int(month_and_day(np.array([self.first_day]))[0][0] // 12)
         sheet.note(
-            f"Each period is a calendar {_CALENDAR_UNITS[months]}; period 0 starts {year + 1970}-01-01."
+            f"Each period is a calendar {CALENDAR_UNITS[months]}; period 0 starts {year + 1970}-01-01."
         )
         return (month - 12 * year) // months
 

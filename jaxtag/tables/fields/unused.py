@@ -69,7 +69,7 @@ def _could_be_ids(column: Column) -> bool:
 
 
 def query_tags_put_on(holder: Sheet, row: Integers, counts: Integers, skip: str | None) -> None:
-    """Look for a column that marks fish as single-tagged. `counts[i]` is of the fish of `holder`'s `row[i]`."""
+    """Look for a column that marks fish as single-tagged. `counts[i]` are the fish of its `row[i]`."""
     names = [name for name in holder.spare() if name != skip and not topics(name) & {"other", "lost", "area"}]
     for name in names:
         column, said = holder[name], topics(name)

@@ -5,9 +5,11 @@ import pandas as pd
 
 from jaxtag.errors import DataError, cure
 from jaxtag.tables.fields.covariates import read_covariates
+from jaxtag.tables.fields.hints import lacks, require, warn_near_miss
 from jaxtag.tables.fields.labels import Vocabulary, fishery_homes, flag_copies, positions
-from jaxtag.tables.fields.numerals import read_amounts
-from jaxtag.tables.fields.periods import Clock, read_times, within_reach
+from jaxtag.tables.fields.numerals import placeholder, read_amounts, read_shares
+from jaxtag.tables.fields.periods import Clock, finer_periods, read_times, within_reach
+from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 
@@ -17,7 +19,7 @@ class Effort:
 
     def __init__(self, sheet: Sheet, labels: Vocabulary, period_length: float | None) -> None:
         self.sheet = sheet
-        sheet.require("period", "area")
+        require(sheet, "period", "area")
         self.measure = _measure(sheet)
         self.times = read_times(sheet, "period", period_length)
         areas = labels.read(sheet, "area")
@@ -28,9 +30,20 @@ class Effort:
             "effort": read_amounts(sheet, self.measure),
         }
         if "reporting" in sheet:
-            self.data["reporting"] = reporting = read_amounts(sheet, "reporting")
-            sheet.flag(reporting > 1, "reporting", "the reporting rate is above 1", "Write 80% as 0.8.")
-        sheet.warn_near_miss("reporting")
+            self.data["reporting"] = reporting = read_shares(sheet, "reporting")
+            sheet.flag(
+                reporting > 1,
+                "reporting",
+                "the reporting rate is above 1",
+                "Write 80% with its sign, or as 0.8.",
+            )
+        warn_near_miss(sheet, "reporting")
+        if (code := placeholder(self.data["effort"])) is not None:
+            where = sheet.rows(self.data["effort"] == code)
+            sheet.warn(
+                f"{code:g} is far above all the other {self.measure}, in {where}. If it means missing, "
+                "correct it."
+            )
         self.data |= read_covariates(sheet)
         self.homes = fishery_homes(sheet, self.data["fishery"], areas, "area")
 
@@ -41,28 +54,42 @@ class Effort:
         advice = "Add them up, or tell them apart with a column fishery."
         if self.times.dated:
             advice += " Or give a shorter " + cure("period_length") + "."
+        advice += finer_periods(sheet, "period", self.times)
         flag_copies(
             sheet, [data["period"], data["fishery"]], list(data.values()), "period and fishery", advice
         )
+        if (holes := self._holes(first)).any():
+            sheet.faults.harm = (
+                f"Dropping {sheet.rows(holes)} would say that the fishery did not fish then. Correct the "
+                "row, or delete it if that is so."
+            )
+
+    def _holes(self, first: float) -> Mask:
+        """The bad rows that no sound row stands in for."""
+        periods, good = self.data["period"], ~self.sheet.faults.bad
+        cells = [periods, self.data["fishery"]]
+        holes = ~good & (periods >= first) & (positions([cell[good] for cell in cells], cells) == -1)
+        holes |= ~good & (positions([cells[1][good]], cells[1:]) == -1)  # a fishery's only rows
+        return holes & (self.data["fishery"] != "")
 
     def check_complete(self, first: float) -> None:
         """An absent row means no fishing, so neither a dropped row nor a whole period may leave a hole."""
         sheet, periods, good = self.sheet, self.data["period"], ~self.sheet.faults.bad
-        cells = [periods, self.data["fishery"]]
-        holes = ~good & (periods >= first) & (positions([cell[good] for cell in cells], cells) == -1)
-        holes |= ~good & (positions([cells[1][good]], cells[1:]) == -1)  # a fishery's only rows
-        if (holes := holes & (self.data["fishery"] != "")).any():
-            raise DataError(
-                sheet.faults.report() + f"\nDropping {sheet.rows(holes)} would say that the fishery did not "
-                "fish then. Correct the effort, or delete the row if that is so."
-            )
+        if self._holes(first).any():
+            raise DataError(sheet.faults.report() + "\n" + sheet.faults.harm)
         absent = np.setdiff1d(np.arange(first, periods[good].max(initial=first) + 1), periods[good])
         if absent.size:
             listed = ", ".join(f"{period:.0f}" for period in absent[:10]) + ", ..." * (absent.size > 10)
+            advice: str = f"Add a row, with {self.measure} 0 if nobody fished."
+            if absent.size >= max(2, len(np.unique(periods[good])) - 1):
+                advice = (
+                    "If the periods are in another unit, number them 0, 1, 2, ..., and give their length in "
+                    "years as " + cure("period_length") + f". If not: {advice}"
+                )
             raise DataError(
                 f"{sheet.source} has no row at all for period {listed}. It needs every period from the "
                 f"first release, in {first:.0f}, to its last, in {sheet.rows(self._last(), 'period')}. "
-                f"Add a row, with {self.measure} 0 if nobody fished."
+                + advice
             )
 
     def _last(self) -> np.ndarray:
@@ -78,7 +105,7 @@ def _measure(sheet: Sheet) -> str:
     found = [role for role in ("effort", "catch") if role in sheet]
     found = [role for role in found if sheet.chosen(role)] or found
     if not found:
-        raise sheet.lacks("'effort' or 'catch'", ["effort", "catch"])
+        raise lacks(sheet, "'effort' or 'catch'", ["effort", "catch"])
     if len(found) > 1:
         raise DataError(
             f"{sheet.source} has both effort and catch. Remove one, or say which drives the fishing, as in "

@@ -9,7 +9,7 @@ from jaxtag.tables.fields.headings import names_a_fish
 from jaxtag.tables.fields.hints import lacks
 from jaxtag.tables.fields.numerals import placeholder, read_numbers
 from jaxtag.tables.source.cells import Floats, Integers
-from jaxtag.tables.source.faults import VALUES_LISTED, Mask
+from jaxtag.tables.source.faults import Mask, first_few
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
@@ -89,7 +89,7 @@ def query_far_times(sheet: Sheet, years: Floats, fish: Integers, used: Mask) -> 
     if fish[far].sum() <= max(1, fish[used].sum() / 10) and len(np.unique(times)) > 4:
         sheet.warn(
             f"The time at liberty is {longest[gaps[0] + 1]:.3g} years or more in "
-            f"{sheet.rows(far & (np.cumsum(far) <= VALUES_LISTED))}, and at most {longest[gaps[0]]:.3g} in all "
+            f"{sheet.rows(first_few(far))}, and at most {longest[gaps[0]]:.3g} in all "
             "the others. Such a time has a large effect on the rate: check that it is not mistyped."
         )
 
@@ -118,8 +118,8 @@ def _no_time(sheet: Sheet, absent: list[str], releases: Sheet | None) -> DataErr
         ]
         if repeats and releases is None:
             advice = (
-                f"Column {repeats[0]!r} repeats, so the rows may be successive sightings. If so, make a release "
-                "sheet of each animal's first, keep one later sighting of each here, and give "
+                f"Column {repeats[0]!r} repeats, so the rows may be successive sightings. If so, make a "
+                "release sheet of each animal's first, keep one later sighting of each here, and give "
                 + cure("releases", python="releases=")
                 + " and "
                 + cure("on", repeats[0])

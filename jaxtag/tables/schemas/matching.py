@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from jaxtag.errors import DataError
+from jaxtag.tables.fields.hints import lacks
 from jaxtag.tables.fields.labels import fishery_homes, flag_unknown, positions
 from jaxtag.tables.fields.periods import Clock
 from jaxtag.tables.schemas.effort import Effort
@@ -27,7 +28,7 @@ def find_cohorts(returns: Returns, releases: Releases, clock: Clock) -> tuple[In
             absent = [
                 role for role in releases.key if role not in pairs and len(set(releases.data[role])) > 1
             ]
-            raise sheet.lacks(f"{' or '.join(map(repr, absent))}, to tell the cohorts apart", absent)
+            raise lacks(sheet, f"{' or '.join(map(repr, absent))}, to tell the cohorts apart", absent)
         if among.size:
             row = np.where((row == -1) & (found != -1), among[np.maximum(found, 0)], row)
     lost = (row == -1) & ~sheet.faults.bad
@@ -84,7 +85,7 @@ def find_fisheries(
         sheet.flag(elsewhere, "recapture_area", f"{source} has this fishery in another area", "Correct one.")
         return np.where(unknown | elsewhere, "", fisheries), homes, idle
     if shared := [area for area, n in Counter(homes.values()).items() if n > 1 and (areas == area).any()]:
-        raise sheet.lacks(f"'fishery', to tell apart the fisheries of area {shared[0]!r}", ["fishery"])
+        raise lacks(sheet, f"'fishery', to tell apart the fisheries of area {shared[0]!r}", ["fishery"])
     fisheries = _looked_up({area: fishery for fishery, area in homes.items()}, areas)
     released_there = _looked_up({area: area for area in releases.data["release_area"]}, areas) != ""
     idle = (fisheries == "") & released_there & ~(np.abs(returns.counts) > 0).any(axis=1)

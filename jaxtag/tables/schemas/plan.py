@@ -10,9 +10,9 @@ from jaxtag.tables.fields.labels import Vocabulary
 from jaxtag.tables.fields.periods import Clock
 from jaxtag.tables.schemas.effort import Effort
 from jaxtag.tables.schemas.releases import Releases
+from jaxtag.tables.schemas.sheets import open_sheets
 from jaxtag.tables.source.layout import Options, checked_mapping
-from jaxtag.tables.source.reader import Source, read_sheet
-from jaxtag.tables.source.sheet import check_mapping_used
+from jaxtag.tables.source.reader import Source
 
 
 def read_plan(
@@ -21,11 +21,7 @@ def read_plan(
     """The `releases`, `key` and `effort` that `read_programme` would give."""
     kinds.check_period_length(period_length)
     mapping = checked_mapping(columns, kinds.PROGRAMME_NAMES)
-    sources = {"releases": releases} | ({} if effort is None else {"effort": effort})
-    sheets = [read_sheet(source, kinds.layout(kind, mapping), Options()) for kind, source in sources.items()]
-    check_mapping_used(mapping, sheets)
-    for sheet in sheets:
-        sheet.check_roles_differ()
+    sheets = list(open_sheets({"releases": releases, "effort": effort}, mapping, Options()).values())
     labels = Vocabulary(sheets)
     cohorts = Releases(sheets[0], labels, period_length)
     fishing = None if effort is None else Effort(sheets[1], labels, period_length)

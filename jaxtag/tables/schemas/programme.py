@@ -1,29 +1,30 @@
 """The releases, returns and effort of a tagging programme, checked against each other."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import FitWarning, cure, suggest
+from jaxtag.errors import cure
 from jaxtag.tables.fields import kinds
-from jaxtag.tables.fields.labels import Vocabulary, first_of_group, flag_copies
+from jaxtag.tables.fields.labels import Vocabulary, first_of_group
 from jaxtag.tables.fields.periods import Clock, Times
+from jaxtag.tables.schemas.dropping import bias_of_dropping_returns
 from jaxtag.tables.schemas.effort import Effort
 from jaxtag.tables.schemas.matching import find_cohorts, find_fisheries
-from jaxtag.tables.schemas.matrix import find_row_labels, period_columns
+from jaxtag.tables.schemas.matrix import period_columns
 from jaxtag.tables.schemas.releases import Releases
 from jaxtag.tables.schemas.returns import Returns
+from jaxtag.tables.schemas.sheets import open_sheets
+from jaxtag.tables.schemas.slips import doubts_of_labels, doubts_of_periods
 from jaxtag.tables.source.cells import Integers, Texts
 from jaxtag.tables.source.faults import Mask, plural, raise_faults
 from jaxtag.tables.source.layout import Options, checked_mapping
-from jaxtag.tables.source.reader import Source, read_sheet
-from jaxtag.tables.source.sheet import Sheet, check_mapping_used
+from jaxtag.tables.source.provenance import provenance
+from jaxtag.tables.source.reader import Source
+from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
-
-_LONG_GAP = 20  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +74,20 @@ def read_programme(
     "effort.period". `period_length`, in years, bins dates into periods.
     """
     kinds.check_period_length(period_length)
-    sources = {"releases": releases, "returns": returns} | ({} if effort is None else {"effort": effort})
-    sheets = _open(sources, columns, Options(dayfirst, decimal, encoding))
+    mapping = checked_mapping(columns, kinds.PROGRAMME_NAMES)
+    sources = {"releases": releases, "returns": returns, "effort": effort}
+    sheets = open_sheets(sources, mapping, Options(dayfirst, decimal, encoding))
+    return tidy_programme(sheets, period_length, on_bad)
+
+
+def tidy_programme(sheets: dict[str, Sheet], period_length: float, on_bad: str) -> Programme:
+    """The programme of what `open_sheets` gives."""
     labels = Vocabulary(sheets[kind] for kind in ("releases", "effort", "returns") if kind in sheets)
     placeless = not any(role in sheets["returns"] for role in ("release_area", "recapture_area", "fishery"))
-    one_area = placeless and effort is None and bool(period_columns(sheets["returns"]))
+    one_area = placeless and "effort" not in sheets and bool(period_columns(sheets["returns"]))
     cohorts = Releases(sheets["releases"], labels, period_length, needs_area=not one_area)
     caught = Returns(sheets["returns"], labels, period_length)
-    fishing = None if effort is None else Effort(sheets["effort"], labels, period_length)
+    fishing = Effort(sheets["effort"], labels, period_length) if "effort" in sheets else None
 
     clock = _clock(cohorts, caught, fishing, period_length)
     cohorts.place(clock)
@@ -89,16 +96,20 @@ def read_programme(
     row, no_cohort = find_cohorts(caught, cohorts, clock)
     fishery, homes, unfished = find_fisheries(caught, cohorts, fishing)
     early = _check_returns(caught, cohorts, clock, row, fishery)
+    orphans = (row >= 0) & ~cohorts.kept[row]
+    wanted = ((row >= 0) & ~orphans & (fishery != ""))[:, None] & ~early & np.isfinite(caught.periods)
+    unplaced = (
+        caught.sheet.faults.bad & (caught.adds_up | ~wanted.any(1)) & ~orphans & (caught.counts > 0).any(1)
+    )
+    caught.sheet.faults.harm = bias_of_dropping_returns(caught, unplaced, orphans)
     raise_faults([sheet.faults for sheet in sheets.values()], on_bad)
 
     tidy_releases = cohorts.tidy()
     if fishing is not None:
         fishing.check_complete(tidy_releases["release_period"].min())
-    orphans = (row >= 0) & ~cohorts.kept[row]
     caught.sheet.faults.add(orphans, None, f"the cohort was dropped from {cohorts.sheet.source}", "")
     caught.sheet.leave_out(no_cohort | unfished, "as empty, and for no cohort or no fishery")
-    wanted = ((row >= 0) & ~orphans & (fishery != ""))[:, None] & ~early & np.isfinite(caught.periods)
-    tidy_returns, row = _tidy_returns(caught, cohorts, wanted, row, fishery, homes)
+    tidy_returns, row = _tidy_returns(caught, cohorts, wanted, unplaced, row, fishery, homes)
     tidy_effort = None if fishing is None else fishing.tidy()
     homes = _ordered_homes(tidy_releases, tidy_returns, tidy_effort)
     programme = Programme(
@@ -113,20 +124,13 @@ def read_programme(
         (np.cumsum(cohorts.kept) - 1)[row],
     )
     _check_size(programme, " and ".join(dict.fromkeys(sheet.source for sheet in sheets.values())))
-    _warn_of_slips(programme, cohorts)
-    return programme
-
-
-def _open(
-    sources: dict[str, Source], columns: Mapping[str, str] | None, options: Options
-) -> dict[str, Sheet]:
-    mapping = checked_mapping(columns, kinds.PROGRAMME_NAMES)
-    sheets = {kind: read_sheet(each, kinds.layout(kind, mapping), options) for kind, each in sources.items()}
-    check_mapping_used(mapping, list(sheets.values()))
-    for sheet in sheets.values():
-        sheet.check_roles_differ()
-        find_row_labels(sheet)
-    return sheets
+    if all(sheet.tidy for sheet in sheets.values()):
+        return programme
+    origin = provenance(tidy_returns)
+    doubts = (
+        f"{origin.source}: " + doubt for doubt in _doubts(programme, cohorts, caught, fishing, period_length)
+    )
+    return replace(programme, returns=origin.doubted(doubts).attach(tidy_returns))
 
 
 def _clock(cohorts: Releases, caught: Returns, fishing: Effort | None, period_length: float) -> Clock:
@@ -148,12 +152,11 @@ def _check_returns(caught: Returns, cohorts: Releases, clock: Clock, row: Intege
             known, pd.Series(days).groupby(cohorts.cohort_row).transform("min").to_numpy()[row], np.nan
         )
     caught.place(clock, release_period, days, cohorts.first)
+    caught.check_span(release_period, clock.period_length)
     early = caught.check_counts(release_period)
     if not caught.adds_up:
         cell = [row, fishery, *([] if caught.matrix else [caught.periods[:, 0]])]
-        among = known & (fishery != "") & cohorts.kept[row]
-        what = "cohort and fishery" if caught.matrix else "cohort, period and fishery"
-        flag_copies(sheet, cell, list(caught.counts.T), what, "Add them up into one row.", among)
+        caught.check_cells(cell, known & (fishery != "") & cohorts.kept[row])
     sound = known & ~sheet.faults.bad
     total = np.bincount(row[sound], np.nansum(caught.counts[sound], axis=1), minlength=len(cohorts.sheet))
     released = cohorts.data["released"]
@@ -172,7 +175,13 @@ def _check_returns(caught: Returns, cohorts: Releases, clock: Clock, row: Intege
 
 
 def _tidy_returns(
-    caught: Returns, cohorts: Releases, wanted: Mask, row: Integers, fishery: Texts, homes: dict[str, str]
+    caught: Returns,
+    cohorts: Releases,
+    wanted: Mask,
+    unplaced: Mask,
+    row: Integers,
+    fishery: Texts,
+    homes: dict[str, str],
 ) -> tuple[pd.DataFrame, Integers]:
     """A row for each cell, and its row of the releases.
 
@@ -183,14 +192,16 @@ def _tidy_returns(
     periods = np.broadcast_to(caught.periods, wanted.shape)[rows, columns]
     first = first_of_group([row[rows], periods, fishery[rows]])
     counts = np.bincount(first, np.where(bad[rows], 0, caught.counts[rows, columns]), len(rows))
-    dropped = np.bincount(first, ~bad[rows], len(rows)) == 0
+    part = first_of_group([first, caught.part[rows]])
+    dropped = np.bincount(first, np.bincount(part, ~bad[rows], len(rows))[part] == 0, len(rows)) > 0
     cells = first == np.arange(len(rows))
     if (dropped & cells).any():
         sheet.set_aside.append(f"The cells of the rows dropped from {sheet.source} count as not observed.")
-    placeless = bad & (caught.adds_up | ~wanted.any(1)) & ((row < 0) | cohorts.kept[row])
-    if (placeless := placeless & (caught.counts > 0).any(1)).any():
+    if sheet.faults.harm:
+        sheet.warn(sheet.faults.harm)
+    if unplaced.any():
         sheet.set_aside.append(
-            f"No cell stands for {plural(placeless.sum(), 'row')} dropped from {sheet.source}. Those fish "
+            f"No cell stands for {plural(unplaced.sum(), 'row')} dropped from {sheet.source}. Those fish "
             "count as never returned, which makes fishing mortality too low."
         )
     at = rows[cells]
@@ -222,31 +233,16 @@ def _check_size(programme: Programme, source: str) -> None:
     limits.within(len(programme.fisheries), limits.MAX_FISHERIES, "fisheries", source, cure)
 
 
-def _warn_of_slips(programme: Programme, cohorts: Releases) -> None:
-    """Tables that are possible as they stand, but more likely mistyped."""
-    doubts = []
-    if cohorts.role is None and programme.effort is None and programme.returns["period"].min() > 0:
-        doubts.append(
+def _doubts(
+    programme: Programme, cohorts: Releases, caught: Returns, fishing: Effort | None, period_length: float
+) -> Iterator[str]:
+    if cohorts.role is None and fishing is None and programme.returns["period"].min() > 0:
+        yield (
             "with no release_period, fish are released in period 0, but the returns have no row for it. "
-            "If your periods start at 1, add a column release_period."
+            "If your periods start at 1, add a column release_period to the releases."
         )
-    periods = np.union1d(programme.releases["release_period"], programme.returns["period"])
-    if programme.effort is None and len(periods) > 2:
-        gaps = np.diff(periods)
-        at = gaps.argmax()
-        if gaps[at] > max(_LONG_GAP, 2 * (gaps.sum() - gaps[at])):
-            doubts.append(
-                f"nothing is released or returned between periods {periods[at]} and {periods[at + 1]}, and "
-                "all those between count as fished, with no returns. Check that neither is mistyped."
-            )
-    for area in programme.areas if programme.effort is not None else ():
-        if area not in programme.fishery_area and (hint := suggest(area, programme.fishery_area)).startswith(
-            "Did"
-        ):
-            unreleased = set(programme.fishery_area) - set(programme.releases["release_area"])
-            if len(area) > 2 and any(repr(other) in hint for other in unreleased):
-                doubts.append(
-                    f"release area {area!r} is not in the effort table, so nobody fishes there. {hint}"
-                )
-    for doubt in doubts:
-        warnings.warn(f"{cohorts.sheet.source}: {doubt}", FitWarning, stacklevel=3)
+    times = [cohorts.times, caught.times, *([fishing.times] if fishing else [])]
+    if any(each.seasons for each in times) and any(each.on_calendar(1) and not each.dated for each in times):
+        yield "some tables have seasons and others years, so 2005/06 is matched with 2005. Write them alike."
+    yield from doubts_of_periods(programme.releases, programme.returns, fishing is not None, period_length)
+    yield from doubts_of_labels(programme.releases, programme.returns, programme.effort)

@@ -22,7 +22,7 @@ from jaxtag.tables.fields.outcomes import (
     states_tags_put_on,
 )
 from jaxtag.tables.fields.unused import query_counts, query_tags_put_on
-from jaxtag.tables.schemas.dropping import bias_of_dropping
+from jaxtag.tables.schemas.dropping import bias_of_dropping_recaptures
 from jaxtag.tables.schemas.join import find_fish, has_numbers, joins_batches
 from jaxtag.tables.schemas.liberty import query_far_times, read_years
 from jaxtag.tables.schemas.tag_numbers import check_columns, flag_repeats, shown_ids
@@ -132,7 +132,7 @@ def tidy_recaptures(
     )
     single = _check_against_release(sheet, releases, fish, counts, joined_on, outcomes)
     flag_repeats(sheet, np.where(single, -1, fish), years, None if batches else joined_on, outcomes.numbers)
-    sheet.faults.harm = bias_of_dropping(
+    sheet.faults.harm = bias_of_dropping_recaptures(
         outcomes, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
     )
     if releases is None:

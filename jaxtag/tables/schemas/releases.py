@@ -4,18 +4,28 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.tables.fields.covariates import read_covariates
+from jaxtag.tables.fields.headings import topics, words
+from jaxtag.tables.fields.hints import require, warn_near_miss
 from jaxtag.tables.fields.labels import Vocabulary, first_of_group, flag_copies, group_codes
 from jaxtag.tables.fields.numerals import read_amounts
 from jaxtag.tables.fields.outcomes import NONE, read_tags
-from jaxtag.tables.fields.periods import Clock, Times, month_and_day, months_in, read_times, within_reach
+from jaxtag.tables.fields.period_names import months_in
+from jaxtag.tables.fields.periods import Clock, Times, finer_periods, month_and_day, read_times, within_reach
 from jaxtag.tables.schemas.matrix import period_columns
 from jaxtag.tables.source.cells import Floats
 from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.names import fold
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
 ONLY_AREA = "all"
 _TAGS = np.array(["2", "A", "B", "1", "", ""], dtype=object)  # by outcome; the last is for UNKNOWN
+
+
+def _counts_tags(sheet: Sheet, name: str) -> bool:
+    """Whether a column such as "Tags per fish" says that some fish had one tag."""
+    about_tags = "tag" in topics(name) or "tagged" in words(name)
+    return about_tags and "type" not in words(name) and {"1"} <= set(sheet[name].texts[:3]) <= {"1", "2"}
 
 
 class Releases:
@@ -25,7 +35,7 @@ class Releases:
         self, sheet: Sheet, labels: Vocabulary, period_length: float | None, *, needs_area: bool = True
     ) -> None:
         self.sheet = sheet
-        sheet.require(*["release_area"] * needs_area, "released")
+        require(sheet, *["release_area"] * needs_area, "released")
         areas = np.full(len(sheet), ONLY_AREA, dtype=object)
         self.data: dict[str, np.ndarray] = {
             "release_area": labels.read(sheet, "release_area") if "release_area" in sheet else areas,
@@ -41,7 +51,7 @@ class Releases:
         self.times = read_times(sheet, self.role, period_length) if self.role else Times(np.zeros(len(sheet)))
         if self.role is None:
             sheet.note("With no release_period, every cohort is released in period 0.")
-            sheet.warn_near_miss("release_period", ("releaseyear", "period"))
+            warn_near_miss(sheet, "release_period", ("period",))
         self.cohort_row = np.arange(len(sheet))  # the row that stands for each row's cohort
 
     def _read_optional(self, labels: Vocabulary) -> None:
@@ -54,7 +64,8 @@ class Releases:
             outcome = read_tags(sheet)
             sheet.flag(outcome == NONE, "tags", "fish were released with no tag", "Use 2, 1, A or B.")
             data["tags"] = _TAGS[outcome]
-        sheet.warn_near_miss("tags", ("tag", "ntags"))
+        counting_tags = [fold(name) for name in sheet.spare() if _counts_tags(sheet, name)]
+        warn_near_miss(sheet, "tags", ("tag", "ntags", *counting_tags))
         returns = period_columns(sheet)  # a matrix with a column of releases serves as both tables
         self.covariates = read_covariates(sheet, [name for name in sheet.spare() if name not in returns])
 
@@ -83,7 +94,13 @@ class Releases:
             self._pool(key)
         else:
             cure = "Add them up, or tell them apart with a column cohort in the releases and the returns."
-            flag_copies(sheet, key, rest, "release area and period", cure)
+            flag_copies(
+                sheet,
+                key,
+                rest,
+                "release area and period",
+                cure + finer_periods(sheet, "release_period", self.times),
+            )
         cure = "Pool those that share an area and a period."
         limits.within(self.kept.sum(), limits.MAX_COHORTS, "cohorts", sheet.source, cure)
 

@@ -2,30 +2,31 @@
 
 import numpy as np
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, cure
+from jaxtag.tables.fields.copies import query_copies
 from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_dates
-from jaxtag.tables.fields.labels import Vocabulary, repeated
-from jaxtag.tables.fields.numerals import checked_amounts, read_amounts, read_numbers
-from jaxtag.tables.fields.periods import Clock, Times, read_times, within_reach
+from jaxtag.tables.fields.durations import check_unit, read_durations
+from jaxtag.tables.fields.headings import names_a_fish, topics
+from jaxtag.tables.fields.hints import lacks, near_miss
+from jaxtag.tables.fields.labels import (
+    POOLED_WORDS,
+    Vocabulary,
+    first_of_group,
+    flag_copies,
+    group_codes,
+    repeated,
+)
+from jaxtag.tables.fields.numerals import checked_amounts, read_amounts, read_numbers, sample_numbers
+from jaxtag.tables.fields.periods import Clock, Times, part_column, read_times, within_reach
+from jaxtag.tables.fields.unused import headed_as_counts
 from jaxtag.tables.schemas.matrix import header_times, period_columns
-from jaxtag.tables.source.cells import DASHES, Floats
-from jaxtag.tables.source.faults import Mask, plural
+from jaxtag.tables.source.cells import DASHES, TOTAL_WORDS, Floats, Integers
+from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
 _TIMES = ("period", "recapture_date", "days", "years")
-_COUNT_WORDS = (
-    "n",
-    "number",
-    "nfish",
-    "freq",
-    "frequency",
-    "recaptures",
-    "recoveries",
-    "recovered",
-    "returned",
-)
 
 
 class Returns:
@@ -39,9 +40,9 @@ class Returns:
         self.sheet, self.matrix = sheet, period_columns(sheet)
         found = [role for role in _TIMES if role in sheet]
         if not found and not self.matrix:
-            raise sheet.lacks("'period' (or 'recapture_date', for a row for each fish)", _TIMES[:2])
+            raise lacks(sheet, "'period' (or 'recapture_date', for a row for each fish)", _TIMES[:2])
         if not self.matrix and "fishery" not in sheet and "recapture_area" not in sheet:
-            raise sheet.lacks("'recapture_area' or 'fishery'", ["recapture_area", "fishery"])
+            raise lacks(sheet, "'recapture_area' or 'fishery'", ["recapture_area", "fishery"])
         roles = ("release_area", "cohort", "recapture_area", "fishery")
         self.labels = {role: labels.read(sheet, role) for role in roles if role in sheet}
         self.role = next(iter([role for role in found if sheet.chosen(role)] or found), "period")
@@ -52,16 +53,21 @@ class Returns:
         if self.matrix:
             self.times = header_times(sheet, self.matrix, period_length)
         elif self.role in ("days", "years"):
-            self.times = Times(read_amounts(sheet, self.role) / (DAYS_PER_YEAR if self.role == "days" else 1))
+            self.times = Times(checked_amounts(sheet, self.role, read_durations(sheet, self.role), False))
+            check_unit(sheet, self.role, self.times.values)
         else:
             self.times = read_times(sheet, self.role, period_length)
         self.count_columns = self.matrix or [role for role in ("returns", "count") if role in sheet][:1]
         self.adds_up = self.role != "period" or self.count_columns in ([], ["count"])
         limits.within(len(sheet) * len(self.matrix), limits.MAX_CELLS, "cells", sheet.source, "Pool cohorts.")
+        dated = (("period", self.times), ("release_period", self.release_times))
+        parts = [part_column(sheet, role) for role, times in dated if times is not None and times.dated]
+        self.unused = [name for name in sheet.spare() if name not in (*self.matrix, *parts)]
         self.counts = self._read_counts()
         self.periods = self.times.values[None] if self.matrix else self.times.values[:, None]
-        if unused := [name for name in sheet.spare() if name not in self.matrix]:
-            sheet.note(f"Not used: {', '.join(map(repr, unused))}.")
+        if self.unused:
+            sheet.note(f"Not used: {', '.join(map(repr, self.unused))}.")
+        self.part = np.zeros(len(sheet), np.int64)  # tells apart the rows that add up to one cell
 
     def _read_counts(self) -> Floats:
         sheet = self.sheet
@@ -72,7 +78,7 @@ class Returns:
                 [read_numbers(sheet, c, needed=False, whole=True) for c in self.count_columns]
             )
         # A misspelt column of counts must not turn each row into one fish.
-        name = sheet.near_miss("returns", _COUNT_WORDS) or sheet.near_miss("count")
+        name = headed_as_counts(sheet, sheet.spare()) or near_miss(sheet, "returns")
         if name is not None:
             raise DataError(
                 f"{sheet.source} has no column 'returns'. Did you mean {name!r}? Rename it, or give "
@@ -81,12 +87,53 @@ class Returns:
             )
         if self.role == "period" and not any(role in sheet for role in _TIMES[1:]):
             cells = [*self.labels.values(), *(t.values for t in (self.times, self.release_times) if t)]
-            if sheet.spare() or not repeated(cells, ~sheet.faults.bad).any():
-                raise sheet.lacks(
-                    "'returns' (or, if each row is one fish, a column 'count' of ones)", ["returns"]
+            listed = any(map(names_a_fish, self.unused))
+            if not listed and (self.unused or not repeated(cells, ~sheet.faults.bad).any()):
+                raise lacks(
+                    sheet, "'returns' (or, if each row is one fish, a column 'count' of ones)", ["returns"]
                 )
         sheet.note("Each row is one fish.")
+        query_copies(sheet, self.unused, ~sheet.faults.bad)
         return np.ones((len(sheet), 1))
+
+    def check_cells(self, cell: list[np.ndarray], among: Mask | bool = True) -> None:
+        """Flag the rows that repeat a `cell`. Those that another column tells apart are parts of it."""
+        sheet = self.sheet
+        shared = repeated(cell, ~sheet.uneven & among)
+        if self.adds_up or not shared.any():
+            return
+        first = first_of_group(cell)
+        names = [name for name in sheet.spare() if name not in self.matrix and _divides(sheet, name, first)]
+        for name in names:
+            totals = shared & sheet[name].among(TOTAL_WORDS | POOLED_WORDS)
+            sheet.flag(totals, name, "this is a total, so other rows would count twice", "Remove the row.")
+        if names:
+            self.part = group_codes([sheet[name].map(str.casefold) for name in names])
+            sheet.note(f"Rows that differ only in {' or '.join(map(repr, names))} are added up.")
+            for name, counts in zip(self.count_columns, self.counts.T, strict=True):
+                blank = np.isnan(counts) & ~sheet.faults.bad
+                mixed = blank & np.isin(first, first[np.isfinite(counts)])
+                sheet.flag(mixed, name, "the count is blank, but other rows of its cell have one", "Write 0.")
+        what = "cohort and fishery" if self.matrix else "cohort, period and fishery"
+        flag_copies(sheet, [*cell, self.part], list(self.counts.T), what, "Add them up into one row.", among)
+
+    def check_span(self, release_period: Floats, period_length: float) -> None:
+        """Flag times at liberty past the limit. Where they are many, the periods are in another unit."""
+        sheet = self.sheet
+        far = ((self.periods - release_period[:, None]) * period_length > limits.MAX_YEARS).any(axis=1)
+        if sheet.tidy or not far.any():
+            return
+        role = self.matrix[-1] if self.matrix else self.role
+        problem = f"the time at liberty is past the limit of {limits.MAX_YEARS:.0f} years"
+        if far.sum() > max(1, len(far) / 5) or period_length > 1:
+            advice = "Check " + cure("period_length") + ", which is in years: a month is 1/12."
+            if period_length == 1 and role == "period":
+                advice += (
+                    " If the column holds days at liberty, give " + naming("days", sheet.name(role)) + "."
+                )
+                advice += " If it holds calendar years, give the releases a column release_period."
+            raise sheet.refuse(far, role, f"with periods of {period_length:g} years, {problem}. " + advice)
+        sheet.flag(far, role, problem, "Correct it.")
 
     def place(self, clock: Clock, release_period: Floats, release_day: Floats | None, first: float) -> None:
         """Give each row its period, from its cohort's period and, where that is known, day of release."""
@@ -137,8 +184,29 @@ class Returns:
             )
             dash = sheet[name].among(DASHES) & ~early[:, i]
             sheet.flag(dash, name, "a dash could be zero or not observed", "Write 0, or leave it blank.")
-        if blanks := (np.isnan(self.counts) & ~early & ~sheet.faults.bad[:, None]).sum():
-            sheet.note(
-                f"Blank, and so not observed, which is not the same as zero: {plural(blanks, 'cell')}."
-            )
+        blank = np.isnan(self.counts) & ~early & ~sheet.faults.bad[:, None]
+        if blank.any():
+            cells = plural(blank.sum(), "cell")
+            sheet.note(f"Blank, and so not observed, which is not the same as zero: {cells}.")
+            self._query_blanks(blank & (self.periods != release_period[:, None]), early)
         return early
+
+    def _query_blanks(self, blank: Mask, early: Mask) -> None:
+        """A pivot table leaves a blank for no returns, and so has small counts but never a zero."""
+        counts, periods = np.where(early, np.nan, self.counts), np.broadcast_to(self.periods, blank.shape)
+        scattered = blank & np.isin(periods, periods[np.isfinite(counts)])
+        if scattered.sum() > 2 and 0 < np.fmin.reduce(counts, axis=None) <= 5:
+            rows = scattered.any(axis=1)
+            self.sheet.warn(
+                f"The table has blanks but no zeros: {self.sheet.rows(first_few(rows))}. A blank "
+                "is left out of the fit as not observed. If no fish came back, write 0."
+            )
+
+
+def _divides(sheet: Sheet, name: str, first: Integers) -> bool:
+    """Whether a column tells apart the rows of a cell, as a length does and an id does not."""
+    column = sheet[name]
+    numbering = len(column.values) == len(sheet) and (np.abs(np.diff(sample_numbers(column))) == 1).all()
+    if topics(name) & {"id", "remark"} or (numbering and not topics(name) - {"number"}):
+        return False
+    return bool((column.codes != column.codes[first]).any())

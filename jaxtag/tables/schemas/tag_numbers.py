@@ -39,9 +39,9 @@ def check_columns(sheet: Sheet, numbers: tuple[Texts, Texts]) -> None:
     lone = int((has_a & ~has_b).sum())
     if lone >= _MANY_LONE and has_b.any() and not (has_b & ~has_a).any():
         sheet.warn(
-            f"All {lone:,} fish with one tag have its number in the first column, {sheet.name('tag_a')!r}. That "
-            "may be the order of writing, and not which tag it was. If so, one rate for both tags is right, "
-            "but rates by tag are not: those need a release sheet with both numbers."
+            f"All {lone:,} fish with one tag have its number in the first column, {sheet.name('tag_a')!r}. "
+            "That may be the order of writing, and not which tag it was. If so, one rate for both tags is "
+            "right, but rates by tag are not: those need a release sheet with both numbers."
         )
 
 

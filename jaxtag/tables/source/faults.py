@@ -31,6 +31,11 @@ def quoted(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)[:40]
 
 
+def first_few(mask: Mask, count: int = VALUES_LISTED) -> Mask:
+    """The first of the masked rows, as examples."""
+    return mask & (np.cumsum(mask) <= count)
+
+
 def name_rows(index: pd.Index, mask: Mask, values: ArrayLike | None = None, *, locate: bool = False) -> str:
     """'rows 2, 5-9': the masked rows by their labels, the first few with their values.
 

@@ -1,7 +1,6 @@
 """A table on its way to being tidy: its cells, the role of each column, and what has been found so far."""
 
-import difflib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -113,39 +112,6 @@ class Sheet:
                 f"{plural(mask.sum(), 'row')} of {self.source} set aside, {reason}: {first}{more}"
             )
 
-    def lacks(self, what: str, roles: Iterable[str]) -> DataError:
-        """The error for a missing column, naming the nearest one that is there."""
-        roles = [role for role in roles if role not in self]
-        pairs = [(_likeness(name, role), role, name) for role in roles for name in self.spare()]
-        likeness, role, name = max(pairs, default=(0.0, "", ""))
-        if likeness >= 0.6:
-            hint = f"Did you mean {name!r}? Rename it, or give columns={{{role!r}: {name!r}}}"
-        else:
-            role, hint = roles[0], f"Name yours with columns={{{roles[0]!r}: ...}}"
-        hint += f" (--column {role}=NAME)."
-        names = ", ".join(repr(name[:40]) for name in list(self.columns)[:30])
-        return DataError(f"{self.source} has no column {what}. {hint} Its columns are {names}.")
-
-    def require(self, *roles: str) -> None:
-        for role in roles:
-            if role not in self:
-                raise self.lacks(repr(role), [role])
-
-    def near_miss(self, role: str, synonyms: Iterable[str] = ()) -> str | None:
-        """A spare column of numbers that looks meant for an absent role."""
-        for name in [] if role in self or self.tidy else self.spare():
-            alike = _likeness(name, role) >= 0.88 or sorted(fold(name)) == sorted(fold(role))
-            alike = alike or fold(name) in synonyms or fold(name).startswith(fold(role))
-            if alike and np.mean(self[name].map(lambda text: text[:1].isdigit(), bool)) > 0.5:
-                return name
-        return None
-
-    def warn_near_miss(self, role: str, synonyms: Iterable[str] = ()) -> None:
-        """An optional column that is misspelt would otherwise pass for a covariate."""
-        if name := self.near_miss(role, synonyms):
-            cure = f"rename it or give columns={{{role!r}: {name!r}}}"
-            self.warn(f"Column {name!r} is read as a covariate. If it is {role!r}, {cure}.")
-
     def warn(self, sentence: str) -> None:
         """A doubt that changes the result if it is founded. A tidy table's was voiced when it was made."""
         if not self.tidy:
@@ -238,15 +204,6 @@ def check_mapping_used(mapping: Mapping[str, str], sheets: list[Sheet]) -> None:
             hint = suggest(name, [column for sheet in able for column in sheet.columns])
             sources = " or ".join(dict.fromkeys(sheet.source for sheet in able))
             raise DataError(f"There is no column {name!r} (given for {role}) in {sources}. {hint}")
-
-
-def _likeness(name: str, role: str) -> float:
-    ratio = difflib.SequenceMatcher(None, fold(name)[:60], fold(role)).ratio()
-    return (
-        max(ratio, 0.7)
-        if len(fold(name)) > 3 and (fold(role) in fold(name) or fold(name) in fold(role))
-        else ratio
-    )
 
 
 def _typed(values: Any) -> Any:

@@ -161,9 +161,10 @@ def test_the_faults_of_all_three_tables_come_in_one_message(read):
 
 
 def test_a_dropped_count_is_not_observed_and_a_dropped_copy_leaves_its_original(read):
-    programme = read(
-        RELEASES + "NA,0,100\n", RETURNS + "NA,0,2,NA,x\nNA,0,0,NA,10\nNA,0,x,NA,1\n", on_bad="drop"
-    )
+    with pytest.warns(FitWarning, match="1 of the 24 returned fish as never returned"):
+        programme = read(
+            RELEASES + "NA,0,100\n", RETURNS + "NA,0,2,NA,x\nNA,0,0,NA,10\nNA,0,x,NA,1\n", on_bad="drop"
+        )
     assert programme.returns.index.tolist() == [2, 3, 4, 5]
     np.testing.assert_array_equal(programme.returns["returns"], [10, np.nan, 3, np.nan])
     *_, placed, placeless = provenance(programme.returns).set_aside
@@ -197,7 +198,7 @@ def test_likely_slips_that_are_also_possible_warn(read):
     returns = "release_area,period,recapture_area,returns\nSouth,1,North,1\n"
     with pytest.warns(FitWarning, match="If your periods start at 1"):
         read("release_area,released\nSouth,9\n", returns, None)
-    with pytest.warns(FitWarning, match="nobody fishes there. Did you mean 'Sooth'"):
+    with pytest.warns(FitWarning, match="'South' .*releases.csv, row 2.* and 'Sooth' count as two areas"):
         read("release_area,released\nSouth,9\n", returns, "period,area,effort\n0,Sooth,1\n1,North,1\n")
 
 

@@ -133,7 +133,8 @@ def test_a_fish_caught_before_its_release_is_named_even_within_its_period(write)
     )
     with pytest.raises(DataError, match="row 2.*before its release"):
         read_programme(write(RELEASES), returns)
-    assert cells(read_programme(write(RELEASES), returns, on_bad="drop")) == {(1990, 1990): 1}
+    with pytest.warns(FitWarning, match="fishing mortality too low"):
+        assert cells(read_programme(write(RELEASES), returns, on_bad="drop")) == {(1990, 1990): 1}
 
 
 def test_a_count_beside_dates_adds_up_and_a_misnamed_one_is_not_ignored(write):
@@ -152,6 +153,6 @@ def test_a_matrix_is_found_beside_a_sheet_of_notes(write, workbook):
 
 
 def test_a_period_far_from_all_others_is_queried(write):
-    returns = "release_period,period,recapture_area,returns\n1990,1990,lake,30\n1991,2992,lake,9\n"
-    with pytest.warns(FitWarning, match="between periods 1991 and 2992"):
+    returns = "release_period,period,recapture_area,returns\n1990,1990,lake,30\n1991,2091,lake,9\n"
+    with pytest.warns(FitWarning, match="between periods 1991 and 2091"):
         read_programme(write(RELEASES), write(returns))
