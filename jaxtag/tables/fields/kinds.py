@@ -115,10 +115,11 @@ def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) 
     """A kind of table, with the user's names. A key such as "effort.period" holds for that table alone."""
     base = _LAYOUTS[kind]
     own = {key.partition(".")[2]: name for key, name in mapping.items() if key.startswith(f"{base.name}.")}
+    relatives = tuple(replace(each, mapping=mapping) for name, each in _LAYOUTS.items() if name != kind)
     mapping = {**mapping, **own}
     unasked = tuple(role for role in base.roles if role in _ON_REQUEST and role not in mapping)
     roles = tuple(role for role in base.roles if role not in unasked)
-    return replace(base, roles=roles, mapping=mapping, others=others + unasked)
+    return replace(base, roles=roles, mapping=mapping, others=others + unasked, relatives=relatives)
 
 
 def any_layout(mapping: Mapping[str, str]) -> Layout:

@@ -87,7 +87,7 @@ def check_file(
     kinds.check_period_length(period_length)
     if kind is not None:
         one_of("kind", kind, KINDS)
-    tables = [table for source in sources for table in sheets_of(source)]
+    tables = [table for source in sources for table in sheets_of(source, encoding)]
     one_of("na", na, ["unknown", "lost"])
     asked = _Request(mapping, options, releases, on, period_length, na, release_date)
     kind = kind or ("recaptures" if releases is not None and len(tables) == 1 else None)
