@@ -40,7 +40,8 @@ def check_files(given: SimpleNamespace) -> int:
 
 
 def _section(checked: Checked) -> Section:
-    blocks: list[Block] = [[with_flags(note) for note in (*checked.notes, *checked.set_aside)]]
+    notes = [note for note in checked.notes if not any(text.endswith(note) for text in checked.warnings)]
+    blocks: list[Block] = [[with_flags(note) for note in (*notes, *checked.set_aside)]]
     if (table := checked.table) is not None:
         usable = f"{counted(len(table), 'row')} can be used"
         if checked.kind == "recaptures":

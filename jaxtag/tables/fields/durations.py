@@ -69,32 +69,34 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
     name, known = sheet.name(unit), years[np.isfinite(years)]
     if sheet.tidy or not known.size:
         return
-    said = topics(name).intersection(UNITS)
-    if len(said) == 1 and unit not in said:
-        other = said.pop()
-        sheet.warn(
-            f"Column {name!r} is read as {unit}. If it holds {other}, give " + naming(other, name) + "."
-        )
-    elif (known > limits.MAX_YEARS).mean() > 0.2 and (known > limits.MAX_YEARS).sum() > 1:
+    said = topics(name).intersection(UNITS) - {unit}
+    if len(said) == 1 and unit not in topics(name):
+        as_headed = known * PER_YEAR[unit] / PER_YEAR[other := said.pop()]
+        if not _are_long(as_headed) and not (other == "days" and _are_brief(as_headed)):
+            advice = f"If it holds {other}, give " + naming(other, name) + "."
+            sheet.warn(f"Column {name!r} is read as {unit}. " + advice)
+    elif (known > limits.MAX_YEARS).sum() > max(1, len(known) / 5):
         problem = f"many times are past the limit of {limits.MAX_YEARS:.0f} years. "
         if known.min() > 1800 and known.max() < 2200 and unit == "years":
             problem += "They look like calendar years: give the time between release and recapture."
         elif unit != "days":
             problem += "If they are days, give " + naming("days", name) + "."
         raise sheet.refuse(years > limits.MAX_YEARS, unit, problem)
-    elif len(known) > 2 and (known > _LONG_YEARS).mean() >= 0.25 and np.median(known) > _LONG_YEARS / 3:
-        advice: str = "If they are dates, name the column as in " + naming("recapture_date", name) + "."
-        if unit != "days":
-            advice = (
-                "If it holds another unit, name that, as in "
-                + naming("months" if unit == "years" else "days", name)
-                + "."
-            )
+    elif _are_long(known):
+        other = {"years": "months", "days": "recapture_date"}.get(unit, "days")
+        advice = "If it holds something else, name that, as in " + naming(other, name) + "."
         sheet.warn(f"By column {name!r}, many fish were at liberty for over {_LONG_YEARS} years. " + advice)
-    elif unit == "days" and len(known) > 2 and _are_small_fractions(known * DAYS_PER_YEAR):
+    elif unit == "days" and _are_brief(known):
         advice = "If it holds years, give " + naming("years", name) + "."
         sheet.warn(f"By column {name!r}, no fish was at liberty for as much as 15 days. " + advice)
 
 
-def _are_small_fractions(days: Floats) -> bool:
-    return bool(days.max() < 15 and (np.round(days, 6) % 1 > 0).mean() > 0.5)
+def _are_long(years: Floats) -> bool:
+    return bool(len(years) > 2 and (years > _LONG_YEARS).mean() >= 0.1 and np.median(years) > _LONG_YEARS / 3)
+
+
+def _are_brief(years: Floats) -> bool:
+    """Whether these are a few days, with fractions, as years are."""
+    if len(years) < 3 or years.max() * DAYS_PER_YEAR >= 15:
+        return False
+    return bool((np.round(years * DAYS_PER_YEAR, 6) % 1 > 0).mean() > 0.5)

@@ -30,7 +30,7 @@ _HEADINGS = {
     "release_area": ("release area", ""),
     "area": ("area", ""),
 }
-_LABELS = ("release_area", "recapture_area", "area", "fishery", "cohort", "tag_a", "tag_b")
+_LABELS = ("release_area", "recapture_area", "area", "fishery", "cohort")
 _ALIKE = 0.75
 
 
@@ -95,6 +95,8 @@ def _suits(sheet: Sheet, role: str, name: str) -> bool:
     numbers = sample_numbers(sheet[name])
     if role in ("tags", "tags_lost"):
         return len(numbers) <= 12 and not (numbers > 2).any()
+    if role in ("tag_a", "tag_b"):
+        return bool(topics(name) & {"first", "second"})
     if role in _LABELS or role.endswith("period"):
         return True
     if role in UNITS:

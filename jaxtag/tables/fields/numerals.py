@@ -59,8 +59,11 @@ def lone_number(text: str) -> float:
 
 
 def sample_numbers(column: Column) -> Floats:
-    """The first distinct values of a column as numbers, with either decimal mark, to judge what it holds."""
-    point, comma = readings(column.values[:200])
+    """The first distinct values of a column as numbers, with any decimal mark or % sign, to judge it by."""
+    sample = column.values[:200]
+    if not column.is_numeric:
+        sample = np.array([str(cell).rstrip("% ") for cell in sample], dtype=object)
+    point, comma = readings(sample)
     return np.where(np.isnan(point), comma, point)
 
 

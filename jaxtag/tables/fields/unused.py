@@ -88,7 +88,7 @@ def query_tags_put_on(holder: Sheet, row: Integers, counts: Integers, skip: str 
             and np.isin(stated, [ONE, BOTH]).mean() > 0.6
         ):
             single = stated == ONE
-            advice = "If it is the number of tags put on, give " + naming("releases.tags", name) + "."
+            advice: str = "If it is the number of tags put on, give " + naming("releases.tags", name) + "."
             # A copy of the outcome has no fish that lost one of two tags.
             telling = about_tags and ("release" in said or holder.layout.name == "releases")
             if not telling and (fish[single].sum() < 4 or (fish == both)[~single].all()):

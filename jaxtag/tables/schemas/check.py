@@ -4,30 +4,20 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, FitWarning, Message, cure, message_of, one_of
+from jaxtag.errors import DataError, FitWarning, Message, message_of, one_of
 from jaxtag.tables.fields import kinds
-from jaxtag.tables.fields.covariates import read_covariates
-from jaxtag.tables.fields.dates import read_dates
-from jaxtag.tables.fields.headings import says_only
-from jaxtag.tables.fields.labels import Vocabulary, positions
-from jaxtag.tables.fields.numerals import sample_numbers
-from jaxtag.tables.fields.outcomes import read_outcomes, read_tags_put_on
-from jaxtag.tables.fields.periods import Clock, Times
-from jaxtag.tables.schemas.effort import Effort
-from jaxtag.tables.schemas.matrix import period_columns
+from jaxtag.tables.fields.labels import positions
+from jaxtag.tables.schemas.alone import of_programme, release_sheet, unjoined_recaptures
 from jaxtag.tables.schemas.programme import Programme, tidy_programme
 from jaxtag.tables.schemas.recaptures import open_recaptures, tidy_recaptures
-from jaxtag.tables.schemas.releases import Releases
-from jaxtag.tables.schemas.returns import Returns
+from jaxtag.tables.schemas.recognising import kind_of
 from jaxtag.tables.schemas.sheets import prepared
 from jaxtag.tables.source.faults import name_rows
 from jaxtag.tables.source.layout import Options, checked_mapping
-from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.provenance import provenance
 from jaxtag.tables.source.reader import Source, read_sheet, sheets_of
 from jaxtag.tables.source.sheet import Sheet, check_mapping_used
@@ -94,9 +84,8 @@ def check_file(
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the results have them
         checked = [_check(table, kind, asked) for table in tables]
         places = {each.kind: at for at, each in enumerate(checked) if each.kind in _PROGRAMME}
-        if {"releases", "returns"} <= places.keys() and len(places) == sum(
-            c.kind in _PROGRAMME for c in checked
-        ):
+        one_of_each = len(places) == sum(each.kind in _PROGRAMME for each in checked)
+        if one_of_each and {"releases", "returns"} <= places.keys():
             compared = _compare({str(kind): tables[at] for kind, at in places.items()}, asked)
             for name, at in places.items():
                 checked[at] = compared.get(str(name), checked[at])
@@ -107,17 +96,17 @@ def _check(source: Source, kind: str | None, asked: _Request) -> Checked:
     sheets: list[Sheet] = []
     mapping, options = asked.mapping, asked.options
     try:
-        kind = kind or _kind_of(read_sheet(source, kinds.any_layout(mapping), options))
+        kind = kind or kind_of(read_sheet(source, kinds.any_layout(mapping), options))
         if kind == "recaptures":
             own = {key: name for key, name in mapping.items() if key in kinds.RECAPTURE_NAMES}
             sheet, joined, keys = open_recaptures(
                 source, asked.releases, asked.on, own, options, asked.release_date
             )
             sheets = [sheet] if joined is None else [sheet, joined]
-            timed = _has(sheet, "release_date days weeks months years")
+            timed = any(role in sheet for role in ("release_date", *kinds.UNITS))
             alone = joined is None and "recapture_date" in sheet and not timed
             table = (
-                _unjoined(sheet, asked.na)
+                unjoined_recaptures(sheet, asked.na)
                 if alone
                 else tidy_recaptures(sheet, joined, keys, "drop", asked.na)
             )
@@ -126,10 +115,10 @@ def _check(source: Source, kind: str | None, asked: _Request) -> Checked:
             check_mapping_used({k: v for k, v in mapping.items() if k in sheet.layout.roles}, sheets)
             if kind == "release sheet":
                 sheet.check_roles_differ()
-                table = _release_sheet(sheet)
+                table = release_sheet(sheet)
             else:
                 sheets = [sheet := prepared({kind: sheet})[kind]]
-                table = _of_programme(sheet, asked.period_length)
+                table = of_programme(sheet, asked.period_length)
     except DataError as error:
         if not sheets:
             name = str(source) if isinstance(source, str | os.PathLike) else "the table"
@@ -199,124 +188,3 @@ def _with_unfished(programme: Programme) -> pd.DataFrame:
         "blank."
     )
     return origin.doubted([doubt]).attach(returns)
-
-
-def _has(sheet: Sheet, roles: str) -> bool:
-    return any(role in sheet for role in roles.split())
-
-
-def _kind_of(sheet: Sheet) -> str:
-    timed = _has(sheet, "years months weeks days years_from years_to recapture_date")
-    if (
-        timed
-        and _has(sheet, "tags tags_lost tag_a both")
-        and not (_has(sheet, "returns period") and "fishery" in sheet)
-    ):
-        return "recaptures"
-    of_cohorts = _has(sheet, "returns release_area release_period cohort released recapture_area")
-    if (
-        period_columns(sheet)
-        and _has(sheet, "area fishery")
-        and not of_cohorts
-        and len(sheet.spare()) == len(period_columns(sheet))
-    ):
-        return "effort"
-    if "returns" in sheet or (period_columns(sheet) and not _is_wide_effort(sheet)):
-        return "returns"
-    if _has(sheet, "effort catch") and not timed:
-        return "effort"
-    if _has(sheet, "recapture_area fishery"):
-        return "returns"
-    if timed or "both" in sheet:
-        return "recaptures"
-    if "released" in sheet and not _has(sheet, "released_a tag_a"):
-        return "releases"
-    if _has(sheet, "release_date released_a tag_a"):
-        return "release sheet"
-    if _is_wide_effort(sheet):
-        return "effort"
-    names = ", ".join(repr(name[:40]) for name in list(sheet.columns)[:30])
-    raise DataError(
-        f"{sheet.source} has none of the columns that mark a table of recaptures, releases, returns or "
-        f"effort. Its columns are {names}. Name them, as in " + naming("days") + "."
-    )
-
-
-def _is_wide_effort(sheet: Sheet) -> bool:
-    """A column of periods, and then only columns of numbers that are not headed by calendar years."""
-    first, *others = sheet.columns
-    numeric = all(np.isfinite(sample_numbers(sheet[name])).any() for name in others)
-    years = any(len(name) > 3 for name in period_columns(sheet))
-    return (
-        says_only(first, "year", "period")
-        and len(others) > 1
-        and numeric
-        and not years
-        and set(sheet.roles) <= {"period"}
-    )
-
-
-def _shown(times: Times) -> np.ndarray:
-    return (
-        pd.to_datetime(times.values, unit="D").array if times.dated else pd.array(times.values, dtype="Int64")
-    )
-
-
-def _unjoined(sheet: Sheet, na: str) -> pd.DataFrame:
-    counts = dict(zip(kinds.COUNTS, read_outcomes(sheet, na).counts.T, strict=True))
-    data = {"recapture_date": _shown(Times(read_dates(sheet, "recapture_date"), True)), **counts}
-    options = (
-        cure("releases", python="releases=")
-        + ", or one date for all with "
-        + cure("release_date", python="release_date=")
-    )
-    sheet.note("There is no release date. Give a release sheet with " + options + ".")
-    return sheet.finish(data | read_covariates(sheet), ~sheet.faults.bad, {})
-
-
-def _release_sheet(sheet: Sheet) -> pd.DataFrame:
-    data: dict[str, Any] = {
-        "tags": np.array(kinds.COUNTS, dtype=object)[read_tags_put_on(sheet, joined=True)]
-    }
-    if "release_date" in sheet:
-        data["release_date"] = _shown(Times(read_dates(sheet, "release_date"), True))
-    return sheet.finish(data | read_covariates(sheet), ~sheet.faults.bad, {})
-
-
-def _of_programme(sheet: Sheet, period_length: float) -> pd.DataFrame:
-    labels = Vocabulary([sheet])
-    if sheet.layout.name == "returns":
-        return _returns(Returns(sheet, labels, period_length), period_length)
-    table = (Releases if sheet.layout.name == "releases" else Effort)(sheet, labels, period_length)
-    clock = Clock(period_length, table.times.earliest)
-    if isinstance(table, Releases):
-        table.place(clock)
-    else:
-        table.place(clock, np.nan if table.times.dated else table.times.middle)
-    return table.tidy().rename(columns={"effort": getattr(table, "measure", "effort")})
-
-
-def _returns(returns: Returns, period_length: float) -> pd.DataFrame:
-    """With no releases to set the clock, times stay as they were typed."""
-    sheet, times, released = returns.sheet, returns.times, returns.release_times
-    comparable = (
-        released is not None
-        and released.dated == times.dated
-        and returns.role in ("period", "recapture_date")
-    )
-    start = released.values if released is not None and comparable else np.full(len(sheet), np.nan)
-    if returns.role == "period" and times.dated:  # a named period begins before a release within it
-        start = start - period_length * 366
-    returns.check_counts(start)
-    data: dict[str, Any] = dict(returns.labels)
-    if released is not None:
-        data[str(returns.release_role)] = _shown(released)
-    if returns.matrix:
-        counts = dict(zip(returns.matrix, returns.counts.T, strict=True))
-    else:
-        exact = returns.role in ("days", "years")
-        data["years" if exact else returns.role] = times.values if exact else _shown(times)
-        counts = {"returns": returns.counts[:, 0]}
-    if data:
-        returns.check_cells([np.asarray(values) for values in data.values()])
-    return sheet.finish(data | counts, ~sheet.faults.bad, {})

@@ -99,7 +99,7 @@ def _no_time(sheet: Sheet, absent: list[str], releases: Sheet | None) -> DataErr
         "for the time at liberty: 'years', 'months', 'weeks' or 'days'; or 'release_date' and "
         "'recapture_date'; or 'years_from' and 'years_to'"
     )
-    advice = "Name yours by its unit, as in " + naming("days") + " or " + naming("months") + "."
+    advice: str = "Name yours by its unit, as in " + naming("days") + " or " + naming("months") + "."
     if "recapture_date" in sheet:
         advice = "If all the fish were released on one day, give " + cure(
             "release_date", python="release_date="

@@ -73,7 +73,12 @@ def find_row_labels(sheet: Sheet) -> None:
     if len(named) == 1:
         sheet.roles["release_period"] = named[0]
     elif not named and "cohort" not in sheet and "release_area" not in sheet:
-        indexed = not sheet.origin.from_file and sheet.layout.name == "returns"
-        labels = Column.of_series(sheet.index) if indexed else sheet.unnamed_first
-        if labels is not None:
-            sheet.columns["row labels"], sheet.roles["release_period"] = labels, "row labels"
+        label_rows(sheet, "release_period")
+
+
+def label_rows(sheet: Sheet, role: str) -> None:
+    """Give a role to a first column with no name, or to a frame's index."""
+    indexed = not sheet.origin.from_file and sheet.layout.name != "releases"
+    labels = Column.of_series(sheet.index) if indexed else sheet.unnamed_first
+    if labels is not None:
+        sheet.columns["row labels"], sheet.roles[role] = labels, "row labels"

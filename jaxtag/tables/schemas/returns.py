@@ -120,7 +120,9 @@ class Returns:
     def check_span(self, release_period: Floats, period_length: float) -> None:
         """Flag times at liberty past the limit. Where they are many, the periods are in another unit."""
         sheet = self.sheet
-        far = ((self.periods - release_period[:, None]) * period_length > limits.MAX_YEARS).any(axis=1)
+        far = np.asarray(
+            ((self.periods - release_period[:, None]) * period_length > limits.MAX_YEARS).any(axis=1)
+        )
         if sheet.tidy or not far.any():
             return
         role = self.matrix[-1] if self.matrix else self.role
@@ -196,7 +198,7 @@ class Returns:
         counts, periods = np.where(early, np.nan, self.counts), np.broadcast_to(self.periods, blank.shape)
         scattered = blank & np.isin(periods, periods[np.isfinite(counts)])
         if scattered.sum() > 2 and 0 < np.fmin.reduce(counts, axis=None) <= 5:
-            rows = scattered.any(axis=1)
+            rows = np.asarray(scattered.any(axis=1))
             self.sheet.warn(
                 f"The table has blanks but no zeros: {self.sheet.rows(first_few(rows))}. A blank "
                 "is left out of the fit as not observed. If no fish came back, write 0."

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from jaxtag.tables.fields import kinds
 from jaxtag.tables.fields.headings import says_only, topics, words
 from jaxtag.tables.fields.numerals import sample_numbers
 from jaxtag.tables.fields.period_names import season_of
-from jaxtag.tables.schemas.matrix import find_row_labels, period_columns
+from jaxtag.tables.schemas.matrix import find_row_labels, label_rows, period_columns
 from jaxtag.tables.schemas.wide_effort import long_effort
 from jaxtag.tables.source.layout import Options
 from jaxtag.tables.source.reader import Source, read_sheet
@@ -39,14 +40,16 @@ def prepared(sheets: dict[str, Sheet]) -> dict[str, Sheet]:
     returns, effort = sheets.get("returns"), sheets.get("effort")
     if returns is not None and not any(role in returns for role in _TIMES) and not period_columns(returns):
         _find_year(returns, "period", "recapture")
-    if effort is not None and not period_columns(effort):
-        _find_year(effort, "period", "recapture")
+    if effort is not None and not _find_year(effort, "period", "recapture") and not effort.roles:
+        counted_rows = not effort.origin.from_file and isinstance(effort.index, pd.RangeIndex)
+        if not counted_rows:
+            label_rows(effort, "period")
     # Beside periods that are counted from the release, its year is only a covariate.
     clocks = [_is_calendar(sheet, "period") for sheet in (returns, effort) if sheet and "period" in sheet]
     if returns is not None and (header := period_columns(returns)):
         clocks.append(len(header[0]) > 3)
-    for sheet in (sheets.get("releases"), returns):
-        if sheet is not None and "release_date" not in sheet:
+    for kind, sheet in sheets.items():
+        if kind != "effort" and "release_date" not in sheet:
             name = _find_year(sheet, "release_period", "release")
             if name and not all(clocks) and _is_calendar(sheet, "release_period"):
                 del sheet.roles["release_period"]

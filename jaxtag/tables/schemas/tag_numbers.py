@@ -48,7 +48,7 @@ def check_columns(sheet: Sheet, numbers: tuple[Texts, Texts]) -> None:
 def _names_fish(ids: Integers) -> bool:
     """Values that mostly repeat, such as rewards, do not name a fish."""
     known = ids[ids >= 0]
-    return np.count_nonzero(np.bincount(known)) > len(known) / 2
+    return bool(np.count_nonzero(np.bincount(known)) > len(known) / 2)
 
 
 def flag_repeats(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
-from jaxtag.tables.source import choosing, leftovers, r_text, text, worksheet
+from jaxtag.tables.source import choosing, foreign, leftovers, r_text, text, worksheet
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.formats.book import Book, SavedFrame
 from jaxtag.tables.source.formats.frames import ArrowFrame, to_pandas
@@ -76,6 +76,7 @@ def _from_text(data: bytes, file: Opened, layout: Layout, options: Options) -> S
     name = file.name
     data, encoding = text.to_utf8(data, options.encoding, name)
     limits.check_table(max(data.count(b"\n"), data.count(b"\r")) - 1, 1, name)
+    foreign.refuse_foreign(data, name)
     separator = text.find_separator(data, layout, name)
     data = r_text.with_doubled_quotes(data, separator)
     rows = text.split(data, separator, name)

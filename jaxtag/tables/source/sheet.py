@@ -119,6 +119,7 @@ class Sheet:
     def warn(self, sentence: str) -> None:
         """A doubt that changes the result if it is founded. A tidy table's was voiced when it was made."""
         if not self.tidy:
+            self.note(sentence)
             self.warnings.append(f"{self.source}: " + sentence)
 
     def story(self) -> list[str]:

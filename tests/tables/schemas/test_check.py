@@ -66,3 +66,56 @@ def test_recaptures_are_checked_against_a_release_sheet(write):
     (checked,) = check_file(back, releases=releases, on="fish")
     assert "unknown fish" in checked.faults
     assert len(checked.set_aside) == 1 and "never recaptured" in checked.set_aside[0]
+
+
+RELEASES = "release_area,release_period,released\nNorth,0,50\nSouth,0,50\n"
+RETURNS = "release_area,period,recapture_area,returns\nNorth,0,North,5\nSouth,1,South,5\n"
+EFFORT = "period,North,South\n0,1,1\n1,1,1\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "blamed", "fault"),
+    [
+        ("North,1,Nrth,1", 1, "unknown area"),
+        ("North,1,North,46", 0, "more returns than were released"),
+        ("East,1,North,1", 1, "unknown release area"),
+    ],
+)
+def test_the_tables_of_a_programme_are_compared(write, row, blamed, fault):
+    paths = [write(RELEASES), write(f"{RETURNS}{row}\n"), write(EFFORT)]
+    assert not any(check_file(path)[0].faults for path in paths)
+    checked = check_file(*paths)
+    assert [each.kind for each in checked] == ["releases", "returns", "effort"]
+    assert fault in checked[blamed].faults and not checked[2].faults
+
+
+def test_what_a_model_would_doubt_is_reported(write):
+    releases, returns = write(RELEASES), write(RETURNS)
+    assert not any(each.faults or each.warnings for each in check_file(releases, returns, write(EFFORT)))
+    _, checked = check_file(releases, write(RETURNS + "North,1,Nrth,1\n"))
+    assert "count as two areas" in checked.warnings[0]
+    _, checked, _ = check_file(releases, returns, write(EFFORT.replace("1,1,1", "1,1,0")))
+    assert "no effort" in checked.warnings[0] and "row 3" in checked.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "program"),
+    [
+        ("# RELEASE GROUPS STARTING LENGTH\n14 30 14 5\n# 1 2 3 4\n1 1 1 1\n", "MULTIFAN-CL"),
+        ("2001 #_StartYr\n2002 #_EndYr\n#_Catch data: year, seas, fleet, catch\n", "Stock Synthesis"),
+        ("# tags\n@process Tag2001\ntype tag_by_length\n", "Casal2"),
+        ("1100 566 171;\n1011 18 71;\n", "MARK"),
+    ],
+)
+def test_another_programs_file_is_said_to_be_one(write, text, program):
+    (checked,) = check_file(write(text))
+    assert checked.kind is None and f"is a {program} input file" in checked.faults
+
+
+def test_other_peoples_tables_raise_no_doubt(outside):
+    programmes = ("sablefish", "hoenig_1998", "lake_trout", "skipjack")
+    for name in (*programmes, "black_bear", "taggers"):
+        paths = [path for path in sorted((outside / name).iterdir()) if path.stem != "routes"]
+        checked = check_file(*paths, period_length=0.25 if name == "skipjack" else 1)
+        assert [(each.faults, each.warnings) for each in checked] == [("", ())] * len(paths)
+        assert all(any("Compared" in note for note in each.notes) == (name in programmes) for each in checked)

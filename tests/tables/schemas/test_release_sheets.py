@@ -2,7 +2,7 @@
 
 import pytest
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, FitWarning
 from jaxtag.tables import COUNTS, provenance, read_recaptures
 
 RELEASES = """fish,release_date,released_a,released_b,length
@@ -92,3 +92,33 @@ def test_the_kootenay_trout_need_no_editing_and_no_mapping(outside):
     ):
         read_recaptures(**arguments)
     assert read_recaptures(**arguments, on_bad="drop")[list(COUNTS)].sum().tolist() == [40, 3, 6, 0, 0]
+
+
+BATCHES = "{0},release_date\n1,2020-02-03\n2,2020-02-10\n3,2020-02-11\n"
+OF_BATCHES = "{0},recapture_date,tags\n" + "".join(f"{1 + i // 3},2020-02-2{i},2\n" for i in range(6))
+
+
+@pytest.mark.parametrize("name", ["batch", "Trip", "release", "release_group"])
+def test_a_release_may_be_a_batch_of_fish(write, name):
+    table = read_recaptures(write(OF_BATCHES.format(name)), releases=write(BATCHES.format(name)), on=name)
+    assert (table["years"] * 365.25).round().tolist() == [17, 18, 19, 13, 14, 15]
+
+
+def test_what_may_be_a_batch_or_a_fish_is_queried_and_a_fish_is_no_batch(write):
+    with pytest.warns(FitWarning, match="taken to name a batch"):
+        assert (
+            len(
+                read_recaptures(
+                    write(OF_BATCHES.format("ref")), releases=write(BATCHES.format("ref")), on="ref"
+                )
+            )
+            == 6
+        )
+    with pytest.raises(DataError, match="repeat recapture"):
+        read_recaptures(write(OF_BATCHES.format("fish")), releases=write(BATCHES.format("fish")), on="fish")
+
+
+def test_successive_sightings_are_told_what_to_give(outside):
+    path = outside / "leatherback" / "sightings.csv"
+    with pytest.raises(DataError, match="successive sightings.*releases= and on='ID'"):
+        read_recaptures(path, columns={"tag_a": "L", "tag_b": "R", "recapture_date": "Date"})
