@@ -23,7 +23,7 @@ SMALLER = "Keep only the columns you need, or collapse equal rows into one with 
 def within(size: float, limit: float, what: str, where: str, cure: str) -> None:
     """Refuse a size that is past its limit."""
     if size > limit:
-        raise DataError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,.0f}. {cure}")
+        raise DataError(f"{where}: {size:,.0f} {what} is past the limit of {limit:,.0f}. " + cure)
 
 
 def check_table(rows: int, columns: int, source: str) -> None:
