@@ -109,17 +109,20 @@ PROGRAMME_NAMES = tuple(
     for role in _LAYOUTS[kind].roles
     for name in (role, f"{kind}.{role}")
 )
+_LAYOUTS |= {
+    kind: replace(each, relatives=tuple(other for other in _LAYOUTS.values() if other is not each))
+    for kind, each in _LAYOUTS.items()
+}
 
 
 def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) -> Layout:
     """A kind of table, with the user's names. A key such as "effort.period" holds for that table alone."""
     base = _LAYOUTS[kind]
     own = {key.partition(".")[2]: name for key, name in mapping.items() if key.startswith(f"{base.name}.")}
-    relatives = tuple(replace(each, mapping=mapping) for name, each in _LAYOUTS.items() if name != kind)
     mapping = {**mapping, **own}
     unasked = tuple(role for role in base.roles if role in _ON_REQUEST and role not in mapping)
     roles = tuple(role for role in base.roles if role not in unasked)
-    return replace(base, roles=roles, mapping=mapping, others=others + unasked, relatives=relatives)
+    return replace(base, roles=roles, mapping=mapping, others=others + unasked)
 
 
 def any_layout(mapping: Mapping[str, str]) -> Layout:
