@@ -1,5 +1,6 @@
 """The model of a double-tagging experiment, and the analyses that start from it."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,8 @@ class SheddingModel(Model):
 
     `mortality` is a table of known death rates that depend on the tags carried: `tags`, `fishing` and
     `natural`, and optionally the `years` at liberty from which a row holds, and columns of the recaptures.
+
+    `columns`, `on_bad`, `na` and `release_date` are options of `read_recaptures`, which has further ones.
     """
 
     _fit_type = SheddingFit
@@ -55,6 +58,8 @@ class SheddingModel(Model):
         link: Mapping[str, str] | None = None,
         columns: Mapping[str, str] | None = None,
         on_bad: str = "raise",
+        na: str = "unknown",
+        release_date: str | datetime.date | None = None,
     ) -> None:
         self._record = build(**arguments_of(locals()))
 

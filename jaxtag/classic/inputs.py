@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
+from jaxtag.tables.schemas.in_use import taking_only
 from jaxtag.tables.source.faults import DROP_HINT
 
 Columns = Mapping[str, str] | None
@@ -31,7 +32,7 @@ def read_double_tags(
     recaptures: Source, by: Grouping, period: Periods, columns: Columns
 ) -> tuple[pd.DataFrame, list[str]]:
     """The grouping columns, `period`, `years`, `both` and `one`; and the names of the grouping columns."""
-    with no_dropping():
+    with no_dropping(), taking_only("columns", "on_bad"):
         table = read_recaptures(recaptures, columns=columns)
     groups = [find_column(table, name) for name in ([by] if isinstance(by, str) else by or [])]
     if clash := _RESULT_COLUMNS.intersection(groups):

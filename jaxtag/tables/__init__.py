@@ -1,6 +1,5 @@
 """Files and frames to checked, tidy tables."""
 
-from jaxtag.tables.fields.covariates import query_covariates
 from jaxtag.tables.fields.kinds import COUNTS
 from jaxtag.tables.schemas.check import Checked, check_file
 from jaxtag.tables.schemas.plain import read_table
@@ -22,7 +21,6 @@ __all__ = [
     "check_file",
     "find_column",
     "provenance",
-    "query_covariates",
     "read_programme",
     "read_recaptures",
     "read_table",

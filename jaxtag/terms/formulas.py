@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.tables.source.faults import first_few, name_rows, quoted
+from jaxtag.tables.source.provenance import has_provenance, provenance
 from jaxtag.terms.formula_syntax import FUNCTIONS, Syntax
 from jaxtag.util.limits import MAX_PARAMETERS
 
@@ -152,7 +154,7 @@ class Design:
             codes = pd.Index(levels, dtype=object).get_indexer(values.astype(object))
             if (codes < 0).any():
                 unseen = values[codes < 0].tolist()[0]
-                what = f"{column!r} has an unknown level, such as {unseen!r},"
+                what = f"{column!r} has an unknown level"
                 self._refuse_rows(frame, codes < 0, what, suggest(unseen, levels))
             return pd.Categorical.from_codes(codes, levels)
         numbers = np.full(len(values), np.nan)
@@ -212,7 +214,10 @@ class Design:
         self._syntax.refuse(self._syntax.restore(str(error.__cause__ or error)))
 
     def _refuse_rows(self, frame: pd.DataFrame, rows: np.ndarray, what: str, cure: str) -> NoReturn:
-        labels = frame.index[rows]
-        more = f" and {len(labels) - 10:,} more" if len(labels) > 10 else ""
-        where = f"row{'s' if len(labels) > 1 else ''} {', '.join(map(str, labels[:10]))}{more}"
-        raise DataError(f"{what} in {where}, and the formula {self._syntax.formula!r} needs it. {cure}")
+        """Frames of new values are made for the occasion, so only the model's own have the user's rows."""
+        first = frame.loc[rows, frame.columns.intersection(self._syntax.columns)].astype(object).iloc[0]
+        where = " and ".join(f"{name} is {quoted(value)}" for name, value in first.items())
+        if frame is self._frame and has_provenance(frame):
+            once = rows & ~frame.index.duplicated()
+            where += f" ({provenance(frame).source}, {name_rows(frame.index, first_few(once))})"
+        raise DataError(f"{what} where {where}, and the formula {self._syntax.formula!r} needs it. {cure}")

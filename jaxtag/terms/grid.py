@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, suggest
 from jaxtag.tables.source.names import fold
+from jaxtag.tables.source.provenance import has_provenance, provenance
 
 _MOST_SAMPLED = 1_000_000  # Saved fits depend on this, if they have more fish.
 
@@ -66,7 +67,7 @@ class Grid:
             self.live.any(tuple(a for a, n in enumerate(shape) if n == 1), keepdims=True), shape
         )
         count = int(live.sum())
-        frame = pd.DataFrame(index=pd.RangeIndex(count))
+        frame, read = pd.DataFrame(index=pd.RangeIndex(count)), []
         for name, column in columns.items():
             place = np.broadcast_to(column.place, shape)[live]
             values = column.values.iloc[np.maximum(place, 0)]
@@ -75,6 +76,10 @@ class Grid:
                     f"{keyword} varies by {name!r}, but {column.gap or 'some values are missing.'}"
                 )
             frame[name] = values.array
+            if has_provenance(values):
+                read.append(values)
+        if read and all(values.index.equals(read[0].index) for values in read):  # for messages to name rows
+            frame = provenance(read[0]).attach(frame.set_axis(read[0].index))
         rows = np.zeros(math.prod(shape), np.int32)
         rows[live.ravel()] = np.arange(count)
         return frame, rows.reshape(shape)

@@ -76,24 +76,28 @@ def test_categories_keep_their_order_and_lose_unused_levels():
 @pytest.mark.parametrize(
     ("formula", "change", "message"),
     [
-        ("~ sex", {"sex": list("MFUMFU")}, "'sex' has an unknown level, such as 'U', in rows 14, 17"),
-        ("~ C(year)", {"year": [1990] * 5 + [2000]}, "'year' has an unknown level.* row 17"),
-        ("~ sex", {"sex": ["M", None, *"FMFM"]}, "'sex' is missing in row 13"),
+        ("~ sex", {"sex": list("MFUMFU")}, "'sex' has an unknown level where sex is 'U'"),
+        ("~ C(year)", {"year": [1990] * 5 + [2000]}, "'year' has an unknown level where year is 2000"),
+        ("~ sex", {"sex": ["M", None, *"FMFM"]}, "'sex' is missing where sex is blank"),
         (
             "~ length",
             {"length": [1, 2, np.inf, 4, "big", 6]},
-            "'length' is not a finite number in rows 14, 16",
+            "'length' is not a finite number where length is inf",
         ),
         (
             "~ scale(log(length))",
             {"length": [1, 2, 0, 4, 5, 6]},
-            r"log\(\) of length is not finite in row 14,",
+            r"log\(\) of length is not finite where length is 0,",
         ),
-        ("~ I(1 / length)", {"length": [1, 2, 0, 4, 5, 6]}, r"I\(1 / length\) is not finite in row 14,"),
-        ("~ bs(length, df=4)", {"length": [70] * 5 + [200]}, "'length' is outside.* row 17"),
+        (
+            "~ I(1 / length)",
+            {"length": [1, 2, 0, 4, 5, 6]},
+            r"I\(1 / length\) is not finite where length is 0,",
+        ),
+        ("~ bs(length, df=4)", {"length": [70] * 5 + [200]}, "'length' is outside.* length is 200"),
     ],
 )
-def test_bad_rows_are_named_and_never_dropped(formula, change, message):
+def test_bad_values_are_named_and_never_dropped(formula, change, message):
     with pytest.raises(DataError, match=message):
         Design(formula, FISH).matrix(FISH.assign(**change))
 

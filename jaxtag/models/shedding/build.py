@@ -1,5 +1,6 @@
 """The recaptures of double-tagged fish, and a model's options, as a `Problem`."""
 
+import datetime
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,7 @@ from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Held, held_keys
 from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
 from jaxtag.tables import COUNTS, Source, find_column
+from jaxtag.tables.schemas.in_use import query_used, taking_only
 from jaxtag.tables.schemas.recaptures import read_recaptures
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
@@ -56,6 +58,8 @@ def build(
     link: Mapping[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
     on_bad: str = "raise",
+    na: str = "unknown",
+    release_date: str | datetime.date | None = None,
     **extras: Value | None,
 ) -> SheddingProblem:
     """The arguments are those of `SheddingModel`. `extras` are the curves' own parameters."""
@@ -70,10 +74,12 @@ def build(
     by_tag = _by_tag(values)
     for keyword in set(by_tag) & set(PAIR_KEYWORDS):
         raise DataError(f"{keyword} belongs to the pair of tags, so it cannot vary by 'tag'.")
-    reading: dict[str, Any] = {"columns": columns, "on_bad": on_bad}
-    table = read_recaptures(recaptures, **reading)
+    reading: dict[str, Any] = {"columns": columns, "on_bad": on_bad, "na": na, "release_date": release_date}
+    with taking_only(*reading):
+        table = read_recaptures(recaptures, **reading)
     used = [name for keyword, value in values.items() for name in columns_of(keyword, value)]
     covariates = [find_column(table, name) for name in used if fold(name) != "tag"]
+    table = query_used(table, covariates, bool(by_tag))
     for name in table if by_tag else ():
         if fold(name) == "tag" and 1 < table[name].nunique() <= len(table) / 2:  # Not tag numbers.
             warn(f"'tag' is taken to mean tag A or B. To vary by your own column {name!r}, rename it.")

@@ -1,18 +1,14 @@
 """The columns that have no role: numbers where they are numbers, and otherwise labels."""
 
 import re
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxtag.tables.fields.labels import POOLED_WORDS, commonest_spellings
-from jaxtag.tables.fields.likeness import near_pairs
-from jaxtag.tables.fields.numerals import distinct_numbers, placeholder, readings
+from jaxtag.tables.fields.numerals import distinct_numbers, readings
 from jaxtag.tables.source.cells import MISSING_WORDS, TOTAL_WORDS, Column
-from jaxtag.tables.source.faults import first_few, name_rows, plural
-from jaxtag.tables.source.provenance import provenance
+from jaxtag.tables.source.faults import first_few, plural
 from jaxtag.tables.source.sheet import Sheet
 
 _PLACE = re.compile(r"(?i)area|region|zone|ocean|basin|stock|country|fishery|fleet")
@@ -33,32 +29,6 @@ def read_covariates(sheet: Sheet, names: list[str] | None = None) -> dict[str, A
         else:
             covariates[name] = _read(sheet, name)
     return covariates
-
-
-def query_covariates(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """The tidy table, with a warning for each likely slip in the covariates that a model uses."""
-    origin = provenance(table)
-    doubts = [
-        f"{origin.source}: In column {name!r}, {slip}" for name in names for slip in _slips(table, name)
-    ]
-    return origin.doubted(doubts).attach(table) if doubts else table
-
-
-def _slips(table: pd.DataFrame, name: str) -> Iterator[str]:
-    values = table[name]
-
-    def where(value: object) -> str:
-        rows = (values == value).to_numpy(bool)
-        return name_rows(table.index, first_few(rows))
-
-    if values.dtype.kind in "if":
-        if (code := placeholder(values.to_numpy(float))) is not None:
-            yield f"{code:g} is far from the other values: {where(code)}. If it means missing, make it blank."
-    elif values.dtype == "str" and len(rows := values.value_counts()) <= 1000:
-        for pair in near_pairs(rows.index):
-            rare, usual = sorted(pair, key=rows.__getitem__)
-            if 5 * rows[rare] <= rows[usual]:
-                yield f"{rare!r} ({where(rare)}) and {usual!r} are two levels. Is one of them mistyped?"
 
 
 def _made_text(sheet: Sheet, column: Column) -> bool:

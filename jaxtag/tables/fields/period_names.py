@@ -42,7 +42,7 @@ def months_in(period_length: float) -> int:
 def length_of(months: int) -> Message:
     """The cure that makes the periods so many months long."""
     return cure(
-        "period_length", months / 12, f"period_length={ {1: '1/12', 12: '1'}.get(months, months / 12) }"
+        "period_length", 1 if months == 12 else months / 12, "period_length=1/12" if months == 1 else None
     )
 
 

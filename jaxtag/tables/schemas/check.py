@@ -147,7 +147,7 @@ def _result(kind: str | None, sheets: list[Sheet], table: pd.DataFrame | None, e
 
 
 def _compare(sources: dict[str, Source], asked: _Request) -> dict[str, Checked]:
-    """The tables of a programme, read together as a model reads them."""
+    """The tables of a programme, read together as a model reads them. After an error, those at fault."""
     sheets: dict[str, Sheet] = {}
     try:
         sheets = {
@@ -161,10 +161,9 @@ def _compare(sources: dict[str, Source], asked: _Request) -> dict[str, Checked]:
     except DataError as error:
         named = [kind for kind, sheet in sheets.items() if str(error).startswith(sheet.source)]
         blamed = max(named, key=lambda kind: len(sheets[kind].source), default="returns")
-        return {
-            kind: _result(kind, [sheet], None, message_of(error) if kind == blamed else "")
-            for kind, sheet in sheets.items()
-        }
+        errors = dict.fromkeys([kind for kind, sheet in sheets.items() if sheet.faults.bad.any()], "")
+        errors |= {blamed: message_of(error)} if sheets else {}
+        return {kind: _result(kind, [sheets[kind]], None, text) for kind, text in errors.items()}
     tables = programme.tables() | {"returns": _with_unfished(programme)}
     return {kind: _result(kind, [sheet], tables[kind]) for kind, sheet in sheets.items()}
 

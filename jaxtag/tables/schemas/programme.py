@@ -127,9 +127,9 @@ def tidy_programme(sheets: dict[str, Sheet], period_length: float, on_bad: str) 
     if all(sheet.tidy for sheet in sheets.values()):
         return programme
     origin = provenance(tidy_returns)
-    doubts = (
-        f"{origin.source}: " + doubt for doubt in _doubts(programme, cohorts, caught, fishing, period_length)
-    )
+    of_periods = _doubts_of_clock(programme, cohorts, caught, fishing, period_length)
+    doubts = [f"{origin.source}: " + doubt for doubt in of_periods]
+    doubts += doubts_of_labels(tidy_releases, tidy_returns, tidy_effort)
     return replace(programme, returns=origin.doubted(doubts).attach(tidy_returns))
 
 
@@ -233,7 +233,7 @@ def _check_size(programme: Programme, source: str) -> None:
     limits.within(len(programme.fisheries), limits.MAX_FISHERIES, "fisheries", source, cure)
 
 
-def _doubts(
+def _doubts_of_clock(
     programme: Programme, cohorts: Releases, caught: Returns, fishing: Effort | None, period_length: float
 ) -> Iterator[str]:
     if cohorts.role is None and fishing is None and programme.returns["period"].min() > 0:
@@ -245,4 +245,3 @@ def _doubts(
     if any(each.seasons for each in times) and any(each.on_calendar(1) and not each.dated for each in times):
         yield "some tables have seasons and others years, so 2005/06 is matched with 2005. Write them alike."
     yield from doubts_of_periods(programme.releases, programme.returns, fishing is not None, period_length)
-    yield from doubts_of_labels(programme.releases, programme.returns, programme.effort)

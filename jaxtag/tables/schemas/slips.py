@@ -67,13 +67,16 @@ def doubts_of_labels(
             rare, usual = sorted(pair, key=lambda label: sum(each[label] for each in rows))
             table, name = next(column for column, each in zip(columns, rows, strict=True) if each[rare])
             found = (table[name] == rare).to_numpy()
-            where = f"{provenance(table).source}, {name_rows(table.index, first_few(found))}"
             yield (
-                f"{rare!r} ({where}) and {usual!r} count as two {noun}. If they are one, spell them alike."
+                f"{provenance(table).source}: {rare!r}, in {name_rows(table.index, first_few(found))}, and "
+                f"{usual!r} count as two {noun}. If they are one, spell them alike."
             )
     released_in, fished_in = set(releases["release_area"]), set(fished[0][fished[1]])
     for area in sorted(released_in - fished_in):
         others = sorted(fished_in - released_in)
         alike = [other for other in others if abbreviates(area, other)]
         if alike and frozenset((area, alike[0])) not in told:
-            yield f"release area {area!r} has no fishery, so nobody fishes there. Did you mean {alike[0]!r}?"
+            yield (
+                f"{provenance(releases).source}: release area {area!r} has no fishery, so nobody fishes "
+                f"there. Did you mean {alike[0]!r}?"
+            )

@@ -5,8 +5,13 @@ import pandas as pd
 
 from jaxtag.tables.fields.labels import group_codes
 from jaxtag.tables.source.cells import Floats, Integers, Texts
+from jaxtag.tables.source.names import fold
 from jaxtag.tables.source.sheet import Sheet
 
+ORDER_OF_WRITING = (
+    "That may be the order of writing, and not which tag it was. If so, one rate for both tags is right, but "
+    "rates by tag are not: those need a release sheet with both numbers."
+)
 _MANY_LONE = 5  # fish with one tag. If the tags are alike, all so many keep tag A in 1 table in 32.
 
 
@@ -36,12 +41,13 @@ def check_columns(sheet: Sheet, numbers: tuple[Texts, Texts]) -> None:
     ):
         advice = "Correct one of them, or leave it blank if the fish had one tag."
         sheet.flag(twice, "tag_b", f"this is the same number as in column {sheet.name('tag_a')!r}", advice)
-    lone = int((has_a & ~has_b).sum())
+    lone = int((has_a & ~has_b & ~sheet.faults.bad).sum())
     if lone >= _MANY_LONE and has_b.any() and not (has_b & ~has_a).any():
-        sheet.warn(
+        # Columns that the user called A and B are doubted only by a model that tells the tags apart.
+        unasked = not sheet.chosen("tag_a") and fold(sheet.name("tag_a")) != "taga"
+        (sheet.warn if unasked else sheet.note)(
             f"All {lone:,} fish with one tag have its number in the first column, {sheet.name('tag_a')!r}. "
-            "That may be the order of writing, and not which tag it was. If so, one rate for both tags is "
-            "right, but rates by tag are not: those need a release sheet with both numbers."
+            + ORDER_OF_WRITING
         )
 
 

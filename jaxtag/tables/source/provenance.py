@@ -88,11 +88,11 @@ class _Saved(dict[str, Any]):
         return self
 
 
-def provenance(table: pd.DataFrame, default: str = "the table") -> Provenance:
+def provenance(table: pd.DataFrame | pd.Series, default: str = "the table") -> Provenance:
     """A table's provenance. A frame that no reader made has an empty one, with `default` as its source."""
     return Provenance.from_dict(table.attrs[_KEY]) if has_provenance(table) else Provenance(default)
 
 
-def has_provenance(table: pd.DataFrame) -> bool:
+def has_provenance(table: pd.DataFrame | pd.Series) -> bool:
     """Whether the frame is, or was derived from, a table that a reader made."""
     return isinstance(table.attrs.get(_KEY), dict)

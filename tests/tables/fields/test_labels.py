@@ -30,11 +30,11 @@ def test_a_slip_that_would_be_a_new_area_is_named_with_its_row(slip):
     releases, returns = tables(["North Bank", "South Bay"], ["North Bank", "South Bay"])
     effort = returns[:6].rename(columns={"recapture_area": "area", "returns": "effort"})
     effort.loc[2, "area"] = slip
-    assert f"'{slip}' (the effort table, row 2) and 'North Bank'" in said(
+    assert f"effort table: '{slip}', in row 2, and 'North Bank'" in said(
         read_programme, releases, returns, effort
     )
     returns.loc[4, "recapture_area"] = slip
-    assert f"'{slip}' (the returns table, row 4) and 'North Bank'" in said(read_programme, releases, returns)
+    assert f"returns table: '{slip}', in row 4, and 'North Bank'" in said(read_programme, releases, returns)
 
 
 @pytest.mark.parametrize(

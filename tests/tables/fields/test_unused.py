@@ -6,7 +6,7 @@ import pytest
 from advice import followed, said
 
 from jaxtag.errors import FitWarning
-from jaxtag.tables import COUNTS, provenance, query_covariates, read_recaptures
+from jaxtag.tables import COUNTS, read_recaptures
 
 TALLY = pd.DataFrame({"days": np.repeat([180, 550, 900, 1300], 2), "tags": [2, 1] * 4})
 FISH = [200, 30, 120, 50, 60, 45, 25, 30]
@@ -117,17 +117,3 @@ def test_an_unlabelled_sum_is_set_aside_or_queried_at_any_size(write):
 def test_rows_for_all_groups_together_are_queried(write):
     text = "years,sex,both,one\n1,M,5,1\n1,F,4,1\n1,Combined,9,2\n2,M,1,1\n"
     assert "totals of other rows" in said(read_recaptures, write(text))
-
-
-def test_slips_in_a_covariate_matter_only_if_it_is_used():
-    columns = {
-        "length": [*range(50, 61), -999],
-        "tagger": ["Ann Lee"] * 11 + ["Ann Le"],
-        "boat": ["Boat A"] * 11 + ["Boat B"],
-    }
-    table = read_recaptures(pd.DataFrame(columns).assign(days=range(1, 13), tags=2))
-    assert query_covariates(table, ["boat"]) is table
-    with pytest.warns(FitWarning):
-        length, tagger = provenance(query_covariates(table, columns)).warnings
-    assert "-999 is far from the other values: row 11" in length
-    assert "'Ann Le' (row 11) and 'Ann Lee'" in tagger

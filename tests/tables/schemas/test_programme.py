@@ -198,7 +198,7 @@ def test_likely_slips_that_are_also_possible_warn(read):
     returns = "release_area,period,recapture_area,returns\nSouth,1,North,1\n"
     with pytest.warns(FitWarning, match="If your periods start at 1"):
         read("release_area,released\nSouth,9\n", returns, None)
-    with pytest.warns(FitWarning, match="'South' .*releases.csv, row 2.* and 'Sooth' count as two areas"):
+    with pytest.warns(FitWarning, match="releases.csv: 'South', in row 2, and 'Sooth' count as two areas"):
         read("release_area,released\nSouth,9\n", returns, "period,area,effort\n0,Sooth,1\n1,North,1\n")
 
 
