@@ -153,7 +153,7 @@ def test_a_group_with_no_returns_stays_in_the_test():
         (lambda: classic.shedding_regression(ABT, period=[1, 0]), "rising breaks"),
         (lambda: classic.chapman(ABT.assign(g=np.where(ABT.one > 5, None, "x")), by="g"), "group is blank"),
         (lambda: classic.chapman(ABT.dropna().assign(none=1)), "no tag left"),
-        (lambda: classic.chapman(ABT.assign(one=ABT.one - 1)), "Correct these rows, or remove them.$"),
+        (lambda: classic.chapman(ABT.assign(one=ABT.one - 1)), "Correct th[eo]se rows(, or remove them)?.$"),
         (lambda: classic.return_rate_tests(ABT, {"metal": 1593}, "tag_type"), "no entry for 'plastic'"),
         (lambda: classic.return_rate_tests(ABT, {"metal": 9, "plastic": 999}, "tag_type"), "265 returns"),
     ],

@@ -41,6 +41,7 @@ def values(estimate):
     ],
     ids=["distinct", "tied", "one very late", "three returns", "negative without a fish"],
 )
+@pytest.mark.filterwarnings("ignore:.*check that it is not mistyped")
 def test_the_jackknife_equals_leaving_out_each_released_fish(years, released):
     estimate = classic.hsh(pd.DataFrame({"years": years}), released, reporting=0.95)
     expected = brute_force(years, np.full(len(years), 1 / 0.95), released)

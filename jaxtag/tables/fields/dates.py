@@ -165,6 +165,7 @@ def read_spans(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month:
         sheet.note(f"Dates in column {name!r} are {'day' if is_day_first else 'month'} first.")
     if any(_SERIAL.fullmatch(text) for text in texts):
         sheet.note(f"Numbers in column {name!r} are a spreadsheet's serial dates.")
+    _check_not_seasons(sheet, role, codes, months)
     days = np.where(vague, months, days)
     _flag_unread(sheet, role, texts, codes, np.isnan(days), needed)
     days = np.where(_flag_impossible(sheet, role, days, codes), np.nan, days)
@@ -244,6 +245,17 @@ def _is_day_first(sheet: Sheet, role: str, day_first: Floats, month_first: Float
     if not only[True].any() and not only[False].any() and doubtful.any():
         raise sheet.refuse(doubtful, role, "every date could be day first or month first. " + _ASK + ".")
     return not only[False].any()
+
+
+def _check_not_seasons(sheet: Sheet, role: str, codes: np.ndarray, months: Floats) -> None:
+    """2005/06 is June 2005, unless every other month is the next year's number too."""
+    since_1970 = months[np.isfinite(months)].astype("int64").astype("datetime64[D]").astype("datetime64[M]")
+    year, month = np.divmod(since_1970.astype(int), 12)
+    if len(year) > 2 and ((year + 1970) % 100 == month).all():
+        problem = (
+            "these look like seasons, and not dates. Give dates as year-month-day, or the time at liberty."
+        )
+        raise sheet.refuse(np.isfinite(months)[codes], role, problem)
 
 
 def _check_not_year_first(

@@ -22,7 +22,7 @@ _CLASS = re.compile(rf"[(\[]?{_NUMBER} ?(?:[-–—−]|to) ?<? ?{_NUMBER}[)\]]?
 _BELOW = re.compile(rf"(?:<=?|≤|under|less than|up to) ?{_NUMBER}")
 _OPEN = re.compile(rf"(?:>=?|≥|over|more than) ?{_NUMBER}.*|{_NUMBER} ?(?:\+|or more).*")
 _AS_DATE = re.compile(r"\d\d?-[a-z]{3}|[a-z]{3}-\d\d?|\d{4}-\d\d-\d\d")
-_LONG_YEARS = 25  # Few tags last so long, so most fish cannot have been at liberty for longer.
+LONG_YEARS = 25  # Few tags last so long, so most fish cannot have been at liberty for longer.
 
 
 def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Floats:
@@ -75,6 +75,9 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
         if not _are_long(as_headed) and not (other == "days" and _are_brief(as_headed)):
             advice = f"If it holds {other}, give " + naming(other, name) + "."
             sheet.warn(f"Column {name!r} is read as {unit}. " + advice)
+    elif "bound" in topics(name):
+        advice = "If it is one end of a class, give the midpoint, or the class itself, as in 0-100."
+        sheet.warn(f"Column {name!r} is read as the time at liberty. " + advice)
     elif (known > limits.MAX_YEARS).sum() > max(1, len(known) / 5):
         problem = f"many times are past the limit of {limits.MAX_YEARS:.0f} years. "
         if known.min() > 1800 and known.max() < 2200 and unit == "years":
@@ -85,14 +88,14 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
     elif _are_long(known):
         other = {"years": "months", "days": "recapture_date"}.get(unit, "days")
         advice = "If it holds something else, name that, as in " + naming(other, name) + "."
-        sheet.warn(f"By column {name!r}, many fish were at liberty for over {_LONG_YEARS} years. " + advice)
+        sheet.warn(f"By column {name!r}, many fish were at liberty for over {LONG_YEARS} years. " + advice)
     elif unit == "days" and _are_brief(known):
         advice = "If it holds years, give " + naming("years", name) + "."
         sheet.warn(f"By column {name!r}, no fish was at liberty for as much as 15 days. " + advice)
 
 
 def _are_long(years: Floats) -> bool:
-    return bool(len(years) > 2 and (years > _LONG_YEARS).mean() >= 0.1 and np.median(years) > _LONG_YEARS / 3)
+    return bool(len(years) > 2 and (years > LONG_YEARS).mean() >= 0.1 and np.median(years) > LONG_YEARS / 3)
 
 
 def _are_brief(years: Floats) -> bool:

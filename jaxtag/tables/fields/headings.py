@@ -16,7 +16,7 @@ _WORDS = {
     "second": "2 b second right",
     "number": "no num number nr nb",
     "count": "n count counts freq frequency total qty quantity cases individuals tally numbers recaptures "
-    "recaps recoveries returns",
+    "recaps recoveries returns obs observed observations records",
     "fish": "fish animal individual specimen",
     "id": "id code serial key row index record",
     "batch": "batch lot cohort group trip cruise experiment trial haul session event",

@@ -11,7 +11,7 @@ from jaxtag.tables.fields.hints import lacks, require, warn_near_miss
 from jaxtag.tables.fields.kinds import COUNTS, PUT_ON
 from jaxtag.tables.fields.labels import identity
 from jaxtag.tables.fields.numerals import read_amounts, read_shares, sample_numbers
-from jaxtag.tables.source.cells import DASHES, EMPTY_WORDS, MISSING_WORDS, Floats, Integers, Texts
+from jaxtag.tables.source.cells import DASHES, EMPTY_WORDS, MISSING_WORDS, Column, Floats, Integers, Texts
 from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
@@ -100,6 +100,13 @@ def _kind(text: str) -> str:
     return "number" if _TAG_NUMBER.fullmatch(word) else "other"
 
 
+def _coded(column: Column) -> Mask:
+    """Among tag numbers, the codes for none. A single 9999 could be a tag's number."""
+    repeats = np.flatnonzero(np.bincount(column.codes) > 1)
+    codes = [at for at in repeats[:1000] if re.fullmatch(r"-?999*|000+", column.texts[at])]
+    return np.isin(column.codes, codes)
+
+
 def _read_pair(sheet: Sheet, needed: Mask | bool, na: str) -> tuple[Integers, tuple[Texts, Texts] | None]:
     """`tag_a` and `tag_b`, as yes and no, or as tag numbers with blanks."""
     roles = ("tag_a", "tag_b")
@@ -111,12 +118,14 @@ def _read_pair(sheet: Sheet, needed: Mask | bool, na: str) -> tuple[Integers, tu
         # Among yes and no, or 1 and 0, a 2 or a 9 is a code for something else.
         several = len(np.unique(sheet[role].codes[number])) > 1
         numbered.append(bool(number.sum() > yes.sum() and (several or not (yes | (kind == "no")).any())))
-        missing = kind == "missing"
+        missing, coded = kind == "missing", np.zeros(len(sheet), dtype=bool)
         if numbered[-1]:
             missing &= ~sheet[role].among(DASHES)
+            coded = _coded(sheet[role])
+            missing, number = missing | coded, number & ~coded
         elif any_no and not (blank.all() and any(k is not kind and (k == "number").any() for k in kinds)):
             missing |= blank
-        empty = missing & sheet[role].among(EMPTY_WORDS) if missing.any() else missing
+        empty = missing & (sheet[role].among(EMPTY_WORDS) | coded) if missing.any() else missing
         if na == "lost" and empty.any():
             sheet.note(f"In column {sheet.name(role)!r}, NA is a tag that was lost.")
             missing &= ~empty
@@ -127,7 +136,7 @@ def _read_pair(sheet: Sheet, needed: Mask | bool, na: str) -> tuple[Integers, tu
             )
         elif (blank & ~missing).any():
             sheet.note(f"In column {sheet.name(role)!r} a blank is a tag that was lost.")
-        unreadable = (kind == "other") | (number & (not numbered[-1]))
+        unreadable = ((kind == "other") & ~coded) | (number & (not numbered[-1]))
         advice = (
             "Give the tag's number, or leave it blank if the tag was lost."
             if numbered[-1]

@@ -161,8 +161,8 @@ class Clock:
             return times.values
         if self.first_day is None:
             problem = (
-                "these are dates, but other periods are numbers or seasons, and nothing says which dates "
-                "those cover. Write the periods of every table in the same way."
+                "these are dates or parts of years, but other periods are numbers or seasons, and nothing "
+                "says which dates those cover. Write the periods of every table in the same way."
             )
             raise sheet.refuse(np.ones(len(sheet), dtype=bool), role, problem)
         months = months_in(self.period_length)

@@ -1,24 +1,28 @@
 """Columns that would pass for covariates, though they count fish, or the tags that were put on."""
 
+import re
+
 import numpy as np
 
 from jaxtag.tables.fields.headings import names_a_fish, says_only, topics, words
 from jaxtag.tables.fields.hints import near_miss
 from jaxtag.tables.fields.labels import group_codes
 from jaxtag.tables.fields.numerals import sample_numbers
-from jaxtag.tables.fields.outcomes import BOTH, NO_WORDS, ONE, outcome_named
-from jaxtag.tables.source.cells import MISSING_WORDS, Column, Integers
+from jaxtag.tables.fields.outcomes import BOTH, NO_WORDS, ONE, UNKNOWN, YES_WORDS, outcome_named
+from jaxtag.tables.source.cells import MISSING_WORDS, Column, Integers, as_text
 from jaxtag.tables.source.names import fold, naming
 from jaxtag.tables.source.sheet import Sheet
 
 _MOST_CELLS = 5000  # of a table of frequencies that is recognised by its shape
+_WEIGHTS = ("weight", "weights")  # as statistical programs call the counts of a tally
 _FEW_ROWS = 12  # in more, counts would repeat, and numbers that do not are ids
 
 
 def headed_as_counts(sheet: Sheet, names: list[str]) -> str | None:
     """The first of these columns whose heading and values are those of numbers of fish."""
     for name in names:
-        if not says_only(name, "count", "number", "fish", "recapture") or not _could_count(sheet[name]):
+        headed = says_only(name, "count", "number", "fish", "recapture") or fold(name) == "samplesize"
+        if not headed or not _could_count(sheet[name]):
             continue
         if len(words(name)) == 1 and topics(name) <= {"number", "fish"}:  # "Number" or "fish" may be an id
             if not _could_be_ids(sheet[name]):
@@ -35,7 +39,7 @@ def query_counts(sheet: Sheet, names: list[str], times: np.ndarray, counts: Inte
     labels = [sheet[each].codes for each in names if each not in whole and len(sheet) <= _MOST_CELLS]
     tally = bool(whole) and _is_tally([times, *labels], counts.argmax(axis=1))
     if name is None and tally:
-        nameless = (each for each in whole if not topics(each) - {"fish", "number"})
+        nameless = (each for each in whole if not topics(each) - {"fish", "number"} or fold(each) in _WEIGHTS)
         name = next((each for each in nameless if not _could_be_ids(sheet[each])), None)
         tally = name is not None and says_only(name, "fish", "number")
     if name is None:
@@ -48,10 +52,10 @@ def query_counts(sheet: Sheet, names: list[str], times: np.ndarray, counts: Inte
 
 
 def _is_tally(groups: list[np.ndarray], outcome: Integers) -> bool:
-    """Whether most times have a row for each of several outcomes, and never two for one."""
+    """Whether some times have a row for each of several outcomes, and never two for one."""
     rows = len(outcome)
     group = group_codes(groups)
-    return rows >= 4 and group.max() < 2 * rows // 3 and group_codes([group, outcome]).max() + 1 == rows
+    return rows >= 4 and group.max() < 5 * rows // 6 and group_codes([group, outcome]).max() + 1 == rows
 
 
 def _could_count(column: Column) -> bool:
@@ -70,38 +74,28 @@ def _could_be_ids(column: Column) -> bool:
 
 def query_tags_put_on(holder: Sheet, row: Integers, counts: Integers, skip: str | None) -> None:
     """Look for a column that marks fish as single-tagged. `counts[i]` are the fish of its `row[i]`."""
-    names = [name for name in holder.spare() if name != skip and not topics(name) & {"other", "lost", "area"}]
-    for name in names:
-        column, said = holder[name], topics(name)
-        about_tags = "tag" in said or "tagged" in words(name) or "double" in fold(name)
-        if len(column.values) > 6 and not about_tags:
+    for name in holder.spare():
+        if name == skip or topics(name) & {"other", "lost", "area", "batch"}:
             continue
-        codes = column.codes[row[row >= 0]]
-        both, fish = (
-            np.bincount(codes, each[row >= 0], len(column.values))
-            for each in (counts[:, BOTH], counts.sum(1))
-        )
-        stated = np.array([outcome_named(text) for text in column.texts[:6]])
-        if (
-            {ONE, BOTH} <= set(stated)
-            and len(column.values) <= 6
-            and np.isin(stated, [ONE, BOTH]).mean() > 0.6
-        ):
-            single = stated == ONE
+        column = holder[name]
+        about_tags = re.search("tag|double|single", fold(name)) is not None
+        at_release = about_tags and ("release" in topics(name) or holder.layout.name == "releases")
+        stated = [outcome_named(as_text(cell)) for cell in column.values[:5].tolist()]
+        if len(stated) < 5 and {ONE, BOTH} <= set(stated) and stated.count(UNKNOWN) < 2:
+            single = np.array(stated) == ONE
             advice: str = "If it is the number of tags put on, give " + naming("releases.tags", name) + "."
-            # A copy of the outcome has no fish that lost one of two tags.
-            telling = about_tags and ("release" in said or holder.layout.name == "releases")
-            if not telling and (fish[single].sum() < 4 or (fish == both)[~single].all()):
-                continue
-        elif (
-            about_tags and not names_a_fish(name) and ("release" in said or holder.layout.name == "releases")
-        ):
-            single = np.array([text.casefold() in MISSING_WORDS | NO_WORDS | {"0"} for text in column.texts])
+        elif at_release and not (names_a_fish(name) and not column.blank.any()):
+            marks = YES_WORDS if "single" in fold(name) else MISSING_WORDS | NO_WORDS | {"0"}
+            single = np.array([text.casefold() in marks for text in column.texts])
             advice = "If those fish had one tag, add a column of 1 or 2 tags put on, and name it with "
             advice += naming("releases.tags") + "."
         else:
             continue
-        if fish[single].any() and not both[single].any() and both.any():
+        codes, known = column.codes[row[row >= 0]], counts[row >= 0]
+        both, fish = (np.bincount(codes, each, len(single)) for each in (known[:, BOTH], known.sum(axis=1)))
+        # Under another heading, a few fish prove nothing, and nor does a copy of the outcome.
+        telling = at_release or (fish[single].sum() >= 4 and (fish != both)[~single].any())
+        if telling and fish[single].any() and not both[single].any() and both.any():
             holder.warn(
                 f"Every fish is taken to have had two tags, but none of the {fish[single].sum():,.0f} with "
                 f"{column.texts[single.argmax()]!r} in column {name!r} came back with two. A fish that was "

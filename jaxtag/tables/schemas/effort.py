@@ -37,7 +37,7 @@ class Effort:
                 "the reporting rate is above 1",
                 "Write 80% with its sign, or as 0.8.",
             )
-        warn_near_miss(sheet, "reporting")
+        warn_near_miss(sheet, "reporting", ("reportrate", "reprate", "lambda"))
         if (code := placeholder(self.data["effort"])) is not None:
             where = sheet.rows(self.data["effort"] == code)
             sheet.warn(

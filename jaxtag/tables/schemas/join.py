@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxtag.errors import DataError, cure, suggest
-from jaxtag.tables.fields.headings import names_a_fish, says_only, topics
+from jaxtag.tables.fields.headings import names_a_fish, says_only, topics, words
 from jaxtag.tables.fields.labels import identity, positions
+from jaxtag.tables.fields.numerals import sample_numbers
 from jaxtag.tables.fields.outcomes import A_ONLY, B_ONLY, NO_WORDS, Outcomes, tag_columns
 from jaxtag.tables.schemas.tag_numbers import shown_numbers
 from jaxtag.tables.source.cells import Integers, Texts
@@ -52,20 +53,12 @@ def joins_batches(sheet: Sheet, releases: Sheet, name: str, fish: Integers, coun
     """Whether each row of `releases` is a batch, so that several recaptures may name it."""
     found = fish[fish >= 0]
     rows = len(np.unique(found))
-    if rows == len(found) or name in sheet.roles.values() or names_a_fish(name):
+    if rows == len(found) or name in sheet.roles.values() or topics(name) & {"fish", "tag"}:
         return False
-    sized = any(
-        says_only(each, "count", "number", "fish", "release") and topics(each) & {"count", "release"}
-        for each in releases.spare()
-        if fold(each) != fold(name)
-    )
-    if not (
-        sized
-        or topics(name) & {"batch", "area", "year"}
-        or says_only(name, "release")
-        or counts.sum(1).max() > 1
-    ):
-        if len(found) < 2 * rows or tag_columns(releases, joined=True) is not None:
+    sized = any(_counts_fish(releases, each) for each in releases.spare() if fold(each) != fold(name))
+    headed = topics(name) & {"batch", "area", "year"} or says_only(name, "release")
+    if not (sized or headed or counts.sum(axis=1).max() > 1):
+        if names_a_fish(name) or len(found) < 2 * rows or tag_columns(releases, joined=True) is not None:
             return False
         sheet.warn(
             f"Several recaptures share each value of {name!r}, so it is taken to name a batch of fish. If it "
@@ -73,6 +66,12 @@ def joins_batches(sheet: Sheet, releases: Sheet, name: str, fish: Integers, coun
         )
     sheet.note(f"Each row of {releases.source} is a batch of fish.")
     return True
+
+
+def _counts_fish(releases: Sheet, heading: str) -> bool:
+    counting = "count" in topics(heading) or not {"released", "tagged"}.isdisjoint(words(heading))
+    many = bool((sample_numbers(releases[heading]) > 2).any())  # and so not tags, or yes and no
+    return counting and many and says_only(heading, "count", "number", "fish", "release")
 
 
 def has_numbers(releases: Sheet, back: tuple[Texts, Texts]) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxtag.errors import DataError, cure
 from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_spans
-from jaxtag.tables.fields.durations import PER_YEAR, check_unit, read_durations
+from jaxtag.tables.fields.durations import LONG_YEARS, PER_YEAR, check_unit, read_durations
 from jaxtag.tables.fields.headings import names_a_fish
 from jaxtag.tables.fields.hints import lacks
 from jaxtag.tables.fields.numerals import placeholder, read_numbers
@@ -76,7 +76,7 @@ def read_years(sheet: Sheet, needed: Mask, releases: Sheet | None, fish: np.ndar
 def query_far_times(sheet: Sheet, years: Floats, fish: Integers, used: Mask) -> None:
     """Warn of a few times far beyond all the others. One such fish can outweigh hundreds."""
     times = years[used & (fish > 0)]
-    if len(times) < 6 or times.max() < _FAR_YEARS:
+    if len(times) < 2 or times.max() < _FAR_YEARS:
         return
     few = max(1, len(times) // 10)
     longest = np.sort(np.partition(times, -few - 1)[-few - 1 :])
@@ -86,11 +86,12 @@ def query_far_times(sheet: Sheet, years: Floats, fish: Integers, used: Mask) -> 
     if not gaps.size:
         return
     far = used & (fish > 0) & (years > longest[gaps[0]])
-    if fish[far].sum() <= max(1, fish[used].sum() / 10) and len(np.unique(times)) > 4:
+    rare = fish[far].sum() <= max(1, fish[used].sum() / 10) and len(np.unique(times)) > 5
+    if rare or longest[gaps[0] + 1] > 2 * LONG_YEARS:
         sheet.warn(
             f"The time at liberty is {longest[gaps[0] + 1]:.3g} years or more in "
             f"{sheet.rows(first_few(far))}, and at most {longest[gaps[0]]:.3g} in all "
-            "the others. Such a time has a large effect on the rate: check that it is not mistyped."
+            "the others. Such a time has a large effect on the estimate: check that it is not mistyped."
         )
 
 

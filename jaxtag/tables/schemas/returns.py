@@ -40,7 +40,14 @@ class Returns:
         self.sheet, self.matrix = sheet, period_columns(sheet)
         found = [role for role in _TIMES if role in sheet]
         if not found and not self.matrix:
-            raise lacks(sheet, "'period' (or 'recapture_date', for a row for each fish)", _TIMES[:2])
+            advice = (
+                "Name yours with "
+                + naming("period")
+                + ", and give each period's length in years as "
+                + cure("period_length")
+                + "."
+            )
+            raise lacks(sheet, "'period' (or 'recapture_date', for a row for each fish)", _TIMES[:2], advice)
         if not self.matrix and "fishery" not in sheet and "recapture_area" not in sheet:
             raise lacks(sheet, "'recapture_area' or 'fishery'", ["recapture_area", "fishery"])
         roles = ("release_area", "cohort", "recapture_area", "fishery")
@@ -71,6 +78,13 @@ class Returns:
 
     def _read_counts(self) -> Floats:
         sheet = self.sheet
+        if (
+            "returns" in sheet
+            and "count" in sheet
+            and sheet["count"].texts not in (["1"], sheet["returns"].texts)
+        ):
+            advice = "If those are the fish, give " + naming("returns", sheet.name("count")) + "."
+            sheet.warn(f"Column {sheet.name('count')!r} differs from the returns, and is not used. " + advice)
         if self.adds_up and self.count_columns:
             return read_amounts(sheet, self.count_columns[0], whole=True)[:, None]
         if self.count_columns:  # checked in `check_counts`, as a matrix has -1 before release

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import cure
+from jaxtag.tables.fields.durations import LONG_YEARS
 from jaxtag.tables.fields.likeness import abbreviates, near_pairs
 from jaxtag.tables.source.faults import first_few, name_rows
 from jaxtag.tables.source.provenance import provenance
 
 _LONG_GAP = 20  # periods
-_LONG_YEARS = 25  # at liberty
 _UNIT = "Number the periods 0, 1, 2, ..., and give their length in years as " + cure("period_length")
 
 
@@ -36,9 +36,9 @@ def doubts_of_periods(
             "row, and the others count as fished, with no returns. If nobody fished then, give an effort "
             "table. If the periods are in another unit: " + _UNIT + "."
         )
-    elif fish[at_liberty > _LONG_YEARS].sum() > fish.sum() / 10:
+    elif fish[at_liberty > LONG_YEARS].sum() > fish.sum() / 10:
         yield (
-            f"with periods of {period_length:g} years, many fish were at liberty for over {_LONG_YEARS} "
+            f"with periods of {period_length:g} years, many fish were at liberty for over {LONG_YEARS} "
             "years. Check " + cure("period_length") + ", which is in years: a month is 1/12."
         )
     elif period_length != 1 and periods[0] >= 1900 and periods[-1] < 2050:

@@ -80,4 +80,6 @@ def flag_repeats(
         again[order] |= pd.Index(ids[order]).duplicated() & (ids[order] >= 0)
     problem = "this is a repeat recapture of a fish that has an earlier one"
     advice = "Keep one recapture of each fish."
+    if again.mean() > 0.25 and named_by != sheet.roles.get("tag_a"):
+        advice += " If the column names a batch of fish, call it 'batch' in both sheets."
     sheet.faults.add(again, named_by, problem, advice, values=shown_ids(sheet, named_by))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxtag.errors import DataError, suggest
+from jaxtag.tables.fields.headings import topics
 from jaxtag.tables.fields.labels import place_key
 from jaxtag.tables.fields.numerals import read_amounts, sample_numbers
 from jaxtag.tables.fields.periods import part_column
@@ -34,6 +35,13 @@ def long_effort(sheet: Sheet, others: Mapping[str, Sheet]) -> Sheet:
     """The effort table with a row for each period and fishery. The `others` say what its headings name."""
     names = [name for name in wide_columns(sheet) if name.casefold() not in TOTAL_WORDS]
     by_period = "period" not in sheet
+    if (
+        not names
+        and not by_period
+        and "area" not in sheet
+        and not any("area" in topics(n) for n in sheet.spare())
+    ):
+        _give_areas(sheet, others)
     places = {} if by_period else _places(sheet, names, others)
     if not names or not (by_period or places):
         return sheet
@@ -66,6 +74,19 @@ def long_effort(sheet: Sheet, others: Mapping[str, Sheet]) -> Sheet:
     )
     long.warnings += sheet.warnings
     return long
+
+
+def _give_areas(sheet: Sheet, others: Mapping[str, Sheet]) -> None:
+    """Effort need not say where it was, if the other tables do."""
+    areas = list(_labels(others, "recapture_area", "release_area").values())
+    if "fishery" in sheet and areas:
+        column = Column.of_cells(_homes(sheet, sheet["fishery"].texts, others), sheet["fishery"].codes)
+    elif len(areas) == 1 and len(sheet["period"].values) == len(sheet):
+        column = Column.of_cells(areas, np.zeros(len(sheet), np.int32))
+    else:
+        return
+    sheet.columns["area"], sheet.roles["area"] = column, "area"
+    sheet.note("With no column 'area', the effort is where the other tables have it.")
 
 
 def _labels(others: Mapping[str, Sheet], *roles: str) -> dict[str, str]:

@@ -146,6 +146,16 @@ def test_a_recapture_in_the_month_of_release_comes_after_it():
     assert np.array(found) * 365.25 == pytest.approx([5, 29 / 3])
 
 
+def test_seasons_are_not_taken_for_months():
+    with pytest.raises(DataError, match="look like seasons"):
+        years(release_date=["2005/06", "2006/07", "2007/08"], recapture_date="2012-01-01")
+
+
+def test_a_century_at_liberty_is_queried_in_the_smallest_table():
+    with pytest.warns(FitWarning, match="in row 2,"):
+        years(days=[100, 200, 36500])
+
+
 def test_sas_datetimes_are_dates():
     assert years(release_date=["20Jun2015:00:00:00"], recapture_date="20JUN19:13:05:00") == [4]
 

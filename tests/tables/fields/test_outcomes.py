@@ -70,6 +70,12 @@ def test_na_for_a_lost_tag_is_asked_about_and_not_dropped_in_silence(write, word
         read_recaptures(path, on_bad="drop")
 
 
+@pytest.mark.parametrize("code", ["9999", "-99", "000"])
+def test_a_code_for_no_tag_is_not_a_tags_number(write, code):
+    path = write(f"days,tag_a,tag_b\n10,101,{code}\n20,103,104\n40,107,108\n50,109,{code}\n60,111,112\n")
+    assert totals(followed(read_recaptures, path)) == [3, 2, 0, 0, 0]
+
+
 def test_unknown_is_never_a_lost_tag(write):
     with pytest.raises(DataError, match="row 3.*not known"):
         read_recaptures(write("days,tag_a,tag_b\n5,11,NA\n6,13,UNK\n7,15,16\n"), na="lost")

@@ -17,7 +17,21 @@ def fish_in(table):
 
 
 @pytest.mark.parametrize(
-    "name", ["Number", "No. of fish", "fish", "recaptures", "total", "n", "Freq", "NumFish", "Anzahl"]
+    "name",
+    [
+        "Number",
+        "No. of fish",
+        "fish",
+        "recaptures",
+        "total",
+        "n",
+        "Freq",
+        "NumFish",
+        "Anzahl",
+        "N obs",
+        "sample size",
+        "weight",
+    ],
 )
 def test_counts_under_any_heading_are_pointed_out(name):
     assert fish_in(followed(read_recaptures, TALLY.assign(**{name: FISH}))) == 560
@@ -79,7 +93,10 @@ def test_each_sheet_may_have_its_own_name_for_tags(tagged):
     assert len(table) == 12
 
 
-@pytest.mark.parametrize(("name", "two", "one"), [("Double tagged", "yes", "no"), ("Second tag", "K7", "")])
+@pytest.mark.parametrize(
+    ("name", "two", "one"),
+    [("Double tagged", "yes", "no"), ("single_tagged", "no", "yes"), ("Second tag", "K7", "")],
+)
 def test_another_mark_of_single_tagged_fish_is_queried(tagged, name, two, one):
     releases, back = tagged
     releases[name] = releases.pop("put").map({2: two, 1: one})

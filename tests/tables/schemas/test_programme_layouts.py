@@ -42,6 +42,17 @@ def test_wide_effort_gives_its_cells(write, text):
     assert effort_of(read_programme(**programme.tables())) == EFFORT
 
 
+def test_effort_need_not_name_the_only_area(write):
+    returns = RETURNS[(RETURNS[["release_area", "recapture_area"]] == "North").all(axis="columns")]
+    programme = read_programme(RELEASES[:1], returns, write("year,effort\n2015,3\n2016,4\n"))
+    assert effort_of(programme) == {(2015, "North"): 3, (2016, "North"): 4}
+
+
+def test_a_second_column_of_counts_is_queried():
+    returns = RETURNS.assign(count=RETURNS["returns"], returns=1)
+    assert followed(read_programme, RELEASES, returns).returns["returns"].sum() == RETURNS["returns"].sum()
+
+
 def test_a_pivoted_frame_is_wide_effort():
     assert effort_of(read_programme(RELEASES, RETURNS, pd.Series(EFFORT).unstack())) == EFFORT
 

@@ -104,6 +104,11 @@ def test_a_release_may_be_a_batch_of_fish(write, name):
     assert (table["years"] * 365.25).round().tolist() == [17, 18, 19, 13, 14, 15]
 
 
+def test_a_release_of_many_fish_is_a_batch_whatever_names_it(write):
+    releases = write("code,release_date,n\n1,2020-02-03,50\n2,2020-02-10,70\n")
+    assert len(read_recaptures(write(OF_BATCHES.format("code")), releases=releases, on="code")) == 6
+
+
 def test_what_may_be_a_batch_or_a_fish_is_queried_and_a_fish_is_no_batch(write):
     with pytest.warns(FitWarning, match="taken to name a batch"):
         assert (
