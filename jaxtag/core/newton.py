@@ -20,7 +20,15 @@ _CREEPS = 5  # large steps in a row, outward and with next to no gain, that show
 
 
 class Status(enum.IntEnum):
-    """How a search ended."""
+    """How a search ended.
+
+    Attributes:
+        CONVERGED: It found a maximum (code 0).
+        ITERATION_LIMIT: It was still improving at the last iteration (code 1).
+        NOT_FINITE: The log-likelihood or its derivatives are not finite at the start (code 2).
+        STALLED: No step improves the log-likelihood, though this is not a smooth maximum (code 3).
+        UNBOUNDED: The log-likelihood keeps rising as a parameter grows without limit (code 4).
+    """
 
     CONVERGED = 0
     ITERATION_LIMIT = 1
@@ -30,6 +38,7 @@ class Status(enum.IntEnum):
 
     @property
     def message(self) -> str:
+        """The status in words."""
         return (
             "converged",
             f"still improving after {MAX_ITERATIONS} iterations",

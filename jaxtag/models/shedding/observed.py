@@ -58,7 +58,7 @@ def observed_shedding(fit: Result, period: Sequence[float] | None, level: float)
     if isinstance(period, str):
         raise DataError(f"period must be rising breaks in years, such as [0, 1, 3], not {period!r}.")
     problem = fit.problem
-    outcomes, observed, expected = _cells(problem, fit.point)
+    outcomes, observed, expected = _cells(problem, fit.full)
     used = observed.any(1)
     rows, levels, fish = (
         problem.layout.rows[used],
@@ -131,7 +131,14 @@ def _trials(counts: dict[str, np.ndarray], tag: str | None) -> tuple[np.ndarray,
 
 @dataclass(frozen=True, eq=False)
 class GoodnessOfFit:
-    """Pearson's test. `table` has the classes of time, with their observed and expected counts."""
+    """Pearson's test of a shedding model, from `SheddingFit.goodness_of_fit`.
+
+    Attributes:
+        statistic: Pearson's chi-square.
+        df: Its degrees of freedom.
+        p_value: By chi-square. It is NaN if there are too few recaptures or times at liberty for a test.
+        table: The classes of time at liberty, with their observed and expected counts.
+    """
 
     statistic: float
     df: int
@@ -157,13 +164,13 @@ def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
     if not (is_number(min_expected) and min_expected > 0):
         raise DataError(f"min_expected must be a number above 0, not {min_expected!r}.")
     problem = fit.problem
-    outcomes, observed, expected = _cells(problem, fit.point)
+    outcomes, observed, expected = _cells(problem, fit.full)
     strata, years, levels = (
         problem.layout.strata(),
         problem.layout.rows["years"].to_numpy(),
         problem.layout.covariates(True),
     )
-    records, statistic, df = [], 0.0, -fit.rank
+    records, statistic, df = [], 0.0, -(fit.rank - len(problem.conditional.parameters.random))
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)  # in order of time
         # An outcome that is rare throughout joins the next rarest. One that cannot happen is no cell.
