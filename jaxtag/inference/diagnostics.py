@@ -9,7 +9,6 @@ from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import LocalOptima, Result
-from jaxtag.tables import provenance
 from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import counted, listed
 
@@ -29,8 +28,6 @@ def warnings_of(fit: Result) -> list[str]:
     if "warnings" not in fit.memo:
         checks = fit.problem.capabilities.checks
         own = [] if checks is None else checks.after(fit.problem, fit.point)
-        tables = {} if fit.problem.redrawn else fit.problem.inputs()
-        own = [*(text for table in tables.values() for text in provenance(table).warnings), *own]
         # A saved fit's come first. The others take their place where they are equal, to keep their cures.
         found = {text: text for text in [*fit.origin.warnings, *_of_search(fit), *own]}
         fit.memo["warnings"] = list(found.values())

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtag.errors import DataError, suggest
 from jaxtag.problem.parameters import Label
 from jaxtag.problem.problem import Problem
+from jaxtag.tables import provenance
 
 
 def swept(problem: Problem, values: Mapping[str, list]) -> tuple[pd.Index, list[Problem]]:
@@ -60,6 +61,12 @@ def as_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
         name: copy.copy(value) if isinstance(value, dict | list | pd.Series) else value
         for name, value in arguments.items()
     }
+
+
+def table_warnings(problem: Problem) -> list[str]:
+    """The warnings that were given when the problem's tables were read."""
+    tables = {} if problem.redrawn else problem.inputs()
+    return [text for table in tables.values() for text in provenance(table).warnings]
 
 
 def how_read(tables: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from jaxtag.models.returns.layout import CellLayout, reachable
 from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems, released_count
 from jaxtag.models.shedding import checks as shedding_checks
 from jaxtag.models.size_checks import too_many_parameters
+from jaxtag.models.variants import table_warnings
 from jaxtag.problem.parameters import Parameters
 from jaxtag.problem.result import Result
 from jaxtag.tables import Faults, Programme, provenance
@@ -122,7 +123,8 @@ def before_fitting(problem: ReturnsProblem) -> list[str]:
 
 def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
     layout = problem.layout.cells
-    found = [_shared(problem, "catchability", "fishery"), _shared(problem, "movement", "route")]
+    found = table_warnings(problem)
+    found += [_shared(problem, "catchability", "fishery"), _shared(problem, "movement", "route")]
     for label, source in problem.layout.shedding.sources.items():
         if isinstance(source, Result) and (not source.converged or source.unidentified):
             which = f" for {label}" if label else ""

@@ -12,6 +12,7 @@ from jaxtag.models.shedding.layout import SheddingProblem, fish_count, recapture
 from jaxtag.models.shedding.likelihood import CORNER
 from jaxtag.models.shedding.starts import can_be_floored
 from jaxtag.models.size_checks import too_many_parameters
+from jaxtag.models.variants import table_warnings
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import COUNTS, Faults
 
@@ -95,7 +96,7 @@ def before_fitting(problem: SheddingProblem) -> list[str]:
 
 def cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
     values, _ = _spans(problem, point, point)
-    fish, found = totals_of(problem), []
+    fish, found = totals_of(problem), table_warnings(problem)
     if count := fish[floored(problem, point, problem.data).any(0)].sum():
         found.append(
             f"The hazard of shedding would be negative for {count:,.0f} of the {fish.sum():,.0f} fish at "

@@ -73,7 +73,7 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
     if len(said) == 1 and unit not in topics(name):
         as_headed = known * PER_YEAR[unit] / PER_YEAR[other := said.pop()]
         if not _are_long(as_headed) and not (other == "days" and _are_brief(as_headed)):
-            advice = f"If it holds {other}, give " + naming(other, name) + "."
+            advice: str = f"If it holds {other}, give " + naming(other, name) + "."
             sheet.warn(f"Column {name!r} is read as {unit}. " + advice)
     elif "bound" in topics(name):
         advice = "If it is one end of a class, give the midpoint, or the class itself, as in 0-100."

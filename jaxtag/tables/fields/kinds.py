@@ -91,6 +91,7 @@ _LAYOUTS = {
         ("period", "area", "fishery", "effort", "catch", "reporting"),
         needs=(("effort", "catch"),),
         sheet_names=("effort", "catch", "catche"),
+        others=("year",),  # which may be all that a wide table shows of its kind
         guesses=(Guess({"reporting": r"(?:reporting(?:rate)?[(\[]?(?:%|pct|percent)[)\]]?|%reporting)"}),),
     ),
 }
@@ -122,14 +123,16 @@ def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) 
     mapping = {**mapping, **own}
     unasked = tuple(role for role in base.roles if role in _ON_REQUEST and role not in mapping)
     roles = tuple(role for role in base.roles if role not in unasked)
-    return replace(base, roles=roles, mapping=mapping, others=others + unasked)
+    return replace(base, roles=roles, mapping=mapping, others=base.others + others + unasked)
 
 
 def any_layout(mapping: Mapping[str, str]) -> Layout:
     """The columns of every kind, for a table whose kind is not yet known."""
     roles = tuple(dict.fromkeys(role for each in _LAYOUTS.values() for role in each.roles))
     guesses = tuple(guess for each in _LAYOUTS.values() for guess in each.guesses)
-    return Layout("data", roles, (), (), {k.rpartition(".")[2]: v for k, v in mapping.items()}, (), guesses)
+    return Layout(
+        "data", roles, (), (), {k.rpartition(".")[2]: v for k, v in mapping.items()}, ("year",), guesses
+    )
 
 
 def check_period_length(period_length: object) -> None:

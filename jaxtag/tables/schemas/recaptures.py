@@ -57,7 +57,8 @@ def read_recaptures(
     The table needs a time at liberty: `years`, `months`, `weeks` or `days`; or `release_date` and
     `recapture_date`; or `years_from` and `years_to`. It also needs an outcome: `tags` still carried, or
     `tags_lost`; or `tag_a` and `tag_b`; or the counts `both` and `one`. A column `count` is the number of
-    fish in each row. Every other column is a covariate.
+    fish in each row. Every other column is a covariate. What is possible, but more likely a slip that would
+    move the estimate, gives a `FitWarning`.
 
     Args:
         source: A data frame, or the path of a file. "book.xlsx#Sheet" names a sheet of a workbook.
@@ -87,9 +88,6 @@ def read_recaptures(
 
     Raises:
         DataError: The table cannot be used as it is. The message names the file, rows, column and cure.
-
-    Warns:
-        FitWarning: Something in the table is possible but doubtful, and could move the estimate.
 
     Example:
         >>> import pandas as pd

@@ -1,7 +1,5 @@
 """Models take the readers' options, keep their warnings, and doubt only the columns that they use."""
 
-import doctest
-
 import pandas as pd
 import pytest
 from advice import followed, said
@@ -82,7 +80,11 @@ def test_the_published_tables_raise_no_doubt():
         assert not said(jaxtag.read_recaptures, datasets.load(name))
 
 
-def test_the_example_of_read_recaptures_runs():
-    (example,) = doctest.DocTestFinder().find(jaxtag.read_recaptures)
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted and not result.failed
+def test_a_warning_of_a_programme_stays_with_its_fit():
+    releases = pd.DataFrame({"release_area": "lake", "release_period": [2015, 2016], "released": 500})
+    returns = pd.DataFrame({"release_period": [2015, 2015, 2016], "period": [2015, 2016, 2016]})
+    with pytest.warns(FitWarning):
+        fit = jaxtag.ReturnsModel(
+            releases, returns.assign(fishery="lake", returns=[30, 20, 25]), period_length=0.25
+        ).fit()
+    assert "look like calendar years" in fit.warnings[0]

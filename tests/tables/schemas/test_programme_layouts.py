@@ -30,6 +30,7 @@ def effort_of(programme):
     [
         "period,North,South\n2015,10,20.5\n2016,30,40\n",
         "Year;north;south;Total\n2015;10;20,5;30,5\n2016;30;40;70\n",
+        "Year;North;South\n2015;10,0;20,5\n2016;30,0;40,0\n",
         "year,effort_North,effort_South\n2015,10,20.5\n2016,30,40\n",
         "area,2015,2016\nNorth,10,30\nSouth,20.5,40\n",
         "fishery,X2015,X2016\nNorth,10,30\nSouth,20.5,40\n",
