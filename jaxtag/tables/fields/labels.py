@@ -36,6 +36,8 @@ def place_key(text: str) -> str:
 
 def identity(text: str) -> str:
     """An id or tag number for matching, "" if missing. Spreadsheets drop leading zeros, as this does."""
+    if text.isdecimal():  # the usual case, of which there may be millions
+        return text.lstrip("0") or "0"
     if text.casefold() in MISSING_WORDS:
         return ""
     key = label_key(text)
@@ -163,6 +165,8 @@ def flag_copies(
 
 def fishery_homes(sheet: Sheet, fisheries: Texts, areas: Texts, role: str) -> dict[str, str]:
     """Each fishery's area. A fishery in two is refused, since no row is more to blame than another."""
+    if fisheries is areas and not sheet.uneven.any():
+        return {area: area for area in pd.unique(areas) if area}
     named = (fisheries != "") & (areas != "") & ~sheet.uneven
     distinct = named & (first_of_group([named, fisheries, areas]) == np.arange(len(named)))
     if (torn := repeated([fisheries], distinct)).any():

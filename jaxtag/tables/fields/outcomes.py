@@ -90,6 +90,8 @@ def read_tags(sheet: Sheet, needed: Mask | bool = True, role: str = "tags") -> I
 
 
 def _kind(text: str) -> str:
+    if len(text) > 1 and text.isdecimal():
+        return "number"
     if text.casefold() in MISSING_WORDS:
         return "missing" if text else "blank"
     word = _word(text)
@@ -288,8 +290,10 @@ def read_outcomes(sheet: Sheet, na: str = "unknown") -> Outcomes:
     if roles == COUNTS:
         counts = _read_count_columns(sheet, count)
         # A blank count is often a zero, so that the rows which have one are not like the others.
-        blank = np.any([sheet[role].among(MISSING_WORDS) for role in roles if role in sheet], axis=0)
-        unread = blank * counts.sum(axis=1).astype(float)
+        unread = np.zeros(len(sheet))
+        if sheet.faults.bad.any():
+            blank = np.any([sheet[role].among(MISSING_WORDS) for role in roles if role in sheet], axis=0)
+            unread += blank * counts.sum(axis=1)
     else:
         outcome, numbers = (
             _read_pair(sheet, needed, na) if len(roles) == 2 else (read_tags(sheet, needed, *roles), None)

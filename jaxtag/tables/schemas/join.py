@@ -52,7 +52,7 @@ def find_fish(
 def joins_batches(sheet: Sheet, releases: Sheet, name: str, fish: Integers, counts: Integers) -> bool:
     """Whether each row of `releases` is a batch, so that several recaptures may name it."""
     found = fish[fish >= 0]
-    rows = len(np.unique(found))
+    rows = np.count_nonzero(np.bincount(found))
     if rows == len(found) or name in sheet.roles.values() or topics(name) & {"fish", "tag"}:
         return False
     sized = any(_counts_fish(releases, each) for each in releases.spare() if fold(each) != fold(name))

@@ -160,7 +160,7 @@ def _check_returns(caught: Returns, cohorts: Releases, clock: Clock, row: Intege
     sound = known & ~sheet.faults.bad
     total = np.bincount(row[sound], np.nansum(caught.counts[sound], axis=1), minlength=len(cohorts.sheet))
     released = cohorts.data["released"]
-    if (over := total > released).any():
+    if (over := (total > released) & ~cohorts.sheet.faults.bad).any():
         shown = [f"{n:,.10g} released, {back:,.0f} returned" for n, back in zip(released, total, strict=True)]
         advice = "Correct one of them."
         if (released[over] % 1 > 0).any():
@@ -192,7 +192,7 @@ def _tidy_returns(
     periods = np.broadcast_to(caught.periods, wanted.shape)[rows, columns]
     first = first_of_group([row[rows], periods, fishery[rows]])
     counts = np.bincount(first, np.where(bad[rows], 0, caught.counts[rows, columns]), len(rows))
-    part = first_of_group([first, caught.part[rows]])
+    part = first_of_group([first, caught.part[rows]]) if caught.part.any() else first
     dropped = np.bincount(first, np.bincount(part, ~bad[rows], len(rows))[part] == 0, len(rows)) > 0
     cells = first == np.arange(len(rows))
     if (dropped & cells).any():

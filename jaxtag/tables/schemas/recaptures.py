@@ -231,8 +231,10 @@ def _check_against_release(
     outcomes: Outcomes,
 ) -> Mask:
     """Flag fish with tags they were not given. Returns the single-tagged, which show no shedding."""
-    if releases is None or states_tags_put_on(sheet, joined=False):
+    if states_tags_put_on(sheet, joined=False):
         put_on = read_tags_put_on(sheet, joined=False)
+    elif releases is None:
+        return np.zeros(len(sheet), dtype=bool)
     else:
         put_on = np.where(fish >= 0, read_tags_put_on(releases, joined=True)[fish], UNKNOWN)
     known = put_on != UNKNOWN

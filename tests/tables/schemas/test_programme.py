@@ -155,6 +155,12 @@ def test_tables_that_do_not_fit_together_are_refused(read, tables, message):
         read(**tables)
 
 
+def test_a_duplicate_cohort_is_not_also_blamed_for_the_returns_of_its_twin(read):
+    with pytest.raises(DataError, match="duplicates") as caught:
+        read(RELEASES.replace("100", "6") + "NA,0,7\n")
+    assert "more returns" not in str(caught.value)
+
+
 def test_the_faults_of_all_three_tables_come_in_one_message(read):
     with pytest.raises(DataError, match="(?s)releases.csv: 1 row.*returns.csv: 1 row.*effort.csv: 1 row"):
         read(RELEASES + "NA,2,x\n", RETURNS + "NA,0,2,NA,x\n", EFFORT + "x,NA,1\n")
