@@ -12,7 +12,7 @@ from jaxtag.tables.source.faults import first_few, plural
 from jaxtag.tables.source.sheet import Sheet
 
 _PLACE = re.compile(r"(?i)area|region|zone|ocean|basin|stock|country|fishery|fleet")
-_CODE = re.compile(r"0\d+|\d{16,}")  # as numbers, these would lose their zeros or their last digits
+_CODE = re.compile(r"(?m)^(?:0\d+|\d{16,})$")  # as numbers, these would lose zeros or their last digits
 _INITIALS = re.compile(r"[A-Z]{2}")
 
 
@@ -68,7 +68,7 @@ def _as_numbers(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray | No
     sample = column.values[~missing][:200]
     if len(sample) and np.isnan(np.fmax(*readings(sample))).mean() > 0.5:
         return None
-    if any(isinstance(cell, str) and _CODE.fullmatch(cell) for cell in column.values):
+    if _CODE.search("\n".join(cell for cell in column.values.tolist() if isinstance(cell, str))):
         return None
     point, comma = readings(column.values)
     strays = np.isnan(point) & np.isnan(comma) & ~missing

@@ -44,8 +44,10 @@ def readings(values: np.ndarray) -> tuple[Floats, Floats]:
     point, comma = np.full((2, len(values)), np.nan)
     rest = np.ones(len(values), dtype=bool)
     with suppress(TypeError, ValueError):  # plain numbers, in one go
-        if "_" not in "".join(values):
+        if "_" not in (whole := "".join(values)):
             point = np.array([float(text or "nan") for text in values])
+            if "." not in whole:
+                return point, point.copy()
             comma = np.where(["." in text for text in values], np.nan, point)
             rest = np.array([text[-4:-3] == "." for text in values], dtype=bool)
     point[rest], comma[rest] = np.array([_both_ways(cell) for cell in values[rest]]).reshape(-1, 2).T

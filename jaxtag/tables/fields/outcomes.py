@@ -63,7 +63,7 @@ def outcome_of(has_a: Mask, has_b: Mask) -> Integers:
 
 def one_fish_each(outcome: Integers) -> Integers:
     """Outcomes as rows of counts. An unknown outcome has no fish."""
-    return (outcome[:, None] == np.arange(len(COUNTS))).astype(np.int64)
+    return (outcome == np.arange(len(COUNTS))[:, None]).astype(np.int64).T  # columns are contiguous
 
 
 def outcome_named(text: str) -> int:
