@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, cure, suggest
+from jaxtag.tables.fields.headings import names_a_fish, says_only, topics, words
 from jaxtag.tables.fields.labels import identity, positions
+from jaxtag.tables.fields.numerals import sample_numbers
 from jaxtag.tables.fields.outcomes import A_ONLY, B_ONLY, NO_WORDS, Outcomes, tag_columns
+from jaxtag.tables.schemas.tag_numbers import shown_numbers
 from jaxtag.tables.source.cells import Integers, Texts
 from jaxtag.tables.source.faults import Mask, plural
 from jaxtag.tables.source.names import fold
@@ -46,10 +49,36 @@ def find_fish(
     return fish, counts, named_by
 
 
-def shown_numbers(sheet: Sheet) -> Texts:
-    """Both tag numbers of each row, for messages."""
-    a, b = (sheet[role].map(str) for role in ("tag_a", "tag_b"))
-    return np.where((a != "") & (b != ""), a + " and " + b, a + b)
+def joins_batches(sheet: Sheet, releases: Sheet, name: str, fish: Integers, counts: Integers) -> bool:
+    """Whether each row of `releases` is a batch, so that several recaptures may name it."""
+    found = fish[fish >= 0]
+    rows = np.count_nonzero(np.bincount(found))
+    if rows == len(found) or name in sheet.roles.values() or topics(name) & {"fish", "tag"}:
+        return False
+    sized = any(_counts_fish(releases, each) for each in releases.spare() if fold(each) != fold(name))
+    headed = topics(name) & {"batch", "area", "year"} or says_only(name, "release")
+    if not (sized or headed or counts.sum(axis=1).max() > 1):
+        if names_a_fish(name) or len(found) < 2 * rows or tag_columns(releases, joined=True) is not None:
+            return False
+        sheet.warn(
+            f"Several recaptures share each value of {name!r}, so it is taken to name a batch of fish. If it "
+            "does, call it 'batch'. If it names one fish, keep one recapture of each."
+        )
+    sheet.note(f"Each row of {releases.source} is a batch of fish.")
+    return True
+
+
+def _counts_fish(releases: Sheet, heading: str) -> bool:
+    counting = "count" in topics(heading) or not {"released", "tagged"}.isdisjoint(words(heading))
+    many = bool((sample_numbers(releases[heading]) > 2).any())  # and so not tags, or yes and no
+    return counting and many and says_only(heading, "count", "number", "fish", "release")
+
+
+def has_numbers(releases: Sheet, back: tuple[Texts, Texts]) -> bool:
+    """Whether the release sheet has the tag numbers that came back, and so says which tag each is."""
+    seen = np.concatenate([numbers[numbers != ""][:100] for numbers in back])
+    roles = tag_columns(releases, joined=True) or ()
+    return any(not set(seen).isdisjoint(_numbers(releases, role)) for role in roles)
 
 
 def _numbers(sheet: Sheet, role: str) -> Texts:
@@ -59,10 +88,11 @@ def _numbers(sheet: Sheet, role: str) -> Texts:
 def _id_column(sheet: Sheet, releases: Sheet, on: Sequence[str]) -> str:
     if len(on) != 1:
         shared = [name for name in sheet.columns if releases.find(name)]
-        example = repr(shared[0]) if len(shared) == 1 else "..."
+        example = cure("on", shared[0]) if len(shared) == 1 else cure("on", python="on=...")
         raise DataError(
             f"Say which column names the fish in both {sheet.source} and {releases.source}, as in "
-            f"on={example}. They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the "
+            + example
+            + f". They share {', '.join(map(repr, shared)) or 'none'}. To join on tag numbers, the "
             "recaptures need them in tag_a and tag_b, and the releases in released_a and released_b."
         )
     name = sheet.find(on[0])
@@ -116,7 +146,7 @@ def _by_tags(
     )
     unexplained = (fish < 0) & ~unknown_a & ~unknown_b
     reused = unexplained & (reused | (fish == _SEVERAL))
-    for mask, problem, cure in [
+    for mask, problem, advice in [
         (
             reused,
             f"the number is on more than one fish in {releases.source}",
@@ -134,7 +164,7 @@ def _by_tags(
         ),
     ]:
         if mask.any():
-            sheet.faults.add(mask, sheet.name("tag_a"), problem, cure, values=shown_numbers(sheet))
+            sheet.faults.add(mask, sheet.name("tag_a"), problem, advice, values=shown_numbers(sheet))
     return fish, (fish >= 0) & (straight == _NOWHERE)
 
 
