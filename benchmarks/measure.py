@@ -101,6 +101,19 @@ def programme(folder, options):
         yield figures | {name: timed(each.fit)[0] for name, each in ({"fit": model} | variants).items()}
 
 
+def effects(name, n, for_tmb):
+    """Rounds of milliseconds per refit of a model with random effects, ours and TMB's."""
+    given = getattr(workloads, name)()
+    first_fit, fit = timed(workloads.model(given).fit)
+    fits = fit.bootstrap(n, seed=1)
+    tables = [fits.table(i) for i in range(for_tmb)]
+    yield {"first_fit": first_fit, "converged": bool(fits.converged.all())}
+    while True:
+        tmb, logliks = peers.tmb_effects(given, fit, tables) if peers.has_tmb() else (np.nan, np.nan)
+        gap = np.abs(logliks - fits.loglik.to_numpy()[:for_tmb]).max()
+        yield {"tmb": tmb, "gap": gap, "ms": 1000 * timed(lambda: fit.bootstrap(n, seed=1))[0] / n}
+
+
 def with_empty_cache(command):
     """The seconds of a whole process, imports included."""
     with tempfile.TemporaryDirectory() as cache:
@@ -141,6 +154,9 @@ def large(kind):
     if kind == "recaptures":
         fish = workloads.measured_fish(1_000_000)
         seconds, result = timed(lambda: jaxtag.SheddingModel(fish, "gamma", rate="~ length").fit())
+    elif kind.endswith("taggers"):
+        given = workloads.taggers(int(kind.split()[0]))
+        seconds, result = timed(lambda: workloads.model(given).fit())
     elif kind == "replicates":
         seconds, result = timed(
             lambda: workloads.model(workloads.arguments("expm3")).fit().bootstrap(100_000)
@@ -153,7 +169,7 @@ def large(kind):
 
 
 if __name__ == "__main__":
-    measurements = {each.__name__: each for each in (refits, programme, growth, large)}
+    measurements = {each.__name__: each for each in (refits, programme, effects, growth, large)}
     steps = measurements[sys.argv[1]](*json.loads(sys.argv[2]))
     for line in sys.stdin:
         print(json.dumps(steps.send(json.loads(line))), flush=True)

@@ -103,12 +103,44 @@ def problem(given, fit, tables):
     return (Shedding if "recaptures" in given else Returns)(given, fit, tables)
 
 
-def tmb(problem, settings=("quasi-newton", "newton")):
-    """The fastest of these optimiser settings, its milliseconds per refit, and the log-likelihoods."""
+def _job(arrays):
     folder = BUILD / "job"
     folder.mkdir(exist_ok=True)
-    for name, values in (problem.arrays | {"Y": problem.counts, "start": problem.start}).items():
+    for name, values in arrays.items():
         np.savetxt(folder / f"{name}.csv", np.atleast_1d(values), delimiter=",", fmt="%.17g")
+    return folder
+
+
+def tmb_effects(given, fit, tables):
+    """Milliseconds per refit of a model with random effects, and the marginal log-likelihoods."""
+    mean, sd = fit.params.to_numpy()[-2:]
+    if "recaptures" in given:
+        counts, constant = np.array([table[["both", "one"]].to_numpy().T.ravel() for table in tables]), 0.0
+        group, levels = pd.factorize(tables[0]["tagger"])
+        arrays = {
+            "model": 0,
+            "t": tables[0]["years"],
+            "group": group,
+            "effects": len(levels),
+            "start": [mean, np.log(sd)],
+        }
+    else:
+        counts, released = (
+            np.array([table["returns"] for table in tables]),
+            given["releases"]["released"].to_numpy(),
+        )
+        never = released - np.array([table.groupby("release_period")["returns"].sum() for table in tables])
+        constant = (gammaln(released + 1) - gammaln(never + 1)).sum(1) - gammaln(counts + 1).sum(1)
+        start = [mean, np.log(sd), np.log(fit.params["mortality"])]
+        arrays = {"model": 1, "released": released, "effects": len(released) - 1, "start": start}
+    folder = _job(arrays | {"Y": counts})
+    ms = float(_rscript("effects.R", BUILD / "effects", folder))
+    return ms, constant - np.loadtxt(folder / "tmb.csv", delimiter=",", ndmin=2)[:, 0]
+
+
+def tmb(problem, settings=("quasi-newton", "newton")):
+    """The fastest of these optimiser settings, its milliseconds per refit, and the log-likelihoods."""
+    folder = _job(problem.arrays | {"Y": problem.counts, "start": problem.start})
     lines = _rscript("refit.R", BUILD / "peer", folder, len(problem.counts), *settings).splitlines()
     ms, setting = min((float(ms), setting) for setting, ms in map(str.split, lines))
     optima = np.loadtxt(folder / "tmb.csv", delimiter=",", ndmin=2)

@@ -1,6 +1,6 @@
 """Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [refits] [programme] [startup] [growth] [areas] [large] [--programme FOLDER]
+    python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [large] [--programme FOLDER]
 
 With no names it runs all. It needs Linux, to pin a process to a core, and an idle machine.
 The exit status is 1 if a figure misses its limit.
@@ -37,6 +37,7 @@ PROGRAMME_WORK = {
     "new_process": ("the same in a new process, with imports and compilation", "tmb_fit", 0.5, 2),
 }
 SAME_LOGLIK = 0.01  # TMB's log rates only approach a rate of zero.
+EFFECTS = {"taggers": (256, 20, 5), "random_walk": (16, 4, 1)}  # our replicates, TMB's, and the least ratio
 AREAS = (4, 8, 16, 32)
 GROWTH = {"replicates": 2_000, "rows": 1_000, "periods": 40, "cohorts": 8}
 CORES = sorted(os.sched_getaffinity(0))
@@ -157,6 +158,27 @@ def programme(folder, options, rounds):
     require(found["gigabytes"] < 1, "programme: the fit takes over 1 GB")
 
 
+def effects(rounds):
+    peers.build_tmb("effects")
+    header("workload", "jaxtag, ms", "TMB, ms", "ratio", "least", "goal", "first fit, s")
+    for name, (n, for_tmb, least) in EFFECTS.items():
+        (found,) = in_turns((ONE_CORE, "effects", name, n, for_tmb), rounds=rounds)
+        ratio = found["tmb"] / found["ms"]
+        row(
+            f"`{name}`",
+            np.median(found["ms"]),
+            np.median(found["tmb"]),
+            spread(ratio),
+            least,
+            30,
+            found["first_fit"],
+        )
+        require(not np.median(ratio) < least, f"{name}: under {least} times TMB")
+        require(
+            found["converged"] and not found["gap"].max() > 1e-4, f"{name}: another likelihood than TMB's"
+        )
+
+
 def startup(rounds):
     def seconds(command, cache):
         began = time.perf_counter()
@@ -223,6 +245,7 @@ def large(_):
     jobs = {
         "recaptures": ("1,000,000 recaptures with a continuous covariate", 2),
         "replicates": ("100,000 replicates of analysis A", 1.5),
+        "2000 taggers": ("2,000 taggers as random effects, with 100 recaptures each", 2),
         "programme": ("330 cohorts, 8 areas, 30 fisheries, 170 quarters, 81 parameters", 4),
     }
     header("job", "seconds", "peak GB", "most GB")
@@ -243,7 +266,7 @@ def main():
     options = vars(parser.parse_args())
     chosen, folder, rounds = (options.pop(name) for name in ("sections", "programme", "rounds"))
     sections = {"refits": refits, "programme": functools.partial(programme, folder, options)}
-    sections |= {"startup": startup, "growth": growth, "areas": areas, "large": large}
+    sections |= {"effects": effects, "startup": startup, "growth": growth, "areas": areas, "large": large}
     if not set(chosen) <= set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     for name in chosen or sections:

@@ -79,3 +79,31 @@ def programme(areas=8, periods=40, cohorts=8, fisheries=None, period_length=1.0,
 def large_programme():
     """330 cohorts, 8 areas, 30 fisheries and 170 quarters, with 81 parameters."""
     return programme(8, 170, 330, fisheries=30, period_length=0.25, reach=5, spread=True)
+
+
+def taggers(count=20, fish=100):
+    """So many recaptures for each tagger, each at a time of its own."""
+    rng = np.random.default_rng(4)
+    tagger, years = np.repeat(np.arange(count), fish), rng.gamma(1.5, 1.0, count * fish)
+    kept = np.exp(-0.2 * np.exp(0.5 * rng.normal(size=count))[tagger] * years)
+    table = pd.DataFrame(
+        {"years": years, "tagger": tagger, "tags": 1 + (rng.random(len(kept)) < kept / (2 - kept))}
+    )
+    return {"recaptures": table, "rate": "~ (1 | tagger)", "initial_retention": 1}
+
+
+def random_walk(years=40):
+    """A cohort of 1,000 in each year, in one area whose fishing mortality wanders."""
+    rng = np.random.default_rng(5)
+    fishing, rows = 0.15 * np.exp(np.r_[0, rng.normal(0, 0.15, years - 1).cumsum()]), []
+    for cohort in range(years):
+        alive = 1000
+        for year in range(cohort, years):
+            alive -= (dead := rng.binomial(alive, -np.expm1(-fishing[year] - 0.3)))
+            rows.append((cohort, year, rng.binomial(dead, fishing[year] / (fishing[year] + 0.3))))
+    returns = pd.DataFrame(rows, columns=["release_period", "period", "returns"])
+    return {
+        "releases": pd.DataFrame({"release_area": "sea", "release_period": range(years), "released": 1000}),
+        "returns": returns.assign(release_area="sea", recapture_area="sea"),
+        "catchability": "~ rw(period)",
+    }
