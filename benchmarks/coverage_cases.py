@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 
+import misspecified
 import numpy as np
 import pandas as pd
 import plain
@@ -91,6 +92,16 @@ def at_its_estimates():
     return analysis_a(), analysis_a().fit().params.to_dict()
 
 
+def curved(fish, curve, **extra):
+    return shedding(fish, curve), {"rate": RATE, "initial_retention": 0.9, **extra}
+
+
+def overdispersed(family, dispersion):
+    tables = misspecified.programme(np.random.default_rng(0))
+    truth = {"mortality": misspecified.MORTALITY, "catchability[sea]": misspecified.CATCHABILITY}
+    return jaxtag.ReturnsModel(*tables, family=family), truth | {"dispersion": dispersion}
+
+
 FISHERY = {"mortality": 0.2, "catchability[sea]": 0.15}
 KNOWN = "shedding taken as known"
 CASES = {
@@ -99,6 +110,17 @@ CASES = {
         for fish in SIZES
         for kept in RETENTIONS
     },
+    **{
+        f"{name}, {fish} recaptures": functools.partial(curved, fish, curve, **extra)
+        for name, curve, extra in [
+            ("gamma", "gamma", {"heterogeneity": 1.0}),
+            ("falling Weibull", "weibull", {"shape": 0.7}),
+            ("rising Weibull", "weibull", {"shape": 1.5}),
+        ]
+        for fish in SIZES[1:]
+    },
+    "negative binomial": functools.partial(overdispersed, "negative_binomial", 0.1),
+    "Dirichlet-multinomial": functools.partial(overdispersed, "dirichlet_multinomial", 0.004),
     "analysis A": at_its_estimates,
     "shedding estimated jointly": lambda: (
         programme(True),

@@ -6,6 +6,8 @@ The folder gains a row for each data set as the run goes, and a run that was sto
 """
 
 import argparse
+import functools
+import re
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -28,13 +30,13 @@ METHODS = ("profile", "wald", "percentile", "bca")
 ONE_THREAD = ThreadPoolExecutor(1)  # Each bootstrap is too short to share out.
 
 
-def intervals(case, seed):
+def intervals(case, seed, bootstrap=True):
     """A row for each data set and parameter."""
     made, truth = job(case, seed)
     fits = Fits(replicates_of(made.draws, made(0, ROUND), Call("study", {})), CASES[case]()[0])
     found = {method: fits.confint(method).to_numpy() for method in METHODS[:2]}
     found |= {method: np.full((ROUND, len(truth), 2), np.nan) for method in METHODS[2:]}
-    for i in np.flatnonzero(fits.converged):
+    for i in np.flatnonzero(fits.converged & bootstrap):
         replicates = fits[i].bootstrap(
             INNER, seed=1000 + seed * ROUND + int(i), se=False, executor=ONE_THREAD
         )
@@ -51,7 +53,7 @@ def intervals(case, seed):
     for method, ends in found.items():
         lower, upper = ends.reshape(-1, 2).T
         rows[method] = (lower <= rows["truth"]) & (rows["truth"] <= upper)  # No interval is a miss.
-    return rows
+    return rows if bootstrap else rows.assign(**dict.fromkeys(METHODS[2:], np.nan))
 
 
 def tests(case, seed):
@@ -102,17 +104,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=2000, help="a multiple of 250")
     parser.add_argument("--out", type=Path, default=Path("coverage"))
-    parser.add_argument("--only", default="", help="run only the cases with this in their name")
+    parser.add_argument("--only", default="", help="run only the cases whose name has this pattern")
+    parser.add_argument("--no-bootstrap", action="store_true", help="leave out the bootstrap's intervals")
     options = parser.parse_args()
     options.out.mkdir(exist_ok=True)
     warnings.simplefilter("ignore", jaxtag.FitWarning)
-    parts = {"intervals": (intervals, CASES, coverage_table), "tests": (tests, TESTS, size_table)}
+    parts = {
+        "intervals": (
+            functools.partial(intervals, bootstrap=not options.no_bootstrap),
+            CASES,
+            coverage_table,
+        ),
+        "tests": (tests, TESTS, size_table),
+    }
     for seed in range(options.replicates // ROUND):
         for name, (measure, cases, _) in parts.items():
             path = options.out / f"{name}.csv"
             done = set(pd.read_csv(path).groupby(["case", "seed"]).groups) if path.exists() else set()
             for case in cases:
-                if options.only in case and (case, seed) not in done:
+                if re.search(options.only, case) and (case, seed) not in done:
                     began = time.process_time()
                     measure(case, seed).to_csv(path, mode="a", header=not path.exists(), index=False)
                     print(f"{case}, round {seed + 1}: {time.process_time() - began:.0f} CPU s", flush=True)

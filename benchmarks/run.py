@@ -1,6 +1,6 @@
 """Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [large] [--programme FOLDER]
+    python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [large]
 
 With no names it runs all. It needs Linux, to pin a process to a core, and an idle machine.
 The exit status is 1 if a figure misses its limit.

@@ -76,6 +76,7 @@ class ReturnsModel(Model):
     - A column, or a list of columns: one estimate for each level, named like `KEYWORD[LEVEL]`.
     - A formula, such as "~ length + sex": a regression on the log scale, or on the logit scale for a
       probability. Its coefficients are named like `KEYWORD:length`.
+      It may add random effects, `(1 | fishery:period)`, and random walks, `rw(period, by=fishery)`.
 
     Besides the tables' own columns there are `area`, `fishery`, `route`, `period` and `age`, which is
     `release_age` plus the time at liberty, in whole years. Columns replace the default, so write

@@ -48,6 +48,7 @@ class SheddingModel(Model):
     - A column, or a list of columns: one estimate for each level, named like `KEYWORD[LEVEL]`.
     - A formula, such as "~ length + sex": a regression on the log scale, or on the logit scale for a
       probability. Its coefficients are named like `KEYWORD:length`.
+      It may add random effects, `(1 | tagger)`, and random walks, `rw(year)`.
 
     The built-in column `tag` gives tags A and B their own values of a curve's parameter, as in `rate="tag"`.
 

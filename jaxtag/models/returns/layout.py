@@ -15,6 +15,7 @@ import pandas as pd
 from jaxtag.errors import DataError, cure, suggest
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import Programme, provenance
+from jaxtag.tables.source.formats.frames import as_pandas
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
 from jaxtag.util import limits
@@ -315,6 +316,7 @@ def _routes(given: Any, programme: Programme) -> list[tuple[str, str]]:
     if given is None:
         starts = dict.fromkeys(programme.releases["release_area"])
         return [(start, end) for start in starts for end in areas if end != start]
+    given = as_pandas(given, "routes")
     spelling = {fold(area): area for area in areas} | {area: area for area in areas}
     routes: list[tuple[str, str]] = []
     for route in (

@@ -12,6 +12,7 @@ from jaxtag.models.shedding.layout import SheddingProblem, totals_of
 from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.result import Result
+from jaxtag.tables.source.formats.frames import as_pandas
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import label, padded_size
 from jaxtag.util.limits import within
@@ -69,7 +70,7 @@ def covariate_rows(problem: SheddingProblem, at: Covariates, complete: bool = Tr
     needed, levels = problem.layout.covariates(), problem.layout.covariates(levels_only=True)
     known = [*needed, *problem.layout.groups()]
     spelling = {fold(name): name for name in known}
-    rows = pd.DataFrame(index=[0])
+    rows, at = pd.DataFrame(index=[0]), as_pandas(at, "at")
     if isinstance(at, pd.DataFrame):
         rows = at.rename(columns=lambda name: spelling.get(fold(name), name))
         rows = rows[[name for name in known if name in rows]]

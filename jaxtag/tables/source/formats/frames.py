@@ -14,6 +14,12 @@ class ArrowFrame(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
+def as_pandas(value: Any, name: str) -> Any:
+    """An argument that may be a table: a pandas frame if it is any kind of frame, and else as it is."""
+    plain = isinstance(value, str | int | float | list | tuple | dict | None)
+    return value if plain or (frame := to_pandas(value, name)) is None else frame
+
+
 def to_pandas(table: object, source: str) -> pd.DataFrame | None:
     """The frame, with rows numbered from 0, or None if this is not a frame."""
     if isinstance(table, pd.DataFrame):
