@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from jaxtag.api.returns import ReturnsModel
     from jaxtag.api.shedding import SheddingModel
     from jaxtag.errors import DataError, FitWarning
+    from jaxtag.models.growth import Growth
     from jaxtag.models.retention import Retention
     from jaxtag.models.simulator.simulate import simulate_fish
     from jaxtag.tables import read_recaptures
@@ -22,6 +23,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Fits",
+    "Growth",
     "Model",
     "Retention",
     "ReturnsModel",
@@ -42,6 +44,7 @@ _HOMES = {
     "Fit": "api.fit",
     "FitWarning": "errors",
     "Fits": "api.fit",
+    "Growth": "models.growth",
     "Model": "api.model",
     "Retention": "models.retention",
     "ReturnsModel": "api.returns",

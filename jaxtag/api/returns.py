@@ -10,6 +10,7 @@ from jaxtag.api.model import Model
 from jaxtag.api.records import arguments_of
 from jaxtag.api.shedding import SheddingModel
 from jaxtag.api.shedding_fit import SheddingFit
+from jaxtag.models.growth import Growth
 from jaxtag.models.returns import goodness, predictions
 from jaxtag.models.returns.arrays import ReturnsArrays, returns_arrays
 from jaxtag.models.returns.build import build
@@ -158,18 +159,18 @@ class ReturnsModel(Model):
         mortality: Value = "estimate",
         catchability: Value = "fishery",
         movement: Value = "route",
-        reporting: Value = 1,
-        tagging_survival: Value = 1,
+        reporting: Value | None = None,
+        tagging_survival: Value | None = None,
         dispersion: Value | None = None,
         shedding: Any = None,
         tags: int | str = 2,
         routes: Sequence[tuple[str, str]] | None = None,
         solver: str = "expm",
         family: str = "multinomial",
-        mixing: int = 0,
+        mixing: int | None = None,
         max_periods: int | None = None,
         last_period: int | None = None,
-        period_length: float = 1.0,
+        period_length: float | Mapping[int, float] = 1.0,
         max_age: int | None = None,
         fixed: Mapping[str, float] | None = None,
         priors: Mapping[str, str] | None = None,
@@ -179,6 +180,14 @@ class ReturnsModel(Model):
         dayfirst: bool | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        mixing_rule: str = "proportional",
+        pool_late: bool = False,
+        moves: str = "continuous",
+        growth: Growth | None = None,
+        selectivity: str | None = None,
+        selectivity_50: Value | None = None,
+        selectivity_95: Value | None = None,
+        seeding: Source | None = None,
     ) -> None:
         self._record = build(**arguments_of(locals()) | {"shedding": _records(shedding)})
 

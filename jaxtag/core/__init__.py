@@ -11,7 +11,7 @@ from jaxtag.core.exponential import propagate
 from jaxtag.core.hsh import hsh_root
 from jaxtag.core.maximize import Maximum, maximize
 from jaxtag.core.newton import Status
-from jaxtag.core.returns import return_probabilities, returns_loglik
+from jaxtag.core.returns import cohort_logliks, return_probabilities, returns_loglik
 from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik
 from jaxtag.core.states import Mortality, state_probabilities
 
@@ -22,6 +22,7 @@ __all__ = [
     "Rates",
     "Status",
     "carrying",
+    "cohort_logliks",
     "hsh_root",
     "maximize",
     "outcome_probabilities",

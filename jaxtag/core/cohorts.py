@@ -9,7 +9,9 @@ from collections.abc import Mapping
 from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.core import Tracer
 from jax.typing import ArrayLike
 
 
@@ -32,7 +34,7 @@ class Cohorts(NamedTuple):
         layer: The index of the layer of `Rates`, such as an age, that applies. Shape (#cohort, #period).
         mixing: True in a cohort's mixing periods. It is not fished then, and the fish that its returns stand
             for leave it. Shape (#cohort, #period).
-        period_length: The length of a period, in years.
+        period_length: The length of a period, in years: one number, or one for each period.
     """
 
     released: Annotated[Array, "cohort"]
@@ -44,7 +46,7 @@ class Cohorts(NamedTuple):
     fishery_area: Annotated[Array, "fishery"] | None = None
     layer: Annotated[Array, "#cohort #period"] | None = None
     mixing: Annotated[Array, "#cohort #period"] | None = None
-    period_length: Annotated[Array, ""] | float = 1.0
+    period_length: Annotated[Array, "#period"] | float = 1.0
 
 
 class Rates(NamedTuple):
@@ -57,10 +59,11 @@ class Rates(NamedTuple):
     Attributes:
         mortality: Natural mortality, per year. Shape (layer, area, period).
         fishing: Fishing mortality, per year. Shape (layer, fishery, period).
-        movement: Movement, per year, by default none. The diagonal is ignored. Shape (layer, from, to,
-            period).
+        movement: Movement, per year, by default none. If it is in steps, it is the share that moves. The
+            diagonal is ignored. Shape (layer, from, to, period).
         reporting: The probability that a caught, tagged fish is reported. Shape (cohort, fishery, period).
         tagging_survival: The probability of surviving tagging. Shape (cohort,).
+        layer_reporting: A factor on `reporting`, for reporting by age. Shape (layer, fishery, period).
     """
 
     mortality: Annotated[ArrayLike, "#layer #area #period"]
@@ -68,6 +71,7 @@ class Rates(NamedTuple):
     movement: Annotated[ArrayLike, "#layer #from #to #period"] | None = None
     reporting: Annotated[ArrayLike, "#cohort #fishery #period"] = 1.0
     tagging_survival: Annotated[ArrayLike, "#cohort"] = 1.0
+    layer_reporting: Annotated[ArrayLike, "#layer #fishery #period"] | None = None
 
 
 _AXES = {
@@ -79,14 +83,18 @@ _AXES = {
     "fishery_area": "fishery",
     "layer": "#cohort #period",
     "mixing": "#cohort #period",
-    "period_length": "",
+    "period_length": "#period",
     "mortality": "#layer #area #period",
     "fishing": "#layer #fishery #period",
     "movement": "#layer #area #area #period",
     "reporting": "#cohort #fishery #period",
     "tagging_survival": "#cohort",
+    "layer_reporting": "#layer #fishery #period",
     "dispersion": "#cohort #fishery #period",
 }
+
+
+_WHOLE = set(Cohorts._fields) - {"period_length"}
 
 
 def sizes_of(rates: Rates, cohorts: Cohorts) -> dict[str, int]:
@@ -97,25 +105,53 @@ def sizes_of(rates: Rates, cohorts: Cohorts) -> dict[str, int]:
         )
     if jnp.ndim(rates.movement if rates.movement is not None else 0) in (1, 2):
         raise ValueError("movement needs its period axis last. If it is constant, give T[..., None].")
-    mortality, fishing, movement = (
+    mortality, fishing, movement, reporting = (
         (1,) * (rank - jnp.ndim(rate)) + jnp.shape(rate)
         for rate, rank in (
             (rates.mortality, 3),
             (rates.fishing, 3),
             (0 if rates.movement is None else rates.movement, 4),
+            (0 if rates.layer_reporting is None else rates.layer_reporting, 3),
         )
     )
     sizes = dict(zip(("cohort", "fishery", "period"), cohorts.returns.shape, strict=True))
     sizes["area"] = sizes["fishery"] if cohorts.fishery_area is None else max(mortality[1], *movement[1:3])
-    sizes["layer"] = max(mortality[0], fishing[0], movement[0])
+    if rates.movement is None and not any(map(_is_traced, (cohorts.fishery_area, cohorts.release_area))):
+        sizes["area"] = _areas_in_use(cohorts, sizes["area"])
+    sizes["layer"] = max(mortality[0], fishing[0], movement[0], reporting[0])
     for name, value in (rates._asdict() | cohorts._asdict()).items():
         if value is not None and name != "returns":
-            require_axes(name, jnp.shape(value), sizes, whole=name in Cohorts._fields)
+            require_axes(name, jnp.shape(value), sizes, whole=name in _WHOLE)
+    if cohorts.layer is not None:
+        _require_plain_layers(rates, cohorts.layer, sizes["layer"])
     if sizes["layer"] > 1 and cohorts.layer is None:
         raise ValueError(
             f"The rates have {sizes['layer']} layers. Say which each cohort is in with Cohorts.layer."
         )
     return sizes
+
+
+def _is_traced(array: object) -> bool:
+    return isinstance(array, Tracer)
+
+
+def _areas_in_use(cohorts: Cohorts, otherwise: int) -> int:
+    """Without movement, an area is there only if it has a fishery or a release."""
+    if cohorts.fishery_area is None:
+        return otherwise
+    return 1 + max(int(np.max(index)) for index in (cohorts.fishery_area, cohorts.release_area))
+
+
+def _require_plain_layers(rates: Rates, layer: Array, layers: int) -> None:
+    """Refuse a vector that is as long as both the periods and the ages."""
+    counts = {layers} if _is_traced(layer) else {layers, int(np.max(layer)) + 1}
+    for name in ("mortality", "fishing", "layer_reporting"):
+        rate = getattr(rates, name)
+        if rate is not None and jnp.ndim(rate) == 1 and len(rate) in counts - {1}:
+            raise ValueError(
+                f"{name} could be by layer or by period, as both number {len(rate)}. "
+                "Give x[:, None, None] for the first, or x[None, :] for the second."
+            )
 
 
 def require_axes(name: str, shape: tuple[int, ...], sizes: Mapping[str, int], whole: bool = False) -> None:
@@ -126,7 +162,7 @@ def require_axes(name: str, shape: tuple[int, ...], sizes: Mapping[str, int], wh
     for length, axis in zip(reversed(shape), reversed(axes), strict=False):
         fits &= length == sizes[axis.lstrip("#")] or (length == 1 and axis.startswith("#"))
     if not fits:
-        hint = " By age alone, give M[:, None, :]." if name == "mortality" else ""
+        hint = " By age, give M[:, None, None]; by age and period, M[:, None, :]." if name == "mortality" else ""
         ones = " An axis along which it does not vary may have the length 1." if "#" in _AXES[name] else ""
         raise ValueError(f"{name} has the shape {shape}, and needs ({wanted}).{ones}{hint}")
     if len(shape) == 1 < len(axes) and 1 < shape[0] == sizes[axes[-2].lstrip("#")]:

@@ -32,17 +32,19 @@ class Chances(NamedTuple):
 class Family(NamedTuple):
     """`closed` families share out a cohort's fish, with a last cell for those never returned.
 
-    The dispersion of a closed family is by cohort, and that of an open one by cell.
+    The dispersion of a closed family is by cohort, and that of an open one by cell. A `conditional` family
+    shares out a cohort's returns of each period, and takes their number as given.
     """
 
     loglik: Callable[[Array, Chances, Array, Array, Cells], Array]
     closed: bool
     dispersed: bool
+    conditional: bool = False
 
     @property
     def by_cell(self) -> bool:
         """Whether the cells with no returns each count, and not only by their sum."""
-        return self.dispersed and not self.closed
+        return self.conditional or (self.dispersed and not self.closed)
 
 
 def log_rising(count: Array, step: Array) -> Array:
@@ -107,6 +109,22 @@ def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[tupl
     return _empty_cell_slopes(mean, d), (means * of_mean + mixed * of_d, mixed * of_mean + own * of_d)
 
 
+def _linear(counts: Array, chances: Chances, at_risk: Array, d: Array, cells: Cells) -> Array:
+    """The negative binomial with variance mean × (1 + d)."""
+    assert chances.every is not None
+    means, here = chances.listed * cells.of_cohorts(at_risk), cells.pick(d)
+    rising = log_rising(counts, here / jnp.where((counts > 0) & (means > 0), means, 1.0))
+    returned = xlogy(counts, means) + rising - counts * jnp.log1p(here)
+    return cells.by_cohort(returned) - at_risk * cells.every.by_cohort(chances.every * log1p_mean(d)[0])
+
+
+def _conditional(counts: Array, chances: Chances, _at_risk: Array, _: Array, cells: Cells) -> Array:
+    """A multinomial over the fisheries, for each cohort and period."""
+    assert chances.every is not None
+    total = cells.pick(chances.every.sum(1, keepdims=True))
+    return cells.by_cohort(xlogy(counts, chances.listed / jnp.where(total > 0, total, 1.0)))
+
+
 def _dirichlet_multinomial(counts: Array, chances: Chances, at_risk: Array, d: Array, cells: Cells) -> Array:
     """Dirichlet weights p/d: variance n p (1 − p)(1 + n d)/(1 + d)."""
 
@@ -124,13 +142,18 @@ FAMILIES = {
     "poisson": Family(_poisson, closed=False, dispersed=False),
     "negative_binomial": Family(_negative_binomial, closed=False, dispersed=True),
     "dirichlet_multinomial": Family(_dirichlet_multinomial, closed=True, dispersed=True),
+    "negative_binomial_linear": Family(_linear, closed=False, dispersed=True),
+    "conditional": Family(_conditional, closed=False, dispersed=False, conditional=True),
 }
 
 
 def coefficient(
     family: str, counts: Any, at_risk: Any, by_cohort: Callable, log_gamma: Callable = gammaln
 ) -> Array:
-    """The log of each cohort's combinatorial coefficient. For NumPy arrays, give their `log_gamma`."""
+    """The log of each cohort's combinatorial coefficient. For NumPy arrays, give their `log_gamma`.
+
+    A conditional family's lacks the factorial of each period's total, which the caller adds.
+    """
     total = -by_cohort(log_gamma(counts + 1))
     if FAMILIES[family].closed:
         total = total + log_gamma(at_risk + 1) - log_gamma(at_risk - by_cohort(counts) + 1)

@@ -54,15 +54,21 @@ def exposure(present: Array, rates: Array | None, cells: Cells, mixing: bool) ->
     )
 
 
-def left_after_mixing(
-    exposed: Exposure, observation: Observation, cells: Cells, released: Array, early: Array
-) -> Annotated[Array, "cohort"]:
-    """The factor on each cohort's later chances, given the `early` returns at the cells."""
+def returnable(exposed: Exposure, observation: Observation, cells: Cells) -> Array:
+    """At the cells, the share of a cohort that is alive, and that would be returned if it were caught."""
     assert exposed.alive is not None
-    returnable = cells.pick(observation.visible) * cells.pick(observation.reporting) * exposed.alive
-    early = early.astype(returnable.dtype)
-    released = jnp.where(released > 0, released, 1).astype(returnable.dtype)
-    taken = cells.by_cohort(early / jnp.where(early > 0, returnable, 1.0)) / released
+    return cells.pick(observation.visible) * cells.pick(observation.reporting) * exposed.alive
+
+
+def left_after_mixing(
+    shares: Array | None, cells: Cells, released: Array, early: Array
+) -> Annotated[Array, "cohort"]:
+    """The factor on each cohort's later chances, given the `early` returns at the cells.
+
+    `shares` are from `returnable`. Without them, the fish caught early have already left the numbers.
+    """
+    released = jnp.where(released > 0, released, 1).astype(early.dtype)
+    taken = 0.0 if shares is None else cells.by_cohort(early / jnp.where(early > 0, shares, 1.0)) / released
     unreturned = 1 - cells.by_cohort(early) / released
     return jnp.where(taken < 1, 1 - taken, 0.0) / jnp.where(unreturned > 0, unreturned, 1.0)
 

@@ -1,23 +1,23 @@
-"""The chances of return and their likelihood, on whole arrays of (cohort, fishery, period).
+"""The chances of return and their likelihood, on whole arrays of (cohort, fishery, period)."""
 
-Each cohort has a slot of its own, and each period is a step: see `following`.
-"""
-
+from collections.abc import Callable
 from typing import Annotated, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from jaxtag.core.cells import Cells
 from jaxtag.core.cohorts import Cohorts, Rates, require_axes, sizes_of
 from jaxtag.core.exponential import exponential
 from jaxtag.core.families import FAMILIES, Chances, coefficient
-from jaxtag.core.following import moved, start_numbers
 from jaxtag.core.implicit import lenient
-from jaxtag.core.lanes import stored
-from jaxtag.core.observation import Observation, chances, exposure, left_after_mixing
+from jaxtag.core.moves import MOVES, step_matrix
+from jaxtag.core.observation import left_after_mixing
+from jaxtag.core.safe import decay_mean
 from jaxtag.core.solvers import SOLVERS, feeding_from_home
 
 _Fields = TypeVar("_Fields", Rates, Cohorts)
@@ -25,7 +25,7 @@ _Fields = TypeVar("_Fields", Rates, Cohorts)
 
 @lenient()
 def return_probabilities(
-    rates: Rates, cohorts: Cohorts, *, solver: str = "expm"
+    rates: Rates, cohorts: Cohorts, *, solver: str = "expm", moves: str = "continuous"
 ) -> Annotated[Array, "cohort fishery period"]:
     """Compute the probability that a fish is returned in each cell, if it was not returned while mixing.
 
@@ -34,16 +34,20 @@ def return_probabilities(
         cohorts: The `Cohorts`, such as `model.arrays.cohorts` of a `ReturnsModel`.
         solver: "expm" for any areas. "decoupled" and the approximate "hampton1991" are for three areas, of
             which the last is never left.
+        moves: "continuous", or "start" or "end" for one step of movement at that end of each period.
 
     Returns:
         An array of shape (cohort, fishery, period). An area, layer or release period outside the arrays gives
-        NaN.
+        NaN, and so do shares of movement that sum to more than 1.
     """
-    rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
-    values = _chances(rates, cohorts, solver)
-    return values * jnp.where(_well_placed(cohorts, sizes_of(rates, cohorts)), 1.0, jnp.nan).astype(
-        values.dtype
-    )
+    rates = _as_arrays(rates)
+    with jax.ensure_compile_time_eval():  # so that known indices can be checked inside a caller's `jit`
+        cohorts = _as_arrays(cohorts)
+        sizes = sizes_of(rates, cohorts)
+    _check_method(solver, moves, sizes["area"])
+    sound = _well_placed(rates, cohorts, sizes)
+    values = _chances(rates, cohorts, sizes, solver, moves)
+    return values * jnp.where(sound, 1.0, jnp.nan).astype(values.dtype)
 
 
 @lenient()
@@ -54,6 +58,7 @@ def returns_loglik(
     solver: str = "expm",
     family: str = "multinomial",
     dispersion: Annotated[ArrayLike, "#cohort #fishery #period"] = 0.0,
+    moves: str = "continuous",
 ) -> Annotated[Array, ""]:
     """Compute the log-likelihood of the returns of tagged cohorts.
 
@@ -62,32 +67,61 @@ def returns_loglik(
         cohorts: The `Cohorts`, such as `model.arrays.cohorts` of a `ReturnsModel`.
         solver: "expm" for any areas. "decoupled" and the approximate "hampton1991" are for three areas, of
             which the last is never left.
-        family: "multinomial", "poisson", "negative_binomial" or "dirichlet_multinomial".
-        dispersion: The parameter d of the last two, as in `ReturnsModel`. It broadcasts to (cohort, fishery,
-            period) for the negative binomial, and to (cohort, 1, 1) for the Dirichlet-multinomial.
+        family: One of the families of `ReturnsModel`, such as "multinomial" or "negative_binomial".
+        dispersion: The parameter d of an overdispersed family. It broadcasts to (cohort, fishery, period) for
+            the negative binomials, and to (cohort, 1, 1) for the Dirichlet-multinomial.
+        moves: "continuous", or "start" or "end" for one step of movement at that end of each period.
 
     Returns:
         One number, which includes the combinatorial coefficient.
     """
-    rates, cohorts = _as_arrays(rates), _as_arrays(cohorts)
+    probabilities = return_probabilities(rates, cohorts, solver=solver, moves=moves)
+    return cohort_logliks(probabilities, cohorts, family=family, dispersion=dispersion).sum()
+
+
+@lenient()
+def cohort_logliks(
+    probabilities: Annotated[ArrayLike, "cohort fishery period"],
+    cohorts: Cohorts,
+    *,
+    family: str = "multinomial",
+    dispersion: Annotated[ArrayLike, "#cohort #fishery #period"] = 0.0,
+) -> Annotated[Array, "cohort"]:
+    """Compute each cohort's log-likelihood from your own probabilities of return.
+
+    Args:
+        probabilities: The probability that a released fish is returned in each cell, after reporting and
+            shedding. With mixing, it is that of a fish which was not returned early. Cells that are not
+            fitted are not read. Shape (cohort, fishery, period).
+        cohorts: The `Cohorts`, which give the counts and say which cells are fitted.
+        family: As in `returns_loglik`.
+        dispersion: As in `returns_loglik`.
+
+    Returns:
+        An array of shape (cohort,), which includes the combinatorial coefficients.
+    """
+    cohorts, probabilities = _as_arrays(cohorts), jnp.asarray(probabilities)
     if family not in FAMILIES:
         raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")
-    require_axes("dispersion", jnp.shape(dispersion), sizes_of(rates, cohorts))
-    probabilities = return_probabilities(rates, cohorts, solver=solver)
+    if probabilities.ndim != 3 or probabilities.shape != cohorts.returns.shape:
+        raise ValueError(
+            f"probabilities has the shape {probabilities.shape}, and the returns have {cohorts.returns.shape}. "
+            "Both need (cohort, fishery, period)."
+        )
+    sizes = dict(zip(("cohort", "fishery", "period"), probabilities.shape, strict=True))
+    require_axes("dispersion", jnp.shape(dispersion), sizes)
+    law, cells, dtype = FAMILIES[family], Cells(sizes["cohort"]), probabilities.dtype
     fitted, counts, at_risk = _fitted_counts(cohorts)
-    cells, dtype = Cells(len(at_risk)), probabilities.dtype
     spread = jnp.asarray(dispersion, dtype)
-    if FAMILIES[family].closed and FAMILIES[family].dispersed:
+    if law.closed and law.dispersed:
         spread = jnp.broadcast_to(spread, (len(at_risk), 1, 1)).ravel()
     every = jnp.where(fitted, probabilities, 0.0)
-    varying = FAMILIES[family].loglik(
-        counts.astype(dtype),
-        Chances(every, cells.by_cohort(every), every),
-        at_risk.astype(dtype),
-        spread,
-        cells,
-    )
-    return jnp.sum(varying + coefficient(family, counts, at_risk, cells.by_cohort).astype(dtype))
+    found = Chances(every, cells.by_cohort(every), every)
+    varying = law.loglik(counts.astype(dtype), found, at_risk.astype(dtype), spread, cells)
+    constant = coefficient(family, counts, at_risk, cells.by_cohort)
+    if law.conditional:
+        constant += gammaln(counts.sum(1) + 1).sum(1)
+    return varying + constant.astype(dtype)
 
 
 def _fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
@@ -102,55 +136,111 @@ def _fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
     return fitted, jnp.where(fitted, cohorts.returns, 0), at_risk
 
 
-def _chances(rates: Rates, cohorts: Cohorts, solver: str) -> Array:
-    sizes = sizes_of(rates, cohorts)
-    layers, areas, fisheries, periods = (sizes[axis] for axis in ("layer", "area", "fishery", "period"))
+def _check_method(solver: str, moves: str, areas: int) -> None:
     if solver not in SOLVERS:
         raise ValueError(f"solver must be one of {list(SOLVERS)}, not {solver!r}.")
+    if moves not in MOVES:
+        raise ValueError(f"moves must be one of {list(MOVES)}, not {moves!r}.")
     if solver != "expm" and areas != 3:
         raise ValueError(f"The {solver} solver is for three areas, not {areas}. Use solver='expm'.")
+    if solver != "expm" and moves != "continuous":
+        raise ValueError(f"The {solver} solver is for continuous movement. Leave out solver or moves.")
+
+
+def _chances(rates: Rates, cohorts: Cohorts, sizes: dict[str, int], solver: str, moves: str) -> Array:
+    layers, areas, fisheries, periods = (sizes[axis] for axis in ("layer", "area", "fishery", "period"))
     dtype = jnp.result_type(*jax.tree.leaves(rates), float)
     dt = jnp.asarray(cohorts.period_length, dtype)
     mortality, fishing = (_with_rank(rate, 3, dtype) * dt for rate in (rates.mortality, rates.fishing))
-    movement = _with_rank(0.0 if rates.movement is None else rates.movement, 4, dtype) * dt
-
     fishing = jnp.broadcast_to(fishing, (layers, fisheries, periods))
     cells = Cells(len(cohorts.released), fishery_area=cohorts.fishery_area)
-    identity = jnp.eye(areas, dtype=bool)[..., None]
-    movement = stored(jnp.where(identity, 0.0, movement))
-    losses = mortality + movement.sum(2)
-    totals = losses + cells.by_area(fishing, areas)
+    movement = None
+    if rates.movement is not None or solver != "expm":
+        movement = _with_rank(0.0 if rates.movement is None else rates.movement, 4, dtype)
+        movement = jnp.broadcast_to(movement, (len(movement), areas, areas, movement.shape[-1]))
+        movement = movement * dt if moves == "continuous" else movement
+
     layer = cohorts.layer if layers > 1 else None
-    fishing = _of_cohorts(fishing, layer)
-    if cohorts.mixing is not None:
-        totals = jnp.concatenate([totals, jnp.broadcast_to(losses, totals.shape)])
-        movement = jnp.concatenate([movement, movement]) if len(movement) > 1 else movement
-        layer = (0 if layer is None else layer) + layers * cohorts.mixing.astype("int32")
-        fishing = jnp.where(cohorts.mixing[:, None], 0.0, fishing)
-    survival, mean = (_of_cohorts(part, layer) for part in SOLVERS[solver](totals, movement, exponential))
-
+    reporting = _with_rank(rates.reporting, 3, dtype)
+    if rates.layer_reporting is not None:
+        reporting = reporting * _of_cohorts(_with_rank(rates.layer_reporting, 3, dtype), layer)
+    mixing = cohorts.mixing
+    own = _of_cohorts(fishing, layer)
+    own = own if mixing is None else jnp.where(mixing[:, None], 0.0, own)
     home = cohorts.release_area[:, None] == jnp.arange(areas)
-    if solver == "hampton1991":
-        mean = feeding_from_home(mean, home[..., None])
-    releases = home[:, :, None] & (cohorts.release_period[:, None, None] == jnp.arange(periods))
-    present = moved(start_numbers(releases.astype(dtype), survival), mean)
+    releases = (home[:, :, None] & (cohorts.release_period[:, None, None] == jnp.arange(periods))).astype(dtype)
+    if movement is None or moves != "continuous":
+        totals = _of_cohorts(mortality, layer) + cells.by_area(own, areas)
+        step = None if movement is None else _of_cohorts(step_matrix(movement), layer)
+        present = _in_steps(releases, totals, step, moves)
+    else:
+        totals = mortality + cells.by_area(fishing, areas)
+        if mixing is not None:  # The fish that mix are in further layers, which are not fished.
+            totals = jnp.concatenate([totals, jnp.broadcast_to(mortality, totals.shape)])
+            movement = jnp.concatenate([movement, movement]) if len(movement) > 1 else movement
+            layer = (0 if layer is None else layer) + layers * mixing.astype("int32")
+        present = _continuous(releases, totals, movement, layer, solver)
 
-    visible = _with_rank(rates.tagging_survival, 1, dtype)[:, None, None]
+    seen = reporting * _with_rank(rates.tagging_survival, 1, dtype)[:, None, None]
     if cohorts.carrying is not None:
-        visible = visible * cohorts.carrying[:, None].astype(dtype)
-    mixing = None if cohorts.mixing is None else cohorts.mixing[:, None]
-    observation = Observation(visible, _with_rank(rates.reporting, 3, dtype), fishing)
-    exposed, left = exposure(present, None, cells, mixing is not None), None
-    if mixing is not None:
-        left = left_after_mixing(exposed, observation, cells, cohorts.released, _early(cohorts))
-    return chances(exposed, observation, cells, left).listed
+        seen = seen * cohorts.carrying[:, None].astype(dtype)
+    chances = seen * own * cells.of_areas(present)
+    if mixing is None:
+        return chances
+    returnable, early = seen * present.sum(1, keepdims=True), _early(cohorts).astype(dtype)
+    return chances * left_after_mixing(returnable, cells, cohorts.released, early)[:, None, None]
+
+
+def _continuous(releases: Array, totals: Array, movement: Array, layer: Array | None, solver: str) -> Array:
+    """The mean share of each cohort in each area, from each layer's rates of death and movement per period."""
+    movement = jnp.where(jnp.eye(totals.shape[1], dtype=bool)[..., None], 0.0, movement)
+    solved = SOLVERS[solver](totals + movement.sum(2), movement, exponential)
+    survival, mean = (_of_cohorts(part, layer) for part in solved)
+    if solver == "hampton1991":
+        mean = feeding_from_home(mean, releases.sum(-1, keepdims=True) > 0)
+
+    def one_period(numbers: Array, survival: Array, mean: Array) -> tuple[Array, Array]:
+        return _moved(numbers, survival), _moved(numbers, mean)
+
+    return _followed(one_period, releases, survival, mean)
+
+
+def _in_steps(releases: Array, totals: Array, step: Array | None, moves: str) -> Array:
+    """The same, from each cohort's rates of death, where fish move only between periods or not at all."""
+
+    def one_period(numbers: Array, survival: Array, step: Array | None) -> tuple[Array, Array]:
+        numbers = _moved(numbers, step) if moves == "start" and step is not None else numbers
+        left = numbers * survival
+        return _moved(left, step) if moves == "end" and step is not None else left, numbers
+
+    return _followed(one_period, releases, jnp.exp(-totals), step) * decay_mean(totals)
+
+
+def _followed(one_period: Callable, releases: Array, *arrays: Array | None) -> Array:
+    """`one_period(numbers, *arrays)` gives the next period's numbers, and what is wanted of this period."""
+
+    def by_period(array: Array) -> Array:
+        return jnp.moveaxis(jnp.broadcast_to(array, (*array.shape[:-1], releases.shape[-1])), -1, 0)
+
+    def advance(numbers: Array, now: tuple) -> tuple[Array, Array]:
+        return one_period(numbers + now[0], *now[1:])
+
+    each = jax.tree.map(by_period, (releases, *arrays))
+    # Under `shard_map`, the first numbers must vary over the same devices as the later ones.
+    empty = jnp.zeros_like(advance(each[0][0], jax.tree.map(lambda array: array[0], each))[0])
+    return jnp.moveaxis(jax.lax.scan(advance, empty, each)[1], 0, -1)
+
+
+def _moved(numbers: Array, matrices: Array) -> Array:
+    """(cohort, area) times (#cohort, from, to)."""
+    return numbers @ matrices[0] if len(matrices) == 1 else (numbers[:, :, None] * matrices).sum(1)
 
 
 def _as_arrays(fields: _Fields) -> _Fields:
     return jax.tree.map(jnp.asarray, fields, is_leaf=lambda field: isinstance(field, list))
 
 
-def _well_placed(cohorts: Cohorts, sizes: dict[str, int]) -> Array:
+def _well_placed(rates: Rates, cohorts: Cohorts, sizes: dict[str, int]) -> Array:
     """False if an index points outside the rates, where JAX would quietly use another entry."""
     counted = cohorts.returns > 0 if cohorts.fitted is None else (cohorts.returns > 0) & (cohorts.fitted != 0)
     matters = counted.any((1, 2)) | ((cohorts.released > 0) & (cohorts.release_period < 0))
@@ -158,11 +248,12 @@ def _well_placed(cohorts: Cohorts, sizes: dict[str, int]) -> Array:
         (cohorts.release_area, sizes["area"]),
         (cohorts.fishery_area, sizes["area"]),
         (cohorts.layer if sizes["layer"] > 1 else None, sizes["layer"]),
-        (jnp.where(matters, cohorts.release_period, 0), sizes["period"]),
+        (cohorts.release_period * matters, sizes["period"]),
     ]
-    return jnp.stack(
-        [((index >= 0) & (index < size)).all() for index, size in indices if index is not None]
-    ).all()
+    sound = [((index >= 0) & (index < size)).all() for index, size in indices if index is not None]
+    if rates.movement is None and cohorts.fishery_area is not None:  # An area to spare is a misplaced age.
+        sound.append(jnp.maximum(cohorts.fishery_area.max(), cohorts.release_area.max()) == sizes["area"] - 1)
+    return jnp.stack(sound).all()
 
 
 def _with_rank(value: ArrayLike, rank: int, dtype: jnp.dtype) -> Array:
@@ -172,12 +263,12 @@ def _with_rank(value: ArrayLike, rank: int, dtype: jnp.dtype) -> Array:
 
 def _of_cohorts(values: Array, layer: Array | None) -> Array:
     """(layer, ..., period) to (cohort, ..., period), or left to broadcast if there is one layer."""
-    if layer is None:
+    if layer is None or len(values) == 1:
         return values
     index = jnp.expand_dims(layer, range(1, values.ndim - 1))
     if len(values) == 2:
         return jnp.where(index == 0, values[:1], values[1:])
-    picked = jnp.moveaxis(values, -1, 1)[layer, jnp.arange(values.shape[-1])]
+    picked = jnp.moveaxis(values, -1, 1)[layer, np.arange(values.shape[-1])]
     return jnp.moveaxis(picked, 1, -1)
 
 

@@ -57,7 +57,7 @@ def entries_of(options: Mapping[str, Any], labels: Iterable[Label]) -> dict[str,
 def as_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments, safe from later changes to the user's own lists and dicts."""
     return {
-        name: copy.copy(value) if isinstance(value, dict | list | pd.Series) else value
+        name: copy.copy(value) if isinstance(value, dict | list | pd.Series | pd.DataFrame) else value
         for name, value in arguments.items()
     }
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from jaxtag.models.growth import Growth
 from jaxtag.models.retention import Retention
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import Result, Results, SeparateFits
@@ -92,7 +93,7 @@ class _Script:
         if isinstance(value, list | tuple):
             items = ", ".join(self._value(item, wanted) for item in value)
             return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
-        return f"jaxtag.{value!r}" if isinstance(value, Retention) else repr(value)
+        return f"jaxtag.{value!r}" if isinstance(value, Retention | Growth) else repr(value)
 
 
 def _same(value: Any, default: Any) -> bool:

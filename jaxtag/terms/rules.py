@@ -1,4 +1,4 @@
-"""The one rule for every parameter: "estimate", a number, columns, or a formula."""
+"""The one rule for every parameter: "estimate", a number, columns, a formula, or a table."""
 
 import itertools
 import math
@@ -19,10 +19,11 @@ from jaxtag.problem.parameters import Held, Label, Parameters, firmness
 from jaxtag.terms.formulas import Design, formula_columns, is_formula
 from jaxtag.terms.grid import Grid, as_labels, label
 from jaxtag.terms.random import Levels, split_formula
+from jaxtag.terms.value_tables import ValueTable, key_columns
 from jaxtag.util.arguments import is_number
 from jaxtag.util.limits import MAX_PARAMETERS, within
 
-Value = float | str | Sequence[str]
+Value = float | str | Sequence[str] | pd.DataFrame
 
 _LINKS: dict[str, tuple[Callable, Callable]] = {
     "log": (np.log, jnp.exp),
@@ -100,6 +101,8 @@ def columns_of(keyword: str, value: Any) -> list[str]:
     """The columns that a parameter's value names."""
     if is_number(value) or (isinstance(value, str) and value == "estimate"):
         return []
+    if isinstance(value, pd.DataFrame):
+        return key_columns(keyword, value)
     if is_formula(value):
         fixed, random = split_formula(value)
         return list(
@@ -135,6 +138,7 @@ class Rule:
         self.keyword, self.value, self.columns = keyword, value, columns_of(keyword, value)
         self._range, self._grid, self.basis = allowed, grid, Basis()
         self.random: list[Levels] = []
+        self.table: ValueTable | None = None
         frame, _ = grid.frame(self.columns, keyword)
         if self.columns and frame.empty:
             raise DataError(
@@ -156,6 +160,10 @@ class Rule:
             self.labels += [Label(keyword, term=f"sd({term.name})") for term in terms]
         elif link is not None:
             raise DataError(f"link names {keyword}, which has no formula. Give one, or leave the link out.")
+        elif isinstance(value, pd.DataFrame):
+            self.table = ValueTable(keyword, value, allowed.lower, allowed.upper, frame)
+            self.levels = pd.DataFrame({"group": (groups := self.table.groups or [])})
+            kind, self.labels = "columns" if groups else "known", [Label(keyword, (name,)) for name in groups]
         elif self.columns:
             levels = frame.drop_duplicates()
             advice = "Choose a column with fewer levels, or use a formula."
@@ -186,11 +194,13 @@ class Rule:
         return self._array(None, np.asarray)
 
     def _array(self, grid: Grid | None, recast: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        if self.term.kind in ("known", "estimate"):
+        if self.term.kind in ("known", "estimate") and self.table is None:
             return np.array(self.value if self.term.kind == "known" else 0.0, float)
         grid = grid or self._grid
         present = [name for name in self.columns if name not in self.group_columns or grid.has(name)]
         frame, rows = grid.frame(present, self.keyword)
+        if self.table is not None:
+            return self.table.entries(frame)[rows]
         if self.term.kind == "formula":
             advice = "Use fewer terms, or columns that vary less."
             within(
@@ -295,6 +305,9 @@ class Rule:
         return list(dict.fromkeys([*self._design.level_columns, *walks]))
 
     def in_words(self) -> str:
+        if self.table is not None:
+            how = "estimated for the groups of a table" if self.names else "taken from a table"
+            return f"{self.keyword} {how}, by {' and '.join(self.columns)}"
         if self.term.kind == "formula":
             return f"{self.keyword} {str(self.value).strip()} ({self.term.link} link)"
         if self.term.kind == "columns":

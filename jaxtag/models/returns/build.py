@@ -6,31 +6,41 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxtag.core.families import FAMILIES, Family, coefficient
-from jaxtag.core.solvers import SOLVERS
-from jaxtag.errors import one_of
 from jaxtag.inference.marginal import integrated
-from jaxtag.models.returns import checks, predictions, samplers, starts, tables
-from jaxtag.models.returns.grids import Grids
-from jaxtag.models.returns.layout import EVERY_CELL, CellLayout
+from jaxtag.models.growth import Growth
+from jaxtag.models.returns import checks, impossible, predictions, samplers, starts, tables
+from jaxtag.models.returns.grids import Grids, first_releases, sizes
+from jaxtag.models.returns.lags import Lags
+from jaxtag.models.returns.layout import EVERY_CELL
 from jaxtag.models.returns.likelihood import JointKernel, ReturnsKernel
+from jaxtag.models.returns.options import (
+    SELECTIVITY,
+    Options,
+    check_choices,
+    follow_up,
+    require_meaning,
+    settled,
+    stepwise_reasons,
+)
+from jaxtag.models.returns.pooling import Pooling, pooled, shared_columns
 from jaxtag.models.returns.retention import lay_out_shedding
+from jaxtag.models.returns.seeding import COUNTS, read_seeding, seeding_data
+from jaxtag.models.returns.stepwise import StepwiseKernel
 from jaxtag.models.returns.structure import ReturnsProblem, Structure, released_count
 from jaxtag.models.shedding.build import is_separable
 from jaxtag.models.variants import as_given, how_read
 from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Label, Parameters, RandomEffects, held_keys
 from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
-from jaxtag.tables import Source, read_programme
+from jaxtag.tables import Programme, Source, read_programme
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.rules import CHANCE, RATE, Value, columns_of, make_rules
 
 _OF_MATRICES, _OF_CELLS = ("mortality", "catchability", "movement"), ("reporting", "dispersion")
 _TABLES = ("releases", "returns", "effort")
 _READING = ("columns", "on_bad", "dayfirst", "decimal", "encoding")
-_TIMING = ("mixing", "max_periods", "last_period", "period_length")
 
 
 def build(
@@ -41,18 +51,18 @@ def build(
     mortality: Value = "estimate",
     catchability: Value = "fishery",
     movement: Value = "route",
-    reporting: Value = 1,
-    tagging_survival: Value = 1,
+    reporting: Value | None = None,
+    tagging_survival: Value | None = None,
     dispersion: Value | None = None,
     shedding: Any = None,
     tags: int | str = 2,
     routes: Sequence[tuple[str, str]] | None = None,
     solver: str = "expm",
     family: str = "multinomial",
-    mixing: int = 0,
+    mixing: int | None = None,
     max_periods: int | None = None,
     last_period: int | None = None,
-    period_length: float = 1.0,
+    period_length: float | Mapping[int, float] = 1.0,
     max_age: int | None = None,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, str] | None = None,
@@ -62,113 +72,149 @@ def build(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    mixing_rule: str = "proportional",
+    pool_late: bool = False,
+    moves: str = "continuous",
+    growth: Growth | None = None,
+    selectivity: str | None = None,
+    selectivity_50: Value | None = None,
+    selectivity_95: Value | None = None,
+    seeding: Source | None = None,
 ) -> ReturnsProblem:
     """The arguments are those of `ReturnsModel`, with records in place of shedding models and their fits."""
     options = as_given(locals())
-    one_of("solver", solver, SOLVERS)
-    one_of("family", family, FAMILIES)
+    check_choices(options)
     sources, reading = ({name: options.pop(name) for name in names} for names in (_TABLES, _READING))
-    programme = read_programme(releases, returns, effort, period_length=period_length, **reading)
-    timing = [options[name] for name in _TIMING]
-    cells = CellLayout(programme, routes, solver, *timing)
-    options["routes"] = None if routes is None else list(cells.routes)
-    checks.require_consistent(options, programme)
+    law = FAMILIES[family]
+    programme = read_programme(
+        releases, returns, effort, period_length=period_length, whole=law.closed, **reading
+    )
+    if seeding is not None:
+        sources["seeding"], options["seeding"] = seeding, read_seeding(seeding, decimal, encoding)
     spec = Spec("ReturnsModel", build, options, how_read(sources, reading))
-    problem = _laid_out(spec, cells)
-    separable = functools.partial(_is_separable, programme.releases)
-    faults = checks.impossible_returns(problem)
-    kept = faults.settle(on_bad)
-    if not faults.bad.any():
-        return integrated(problem, separable)
-    # An absent row would mean that none came back, so the cell is left blank.
-    blanked = programme.returns.assign(returns=programme.returns["returns"].mask(faults.bad))
-    blanked.attrs = kept.attrs
-    cells = CellLayout(replace(programme, returns=blanked), routes, solver, *timing)
-    return integrated(_laid_out(spec, cells), separable)
+    problem = _laid_out(spec, programme)
+    possible = impossible.possible_part(problem, on_bad)
+    problem = problem if possible is None else _laid_out(spec, possible)
+    return integrated(problem, functools.partial(_is_separable, programme))
 
 
-def _is_separable(releases: pd.DataFrame, label: Label, effects: RandomEffects) -> bool:
+def _is_separable(programme: Programme, label: Label, effects: RandomEffects) -> bool:
     """Cohorts are independent, so a term is separable if each cohort is of one group."""
     if label.component:
         return is_separable(label, effects)
-    return set(map(fold, effects.columns)) <= {"cohort", *map(fold, releases)} - {"age"}
+    releases = programme.releases
+    whole = [*shared_columns(programme), *["cohort"] * ("cohort" not in releases)]
+    return set(map(fold, effects.columns)) <= set(map(fold, whole)) - {"age"}
 
 
-def _laid_out(spec: Spec, cells: CellLayout) -> ReturnsProblem:
-    options, family = spec.options, FAMILIES[spec.options["family"]]
-    structure = _structure(options, cells, family)
-    steps, rules, shedding = structure.steps, structure.rules, structure.shedding
-    data: dict[str, Any] = (
-        steps.arrays() | cells.counts() | {key: rule.array() for key, rule in rules.items()}
-    )
-    data |= {
-        "released": cells.released,
-        "carrying": np.where(steps.spell < 0, 0.0, shedding.carrying[steps.spell]),
-        "known_reporting": cells.stated_reporting()[:, steps.period] * steps.observed,
-        "weight": np.ones(cells.shape[0]),
-    }
-    parts, joint = starts.started(structure, options["fixed"], family), []
-    for part in shedding.joint:
+def _laid_out(spec: Spec, programme: Programme) -> ReturnsProblem:
+    options, family = settled(spec.options, programme), FAMILIES[spec.options["family"]]
+    reasons = stepwise_reasons(options, programme)
+    pooling = pooled(programme, options["routes"], options["solver"], follow_up(options), dense=bool(reasons))
+    require_meaning(options, pooling, reasons)
+    if options["routes"] is not None:
+        spec = replace(spec, options={**spec.options, "routes": list(pooling.detail.routes)})
+    structure = _structure(options, pooling, family, stepwise=bool(reasons))
+    data, rules = _data(options, structure), structure.rules
+    parts, joint = starts.started(structure, options, family), []
+    for part in structure.shedding.joint:
         first, own = sum(len(each.names) for each in parts), part.problem.parameters
         joint.append(JointKernel(part.name, part.problem.kernel, first, len(own.names)))
         parts.append(own.within(part.name))
         data.setdefault("joint", {})[part.name] = part.problem.data
         data.setdefault("joint_slots", {})[part.name] = part.in_slots
-    terms = tuple(rule.term for rule in rules.values())
-    kernel = ReturnsKernel(options["solver"], options["family"], terms, tuple(joint))
+    common = (options["solver"], options["family"], tuple(rule.term for rule in rules.values()), tuple(joint))
+    own = {name: options[name] for name in ("moves", "selectivity", "mixing_rule")}
+    kernel = StepwiseKernel(*common, **own) if reasons else ReturnsKernel(*common)
     parameters = Parameters.joined(parts).constrained(options["fixed"], options["priors"])
-    areas, fisheries = len(cells.areas), len(cells.fisheries)
-    size = max(
-        steps.spell.size * (areas if cells.sparse and not family.by_cell else max(areas, fisheries)),
-        steps.observed.size,
-        areas**2 * len(steps.of_matrix),
-        data["returns"].size,
-        *(part.problem.size for part in shedding.joint),
-    )
-    return Problem(
-        replace(spec, keywords=tuple(rules)), parameters, kernel, int(size), data, structure, _CAPABILITIES
+    spec = replace(spec, keywords=tuple(keyword for keyword in rules if keyword in options))
+    size = max(_size(structure, family), data["returns"].size)
+    return Problem(spec, parameters, kernel, size, data, structure, _CAPABILITIES)
+
+
+def _size(structure: Structure, family: Family) -> int:
+    layout, steps = structure.detail, structure.steps
+    areas, fisheries = len(layout.areas), len(layout.fisheries)
+    return int(
+        max(
+            steps.spell.size * (areas if layout.sparse and not family.by_cell else max(areas, fisheries)),
+            steps.observed.size,
+            areas**2 * len(steps.of_matrix),
+            *(part.problem.size for part in structure.shedding.joint),
+        )
     )
 
 
-def _structure(options: Mapping[str, Any], cells: CellLayout, family: Family) -> Structure:
+def _data(options: Options, structure: Structure) -> dict[str, Any]:
+    cells, steps, rules = structure.cells, structure.steps, structure.rules
+    data: dict[str, Any] = steps.arrays() | cells.counts() | {key: rule.array() for key, rule in rules.items()}
+    data |= {"released": cells.released, "carrying": structure.shedding.in_slots}
+    data["weight"] = np.ones(cells.shape[0])
+    if options["seeding"] is not None:
+        data["seeding"] = seeding_data(options["seeding"], rules["reporting"])
+    if not isinstance(steps, Lags):
+        return data
+    if "movement" in rules:
+        # Where no fish is, a term has the value of its first level, and such shares could sum to over 1.
+        grid = structure.grids["movement"]
+        timed = grid.frame(rules["movement"].columns, "movement")[1].shape[-1] > 1
+        data["routes"] = grid.live if timed else grid.live.any(-1, keepdims=True)
+    if options["selectivity"] is not None:
+        data["size"] = steps.by_lag(sizes(structure.detail, options["growth"], options["max_age"])[steps.of_step])
+    if "dispersion" in rules:
+        fishery, step = steps.first_members()
+        data |= {"first_fishery": fishery, "first_step": step.take(data["spell"], mode="clip")}
+        data["first_release"] = first_releases(structure.pooling)
+    return data
+
+
+def _structure(options: Options, pooling: Pooling, family: Family, stepwise: bool) -> Structure:
+    cells = pooling.cells
     if family.by_cell:
         cells.require_room(int(cells.followed.sum()) * len(cells.fisheries), EVERY_CELL)
-    dispersion = "estimate" if options["dispersion"] is None else options["dispersion"]
-    values = {**options, "dispersion": dispersion if family.by_cell else 0}
+    values = {**options, "dispersion": options["dispersion"] if family.by_cell else 0}
     of_matrices, of_cells = (
         [name for key in keys for name in columns_of(key, values[key])] for keys in (_OF_MATRICES, _OF_CELLS)
     )
-    grids = Grids(cells, of_matrices, of_cells, options["max_age"])
+    grids = Grids(pooling, of_matrices, of_cells, options["max_age"], options["growth"], stepwise)
     specifications = {
         "mortality": (options["mortality"], RATE, grids.mortality()),
         "catchability": (options["catchability"], RATE, grids.catchability()),
-        "movement": (options["movement"], RATE, grids.movement()),
-        "reporting": (options["reporting"], CHANCE, grids.cells(early=True)),
+        "movement": (options["movement"], RATE if options["moves"] == "continuous" else CHANCE, grids.movement()),
+        "reporting": (options["reporting"], CHANCE, grids.cells(early=options["mixing_rule"] != "unadjusted")),
         "tagging_survival": (options["tagging_survival"], CHANCE, grids.cohorts()),
     }
     if not specifications["movement"][2].live.any():
         del specifications["movement"]
+    if options["selectivity"] is not None:
+        grid = grids.selectivity()
+        specifications |= {keyword: (options[keyword], RATE, grid) for keyword in SELECTIVITY}
+    if pooling.detail.unknown.any() and (grid := grids.unknown_effort()).live.any():
+        specifications["effort"] = (["fishery", "period"], RATE, grid)
     if family.dispersed:
-        specifications["dispersion"] = (
-            dispersion,
-            RATE,
-            grids.cohorts() if family.closed else grids.cells(early=False),
-        )
+        grid = grids.of_sums(family.closed, columns_of("dispersion", options["dispersion"]))
+        specifications["dispersion"] = (options["dispersion"], RATE, grid)
     held = held_keys(options)
     return Structure(
-        cells,
+        pooling,
         grids.steps,
         make_rules(specifications, options["link"], held),
         {keyword: grid for keyword, (_, _, grid) in specifications.items()},
-        lay_out_shedding(options["shedding"], options["tags"], cells, grids.steps, held),
+        lay_out_shedding(options["shedding"], options["tags"], pooling.detail, grids.steps, held),
     )
 
 
 def _constant(problem: ReturnsProblem, data: Data) -> Any:
-    cells = problem.layout.cells
+    cells, family, log_gamma = problem.layout.cells, problem.kernel.family, samplers.log_gamma
     counts, by_cohort = cells.later_counts(data)
-    each = coefficient(problem.kernel.family, counts, cells.at_risk(data), by_cohort, samplers.log_gamma)
-    return (data["weight"] * each).sum(-1)
+    each = coefficient(family, counts, cells.at_risk(data), by_cohort, log_gamma)
+    if FAMILIES[family].conditional:
+        each = each + cells.by_cohort(log_gamma(cells.later_totals(data) + 1))
+    total = (data["weight"] * each).sum(-1)
+    if "seeding" not in data:
+        return total
+    seeded, returned = (data["seeding"][name] for name in COUNTS)
+    return total + (log_gamma(seeded + 1) - log_gamma(returned + 1) - log_gamma(seeded - returned + 1)).sum(-1)
 
 
 _CAPABILITIES = Capabilities(

@@ -1,113 +1,26 @@
-"""Returns that a model calls impossible, and doubts about its fit that only the model can see."""
-
-from collections.abc import Mapping
-from typing import Any
+"""Doubts about a returns model's fit that only the model can see."""
 
 import numpy as np
 
-from jaxtag.core.families import FAMILIES
-from jaxtag.errors import DataError, Message, cure
+from jaxtag.errors import Message, cure
 from jaxtag.inference.diagnostics import warnings_of
-from jaxtag.models.returns.expected import Seen
-from jaxtag.models.returns.layout import CellLayout, reachable
-from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems, released_count
+from jaxtag.models.returns.expected import Seen, strained
+from jaxtag.models.returns.impossible import ceiling
+from jaxtag.models.returns.layout import CellLayout
+from jaxtag.models.returns.options import BY_COHORT, CHANCES, from_column
+from jaxtag.models.returns.stepwise import SOLVED
+from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems, open_cells, released_count
 from jaxtag.models.shedding import checks as shedding_checks
 from jaxtag.models.size_checks import too_many_parameters
-from jaxtag.problem.parameters import Parameters
 from jaxtag.problem.result import Result
-from jaxtag.tables import Faults, Programme, provenance
+from jaxtag.tables import provenance
 from jaxtag.tables.source.faults import plural
-from jaxtag.terms.rules import Rule
-from jaxtag.util.arguments import is_number, require_whole
+from jaxtag.util.arguments import is_number
 
-CHANCES = ("reporting", "tagging_survival")
 _HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth
 _FLEETING = 100  # a rate of movement per period, far past what returns by period can measure
 _BEYOND_CHANCE = 4  # standard deviations
 _ABRUPT = 10  # so many returns in one period are not followed by none at all
-
-
-def require_consistent(options: Mapping[str, Any], programme: Programme) -> None:
-    """Refuse options that contradict each other or the tables, where one would have to be ignored."""
-    family, reporting, tags = options["family"], options["reporting"], str(options["tags"]).upper()
-    if options["dispersion"] is not None and not FAMILIES[family].dispersed:
-        raise DataError(
-            f"The {family} family has no dispersion. Leave it out, or use "
-            + cure("family", "negative_binomial")
-            + "."
-        )
-    effort, releases = programme.effort, programme.releases
-    if effort is not None and "reporting" in effort and not (is_number(reporting) and reporting == 1):
-        raise DataError(
-            f"{provenance(effort).source} has a column of reporting rates, so the model cannot set reporting "
-            "too. Remove the column, or leave the option out."
-        )
-    if "tags" in releases and tags != "2" and (releases["tags"] != tags).any():
-        raise DataError(
-            cure("tags", options["tags"])
-            + f" disagrees with the column of tags in {provenance(releases).source}. "
-            "Remove the column, or leave the option out."
-        )
-    if options["max_age"] is not None:
-        require_whole("max_age", options["max_age"], 0)
-    for keyword in CHANCES:
-        priors = options["priors"] if hasattr(options["priors"], "keys") else ()
-        if keyword in priors and is_number(options[keyword]):
-            raise DataError(
-                cure("priors")
-                + f" names {keyword!r}, which is taken as {options[keyword]:g}. To estimate it under "
-                f"that prior, add " + cure(keyword, "estimate") + "."
-            )
-
-
-def ceiling(rule: Rule, table: Parameters) -> np.ndarray:
-    """The largest value that a keyword can take in each cell of its grid."""
-    return np.asarray(np.minimum(rule.span(table.lower, table.upper)[1], rule.term.range.upper))
-
-
-def impossible_returns(problem: ReturnsProblem) -> Faults:
-    """The rows of the returns that no parameter values could explain."""
-    layout, steps = problem.layout.cells, problem.layout.steps
-    most = {keyword: ceiling(rule, problem.parameters) for keyword, rule in problem.layout.rules.items()}
-    table, (spell, fishery) = layout.programme.returns, layout.cell_of_return
-    cohort, period = layout.cohort[spell], layout.period[spell]
-    faults = Faults(table)
-    some, early = layout.used_returns & (table["returns"].to_numpy() > 0), layout.mixing[spell]
-
-    def add(mask: np.ndarray, fault: str, advice: str) -> None:
-        faults.add(some & mask & ~faults.bad, "returns", fault, advice, values=table["returns"].to_numpy())
-
-    advice = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
-    add(~early & (layout.effort[fishery, period] == 0), "the fishery has no effort in that period", advice)
-    if layout.programme.effort is not None and "reporting" in layout.programme.effort:
-        fault = "the effort table has no row, and so no reporting rate, for that fishery and period"
-        add(layout.effort_row[fishery, period] < 0, fault, "Add the row.")
-
-    ends = (layout.release_area[cohort], layout.fishery_area[fishery])
-    add(
-        ~reachable(layout.linked)[ends],
-        "no route leads there from the release area",
-        "Add one to " + cure("routes") + ".",
-    )
-    if "movement" in most:
-        moving = (problem.layout.grids["movement"].live & (most["movement"] > 0)).any(-1)
-        add(~reachable(moving)[ends], "movement is fixed at 0 on every way there", "Estimate it on one.")
-
-    unfished = np.broadcast_to(most["catchability"] == 0, problem.layout.grids["catchability"].live.shape)
-    unfished = unfished[fishery, steps.matrix[steps.step[spell]]]
-    add(~early & unfished, "catchability is fixed at 0 there", "Estimate it, or give a value above 0.")
-
-    seen = problem.layout.seen(most)
-    advice = "Give reporting, tagging survival and tag retention above 0."
-    add(seen.at(spell, fishery) == 0, "no fish caught there could be returned", advice)
-    overdrawn = (layout.taken_early(seen.at(layout.spell, layout.fishery)) >= 1) & layout.returned_later
-    add(
-        early & overdrawn[cohort],
-        "after correction for reporting and lost tags, the returns while mixing stand for the whole cohort, "
-        "yet more came back later",
-        "Check the reporting rate, pool small cohorts, or shorten mixing.",
-    )
-    return faults
 
 
 def before_fitting(problem: ReturnsProblem) -> list[str]:
@@ -139,7 +52,7 @@ def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
             + "."
         )
     if problem.spec.options["last_period"] is None:
-        found.append(_outlasting(layout))
+        found.append(_outlasting(problem.layout.detail))
     unseen = (layout.active & layout.mixing)[layout.blank // len(layout.fisheries)]
     if unseen.any():
         found.append(
@@ -151,7 +64,8 @@ def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
         )
     seen = problem.layout.seen({key: problem.layout.rules[key].span(point, point)[0] for key in CHANCES})
     found += [_too_many(problem, seen), _heavy_mixing(problem, seen), _emptied(problem, point)]
-    found.append(_too_fast(problem, point))
+    found += [_too_fast(problem, point), _unsolved(problem, point), _unreported(problem), _ratio(problem)]
+    found += _overridden(problem)
     for place, part in joint_problems(problem):
         found += [f"{place.name}: " + text for text in shedding_checks.cautions(part, place.own(point))]
     return [text for text in found if text]
@@ -164,7 +78,7 @@ def meets_floor(problem: ReturnsProblem, point: np.ndarray) -> bool:
 def _shared(problem: ReturnsProblem, keyword: str, unit: str) -> str:
     """Columns replace the default, so `catchability="period"` quietly gives all fisheries one value."""
     rule = problem.layout.rules.get(keyword)
-    if rule is None or not rule.columns:
+    if rule is None or not rule.columns or rule.table is not None:
         return ""
     grid = problem.layout.grids[keyword]
     names = [grid.find(name, keyword) for name in rule.columns]
@@ -208,7 +122,7 @@ def _too_many(problem: ReturnsProblem, seen: Seen) -> str:
     """The likelihood has a maximum even where the returns stand for far more fish than were released."""
     layout, data = problem.layout.cells, problem.data
     spell, fishery, counts = layout.listed(data)
-    chance = seen.at(spell, fishery)
+    chance = problem.layout.pooling.highest(seen.at, spell, fishery)
     each = np.divide(1, chance, out=np.zeros(len(chance)), where=chance > 0)
     fish, variance = (layout.by_cohort(counts * each**power, spell) for power in (1, 2))
     excess = fish - data["released"]
@@ -233,15 +147,17 @@ def _heavy_mixing(problem: ReturnsProblem, seen: Seen) -> str:
     """Early catches leave every area in proportion, which is true only while they are few."""
     layout = problem.layout.cells
     released = layout.released * layout.in_play
-    if not (problem.spec.options["mixing"] and released.any()):
+    if not (problem.spec.options["mixing_rule"] == "proportional" and layout.early.any() and released.any()):
         return ""
-    share = layout.taken_early(seen.at(layout.spell, layout.fishery)) @ released / released.sum()
+    chance = problem.layout.pooling.highest(seen.at, layout.spell, layout.fishery)
+    share = layout.taken_early(chance) @ released / released.sum()
     if not share > _HEAVY:
         return ""
     return (
         f"The returns while mixing stand for {share:.0%} of the fish released. The rule that removes them "
-        "suits a small share, and at this one the rates may be out by a tenth or more. Shorten "
-        "mixing if you can, and check the bias with simulate_fish."
+        "suits a small share, and at this one the rates may be out by a tenth or more. Use "
+        + cure("mixing_rule", "exact")
+        + ", or shorten mixing if you can."
     )
 
 
@@ -250,10 +166,10 @@ def _emptied(problem: ReturnsProblem, point: np.ndarray) -> str:
     layout = problem.layout.cells
     spell, _, counts = layout.listed(problem.data)
     early, later = (layout.by_cohort(counts * mask[spell], spell) for mask in (layout.mixing, layout.counted))
-    suspect = (early > 0) & (later == 0) & (problem.layout.steps.open_cells() > 0)
+    suspect = (early > 0) & (later == 0)
     if not suspect.any():
         return ""
-    emptied = suspect & (
+    emptied = suspect & (open_cells(problem) > 0) & (
         layout.by_cohort(expected_at(problem, point).totals()) * problem.layout.cells.at_risk(problem.data)
         == 0
     )
@@ -266,7 +182,7 @@ def _emptied(problem: ReturnsProblem, point: np.ndarray) -> str:
 
 
 def _too_fast(problem: ReturnsProblem, point: np.ndarray) -> str:
-    rule, layout = problem.layout.rules.get("movement"), problem.layout.cells
+    rule, layout = problem.layout.rules.get("movement"), problem.layout.detail
     if rule is None or not set(rule.names) & set(problem.parameters.estimated_names):
         return ""
     fast = (rule.span(point, point)[0] * layout.period_length > _FLEETING) & problem.layout.grids[
@@ -279,3 +195,65 @@ def _too_fast(problem: ReturnsProblem, point: np.ndarray) -> str:
         f"Fish take {', '.join(routes)} within a hundredth of a period, which these returns cannot measure. "
         "Pool those areas, or give their movement a known value or a prior."
     )
+
+
+def _unsolved(problem: ReturnsProblem, point: np.ndarray) -> str:
+    layout, rule = problem.layout.cells, problem.spec.options["mixing_rule"]
+    if not (rule in SOLVED and layout.early.any() and (over := strained(problem.kernel, point, problem.data)).any()):
+        return ""
+    other = "unadjusted" if rule == "exact" else "proportional"
+    return (
+        f"No fishing could give the returns while mixing of {_cohorts(layout, over)}: at the estimates, they "
+        "stand for more fish than were there to be caught. All the fish there are taken as caught, and the "
+        "rest stay in their cohorts. Check the reporting rate, pool small cohorts, or use "
+        + cure("mixing_rule", other)
+        + "."
+    )
+
+
+def _unreported(problem: ReturnsProblem) -> str:
+    """A fishery that returns no tags only adds to the deaths."""
+    structure, estimated = problem.layout, set(problem.parameters.estimated_names)
+    reporting = structure.detail.stated_reporting()[:, structure.steps.period]
+    reporting = reporting * ceiling(structure.rules["reporting"], problem.parameters) * structure.steps.exposed
+    silent = [
+        name
+        for name, reports in zip(structure.detail.fisheries, reporting.any(1), strict=True)
+        if not reports and f"catchability[{name}]" in estimated
+    ]
+    if not silent:
+        return ""
+    return (
+        f"No tags can be returned from {', '.join(silent[:8])}{', ...' * (len(silent) > 8)}, so the returns "
+        "can hardly tell fishing there from natural mortality. Give the catchability a known value, as in "
+        + cure("fixed", {f"catchability[{silent[0]}]": "VALUE"}, f"fixed={{'catchability[{silent[0]}]': VALUE}}")
+        + "."
+    )
+
+
+def _ratio(problem: ReturnsProblem) -> str:
+    """The assessments state overdispersion as variance/mean, which is just over 1 for the Poisson."""
+    given = problem.spec.options["dispersion"]
+    if not (problem.kernel.family == "negative_binomial" and is_number(given) and given > 1):
+        return ""
+    return (
+        f"The variance is taken as mean + {given:g} × mean². If {given:g} is a ratio of variance to mean, as "
+        "in Stock Synthesis and MULTIFAN-CL, use "
+        + cure("family", "negative_binomial_linear")
+        + " with "
+        + cure("dispersion", round(given - 1, 10))
+        + "."
+    )
+
+
+def _overridden(problem: ReturnsProblem) -> list[str]:
+    """The releases' columns of known values that a keyword takes the place of."""
+    releases, options = problem.layout.detail.programme.releases, problem.spec.options
+    used = {name for rule in problem.layout.rules.values() for name in rule.columns}
+    return [
+        f"The column {keyword!r} of {provenance(releases).source} is not used, because "
+        + cure(keyword)
+        + " is given. To take the column's values as known, leave that option out."
+        for keyword in BY_COHORT
+        if keyword in releases and keyword not in used and not from_column(options, releases, keyword)
+    ]

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtag.core.catch_equation import STRAINED
 from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.likelihood import ReturnsKernel
-from jaxtag.models.returns.steps import Steps
+from jaxtag.models.returns.steps import Placing, Steps
+from jaxtag.models.returns.stepwise import StepwiseKernel
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.likelihood import Data
 
@@ -21,6 +23,10 @@ class Seen(NamedTuple):
 
     def at(self, spell: np.ndarray, fishery: np.ndarray) -> np.ndarray:
         return self.visible[spell] * self.reporting[fishery, self.step[spell]]
+
+    def while_mixing(self, rule: str) -> "Seen":
+        """What this mixing rule divides the early returns by."""
+        return self._replace(reporting=np.ones_like(self.reporting)) if rule == "unadjusted" else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +59,10 @@ class Expected:
 
 
 def expected(
-    kernel: ReturnsKernel, layout: CellLayout, steps: Steps, point: np.ndarray, data: Data
+    kernel: ReturnsKernel, layout: CellLayout, steps: Placing, point: np.ndarray, data: Data
 ) -> Expected:
+    if not isinstance(steps, Steps):
+        return _in_cells(kernel, layout, point, data)
     visible, rate, dispersion = run(ReturnsKernel.factors, (kernel,), point, data)
     visible = visible[steps.place // visible.shape[-1], :, steps.step] * layout.active[:, None]
     rate = np.broadcast_to(rate, steps.observed.shape).T
@@ -63,3 +71,19 @@ def expected(
     else:
         dispersion, owner = np.broadcast_to(dispersion, rate.T.shape).T, steps.step
     return Expected(visible, rate, steps.step, layout.fishery_area, dispersion, owner)
+
+
+def strained(kernel: ReturnsKernel, point: np.ndarray, data: Data) -> np.ndarray:
+    """The cohorts whose returns while mixing no fishing mortality could give."""
+    return run(StepwiseKernel.in_cells, (kernel,), point, data)[2] > STRAINED
+
+
+def _in_cells(kernel: ReturnsKernel, layout: CellLayout, point: np.ndarray, data: Data) -> Expected:
+    """A stepwise kernel's chances have no factors, so each fishery serves as an area of its own."""
+    chances, dispersion, _ = run(StepwiseKernel.in_cells, (kernel,), point, data)
+    lag, fisheries = np.clip(layout.elapsed, 0, chances.shape[-1] - 1), chances.shape[1]
+    if dispersion.ndim == 1:
+        dispersion = dispersion[:, None, None]
+    spread = np.broadcast_to(dispersion, chances.shape)[layout.cohort, :, lag]
+    visible = chances[layout.cohort, :, lag] * layout.active[:, None]
+    return Expected(visible, np.ones((1, fisheries)), 0 * lag, np.arange(fisheries), spread, np.arange(len(lag)))

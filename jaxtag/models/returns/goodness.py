@@ -104,6 +104,9 @@ class _Pools:
         layout, (means, _) = problem.layout.cells, expected_returns(problem, point)
         cells = listed_cells(problem, layout.fitted & (means > 0))
         self._at, expected = cells.at, means[cells.at]
+        if family_of(problem).conditional:
+            self._within_periods(cells.copy * len(means) + cells.at[0], expected, least)
+            return
         _, self._first, self._copy = np.unique(cells.copy, return_index=True, return_inverse=True)
         totals = np.bincount(self._copy, expected)
         self._block_of_copy = _runs(totals, np.zeros(len(totals)), totals, least)
@@ -114,6 +117,13 @@ class _Pools:
         self._pool = _runs(sums, _owners(series, block), sums, least)[series]
         self._block = _owners(self._pool, block)
         self.count, self.smallest = len(self._block), self.sums(means).min(initial=math.inf)
+
+    def _within_periods(self, spell: np.ndarray, expected: np.ndarray, least: float) -> None:
+        """Where each spell's total is given, pools are of its fisheries, and one of them is not free."""
+        block = np.unique(spell, return_inverse=True)[1]
+        self._pool = _runs(expected, block, expected, least)
+        self._block = _owners(self._pool, block)
+        self.count, self.smallest = len(self._block) - len(np.unique(block)), least
 
     def sums(self, cells: np.ndarray) -> np.ndarray:
         return np.bincount(self._pool, cells[self._at])

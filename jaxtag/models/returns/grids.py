@@ -1,6 +1,6 @@
 """What each parameter of a returns model may vary by.
 
-Mortality, catchability and movement have a value for each matrix of the `Steps`, and reporting for each step.
+Mortality, catchability and movement have a value for each matrix of a `Placing`, and reporting for each step.
 """
 
 from collections.abc import Sequence
@@ -8,8 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtag.models.returns.layout import CellLayout, reachable
-from jaxtag.models.returns.steps import Steps
+from jaxtag.errors import DataError
+from jaxtag.models.growth import Growth
+from jaxtag.models.returns.lags import Lags
+from jaxtag.models.returns.layout import CellLayout
+from jaxtag.models.returns.pooling import Pooling
+from jaxtag.models.returns.routes import reachable
+from jaxtag.models.returns.steps import Placing, Steps
 from jaxtag.tables import provenance
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import Column, Grid, along, labels
@@ -20,15 +25,26 @@ class Grids:
     """`of_rates` are the columns that the matrices depend on, and `of_cells` those that steps also do."""
 
     def __init__(
-        self, layout: CellLayout, of_rates: Sequence[str], of_cells: Sequence[str], max_age: int | None
+        self,
+        pooling: Pooling,
+        of_rates: Sequence[str],
+        of_cells: Sequence[str],
+        max_age: int | None,
+        growth: Growth | None,
+        stepwise: bool,
     ) -> None:
-        self._layout = layout
+        self._pooling, self._layout = pooling, (layout := pooling.detail)
         self._by_cohort = _cohort_columns(layout)
         self._by_spell = {n: c._replace(place=c.place[layout.cohort]) for n, c in self._by_cohort.items()}
         self._by_spell["age"] = self._age(max_age)
+        if growth is not None:
+            self._by_spell["length"] = self._length(growth)
         timed = bool(set(map(fold, of_rates)) - set(map(fold, [*self._by_spell, "area", "fishery", "route"])))
-        self.steps = steps = Steps(layout, self._codes(of_rates), self._codes(of_cells), timed)
-        entries = len(steps.of_matrix) * len(layout.areas) ** 2
+        self.steps: Placing = (
+            Lags(pooling) if stepwise else Steps(layout, self._codes(of_rates), self._codes(of_cells), timed)
+        )
+        steps = self.steps
+        entries = len(steps.of_matrix) * len(layout.areas) ** (1 if stepwise and not layout.routes else 2)
         cure = "Use columns with fewer levels, or longer periods."
         limits.within(entries, limits.MAX_CELLS, "matrix entries", f"Rates by {', '.join(of_rates)}", cure)
         homes = np.zeros((len(steps.of_matrix), len(layout.areas)), bool)
@@ -40,10 +56,24 @@ class Grids:
         return Grid(self._places(2), self._in_use)
 
     def catchability(self) -> Grid:
+        """(fishery, matrix). While fish mix, it only shares a sum of returns among its fisheries."""
+        layout, steps = self._layout, self.steps
+        live = self._in_use[layout.fishery_area] & steps.fished(steps.of_matrix)
+        if self._pooling.pools_fisheries:
+            live = live | (self._returning() & self._pooling.shared[:, None])
+        return Grid(self._fisheries(steps.of_matrix), live)
+
+    def selectivity(self) -> Grid:
+        """(fishery, matrix). While fish mix, it only shares a cohort's returns among its releases."""
+        grid, pooling = self.catchability(), self._pooling
+        several = np.bincount(pooling.cohort, self._layout.in_play)[pooling.cohort] > 1
+        shares = self._returning() & several[self._layout.cohort[self.steps.of_step]]
+        return Grid(grid.columns, grid.live | shares)
+
+    def unknown_effort(self) -> Grid:
         """(fishery, matrix)"""
-        layout, spells = self._layout, self.steps.of_matrix
-        fished = ~layout.mixing[spells] & (layout.effort[:, layout.period[spells]] > 0)
-        return Grid(self._fisheries(spells), self._in_use[layout.fishery_area] & fished)
+        grid, layout = self.catchability(), self._layout
+        return Grid(grid.columns, grid.live & layout.unknown[:, layout.period[self.steps.of_matrix]])
 
     def movement(self) -> Grid:
         """(from, to, matrix). Covariates of the effort table are those of the area left."""
@@ -60,10 +90,36 @@ class Grids:
         """(fishery, step): the fitted cells, and if `early` those with returns while mixing."""
         layout, steps = self._layout, self.steps
         live = steps.exposed & (layout.reached.T @ steps.homes)
-        if early:
-            some = (layout.early > 0) & layout.active[layout.spell]
-            live[layout.fishery[some], steps.step[layout.spell[some]]] = True
-        return Grid(self._fisheries(steps.of_step), live)
+        return Grid(self._fisheries(steps.of_step), live | self._returning() if early else live)
+
+    def _returning(self) -> np.ndarray:
+        """(fishery, step): the cells with returns while mixing."""
+        layout, found = self._layout, np.zeros(self.steps.observed.shape, bool)
+        some = (layout.early > 0) & layout.active[layout.spell]
+        found[layout.fishery[some], self.steps.step[layout.spell[some]]] = True
+        return found
+
+    def of_sums(self, closed: bool, columns: Sequence[str]) -> Grid:
+        """The grid of the dispersion, which has one value for each sum of returns."""
+        grid, pooling, steps = self.cohorts() if closed else self.cells(early=False), self._pooling, self.steps
+        if pooling.cells is pooling.detail or not isinstance(steps, Lags):
+            return grid
+        parts = np.nonzero(grid.live)
+        firsts: tuple[np.ndarray, ...] = (first_releases(pooling)[pooling.cohort[parts[0]]],) if closed else ()
+        if not closed:
+            fishery, step = steps.first_members()
+            firsts = (fishery[pooling.fishery[parts[0]]], step[pooling.spell[steps.of_step[parts[1]]]])
+        live = grid.live.copy()
+        live[firsts] = True
+        for name in columns:
+            frame, rows = Grid(grid.columns, live).frame([name], "dispersion")
+            codes = np.broadcast_to(pd.factorize(frame[name])[0][rows], live.shape)
+            if (codes[parts] != codes[firsts]).any():
+                raise DataError(
+                    f"dispersion cannot vary by {name!r}, because the returns are summed over it. Use a column "
+                    "that tells the rows of the returns apart."
+                )
+        return Grid(grid.columns, live)
 
     def cohorts(self) -> Grid:
         """(cohort,)"""
@@ -75,8 +131,16 @@ class Grids:
         if "release_age" not in releases:
             gap = f"{provenance(releases).source} has no column 'release_age'. Add each cohort's, in years."
             return Column(pd.Series([0]), np.full(len(layout.cohort), -1), gap)
-        values, place = np.unique(ages(layout, layout.cohort, layout.elapsed, max_age), return_inverse=True)
+        values, place = np.unique(ages(layout, layout.cohort, layout.period, max_age), return_inverse=True)
         return Column(pd.Series(values), place, self._by_cohort["release_age"].gap)
+
+    def _length(self, growth: Growth) -> Column:
+        layout = self._layout
+        if any(fold(name) == "length" for name in layout.programme.releases):
+            source = provenance(layout.programme.releases).source
+            raise DataError(f"With growth, 'length' is the length at mid-period. Rename that column of {source}.")
+        values, place = np.unique(sizes(layout, growth, None), return_inverse=True)
+        return Column(pd.Series(values), place)
 
     def _codes(self, used: Sequence[str]) -> list[np.ndarray]:
         """For each of these columns that belongs to the fish, a code for its value in each spell."""
@@ -142,10 +206,24 @@ class Grids:
         }
 
 
-def ages(layout: CellLayout, cohort: np.ndarray, elapsed: np.ndarray, max_age: int | None) -> np.ndarray:
-    """In whole years, at the start of the period."""
+def ages(layout: CellLayout, cohort: np.ndarray, period: np.ndarray, max_age: int | None) -> np.ndarray:
+    """In whole years, at the start of the period or at release."""
     start = layout.programme.releases["release_age"].to_numpy(float)[layout.cohort_row[cohort]]
-    return np.floor(start + np.maximum(elapsed, 0) * layout.period_length + 1e-9).clip(max=max_age)
+    return np.floor(start + layout.calendar.liberty(cohort, period, 0) + 1e-9).clip(max=max_age)
+
+
+def sizes(layout: CellLayout, growth: Growth | None, max_age: int | None) -> np.ndarray:
+    """What selectivity acts on, in the middle of each spell: the mean length if fish grow, or else the age."""
+    start = layout.programme.releases["release_age" if growth is None else "release_length"]
+    start = start.to_numpy(float)[layout.cohort_row[layout.cohort]]
+    return (start + layout.years).clip(max=max_age) if growth is None else growth.length(start, layout.years)
+
+
+def first_releases(pooling: Pooling) -> np.ndarray:
+    """The release that stands for each cohort."""
+    first, rows = np.zeros(pooling.cells.shape[0], np.int32), np.flatnonzero(pooling.detail.in_play)[::-1]
+    first[pooling.cohort[rows]] = rows
+    return first
 
 
 def _cohort_columns(layout: CellLayout) -> dict[str, Column]:

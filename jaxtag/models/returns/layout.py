@@ -6,16 +6,17 @@ the tables and the follow-up alone, so returns that are drawn from one model are
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, cure, suggest
+from jaxtag.errors import DataError, cure
+from jaxtag.models.returns.calendar import Calendar, period_lengths
+from jaxtag.models.returns.routes import reachable, routes_of, sink_last
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import Programme, provenance
-from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
 from jaxtag.util import limits
 from jaxtag.util.arguments import require_whole
@@ -37,6 +38,22 @@ class Rows(NamedTuple):
     copy: np.ndarray
 
 
+class FollowUp(NamedTuple):
+    """The options that say which cells there are.
+
+    `mixing` is one number of periods, or one for each row of the releases. If they are `fished`, effort acts
+    in those periods, and their cells count as not observed. Returns after `max_periods` are added into the
+    last period if they are `pooled`.
+    """
+
+    mixing: Any
+    max_periods: int | None
+    last_period: int | None
+    period_length: Any
+    fished: bool = False
+    pooled: bool = False
+
+
 class CellLayout:
     """`cohorts` and `periods` are the real numbers, and `shape` the padded (cohort, fishery, period).
 
@@ -49,25 +66,29 @@ class CellLayout:
         programme: Programme,
         routes: Any,
         solver: str,
-        mixing: int,
-        max_periods: int | None,
-        last_period: int | None,
-        period_length: float,
+        follow_up: FollowUp,
+        places: pd.DataFrame | None = None,
     ) -> None:
-        self.programme, self.period_length = programme, float(period_length)
+        """`places` has the labels of the fisheries, by name. Given them, the layout is never sparse."""
+        self.programme, self.follow_up = programme, follow_up
+        mixing, max_periods, last_period = follow_up[:3]
         releases = programme.releases
-        self.routes = _routes(routes, programme)
+        self.routes = routes_of(routes, programme)
         self.areas = (
-            list(programme.areas) if solver == "expm" else _sink_last(programme.areas, self.routes, solver)
+            list(programme.areas) if solver == "expm" else sink_last(programme.areas, self.routes, solver)
         )
         homes = dict(zip(programme.fisheries, map(self.areas.index, programme.fishery_area), strict=True))
         self.one_each = sorted(homes.values()) == list(range(len(self.areas)))
         self.fisheries = sorted(homes, key=homes.__getitem__) if self.one_each else list(homes)
         self.fishery_area = np.array([homes[name] for name in self.fisheries], np.int32)
 
-        _whole("mixing", mixing, 0)
+        self._dense = places is not None
+        named = {"recapture_area": np.array(self.areas, object)[self.fishery_area], "fishery": self.fisheries}
+        self.places = pd.DataFrame(named, dtype=object) if places is None else places.loc[self.fisheries]
+
+        mixing = mixing if isinstance(mixing, np.ndarray) else _whole("mixing", mixing, 0)
         if max_periods is not None:
-            _whole("max_periods", max_periods, mixing + 1)
+            max_periods = _whole("max_periods", max_periods, int(np.max(mixing)) + 1) + follow_up.pooled
         self.first = int(releases["release_period"].min())
         ends = programme.returns if programme.effort is None else programme.effort
         self.last = (
@@ -101,8 +122,14 @@ class CellLayout:
         ]
         self.duration = np.clip(self.periods - self.release_period, 0, max_periods) * real
         self._place_spells()
-        self.mixing = self.followed & (self.elapsed < mixing)
+        self.mixing_periods = np.broadcast_to(mixing, self.cohorts)[self.cohort_row]
+        early = self.followed & (self.elapsed < self.mixing_periods[self.cohort])
+        self.mixing, self.unfitted = early & (not follow_up.fished), early & follow_up.fished
+        self.lengths = period_lengths(follow_up.period_length, self.first, self.last)[self.period_row]
         self._place_effort()
+        self.calendar = Calendar.of(
+            self.lengths, self.release_period, releases.iloc[self.cohort_row], programme.effort, self.effort_row
+        )
         self._place_returns()
         self.linked = np.zeros((len(self.areas),) * 2, bool)
         for start, end in self.routes:
@@ -111,7 +138,7 @@ class CellLayout:
     def _place_spells(self) -> None:
         spells, (cohorts, fisheries, periods) = int(self.duration.sum()), self.shape
         self.require_room(spells * len(self.areas), "cohort-periods at liberty × areas")
-        self.sparse = fisheries > len(self.areas) and spells * fisheries > _FEW_CELLS
+        self.sparse = not self._dense and fisheries > len(self.areas) and spells * fisheries > _FEW_CELLS
         self.rectangular = not self.sparse and self.cohorts * self.periods <= max(1.5 * spells, _FEW_SPELLS)
         if self.rectangular:
             self.cohort, self.period = np.divmod(np.arange(cohorts * periods), periods)
@@ -127,9 +154,12 @@ class CellLayout:
         self.active = self.followed & (self.released > 0)[self.cohort]
 
     def _place_effort(self) -> None:
-        """`effort` is per year, so that one catchability serves periods of any length."""
+        """`effort` is per year, so that one catchability serves periods of any length.
+
+        Where it is `unknown`, it holds the fishery's mean, which is only a first guess.
+        """
         table, shape = self.programme.effort, self.shape[1:]
-        self.effort_row = np.full(shape, -1)
+        self.effort_row, self.unknown = np.full(shape, -1), np.zeros(shape, bool)
         if table is None:
             self.effort = np.ones(shape)
             return
@@ -138,7 +168,9 @@ class CellLayout:
         self.effort_row[pd.Index(self.fisheries).get_indexer(table["fishery"])[used], period[used]] = used
         self.effort_row = self.effort_row[:, self.period_row]
         self.effort = np.where(self.effort_row < 0, 0.0, table["effort"].to_numpy(float)[self.effort_row])
-        self.effort /= self.period_length
+        self.unknown, fished = np.isnan(self.effort), self.effort > 0
+        usual = self.effort.sum(1, where=fished) / np.maximum(fished.sum(1), 1)
+        self.effort = np.where(self.unknown, np.where(usual > 0, usual, 1)[:, None], self.effort) / self.lengths
 
     def _place_returns(self) -> None:
         """`cell_of_return` has each row's (spell, fishery). `filled` cells have `returns`; `blank`, NA."""
@@ -147,31 +179,48 @@ class CellLayout:
         fishery = pd.Index(self.fisheries).get_indexer(table["fishery"])
         period = table["period"].to_numpy() - self.first
         elapsed = period - self.release_period[cohort]
-        self.used_returns = used = (elapsed >= 0) & (elapsed < self.duration[cohort])
+        if self.follow_up.pooled:
+            late = (period < self.periods) & (elapsed >= self.duration[cohort])
+            period = period - late * (elapsed + 1 - self.duration[cohort])
+            elapsed = period - self.release_period[cohort]
+        used = (elapsed >= 0) & (elapsed < self.duration[cohort])
         self.cell_of_return = (np.where(used, self._origin[cohort] + period, 0), fishery)
         self.later_returns = float(np.nansum(counts[~used]))
-        cells = self.cell_of_return[0] * len(self.fisheries) + fishery
-        self.blank = np.sort(cells[used & np.isnan(counts)])
-        self.filled, row = np.unique(cells[used & (counts > 0)], return_index=True)
-        self.returns = counts[used & (counts > 0)][row]
-        self.spell, self.fishery = np.divmod(self.filled, len(self.fisheries))
+        early = used & self.unfitted[self.cell_of_return[0]]
+        self.used_returns, self.unfitted_returns = used & ~early, float(np.nansum(counts[early]))
+        self.hold(*(part[self.used_returns] for part in (*self.cell_of_return, counts)))
+
+    def hold(self, spell: np.ndarray, fishery: np.ndarray, counts: np.ndarray) -> None:
+        """Take these as the returns. The counts of one cell are added up."""
+        fisheries = len(self.fisheries)
+        cells, unfitted = spell * fisheries + fishery, np.flatnonzero(np.repeat(self.unfitted, fisheries))
+        self.blank = np.union1d(cells[np.isnan(counts)], unfitted)
+        self.filled, cell = np.unique(cells[counts > 0], return_inverse=True)
+        self.returns = np.bincount(cell, counts[counts > 0]).astype(float)
+        self.spell, self.fishery = np.divmod(self.filled, fisheries)
         self.early = self.returns * self.mixing[self.spell]
+
+    def spell_at(self, cohort: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """The spell of each cohort in each period, or −1 where it is not followed."""
+        elapsed = period - self.release_period[cohort]
+        return np.where((elapsed >= 0) & (elapsed < self.duration[cohort]), self._origin[cohort] + period, -1)
 
     def require_room(self, size: int, what: str) -> None:
         limits.within(size, limits.MAX_CELLS, what, provenance(self.programme.releases).source, _SMALLER)
 
-    def years(self, elapsed: np.ndarray) -> np.ndarray:
-        """The time at liberty in the middle of a period."""
-        return (np.maximum(elapsed, 0) + 0.5) * self.period_length
+    @functools.cached_property
+    def years(self) -> np.ndarray:
+        """The time at liberty in the middle of each spell."""
+        return self.calendar.years(self.cohort, self.period)
+
+    @property
+    def period_length(self) -> float:
+        """The mean, in years."""
+        return float(self.lengths[: self.periods].mean().round(13))
 
     def by_cohort(self, values: np.ndarray, spell: np.ndarray | None = None) -> np.ndarray:
         """Sums the last axis, which has a value for each spell, or for each of those in `spell`."""
-        cohort = self.cohort if spell is None else self.cohort[spell]
-        *batch, _ = np.shape(values)
-        count, size = math.prod(batch), len(self.released)
-        bins = cohort.reshape(-1, cohort.shape[-1]) if cohort.size else cohort.reshape(1, 0)
-        bins = (bins + size * np.arange(count)[:, None]).ravel()
-        return np.bincount(bins, np.ravel(values), count * size).reshape(*batch, size)
+        return _sums(values, self.cohort if spell is None else self.cohort[spell], len(self.released))
 
     @functools.cached_property
     def in_play(self) -> np.ndarray:
@@ -213,7 +262,8 @@ class CellLayout:
         releases = self.programme.releases
         if "cohort" in releases:
             return releases["cohort"].to_numpy(object)
-        return (releases["release_area"] + " " + releases["release_period"].astype(str)).to_numpy(object)
+        parts = [releases[name].astype(str) for name in self.programme.key]
+        return functools.reduce(lambda left, right: left + " " + right, parts).to_numpy(object)
 
     def counts(self) -> dict[str, np.ndarray]:
         """The returns as a model's data: by (spell, fishery) or, if sparse, in a padded list of `cells`."""
@@ -234,6 +284,13 @@ class CellLayout:
             spell = data["cells"] // len(self.fisheries)
             return data["returns"] * ~self.mixing[spell], functools.partial(self.by_cohort, spell=spell)
         return data["returns"] * self.fitted, lambda cells: self.by_cohort(np.einsum("...f->...", cells))
+
+    def later_totals(self, data: Data) -> np.ndarray:
+        """The returns after mixing in each spell, for a batch of data."""
+        counts, _ = self.later_counts(data)
+        if self.sparse:
+            return _sums(counts, data["cells"] // len(self.fisheries), len(self.cohort))
+        return counts.sum(-1)
 
     def spread(self, data: Data) -> np.ndarray:
         """The returns of some data, by (spell, fishery)."""
@@ -287,8 +344,8 @@ class CellLayout:
         spell, fishery = np.divmod(cells[np.arange(len(copy)) + shift[copy]], len(self.fisheries))
         table = self.keys(releases).iloc[copy].reset_index(drop=True)
         table["period"] = self.period[spell] + self.first
-        table["recapture_area"] = np.array(self.areas, object)[self.fishery_area[fishery]]
-        table["fishery"] = np.array(self.fisheries, object)[fishery]
+        for name, labels in self.places.items():
+            table[name] = labels.to_numpy()[fishery]
         return Rows(table, (spell, fishery), copy)
 
     def keys(self, releases: pd.DataFrame) -> pd.DataFrame:
@@ -298,51 +355,16 @@ class CellLayout:
         return table
 
 
-def reachable(linked: np.ndarray) -> np.ndarray:
-    """Whether a fish can get from each area to each, given which are linked directly."""
-    reach = linked | np.eye(len(linked), dtype=bool)
-    for _ in range(len(linked).bit_length()):
-        reach = reach @ reach
-    return reach
+def _sums(values: np.ndarray, owner: np.ndarray, size: int) -> np.ndarray:
+    """Sums the last axis into `size` bins. `owner` is each value's, and may lack the leading axes."""
+    *batch, _ = np.shape(values)
+    count = math.prod(batch)
+    bins = owner.reshape(-1, owner.shape[-1]) if owner.size else owner.reshape(1, 0)
+    bins = (bins + size * np.arange(count)[:, None]).ravel()
+    return np.bincount(bins, np.ravel(values), count * size).reshape(*batch, size)
 
 
 def _whole(option: str, value: Any, least: int) -> int:
     return require_whole(option, value, least, "a whole number of periods,")
 
 
-def _routes(given: Any, programme: Programme) -> list[tuple[str, str]]:
-    areas = programme.areas
-    if given is None:
-        starts = dict.fromkeys(programme.releases["release_area"])
-        return [(start, end) for start in starts for end in areas if end != start]
-    spelling = {fold(area): area for area in areas} | {area: area for area in areas}
-    routes: list[tuple[str, str]] = []
-    for route in (
-        given.to_numpy() if isinstance(given, pd.DataFrame) else [given] if isinstance(given, str) else given
-    ):
-        ends = [
-            str(end).strip() for end in (route.split(">") if isinstance(route, str) else np.atleast_1d(route))
-        ]
-        for end in ends if len(ends) == 2 else ():
-            if end not in spelling and fold(end) not in spelling:
-                raise DataError(
-                    f"routes names the unknown area {end!r}. {suggest(end, areas)} "
-                    "Declare an unfished area with rows of zero effort."
-                )
-        pair = tuple(spelling.get(end, spelling.get(fold(end), end)) for end in ends)
-        if len(pair) != 2 or pair[0] == pair[1] or pair in routes:
-            raise DataError(
-                f"routes cannot hold {route!r}. Give each once, as a pair (from, to) of two areas."
-            )
-        routes.append((pair[0], pair[1]))
-    return routes
-
-
-def _sink_last(areas: Sequence[str], routes: list[tuple[str, str]], solver: str) -> list[str]:
-    sinks = [area for area in areas if all(start != area for start, _ in routes)]
-    if len(areas) != 3 or not sinks:
-        raise DataError(
-            f"The {solver} solver is for three areas, one of which no route leaves. This model has "
-            f"{len(areas)} areas and {len(routes)} routes. Use " + cure("solver", "expm") + "."
-        )
-    return [*(area for area in areas if area != sinks[-1]), sinks[-1]]

@@ -12,7 +12,8 @@ from jaxtag.core.exponential import exponential, quick_exponential
 from jaxtag.core.families import FAMILIES
 from jaxtag.core.following import Links, Schedule, moved
 from jaxtag.core.lanes import TINY, laid_out, stored
-from jaxtag.core.observation import Exposure, Observation, chances, exposure, left_after_mixing, return_rates
+from jaxtag.core.observation import Exposure, Observation, chances, exposure, left_after_mixing, return_rates, returnable
+from jaxtag.core.safe import xlogy
 from jaxtag.core.solvers import SOLVERS, feeding_from_home
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.problem.likelihood import Data
@@ -78,9 +79,9 @@ class ReturnsKernel:
         """The value, gradient and Hessian from the model's structure, or None where that does not pay."""
         parts = _Parts(self, data, point.dtype)
         slots, areas, steps = data["releases"].shape
-        entries, matrices = len(data["entries"][0]), data["effort"].shape[-1]
+        entries, matrices = len(data["entries"][0]), data["known_effort"].shape[-1]
         listed, by_cell = "cells" in data, FAMILIES[self.family].by_cell
-        each = (areas if by_cell else 1) if listed else len(data["effort"])
+        each = (areas if by_cell else 1) if listed else len(data["known_effort"])
         read = slots * steps * each + listed * len(data["returns"])
         kept = max(read * len(point), matrices * entries * max(entries, 20 * areas, 2 * areas**2))
         if self.solver != "expm" or len(point) < _FEWEST_PARAMETERS or kept > _MOST_KEPT:
@@ -101,18 +102,55 @@ class ReturnsKernel:
         return Factors(visible, observation.reporting * observation.fishing, parts.value("dispersion", point))
 
 
+class Values:
+    """What a kernel reads of a point and its data, however it follows the fish."""
+
+    def __init__(self, kernel: ReturnsKernel, point: Array, data: Data) -> None:
+        self._kernel, self._point, self._data = kernel, point, data
+        self._terms = {term.keyword: term for term in kernel.terms}
+
+    def __contains__(self, keyword: str) -> bool:
+        return keyword in self._terms
+
+    def __call__(self, keyword: str) -> Array:
+        """A keyword's value in each cell of its grid, or 0 if the model lacks it."""
+        term = self._terms.get(keyword)
+        return jnp.zeros((), self._point.dtype) if term is None else term(self._point, self._data)
+
+    def floats(self, name: str) -> Array:
+        return jnp.asarray(self._data[name], self._point.dtype)
+
+    def carrying(self) -> Array:
+        """The chance of still carrying a tag, known or estimated."""
+        carrying = self.floats("carrying")
+        for part in self._kernel.joint:
+            in_slots = self._data["joint_slots"][part.name]
+            estimated = part.kernel.carrying(part.own(self._point), in_slots).reshape(carrying.shape)
+            carrying = jnp.where(in_slots["cohorts"].reshape(carrying.shape), estimated, carrying)
+        return carrying
+
+    def other_logliks(self) -> Array | float:
+        """Those of the joint shedding models, and of the seeded tags."""
+        point, data = self._point, self._data
+        total = sum(part.kernel(part.own(point), data["joint"][part.name]) for part in self._kernel.joint)
+        if "seeding" not in data:
+            return total
+        seeded, returned = (jnp.asarray(data["seeding"][name], point.dtype) for name in ("seeded", "returned"))
+        chance = self._terms["reporting"](point, data["seeding"])
+        return total + (xlogy(returned, chance) + xlogy(seeded - returned, 1 - chance)).sum()
+
+
 class _Parts:
     """The steps from a point to the log-likelihood, for one set of data."""
 
     def __init__(self, kernel: ReturnsKernel, data: Data, dtype: jnp.dtype) -> None:
         self._kernel, self._data, self._dtype = kernel, data, dtype
-        self._terms = {term.keyword: term for term in kernel.terms}
         cohorts, cohort = len(data["released"]), data.get("cohort")
         links = None if cohort is None else Links(*data["links"])
         self.schedule = Schedule(self._floats("releases"), data.get("matrix"), links, cohort, cohorts)
         self.cells = Cells(cohorts, cohort, data.get("fishery_area"))
         slots, self._areas, steps = data["releases"].shape
-        counts, fisheries = self._floats("returns"), len(data["effort"])
+        counts, fisheries = self._floats("returns"), len(data["known_effort"])
         if "cells" in data:
             place = data["place"][data["cells"] // fisheries]
             listed = stored((place // steps, data["cells"] % fisheries, place % steps))
@@ -128,8 +166,7 @@ class _Parts:
 
     def value(self, keyword: str, point: Array) -> Array:
         """A keyword's value in each cell of its grid."""
-        term = self._terms.get(keyword)
-        return jnp.zeros((), self._dtype) if term is None else term(point, self._data)
+        return Values(self._kernel, point, self._data)(keyword)
 
     def present(self, point: Array) -> Array:
         """The mean share of each cohort that is in each area in each period."""
@@ -155,11 +192,7 @@ class _Parts:
         return return_rates(self.observation(point), self.cells, self._areas)
 
     def observation(self, point: Array) -> Observation:
-        data, carrying = self._data, self._floats("carrying")
-        for part in self._kernel.joint:
-            in_slots = data["joint_slots"][part.name]
-            estimated = part.kernel.carrying(part.own(point), in_slots).reshape(carrying.shape)
-            carrying = jnp.where(in_slots["cohorts"].reshape(carrying.shape), estimated, carrying)
+        carrying = Values(self._kernel, point, self._data).carrying()
         survival = self.cells.every.of_cohorts(self.value("tagging_survival", point).ravel())
         return Observation(
             visible=survival * carrying[:, None],
@@ -173,7 +206,8 @@ class _Parts:
     def left(self, exposed: Exposure, observation: Observation) -> Array | None:
         if self._mixing is None:
             return None
-        return left_after_mixing(exposed, observation, self.cells, self._floats("released"), self._early)
+        shares = returnable(exposed, observation, self.cells)
+        return left_after_mixing(shares, self.cells, self._floats("released"), self._early)
 
     def loglik(self, point: Array, exposed: Exposure) -> Array:
         observation, at_risk = self.observation(point), self._floats("released")
@@ -182,11 +216,13 @@ class _Parts:
         found = chances(exposed, observation, self.cells, self.left(exposed, observation))
         dispersion = self.value("dispersion", point)
         logliks = FAMILIES[self._kernel.family].loglik(self._counts, found, at_risk, dispersion, self.cells)
-        joint = (part.kernel(part.own(point), self._data["joint"][part.name]) for part in self._kernel.joint)
-        return self._floats("weight") @ logliks + sum(joint)
+        return self._floats("weight") @ logliks + Values(self._kernel, point, self._data).other_logliks()
 
     def _fishing(self, point: Array) -> Array:
-        return self.value("catchability", point) * self._floats("effort")
+        effort = self._floats("known_effort")
+        if "unknown_effort" in self._data:
+            effort = effort + self.value("effort", point) * self._floats("unknown_effort")
+        return self.value("catchability", point) * effort
 
     def _losses(self, point: Array) -> tuple[Array, Array]:
         """Each area's total rate of loss, and the rates of movement, both per period."""

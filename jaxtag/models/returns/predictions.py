@@ -1,30 +1,45 @@
 """What a fitted returns model implies: expected returns, fishing mortality, population size and rates."""
 
 from collections.abc import Callable, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from jax import Array
 
+from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference.derived import delta, frame
+from jaxtag.models.returns import fates
+from jaxtag.models.returns.grids import sizes
+from jaxtag.models.returns.options import SELECTIVITY
+from jaxtag.problem.likelihood import Data
 from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
 from jaxtag.problem.problem import Observations
 from jaxtag.problem.result import Result
 from jaxtag.tables import find_column
 from jaxtag.terms.grid import Column, Grid
-from jaxtag.terms.rules import CHANCE
+from jaxtag.terms.rules import CHANCE, Term
 
-_VALUES = ["estimate", "se", "lower", "upper"]
+_PLACE = ["period", "area", "fishery"]
+_SIZES = 50  # at which a curve of selectivity is given
+
+
+def kinds(problem: ReturnsProblem) -> list[str]:
+    """All that can be predicted."""
+    curve = ["selectivity"] * (problem.spec.options["selectivity"] is not None)
+    return ["returns", "fishing", "population", *fates.KINDS, *curve, *problem.layout.rules]
 
 
 def predict(fit: Result, kind: str, by: str | Sequence[str] | None, level: float) -> pd.DataFrame:
-    one_of("kind", kind, ["returns", "fishing", "population", *fit.problem.layout.rules])
+    one_of("kind", kind, kinds(fit.problem))
     if kind == "returns":
         return returns(fit, by)
     if by is not None:
         raise DataError(f"by= sums returns, and {kind} cannot be summed. Leave it out.")
-    own = {"fishing": fishing, "population": population, "reporting": reporting}
+    own = {"fishing": fishing, "population": population, "reporting": reporting, "selectivity": selectivity}
+    if kind in fates.KINDS:
+        return fates.predict(fit, kind, level)
     return own[kind](fit, level) if kind in own else parameter(fit, kind, level)
 
 
@@ -34,7 +49,7 @@ def returns(fit: Result, by: str | Sequence[str] | None) -> pd.DataFrame:
     spell = cells.at[0]
     means, _ = expected_returns(problem, fit.full)
     table = cells.table.assign(
-        years=layout.years(layout.elapsed[spell]),
+        years=layout.years[spell],
         observed=np.where(layout.observed, layout.spread(problem.data), np.nan)[cells.at],
         expected=np.where(layout.mixing[spell], np.nan, means[cells.at]),
         fitted=layout.fitted[cells.at],
@@ -56,13 +71,16 @@ def observations(problem: ReturnsProblem, point: np.ndarray) -> Observations:
     layout, (means, dispersion) = problem.layout.cells, expected_returns(problem, point)
     counts = layout.spread(problem.data)
     cells = listed_cells(problem, layout.fitted & ((means > 0) | (counts > 0)))
-    labels = cells.table.assign(years=layout.years(layout.elapsed[cells.at[0]]))
+    labels = cells.table.assign(years=layout.years[cells.at[0]])
     observed, expected, dispersion = (part[cells.at] for part in (counts, means, dispersion))
+    if family_of(problem).conditional:
+        group = np.unique(cells.copy * len(layout.cohort) + cells.at[0], return_inverse=True)[1]
+        return Observations(labels, observed, expected, group)
     if not family_of(problem).closed:
         return Observations(labels, observed, expected, None, dispersion)
     _, first, group = np.unique(cells.copy, return_index=True, return_inverse=True)
     at_risk = problem.layout.cells.at_risk(problem.data)[layout.cohort[cells.at[0][first]]]
-    never = labels.iloc[first].drop(columns=["period", "recapture_area", "years"])
+    never = labels.iloc[first].drop(columns=["period", "years", *layout.places])
     labels = pd.concat([labels.astype({"period": "Int64"}), never.assign(fishery="never returned")])
     groups = np.append(group, np.arange(len(first)))
     order = np.argsort(groups, kind="stable")
@@ -75,33 +93,75 @@ def observations(problem: ReturnsProblem, point: np.ndarray) -> Observations:
 
 def parameter(fit: Result, keyword: str, level: float, also: Sequence[str] = ()) -> pd.DataFrame:
     """A keyword's value at each combination that the data have of its columns, and of those in `also`."""
-    rule, grid = fit.problem.layout.rules[keyword], fit.problem.layout.grids[keyword]
-    names = list(dict.fromkeys(grid.find(name, keyword) for name in [*also, *rule.columns]))
-    rows = grid.frame(names, keyword)[0].drop_duplicates().sort_values(names).reset_index(drop=True)
-    place = np.arange(len(rows))
-    own = Grid({name: Column(rows[name], place) for name in names}, np.ones(len(rows), bool))
+    rule = fit.problem.layout.rules[keyword]
+    rows = _combinations(fit, keyword, [*also, *rule.columns])
+    own, place = _grid(rows), np.arange(len(rows))
     scale = "logit" if rule.term.range == CHANCE else "log"
     values = delta(fit, cast(Callable, rule.term), {keyword: rule.array(own)}, scale, level)
-    values = values.iloc[place if rule.columns else 0 * place].reset_index(drop=True)
-    # A covariate may have the name of one of our columns.
-    plain = {name + "_" * (name in _VALUES): rows[name].to_numpy() for name in names}
-    return pd.DataFrame(plain, place).join(values)
+    return fates.labelled(rows, values.iloc[place if rule.columns else 0 * place])
+
+
+def _combinations(fit: Result, keyword: str, columns: Sequence[str]) -> pd.DataFrame:
+    grid = fit.problem.layout.grids[keyword]
+    names = list(dict.fromkeys(grid.find(name, keyword) for name in columns))
+    return grid.frame(names, keyword)[0].drop_duplicates().sort_values(names).reset_index(drop=True)
+
+
+def _grid(rows: pd.DataFrame) -> Grid:
+    return Grid({name: Column(rows[name], np.arange(len(rows))) for name in rows}, np.ones(len(rows), bool))
+
+
+class _Curve(NamedTuple):
+    name: str
+    at_50: Term
+    at_95: Term
+
+    def __call__(self, point: Array, data: Data) -> Array:
+        return SELECTIVITIES[self.name](data["size"], self.at_50(point, data), self.at_95(point, data))
+
+
+def selectivity(fit: Result, level: float) -> pd.DataFrame:
+    """Each curve, over the lengths or the ages of the fish at liberty."""
+    layout, options = fit.problem.layout.detail, fit.problem.spec.options
+    rules = [fit.problem.layout.rules[keyword] for keyword in SELECTIVITY]
+    met = sizes(layout, options["growth"], options["max_age"])[layout.active]
+    curves = _combinations(fit, SELECTIVITY[0], [name for rule in rules for name in rule.columns])
+    rows = curves.iloc[np.repeat(np.arange(len(curves)), _SIZES)].reset_index(drop=True)
+    size = np.tile(np.linspace(met.min(), met.max(), _SIZES), len(curves))
+    data = {"size": size} | {rule.keyword: rule.array(_grid(rows)) for rule in rules}
+    values = delta(fit, _Curve(options["selectivity"], rules[0].term, rules[1].term), data, "logit", level)
+    return fates.labelled(rows.assign(**{"age" if options["growth"] is None else "length": size}), values)
 
 
 def reporting(fit: Result, level: float) -> pd.DataFrame:
     """The effort table may state the rates in place of the model."""
-    effort = fit.problem.layout.cells.programme.effort
+    effort = fit.problem.layout.detail.programme.effort
     if effort is None or "reporting" not in effort:
         return parameter(fit, "reporting", level)
     known = frame(effort["reporting"].to_numpy(float), np.zeros(len(effort)), level=level)
     return pd.DataFrame({name: effort[name].to_numpy() for name in ("period", "area", "fishery")}).join(known)
 
 
+class _Fishing(NamedTuple):
+    catchability: Term
+    effort: Term
+
+    def __call__(self, point: Array, data: Data) -> Array:
+        return self.catchability(point, data) * self.effort(point, data) / data["years"]
+
+
 def fishing(fit: Result, level: float) -> pd.DataFrame:
-    layout = fit.problem.layout.cells
-    table = parameter(fit, "catchability", level, ["period", "area", "fishery"])
-    fishery = pd.Index(layout.fisheries).get_indexer(table["fishery"])
-    table[_VALUES] *= layout.effort[fishery, table["period"] - layout.first, None]
+    """Of fully selected fish, and as a mean over the period if the fishery has a season."""
+    layout, rules = fit.problem.layout.detail, fit.problem.layout.rules
+    table = parameter(fit, "catchability", level, _PLACE)
+    fishery, period = pd.Index(layout.fisheries).get_indexer(table["fishery"]), table["period"] - layout.first
+    table[fates.VALUES] *= layout.effort[fishery, period, None]
+    if (unknown := layout.unknown[fishery, period]).any():
+        rows = _combinations(fit, "catchability", [*_PLACE, *rules["catchability"].columns])[unknown]
+        data = {keyword: rules[keyword].array(_grid(rows)) for keyword in ("catchability", "effort")}
+        data["years"] = layout.lengths[period[unknown]]
+        product = _Fishing(rules["catchability"].term, rules["effort"].term)
+        table.loc[unknown, fates.VALUES] = delta(fit, product, data, "log", level).to_numpy()
     return table
 
 
@@ -113,5 +173,5 @@ def population(fit: Result, level: float) -> pd.DataFrame:
             "with a column 'catch'."
         )
     table = parameter(fit, "catchability", level, ["area", "fishery"])
-    catchability, se, lower, upper = (table[name] for name in _VALUES)
+    catchability, se, lower, upper = (table[name] for name in fates.VALUES)
     return table.assign(estimate=1 / catchability, se=se / catchability**2, lower=1 / upper, upper=1 / lower)

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns.layout import CellLayout
-from jaxtag.models.returns.steps import Steps
+from jaxtag.models.returns.steps import Placing
 from jaxtag.models.shedding.build import within
 from jaxtag.models.shedding.layout import SheddingProblem
 from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
@@ -33,26 +33,30 @@ class Joint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shedding:
-    """`carrying` is by spell, and 1 for the cohorts of `joint` models.
+    """`carrying` is by spell, and 1 for the cohorts of `joint` models. `in_slots` is the same for the kernel.
 
     `tags` are the kinds that fish were released with. `sources` has each distinct source by its label, which
     is empty if one serves all: None, a `Retention`, a fit that is taken as known, or a problem to estimate.
     """
 
     carrying: np.ndarray
+    in_slots: np.ndarray
     joint: list[Joint]
     tags: list[str]
     sources: dict[str, Any]
 
 
-def lay_out_shedding(shedding: Any, tags: Any, layout: CellLayout, steps: Steps, held: Held) -> Shedding:
+def lay_out_shedding(shedding: Any, tags: Any, layout: CellLayout, steps: Placing, held: Held) -> Shedding:
     put_on, joint, sources = _put_on(tags, layout), [], {}
+    slots, own_years = steps.slots()
+    spell = slots.ravel()
+    cohort, years = layout.cohort[spell], layout.years[spell] if own_years is None else own_years.ravel()
     for label, source, cohorts in _sources(shedding, layout):
         sources[label] = source
         if isinstance(source, Problem):
-            name, spell = f"shedding[{label}]" if label else "shedding", steps.spell.ravel()
+            name = f"shedding[{label}]" if label else "shedding"
             problem = within(source, name, held)
-            data = _data_at(problem, cohorts, put_on, layout, layout.cohort[spell], layout.elapsed[spell])
+            data = _data_at(problem, cohorts, put_on, layout, cohort, years)
             joint.append(Joint(name, source, problem, data | {"cohorts": data["cohorts"] & (spell >= 0)}))
         elif not isinstance(source, Result | Retention | None):
             raise DataError(
@@ -60,24 +64,25 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: CellLayout, steps: Steps,
                 "Retention, the Fit of a SheddingModel, a SheddingModel to estimate jointly, or a dict of "
                 "those by release area or cohort."
             )
-    carrying = known_carrying(shedding, tags, layout, layout.cohort, layout.elapsed)
-    return Shedding(carrying, joint, sorted(set(put_on)), sources)
+    carrying = known_carrying(shedding, tags, layout, layout.cohort, layout.years)
+    in_slots = carrying[spell] if own_years is None else known_carrying(shedding, tags, layout, cohort, years)
+    return Shedding(carrying, np.where(spell < 0, 0.0, in_slots).reshape(slots.shape), joint, sorted(set(put_on)), sources)
 
 
 def known_carrying(
-    shedding: Any, tags: Any, layout: CellLayout, cohort: np.ndarray, elapsed: np.ndarray
+    shedding: Any, tags: Any, layout: CellLayout, cohort: np.ndarray, years: np.ndarray
 ) -> np.ndarray:
-    """The chance of carrying a tag, for each `cohort` after so many periods. It is 1 where estimated."""
+    """The chance of carrying a tag, for each `cohort` after so many years. It is 1 where estimated."""
     put_on, carrying = _put_on(tags, layout), np.ones(len(cohort))
     for _, source, cohorts in _sources(shedding, layout):
         if isinstance(source, Result):
-            data = _data_at(source.problem, cohorts, put_on, layout, cohort, elapsed)
+            data = _data_at(source.problem, cohorts, put_on, layout, cohort, years)
             values = run(SheddingKernel.carrying, (source.problem.kernel,), source.full, data)
             carrying = np.where(data["cohorts"], values, carrying)
         elif isinstance(source, Retention):
             for count in (1, 2):
                 if (chosen := (cohorts & ((put_on == "2") == (count == 2)))[cohort]).any():
-                    carrying[chosen] = source.carrying(layout.years(elapsed[chosen]), count)
+                    carrying[chosen] = source.carrying(years[chosen], count)
     return carrying
 
 
@@ -149,9 +154,9 @@ def _data_at(
     put_on: np.ndarray,
     layout: CellLayout,
     cohort: np.ndarray,
-    elapsed: np.ndarray,
+    years: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """What `problem`, which serves the marked `cohorts`, needs for each `cohort` after so many periods."""
+    """What `problem`, which serves the marked `cohorts`, needs for each `cohort` after so many years."""
     releases = layout.programme.releases
     if problem.kernel.unlike and (cohorts & (put_on == "1")).any():
         raise DataError(
@@ -183,4 +188,4 @@ def _data_at(
         keyword: array[:, cohort] if array.ndim and array.shape[1] > 1 else array
         for keyword, array in problem.layout.data_at(covariates).items()
     }
-    return {"years": layout.years(elapsed), "tags": codes[cohort], "cohorts": cohorts[cohort], **terms}
+    return {"years": years, "tags": codes[cohort], "cohorts": cohorts[cohort], **terms}

@@ -11,12 +11,15 @@ from jaxtag.core.families import FAMILIES
 from jaxtag.errors import DataError, warn
 from jaxtag.models.returns.expected import Expected
 from jaxtag.models.returns.layout import CellLayout
+from jaxtag.models.returns.seeding import SeedingSampler
 from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems
 from jaxtag.models.shedding import simulation
 from jaxtag.models.splitting import levels_of
+from jaxtag.optimize.compiling import run
 from jaxtag.problem.likelihood import Data
 from jaxtag.problem.problem import Sampler
 from jaxtag.terms.grid import padded_size
+from jaxtag.terms.rules import Term
 
 _TABULATED = 4096
 _FEW_FISH = 3.0
@@ -42,12 +45,21 @@ def sampler(problem: ReturnsProblem, point: np.ndarray, method: str, cluster: st
         place.name: simulation.sampler(part, place.own(point), method, None)
         for place, part in joint_problems(problem)
     }
-    return JointSampler(own, parts) if parts else own
+    own = JointSampler(own, parts) if parts else own
+    if "seeding" not in data:
+        return own
+    seeded, chance = data["seeding"]["seeded"], data["seeding"]["returned"]
+    if method == "resample" or cluster is not None:
+        return SeedingSampler(own, seeded, chance / np.maximum(seeded, 1))
+    term = problem.layout.rules["reporting"].term
+    return SeedingSampler(own, seeded, run(Term.__call__, (term,), point, data["seeding"]))
 
 
-def _parametric(layout: CellLayout, data: Data, family: str, expected: Expected) -> "ReturnsSampler":
+def _parametric(layout: CellLayout, data: Data, family: str, expected: Expected) -> Sampler:
     if not all((part >= -1e-12).all() for part in (expected.visible, expected.rate)):
         raise DataError("These parameter values put a rate or a chance out of its range. Check them.")
+    if FAMILIES[family].conditional:
+        return _given_totals(layout, data, expected)
     by_spell = layout.sparse and not FAMILIES[family].by_cell
     chances = expected.totals()[:, None] if by_spell else expected.chances()
     spell, fishery = np.nonzero(chances > 0)
@@ -57,10 +69,30 @@ def _parametric(layout: CellLayout, data: Data, family: str, expected: Expected)
     return _sampler(layout, data, family, bins, room, expected if by_spell else None)
 
 
+def _given_totals(layout: CellLayout, data: Data, expected: Expected) -> "ConditionalSampler":
+    """Fractional totals are rounded at random."""
+    totals = layout.later_totals(data)
+    spells = np.flatnonzero(totals)
+    if not len(spells):
+        raise DataError("The conditional family draws where the returns were caught, but this table has none.")
+    chances = expected.chances(spells).clip(0)
+    if not chances.any(1).all():
+        raise DataError("At these parameter values, some of the returns could not have been caught anywhere.")
+    cells = (spells[:, None] * len(layout.fisheries) + np.arange(len(layout.fisheries))).ravel()
+    most = int(np.minimum(np.ceil(totals), len(layout.fisheries)).sum()) + np.count_nonzero(layout.early)
+    bins = Bins(cells, (chances / chances.sum(1, keepdims=True)).ravel(), 0.0 * cells, spells[:0])
+    plain = _sampler(layout, data, "conditional", bins, padded_size(most, (64,)) if layout.sparse else 0, None)
+    return ConditionalSampler(plain, totals[spells])
+
+
 def _resampler(layout: CellLayout, data: Data, at_risk: np.ndarray) -> "ReturnsSampler":
     listed = layout.listed(data)
     spell, fishery, counts = (part[layout.counted[listed[0]]] for part in listed)
     shares = counts / np.where(at_risk > 0, at_risk, 1)[layout.cohort[spell]]
+    if (layout.by_cohort(shares, spell) > 1 + 1e-9).any():
+        raise DataError(
+            "A cohort has more returns than fish, so its fish cannot be resampled. Use a parametric bootstrap."
+        )
     room = len(data["returns"]) if layout.sparse else 0
     return _sampler(
         layout, data, "multinomial", _bins(layout, spell, fishery, shares, 0 * shares), room, None
@@ -144,13 +176,16 @@ class ReturnsSampler:
     def __call__(self, stream: np.random.Generator, n: int) -> Data:
         whole, part = np.divmod(self.released, 1)
         released = whole + (stream.random((n, len(whole))) < part if part.any() else np.zeros((n, 1)))
-        at_risk, bins = (released - self.returned_early).astype(np.int64), self.bins
+        at_risk, bins = np.maximum(released - self.returned_early, 0), self.bins
         counts = np.zeros((n, len(bins.cell)), np.int64)
         for cohort in np.flatnonzero(np.diff(bins.ends)).tolist():
             own = slice(*bins.ends[cohort : cohort + 2])
             counts[:, own] = self._cohort(stream, at_risk[:, cohort], bins.chance[own], bins.dispersion[own])
-        drawn = self._listed(stream, counts) if self.room else self._whole(counts)
-        return drawn | ({"released": released} if part.any() else {})
+        return self.as_data(stream, counts) | ({"released": released} if part.any() else {})
+
+    def as_data(self, stream: np.random.Generator, counts: np.ndarray) -> dict[str, np.ndarray]:
+        """Draws of the bins, with the early returns."""
+        return self._listed(stream, counts) if self.room else self._whole(counts)
 
     def _whole(self, counts: np.ndarray) -> dict[str, np.ndarray]:
         returns = np.zeros((len(counts), math.prod(self.shape)))
@@ -178,16 +213,32 @@ class ReturnsSampler:
     def _cohort(
         self, stream: np.random.Generator, fish: np.ndarray, chances: np.ndarray, d: np.ndarray
     ) -> np.ndarray:
-        if self.family in ("poisson", "negative_binomial"):
+        if not FAMILIES[self.family].closed:
             means, varies = fish[:, None] * chances, d > 0
             if self.family == "negative_binomial":
                 means[:, varies] *= stream.gamma(1 / d[varies], d[varies], (len(fish), varies.sum()))
+            elif self.family == "negative_binomial_linear":
+                means[:, varies] = stream.gamma(means[:, varies] / d[varies], d[varies])
             return stream.poisson(means)
+        fish = fish.astype(np.int64)
         shares = np.append(chances, max(1 - chances.sum(), 0.0))
         shares /= shares.sum()
         if self.family == "dirichlet_multinomial" and d[0] > 0:
             return stream.multinomial(fish, stream.dirichlet(shares / d[0], len(fish)))[:, :-1]
         return _multinomial(stream, fish, shares)[:, :-1]
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalSampler:
+    """Shares the `totals` of some spells among the fisheries. The bins of `cells` are those spells' cells."""
+
+    cells: ReturnsSampler
+    totals: np.ndarray
+
+    def __call__(self, stream: np.random.Generator, n: int) -> Data:
+        totals = np.floor(self.totals + stream.random((n, len(self.totals)))).astype(np.int64)
+        counts = stream.multinomial(totals, self.cells.bins.chance.reshape(-1, self.cells.shape[1]))
+        return self.cells.as_data(stream, counts.reshape(n, -1))
 
 
 def _dirichlet(stream: np.random.Generator, chances: np.ndarray, d: np.ndarray) -> np.ndarray:

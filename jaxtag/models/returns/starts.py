@@ -5,17 +5,21 @@ from typing import Any
 import numpy as np
 
 from jaxtag.core.families import Family
-from jaxtag.models.returns.checks import CHANCES, ceiling
 from jaxtag.models.returns.expected import Seen
-from jaxtag.models.returns.layout import CellLayout, reachable
-from jaxtag.models.returns.steps import Steps
+from jaxtag.models.returns.grids import sizes
+from jaxtag.models.returns.impossible import ceiling
+from jaxtag.models.returns.layout import CellLayout
+from jaxtag.models.returns.options import CHANCES, Options
+from jaxtag.models.returns.routes import reachable
+from jaxtag.models.returns.steps import Placing
 from jaxtag.models.returns.structure import Structure
 from jaxtag.problem.parameters import Parameters
+from jaxtag.util.arguments import is_number
 
 
-def started(structure: Structure, fixed: Any, family: Family) -> list[Parameters]:
+def started(structure: Structure, options: Options, family: Family) -> list[Parameters]:
     """Each rule's entries, started from the data. Reporting that `fixed` holds low counts as known."""
-    rules, layout = structure.rules, structure.cells
+    rules, layout, fixed = structure.rules, structure.detail, options["fixed"]
     table = Parameters.joined([rule.parameters(0.5) for rule in rules.values()])
     if hasattr(fixed, "keys"):
         others = table.excluding(fixed, CHANCES)
@@ -24,13 +28,34 @@ def started(structure: Structure, fixed: Any, family: Family) -> list[Parameters
     most = {key: ceiling(rules[key], table) for key in CHANCES}
     unknown = [key for key in CHANCES if set(rules[key].names) & set(table.estimated_names)]
     start = _guesses(layout, structure.steps, structure.seen(most), unknown)
-    start["dispersion"] = 0.3 / max(layout.released.max(), 1) if family.closed else 0.05
+    start["dispersion"] = 0.3 / max(structure.cells.released.max(), 1) if family.closed else 0.05
+    period = layout.period[structure.steps.of_matrix]
+    start["effort"] = layout.effort[:, period] * layout.lengths[period] if "effort" in rules else 0.0
+    if options["moves"] != "continuous":
+        start["movement"] = min(start["movement"] * layout.period_length, 0.5 / max(layout.linked.sum(1).max(), 1))
+    if options["selectivity"] is not None:
+        start |= _selectivity(layout, options)
     return [rule.parameters(start[key]) for key, rule in rules.items()]
 
 
+def _selectivity(layout: CellLayout, options: Options) -> dict[str, float]:
+    """A gentle curve that rises over the smaller fish at liberty, so that every size can be caught."""
+    size = sizes(layout, options["growth"], options["max_age"])
+    fish = layout.active * layout.released[layout.cohort] * np.exp(-layout.years / max(layout.years.max() / 4, 1e-9))
+    mean = np.average(size, weights=fish + 1e-300)
+    spread = max(np.sqrt(np.average((size - mean) ** 2, weights=fish + 1e-300)), mean / 10)
+    low, high = max(mean - spread, mean / 4), mean + spread / 2
+    # With one of the two known, the other must start on its own side of it.
+    if is_number(options["selectivity_50"]):
+        high = options["selectivity_50"] + high - low
+    elif is_number(options["selectivity_95"]):
+        low = options["selectivity_95"] * low / high
+    return {"selectivity_50": low, "selectivity_95": high}
+
+
 def _guesses(
-    layout: CellLayout, steps: Steps, most_seen: Seen, unknown: list[str]
-) -> dict[str, np.ndarray | float]:
+    layout: CellLayout, steps: Placing, most_seen: Seen, unknown: list[str]
+) -> dict[str, Any]:
     """A value for each keyword.
 
     `most_seen` is the chance that a caught fish is returned, if the `unknown` chances are at their highest.
@@ -51,12 +76,12 @@ def _guesses(
     return rates | {"reporting": chance, "tagging_survival": chance}
 
 
-def _rates(layout: CellLayout, steps: Steps, seen: Seen) -> dict[str, Any]:
-    returns, years, cohort = layout.returns - layout.early, layout.years(layout.elapsed), layout.cohort
+def _rates(layout: CellLayout, steps: Placing, seen: Seen) -> dict[str, Any]:
+    returns, years, cohort = layout.returns - layout.early, layout.years, layout.cohort
     span = layout.periods * layout.period_length
     delay = np.full(len(layout.released), span)
     np.minimum.at(delay, cohort[layout.counted], years[layout.counted])
-    delay -= layout.period_length / 2
+    delay = np.maximum(delay - layout.period_length / 2, 0)
     total = (returns.sum() + 1) / (returns @ (years - delay[cohort])[layout.spell] + span / 2)
     total = min(total, 3 / (1 + delay[layout.released > 0].min(initial=span)))
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import one_of
+from jaxtag.errors import DataError, one_of
 from jaxtag.models.returns.layout import CellLayout
+from jaxtag.models.returns.pooling import pairs, shared_columns
 from jaxtag.models.returns.retention import by_area_alone
-from jaxtag.models.returns.structure import ReturnsProblem, joint_problems, listed_cells
+from jaxtag.models.returns.seeding import COUNTS
+from jaxtag.models.returns.structure import ReturnsProblem, family_of, joint_problems, listed_cells
 from jaxtag.models.shedding.build import signature
 from jaxtag.models.splitting import levels_of
 from jaxtag.models.variants import entries_of
@@ -19,27 +21,33 @@ from jaxtag.tables.source.names import fold
 
 
 def table_of(problem: ReturnsProblem, name: str | None) -> pd.DataFrame:
-    """The returns, the releases, or the recaptures of a joint shedding model."""
+    """The returns, the releases, the seeded tags, or the recaptures of a joint shedding model."""
+    if name == "seeding" and "seeding" in problem.data:
+        return _seeding(problem)
     if name in (None, "returns", "releases"):
         return _releases(problem) if name == "releases" else _returns(problem)
     parts = {place.name: part for place, part in joint_problems(problem)}
-    one_of("name", name, ["returns", "releases", *parts])
+    one_of("name", name, ["returns", "releases", *parts, *["seeding"] * ("seeding" in problem.data)])
     return parts[name].capabilities.table(parts[name], None)
 
 
 def arguments(problem: ReturnsProblem) -> dict[str, Any]:
-    cells = problem.layout.cells
+    cells = problem.layout.detail
     found = {name: table for name, table in cells.programme.tables().items() if table is not None}
     found |= problem.spec.options
     if problem.redrawn:
         found |= {"releases": _releases(problem), "returns": _returns(problem)}
         found |= {"shedding": _redrawn_shedding(problem), "last_period": cells.last}
+        found |= {"seeding": _seeding(problem)} if "seeding" in problem.data else {}
     return found
 
 
 def fingerprint(problem: ReturnsProblem) -> Any:
     parts = [part.capabilities.fingerprint(part) for _, part in joint_problems(problem)]
-    return _hashed_counts(problem.layout.cells, problem.data), parts
+    # The conditional family is of other data than the rest: it takes each period's returns as given.
+    more = [np.array(True)] * family_of(problem).conditional
+    more += [problem.data["seeding"][name] for name in COUNTS if "seeding" in problem.data]
+    return _hashed_counts(problem.layout.cells, problem.data), parts + more
 
 
 def aligned(problem: ReturnsProblem, source: ReturnsProblem) -> tuple[Problem, Problem] | None:
@@ -58,22 +66,33 @@ def _signature(problem: ReturnsProblem) -> Hashable:
     joint = tuple((part.name, signature(part.problem)) for part in problem.layout.shedding.joint)
     homes = np.array(cells.areas)[cells.release_area]
     arrays = (cells.at_risk(problem.data), homes, cells.period + cells.first, cells.counted, cells.blank)
-    return tuple(cells.fisheries), cells.sparse, tuple(array.tobytes() for array in arrays), joint
+    others = (cells.filled[cells.early > 0], problem.data.get("seeding", {}).get("seeded", np.zeros(0)))
+    return tuple(cells.fisheries), cells.sparse, tuple(each.tobytes() for each in (*arrays, *others)), joint
 
 
 def _releases(problem: ReturnsProblem) -> pd.DataFrame:
     data = problem.data
     table, cohort = problem.layout.cells.copies(data["weight"])
-    return table.assign(released=(data["released"] * (data["weight"] > 0))[cohort])
+    pooling, fish = problem.layout.pooling, data["released"] * (data["weight"] > 0)
+    if pooling.cells is pooling.detail:
+        return table.assign(released=fish[cohort])
+    copy, row = pairs(pooling.cohort[: pooling.detail.cohorts], cohort)
+    own = pooling.detail.programme.releases.iloc[row].assign(released=fish[cohort[copy]] * pooling.portion[row])
+    if (data["weight"] == 1).all():
+        return own
+    return own.assign(cohort=table["cohort"].to_numpy()[copy]).reset_index(drop=True)
+
+
+def _seeding(problem: ReturnsProblem) -> pd.DataFrame:
+    return problem.spec.options["seeding"].assign(returned=problem.data["seeding"]["returned"].astype(int))
 
 
 def _returns(problem: ReturnsProblem) -> pd.DataFrame:
     """A row for every cell that is followed, zeros included, and blank where it was not observed."""
     layout = problem.layout.cells
     cells = listed_cells(problem, layout.active[:, None])
-    return cells.table.assign(
-        returns=np.where(layout.observed, layout.spread(problem.data), np.nan)[cells.at]
-    )
+    counts = np.where(layout.observed, layout.spread(problem.data), np.nan)[cells.at]
+    return layout.programme.as_recorded(cells.table.assign(returns=counts))
 
 
 def _hashed_counts(layout: CellLayout, data: Data) -> tuple[np.ndarray, ...]:
@@ -104,13 +123,13 @@ def _hashed_counts(layout: CellLayout, data: Data) -> tuple[np.ndarray, ...]:
 
 def _redrawn_shedding(problem: ReturnsProblem) -> Any:
     """The option `shedding`, with a replicate's recaptures, and with entries for its copies of cohorts."""
-    pairs = zip(problem.layout.shedding.joint, joint_problems(problem), strict=True)
-    drawn = {joint.source: part for joint, (_, part) in pairs}
+    parts = zip(problem.layout.shedding.joint, joint_problems(problem), strict=True)
+    drawn = {joint.source: part for joint, (_, part) in parts}
     given = problem.spec.options["shedding"]
     if not isinstance(given, Mapping):
         return drawn.get(given, given)
     sources = {key: drawn.get(source, source) for key, source in given.items()}
-    if not by_area_alone(given, problem.layout.cells.programme.releases):
+    if not by_area_alone(given, problem.layout.detail.programme.releases):
         table, cohort = problem.layout.cells.copies(problem.data["weight"])
         by_name = {fold(key): source for key, source in sources.items()}
         for copy, name in zip(table["cohort"], problem.layout.cells.names[cohort], strict=True):
@@ -122,31 +141,29 @@ def _redrawn_shedding(problem: ReturnsProblem) -> Any:
 def split(problem: ReturnsProblem, columns: list[str]) -> tuple[pd.Index, list[Problem]]:
     """A model for each level of the releases' columns, with the whole's areas, routes and last period."""
     problem = problem.rebuilt() if problem.redrawn else problem
-    layout, programme = problem.layout.cells, problem.layout.cells.programme
-    table, live = programme.releases, np.flatnonzero(layout.in_play)
-    named = table if "cohort" in table else table.assign(cohort=layout.names)
+    layout, detail = problem.layout.cells, problem.layout.detail
+    programme, live = detail.programme, np.flatnonzero(layout.in_play)
+    table, cohorts = programme.releases, layout.programme.releases
+    for name in table.columns.difference(shared_columns(programme)):
+        if fold(name) in map(fold, columns):
+            raise DataError(f"The returns are summed over {name!r}, so its levels cannot be fitted apart.")
+    named = cohorts if "cohort" in cohorts else cohorts.assign(cohort=layout.names)
     index, groups = levels_of(named.iloc[live], columns)
     parts: list[Problem] = []
-    for rows in (live[members] for members in groups):
+    for chosen in (live[members] for members in groups):
+        rows = np.flatnonzero(np.isin(problem.layout.pooling.cohort[: len(table)], chosen))
         # An empty cohort declares each area where only other levels were released.
         homes = table["release_area"]
         others = np.flatnonzero(~homes.isin(homes.iloc[rows]) & ~homes.duplicated())
         kept = np.sort(np.append(rows, others))
-        own = table.iloc[kept].assign(released=layout.released[kept] * np.isin(kept, rows))
-        stated = programme.returns[np.isin(programme.cohort_of_return, rows)]
+        own = table.iloc[kept].assign(released=detail.released[kept] * np.isin(kept, rows))
+        stated = programme.as_recorded(programme.returns[np.isin(programme.cohort_of_return, rows)])
         # Zero rows declare the fisheries from which these cohorts had no return.
-        zeros = (
-            layout.keys(table)
-            .iloc[np.repeat(rows[:1], len(layout.fisheries))]
-            .assign(
-                period=table["release_period"].iloc[rows[0]],
-                recapture_area=np.array(layout.areas, object)[layout.fishery_area],
-                fishery=np.array(layout.fisheries, object),
-                returns=0.0,
-            )
-        )
-        caught = pd.concat([stated, zeros], ignore_index=True)
-        caught = caught.drop_duplicates([*programme.key, "period", "fishery"])
+        zeros = layout.keys(cohorts).iloc[np.repeat(chosen[:1], len(layout.fisheries))]
+        places = {str(name): labels.to_numpy() for name, labels in layout.places.items()}
+        zeros = zeros.assign(period=cohorts["release_period"].iloc[chosen[0]], **places, returns=0.0)
+        caught = pd.concat([stated, zeros[stated.columns]], ignore_index=True)
+        caught = caught.drop_duplicates(stated.columns.drop("returns"))
         caught.attrs = stated.attrs
         shedding = problem.spec.options["shedding"]
         if isinstance(shedding, Mapping):
@@ -160,7 +177,7 @@ def split(problem: ReturnsProblem, columns: list[str]) -> tuple[pd.Index, list[P
                 releases=own,
                 returns=caught,
                 shedding=shedding,
-                routes=layout.routes,
+                routes=detail.routes,
                 last_period=layout.last,
             )
         )

@@ -29,7 +29,10 @@ class ReturnsDisplay(Display):
 
     @property
     def _period(self) -> str:
-        length = self.fit.problem.spec.options["period_length"]
+        layout = self.fit.problem.layout.cells
+        if layout.lengths.min() < layout.lengths.max():
+            return "Period"
+        length = layout.period_length
         return "Period (years)" if length == 1 else f"Period (of {length:.3g} years)"
 
     def overlays(self) -> dict[str, Kind]:
@@ -73,8 +76,9 @@ class ReturnsDisplay(Display):
 
     def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Areas and fisheries in the user's order, so that fish that stayed are on the diagonal."""
-        layout = self.fit.problem.layout.cells
-        orders = {"release_area": layout.areas, "recapture_area": layout.areas, "fishery": layout.fisheries}
+        cells, detail = self.fit.problem.layout.cells, self.fit.problem.layout.detail
+        areas, fisheries = ([*dict.fromkeys(each)] for each in (detail.areas + cells.areas, cells.fisheries + detail.fisheries))
+        orders = {"release_area": areas, "recapture_area": areas, "fishery": fisheries}
         return table.astype({name: pd.CategoricalDtype(orders[name]) for name in orders if name in table})
 
     def _title(self, levels: dict[str, object]) -> str:

@@ -1,0 +1,78 @@
+"""The fishing mortalities that give the observed returns, for many cohorts at once. The cohort is last.
+
+Where the returns are more than any fishing could give, the equation has no root. So past `STRAINED`, which
+leaves 1 fish in 22,000, a smooth term makes up what is lacking. The likelihood then stays finite, and a
+rate above `STRAINED` tells the caller which cohorts had no solution.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+STRAINED = 10.0
+_MOST_STEPS = 60
+_Rates = Annotated[Array, "fishery cohort"]
+
+
+def fishing_for(
+    returns: _Rates, expected: Callable[[Array, Any], Array], inputs: Any
+) -> Annotated[Array, "fishery cohort"]:
+    """The root of `expected(rates, inputs)` = `returns`, or NaN. It has derivatives of any order in `inputs`.
+
+    A cohort's expected returns may depend on its own rates alone. With no returns, the rate is 0.
+    """
+    some = returns > 0
+
+    def excess(rates: Array, inputs: Any) -> Array:
+        lacking = jnp.where(rates > STRAINED, rates / STRAINED - 1, 0.0) ** 6
+        return jnp.where(some, expected(rates, inputs) / jnp.where(some, returns, 1.0) - 1 + lacking, rates)
+
+    frozen = jax.lax.stop_gradient(inputs)
+    root, inverse = _newton(lambda rates: excess(rates, frozen), jnp.zeros_like(returns))
+
+    def solve_linear(linear: Callable, values: Array) -> Array:
+        # JAX differentiates this through `linear` alone, so the inverse is needed only at the root.
+        return jax.lax.custom_linear_solve(
+            linear, values, lambda _, x: _times(inverse, x), lambda _, x: _times(inverse.swapaxes(0, 1), x)
+        )
+
+    return jax.lax.custom_root(lambda rates: excess(rates, inputs), root, lambda _, x: x, solve_linear)
+
+
+def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
+    """The root, and the inverse of the Jacobian there. The returns are concave, so steps from 0 stay below."""
+    size, eps = len(start), float(jnp.finfo(start.dtype).eps)
+    identity = jnp.broadcast_to(jnp.eye(size, dtype=start.dtype)[..., None], (size, *start.shape))
+
+    def step(state: tuple) -> tuple:
+        count, rates, _, _ = state
+        value, linear = jax.linearize(excess, rates)
+        inverse = _inverse(jax.vmap(linear, out_axes=1)(identity) + eps**2 * identity)
+        closer = jnp.clip(rates - _times(inverse, value), rates / 8, 2 * STRAINED)
+        return count + 1, closer, inverse, jnp.abs(value).max(0) > eps ** (2 / 3)
+
+    first = (0, start, identity, jnp.ones(start.shape[1], bool))
+    _, root, inverse, unsettled = jax.lax.while_loop(
+        lambda state: (state[0] < _MOST_STEPS) & state[3].any(), step, first
+    )
+    return jnp.where(unsettled, jnp.nan, root), inverse
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices * vectors).sum(1)
+
+
+def _inverse(matrices: Array) -> Array:
+    """By Gauss and Jordan. More fishing raises the total returns, so the diagonal can serve as the pivots."""
+    index = jnp.arange(len(matrices))
+
+    def eliminate(pivot: Array, state: Array) -> Array:
+        own = (index == pivot)[:, None]
+        row = jnp.where(own, 1.0, state[pivot]) / state[pivot, pivot]
+        others = jnp.where(own, 0.0, state) - state[:, pivot, None] * row
+        return jnp.where(own[..., None], row, others)
+
+    return jax.lax.fori_loop(0, len(matrices), eliminate, matrices)

@@ -1,0 +1,67 @@
+"""One period, cut into slices in which the rates are constant. Each lane, the last axis, is one release.
+
+A pulse of fishing is a slice that takes no time, and a slice before release has neither time nor fishing.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtag.core.exponential import Step
+from jaxtag.core.lanes import product
+from jaxtag.core.moves import step_matrix
+from jaxtag.core.safe import decay_mean
+
+
+class Period(NamedTuple):
+    """`mortality` is per year. So is `movement`, unless it is in steps, which only the `moving` lanes take."""
+
+    years: Annotated[Array, "slice lane"]
+    mortality: Annotated[Array, "#area #lane"]
+    movement: Annotated[Array, "from to #lane"] | None
+    moving: Annotated[Array, "lane"] | None = None
+
+
+class Method(NamedTuple):
+    """`solve(totals, movement)` is one of the `SOLVERS`, with its exponential."""
+
+    moves: str
+    solve: Callable[[Array, Array], Step]
+
+
+def through_period(
+    numbers: Annotated[Array, "area lane"],
+    period: Period,
+    fishing: Annotated[Array, "slice area lane"],
+    method: Method,
+) -> tuple[Annotated[Array, "area lane"], Annotated[Array, "slice area lane"]]:
+    """The numbers at the period's end, and their means in each slice. `fishing` is each slice's whole F."""
+    movement = period.movement
+
+    def stepped(numbers: Array, end: str) -> Array:
+        if movement is None or method.moves != end:
+            return numbers
+        after = _moved(numbers, step_matrix(movement))
+        return after if period.moving is None else jnp.where(period.moving, after, numbers)
+
+    def one_slice(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        years, caught = now
+        deaths = period.mortality * years + caught
+        if movement is None or method.moves != "continuous":
+            return numbers * jnp.exp(-deaths), numbers * decay_mean(deaths)
+        survival, mean = method.solve(deaths + movement.sum(1) * years, movement * years)
+        return _moved(numbers, survival), _moved(numbers, mean)
+
+    numbers = stepped(numbers, "start")
+    if len(fishing) == 1:
+        numbers, mean = one_slice(numbers, (period.years[0], fishing[0]))
+        return stepped(numbers, "end"), mean[None]
+    numbers, means = jax.lax.scan(one_slice, numbers, (period.years, fishing))
+    return stepped(numbers, "end"), means
+
+
+def _moved(numbers: Array, matrices: Array) -> Array:
+    return product(numbers[None], matrices)[0]
