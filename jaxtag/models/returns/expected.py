@@ -43,6 +43,12 @@ class Expected:
     fishery_area: np.ndarray
     dispersion: np.ndarray
     owner: np.ndarray
+    factored: bool = True
+
+    @property
+    def in_areas(self) -> np.ndarray | None:
+        """`visible`, if it is the numbers in each area and not already the chances."""
+        return self.visible if self.factored else None
 
     def chances(self, spells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The chance of a return by (spell, fishery)."""
@@ -86,4 +92,4 @@ def _in_cells(kernel: ReturnsKernel, layout: CellLayout, point: np.ndarray, data
         dispersion = dispersion[:, None, None]
     spread = np.broadcast_to(dispersion, chances.shape)[layout.cohort, :, lag]
     visible = chances[layout.cohort, :, lag] * layout.active[:, None]
-    return Expected(visible, np.ones((1, fisheries)), 0 * lag, np.arange(fisheries), spread, np.arange(len(lag)))
+    return Expected(visible, np.ones((1, fisheries)), 0 * lag, np.arange(fisheries), spread, np.arange(len(lag)), factored=False)

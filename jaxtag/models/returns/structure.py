@@ -1,5 +1,6 @@
 """What a returns problem knows of its data, and the returns that it expects."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -14,9 +15,10 @@ from jaxtag.models.returns.pooling import Pooling
 from jaxtag.models.returns.retention import Shedding
 from jaxtag.models.returns.steps import Placing
 from jaxtag.models.shedding.layout import SheddingProblem, fish_count
+from jaxtag.optimize.compiling import run
 from jaxtag.problem.problem import Problem
 from jaxtag.terms.grid import Grid
-from jaxtag.terms.rules import Rule
+from jaxtag.terms.rules import Rule, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,23 @@ def expected_returns(problem: ReturnsProblem, point: np.ndarray) -> tuple[np.nda
     if problem.kernel.family == "negative_binomial_linear":
         spread = spread / np.where(means > 0, means, np.inf)
     return means, spread
+
+
+def seeding_chances(problem: ReturnsProblem, point: np.ndarray) -> np.ndarray:
+    """The chance that a seeded tag is returned, in each row of their table."""
+    data = problem.data["seeding"]
+    chance = run(Term.__call__, (problem.layout.rules["reporting"].term,), point, data)
+    return np.broadcast_to(chance, data["seeded"].shape)
+
+
+def seeding_scatter(problem: ReturnsProblem, point: np.ndarray) -> tuple[float, float]:
+    """The c-hat of the seeded tags, and its df. Rows that expect few of either outcome are left out."""
+    data, chance = problem.data["seeding"], seeding_chances(problem, point)
+    variance = data["seeded"] * chance * (1 - chance)
+    used = variance >= 1
+    df = float(used.sum() - len(np.unique(chance[used])))
+    statistic = ((data["returned"] - data["seeded"] * chance)[used] ** 2 / variance[used]).sum()
+    return (statistic / df if df >= 1 else math.nan), df
 
 
 def open_cells(problem: ReturnsProblem) -> np.ndarray:

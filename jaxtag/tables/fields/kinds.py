@@ -89,6 +89,10 @@ PROGRAMME_NAMES = tuple(
     for role in _LAYOUTS[kind].roles
     for name in (role, f"{kind}.{role}")
 )
+_LAYOUTS |= {
+    kind: replace(each, relatives=tuple(other for other in _LAYOUTS.values() if other is not each))
+    for kind, each in _LAYOUTS.items()
+}
 
 
 def layout(kind: str, mapping: Mapping[str, str], others: tuple[str, ...] = ()) -> Layout:
