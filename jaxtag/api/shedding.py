@@ -1,5 +1,6 @@
 """The model of a double-tagging experiment, and the analyses that start from it."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -33,11 +34,11 @@ class SheddingModel(Model):
 
     **The recaptures** have a row for each fish, or for several like fish.
 
-    - The time at liberty is `years`; or `days`; or `release_date` and `recapture_date`; or `years_from` and
-      `years_to`, whose midpoint is used.
+    - The time at liberty is `years`, `months`, `weeks` or `days`; or `release_date` and `recapture_date`; or
+      `years_from` and `years_to`, whose midpoint is used.
     - The outcome is `tags`, what the fish still carries (2, 1, 0, "both", "one", "A", "B" or "none"); or
-      `tag_a` and `tag_b`, each yes or no; or counts of fish in `both` with `one`, or with `a_only` and
-      `b_only`, and optionally `none`.
+      `tags_lost`, its opposite; or `tag_a` and `tag_b`, each yes or no; or counts of fish in `both` with
+      `one`, or with `a_only` and `b_only`, and optionally `none`.
     - `count`, if present, is the number of equal rows. Every other column is a covariate.
 
     **The parameters** are the keywords from `rate` to `reporting_b`. Each takes one of these:
@@ -74,6 +75,8 @@ class SheddingModel(Model):
         link: Another scale for a keyword's formula, such as `{"rate": "identity"}`.
         columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
         on_bad: "raise" reports all bad rows in one error. "drop" goes on without them.
+        na: What NA means in `tag_a` or `tag_b`. "unknown" makes it a bad row, and "lost" a tag that was lost.
+        release_date: The day on which all the fish were released, for a table with only recapture dates.
 
     Raises:
         DataError: If the table or an option cannot be used.
@@ -109,6 +112,8 @@ class SheddingModel(Model):
         link: Mapping[str, str] | None = None,
         columns: Mapping[str, str] | None = None,
         on_bad: str = "raise",
+        na: str = "unknown",
+        release_date: str | datetime.date | None = None,
     ) -> None:
         self._record = build(**arguments_of(locals()))
 

@@ -162,7 +162,9 @@ def require_axes(name: str, shape: tuple[int, ...], sizes: Mapping[str, int], wh
     for length, axis in zip(reversed(shape), reversed(axes), strict=False):
         fits &= length == sizes[axis.lstrip("#")] or (length == 1 and axis.startswith("#"))
     if not fits:
-        hint = " By age, give M[:, None, None]; by age and period, M[:, None, :]." if name == "mortality" else ""
+        hint = (
+            " By age, give M[:, None, None]; by age and period, M[:, None, :]." if name == "mortality" else ""
+        )
         ones = " An axis along which it does not vary may have the length 1." if "#" in _AXES[name] else ""
         raise ValueError(f"{name} has the shape {shape}, and needs ({wanted}).{ones}{hint}")
     if len(shape) == 1 < len(axes) and 1 < shape[0] == sizes[axes[-2].lstrip("#")]:

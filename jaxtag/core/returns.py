@@ -168,7 +168,9 @@ def _chances(rates: Rates, cohorts: Cohorts, sizes: dict[str, int], solver: str,
     own = _of_cohorts(fishing, layer)
     own = own if mixing is None else jnp.where(mixing[:, None], 0.0, own)
     home = cohorts.release_area[:, None] == jnp.arange(areas)
-    releases = (home[:, :, None] & (cohorts.release_period[:, None, None] == jnp.arange(periods))).astype(dtype)
+    releases = (home[:, :, None] & (cohorts.release_period[:, None, None] == jnp.arange(periods))).astype(
+        dtype
+    )
     if movement is None or moves != "continuous":
         totals = _of_cohorts(mortality, layer) + cells.by_area(own, areas)
         step = None if movement is None else _of_cohorts(step_matrix(movement), layer)

@@ -51,7 +51,11 @@ def returns_arrays(problem: ReturnsProblem) -> ReturnsArrays:
             "cohorts.carrying yourself with jaxtag.core.carrying."
         )
     layout, data, options = problem.layout.detail, problem.data, problem.spec.options
-    lacking = [each for each in stepwise_reasons(settled(options, layout.programme), layout.programme) if each not in OF_RATES]
+    lacking = [
+        each
+        for each in stepwise_reasons(settled(options, layout.programme), layout.programme)
+        if each not in OF_RATES
+    ]
     if lacking := lacking + ["seeded tags"] * ("seeding" in data):
         raise DataError(
             f"The arrays of jaxtag.core cannot hold {lacking[0]}. Use model.loglik, which has the whole model."
@@ -70,9 +74,13 @@ def returns_arrays(problem: ReturnsProblem) -> ReturnsArrays:
 
     elapsed = np.arange(periods) - layout.release_period[rows, None]
     years = layout.calendar.years(rows[:, None], np.arange(periods))
-    carrying = known_carrying(options["shedding"], options["tags"], layout, rows.repeat(periods), years.ravel())
+    carrying = known_carrying(
+        options["shedding"], options["tags"], layout, rows.repeat(periods), years.ravel()
+    )
     mixing = (elapsed >= 0) & (elapsed < layout.mixing_periods[rows, None])
-    known = {key: releases[key].to_numpy(float)[rows] for key in CHANCES if from_column(options, releases, key)}
+    known = {
+        key: releases[key].to_numpy(float)[rows] for key in CHANCES if from_column(options, releases, key)
+    }
     reporting = np.array(layout.stated_reporting()[:, :periods])
     aged = "release_age" in releases and releases["release_age"].notna().all()
     fields: dict[str, Any] = {
@@ -83,9 +91,13 @@ def returns_arrays(problem: ReturnsProblem) -> ReturnsArrays:
         "fitted": dense(layout.observed),
         "carrying": carrying.reshape(elapsed.shape),
         "fishery_area": None if layout.one_each else np.array(layout.fishery_area),
-        "layer": ages(layout, rows[:, None], np.arange(periods), options["max_age"]).astype(np.int32) if aged else None,
+        "layer": ages(layout, rows[:, None], np.arange(periods), options["max_age"]).astype(np.int32)
+        if aged
+        else None,
         "mixing": mixing if layout.mixing.any() else None,
-        "period_length": np.array(layout.lengths[:periods]) if np.ptp(layout.lengths) else float(layout.lengths[0]),
+        "period_length": np.array(layout.lengths[:periods])
+        if np.ptp(layout.lengths)
+        else float(layout.lengths[0]),
     }
     return ReturnsArrays(
         Cohorts(**fields),

@@ -231,7 +231,12 @@ def _silent_fleets(problem: ReturnsProblem, point: np.ndarray) -> list[Concern]:
     by = set(map(fold, rules["catchability"].columns))
     separate = "fishery" in by or (cells.one_each and by & {"area", fold("recapture_area")})
     estimated = all(table.estimated[rules[key].own].any() for key in ("mortality", "catchability"))
-    if returns.all() or not returns.any() or not (separate and estimated) or cells is not problem.layout.detail:
+    if (
+        returns.all()
+        or not returns.any()
+        or not (separate and estimated)
+        or cells is not problem.layout.detail
+    ):
         return []
     found = expected_at(problem, point)
     if found.in_areas is None:

@@ -156,7 +156,9 @@ def _size(structure: Structure, family: Family) -> int:
 
 def _data(options: Options, structure: Structure) -> dict[str, Any]:
     cells, steps, rules = structure.cells, structure.steps, structure.rules
-    data: dict[str, Any] = steps.arrays() | cells.counts() | {key: rule.array() for key, rule in rules.items()}
+    data: dict[str, Any] = (
+        steps.arrays() | cells.counts() | {key: rule.array() for key, rule in rules.items()}
+    )
     data |= {"released": cells.released, "carrying": structure.shedding.in_slots}
     data["weight"] = np.ones(cells.shape[0])
     if options["seeding"] is not None:
@@ -169,7 +171,9 @@ def _data(options: Options, structure: Structure) -> dict[str, Any]:
         timed = grid.frame(rules["movement"].columns, "movement")[1].shape[-1] > 1
         data["routes"] = grid.live if timed else grid.live.any(-1, keepdims=True)
     if options["selectivity"] is not None:
-        data["size"] = steps.by_lag(sizes(structure.detail, options["growth"], options["max_age"])[steps.of_step])
+        data["size"] = steps.by_lag(
+            sizes(structure.detail, options["growth"], options["max_age"])[steps.of_step]
+        )
     if "dispersion" in rules:
         fishery, step = steps.first_members()
         data |= {"first_fishery": fishery, "first_step": step.take(data["spell"], mode="clip")}
@@ -189,8 +193,16 @@ def _structure(options: Options, pooling: Pooling, family: Family, stepwise: boo
     specifications = {
         "mortality": (options["mortality"], RATE, grids.mortality()),
         "catchability": (options["catchability"], RATE, grids.catchability()),
-        "movement": (options["movement"], RATE if options["moves"] == "continuous" else CHANCE, grids.movement()),
-        "reporting": (options["reporting"], CHANCE, grids.cells(early=options["mixing_rule"] != "unadjusted")),
+        "movement": (
+            options["movement"],
+            RATE if options["moves"] == "continuous" else CHANCE,
+            grids.movement(),
+        ),
+        "reporting": (
+            options["reporting"],
+            CHANCE,
+            grids.cells(early=options["mixing_rule"] != "unadjusted"),
+        ),
         "tagging_survival": (options["tagging_survival"], CHANCE, grids.cohorts()),
     }
     if not specifications["movement"][2].live.any():
@@ -223,7 +235,9 @@ def _constant(problem: ReturnsProblem, data: Data) -> Any:
     if "seeding" not in data:
         return total
     seeded, returned = (data["seeding"][name] for name in COUNTS)
-    return total + (log_gamma(seeded + 1) - log_gamma(returned + 1) - log_gamma(seeded - returned + 1)).sum(-1)
+    return total + (log_gamma(seeded + 1) - log_gamma(returned + 1) - log_gamma(seeded - returned + 1)).sum(
+        -1
+    )
 
 
 _CAPABILITIES = Capabilities(

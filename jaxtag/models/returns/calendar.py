@@ -58,7 +58,9 @@ class Calendar:
         for end, name in enumerate(("season_start", "season_end")):
             if effort is not None and name in effort:
                 seasons[end] = np.where(effort_row < 0, end, effort[name].to_numpy(float)[effort_row])
-        time = releases["release_time"].to_numpy(float) if "release_time" in releases else 0.0 * release_period
+        time = (
+            releases["release_time"].to_numpy(float) if "release_time" in releases else 0.0 * release_period
+        )
         return cls(lengths, release_period, time, seasons)
 
     @property

@@ -9,9 +9,16 @@ from jaxtag.models.returns.impossible import ceiling
 from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.options import BY_COHORT, CHANCES, from_column
 from jaxtag.models.returns.stepwise import SOLVED
-from jaxtag.models.returns.structure import ReturnsProblem, expected_at, joint_problems, open_cells, released_count
+from jaxtag.models.returns.structure import (
+    ReturnsProblem,
+    expected_at,
+    joint_problems,
+    open_cells,
+    released_count,
+)
 from jaxtag.models.shedding import checks as shedding_checks
 from jaxtag.models.size_checks import too_many_parameters
+from jaxtag.models.variants import table_warnings
 from jaxtag.problem.result import Result
 from jaxtag.tables import provenance
 from jaxtag.tables.source.faults import plural
@@ -35,7 +42,8 @@ def before_fitting(problem: ReturnsProblem) -> list[str]:
 
 def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
     layout = problem.layout.cells
-    found = [_shared(problem, "catchability", "fishery"), _shared(problem, "movement", "route")]
+    found = table_warnings(problem)
+    found += [_shared(problem, "catchability", "fishery"), _shared(problem, "movement", "route")]
     for label, source in problem.layout.shedding.sources.items():
         if isinstance(source, Result) and (not source.converged or source.unidentified):
             which = f" for {label}" if label else ""
@@ -169,9 +177,14 @@ def _emptied(problem: ReturnsProblem, point: np.ndarray) -> str:
     suspect = (early > 0) & (later == 0)
     if not suspect.any():
         return ""
-    emptied = suspect & (open_cells(problem) > 0) & (
-        layout.by_cohort(expected_at(problem, point).totals()) * problem.layout.cells.at_risk(problem.data)
-        == 0
+    emptied = (
+        suspect
+        & (open_cells(problem) > 0)
+        & (
+            layout.by_cohort(expected_at(problem, point).totals())
+            * problem.layout.cells.at_risk(problem.data)
+            == 0
+        )
     )
     if not emptied.any():
         return ""
@@ -199,7 +212,11 @@ def _too_fast(problem: ReturnsProblem, point: np.ndarray) -> str:
 
 def _unsolved(problem: ReturnsProblem, point: np.ndarray) -> str:
     layout, rule = problem.layout.cells, problem.spec.options["mixing_rule"]
-    if not (rule in SOLVED and layout.early.any() and (over := strained(problem.kernel, point, problem.data)).any()):
+    if not (
+        rule in SOLVED
+        and layout.early.any()
+        and (over := strained(problem.kernel, point, problem.data)).any()
+    ):
         return ""
     other = "unadjusted" if rule == "exact" else "proportional"
     return (
@@ -215,7 +232,9 @@ def _unreported(problem: ReturnsProblem) -> str:
     """A fishery that returns no tags only adds to the deaths."""
     structure, estimated = problem.layout, set(problem.parameters.estimated_names)
     reporting = structure.detail.stated_reporting()[:, structure.steps.period]
-    reporting = reporting * ceiling(structure.rules["reporting"], problem.parameters) * structure.steps.exposed
+    reporting = (
+        reporting * ceiling(structure.rules["reporting"], problem.parameters) * structure.steps.exposed
+    )
     silent = [
         name
         for name, reports in zip(structure.detail.fisheries, reporting.any(1), strict=True)
@@ -226,7 +245,9 @@ def _unreported(problem: ReturnsProblem) -> str:
     return (
         f"No tags can be returned from {', '.join(silent[:8])}{', ...' * (len(silent) > 8)}, so the returns "
         "can hardly tell fishing there from natural mortality. Give the catchability a known value, as in "
-        + cure("fixed", {f"catchability[{silent[0]}]": "VALUE"}, f"fixed={{'catchability[{silent[0]}]': VALUE}}")
+        + cure(
+            "fixed", {f"catchability[{silent[0]}]": "VALUE"}, f"fixed={{'catchability[{silent[0]}]': VALUE}}"
+        )
         + "."
     )
 

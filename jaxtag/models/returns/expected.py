@@ -92,4 +92,12 @@ def _in_cells(kernel: ReturnsKernel, layout: CellLayout, point: np.ndarray, data
         dispersion = dispersion[:, None, None]
     spread = np.broadcast_to(dispersion, chances.shape)[layout.cohort, :, lag]
     visible = chances[layout.cohort, :, lag] * layout.active[:, None]
-    return Expected(visible, np.ones((1, fisheries)), 0 * lag, np.arange(fisheries), spread, np.arange(len(lag)), factored=False)
+    return Expected(
+        visible,
+        np.ones((1, fisheries)),
+        0 * lag,
+        np.arange(fisheries),
+        spread,
+        np.arange(len(lag)),
+        factored=False,
+    )

@@ -42,7 +42,9 @@ class _Fate(NamedTuple):
 
     def __call__(self, point: Array, data: Data) -> Array:
         value = {term.keyword: term(point, data) for term in self.terms}
-        fishing = value["catchability"] * jnp.where(data["unknown"], value.get("effort", 0.0), data["known_effort"])
+        fishing = value["catchability"] * jnp.where(
+            data["unknown"], value.get("effort", 0.0), data["known_effort"]
+        )
         if self.selectivity is not None:
             fishing *= SELECTIVITIES[self.selectivity](data["size"], *(value[name] for name in SELECTIVITY))
         movement = jnp.where(data["routes"], value["movement"], 0.0) if "movement" in value else None
@@ -94,7 +96,9 @@ def labelled(rows: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(plain, np.arange(len(rows))).join(values.reset_index(drop=True))
 
 
-def _rows(problem: ReturnsProblem, rules: list[Rule], kind: str) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+def _rows(
+    problem: ReturnsProblem, rules: list[Rule], kind: str
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """The labels of each row, a spell that has its rates, and its area."""
     structure, layout, options = problem.layout, problem.layout.detail, problem.spec.options
     steps = structure.steps
@@ -107,7 +111,11 @@ def _rows(problem: ReturnsProblem, rules: list[Rule], kind: str) -> tuple[pd.Dat
         raise DataError(f"No fish is fitted through a whole period, so there is no {kind} to predict.")
     labels: dict[str, Any] = {"period": layout.period[spell] + layout.first}
     labels["area"] = pd.Categorical.from_codes(area, pd.Index(layout.areas))
-    of_fish = {*structure.grids["tagging_survival"].columns, "age", *["length"] * (options["growth"] is not None)}
+    of_fish = {
+        *structure.grids["tagging_survival"].columns,
+        "age",
+        *["length"] * (options["growth"] is not None),
+    }
     for rule in rules:
         grid = structure.grids[rule.keyword]
         for name in (grid.find(column, rule.keyword) for column in rule.columns):
@@ -132,4 +140,6 @@ def _places(problem: ReturnsProblem, rule: Rule, spell: np.ndarray) -> np.ndarra
 def _picked(problem: ReturnsProblem, rule: Rule, spell: np.ndarray) -> np.ndarray:
     """A term's data for these spells."""
     array, axis = np.asarray(problem.data[rule.keyword]), -2 if rule.term.kind == "formula" else -1
-    return array if not array.ndim or array.shape[axis] == 1 else array.take(_places(problem, rule, spell), axis)
+    return (
+        array if not array.ndim or array.shape[axis] == 1 else array.take(_places(problem, rule, spell), axis)
+    )

@@ -101,11 +101,17 @@ class Grids:
 
     def of_sums(self, closed: bool, columns: Sequence[str]) -> Grid:
         """The grid of the dispersion, which has one value for each sum of returns."""
-        grid, pooling, steps = self.cohorts() if closed else self.cells(early=False), self._pooling, self.steps
+        grid, pooling, steps = (
+            self.cohorts() if closed else self.cells(early=False),
+            self._pooling,
+            self.steps,
+        )
         if pooling.cells is pooling.detail or not isinstance(steps, Lags):
             return grid
         parts = np.nonzero(grid.live)
-        firsts: tuple[np.ndarray, ...] = (first_releases(pooling)[pooling.cohort[parts[0]]],) if closed else ()
+        firsts: tuple[np.ndarray, ...] = (
+            (first_releases(pooling)[pooling.cohort[parts[0]]],) if closed else ()
+        )
         if not closed:
             fishery, step = steps.first_members()
             firsts = (fishery[pooling.fishery[parts[0]]], step[pooling.spell[steps.of_step[parts[1]]]])
@@ -138,7 +144,9 @@ class Grids:
         layout = self._layout
         if any(fold(name) == "length" for name in layout.programme.releases):
             source = provenance(layout.programme.releases).source
-            raise DataError(f"With growth, 'length' is the length at mid-period. Rename that column of {source}.")
+            raise DataError(
+                f"With growth, 'length' is the length at mid-period. Rename that column of {source}."
+            )
         values, place = np.unique(sizes(layout, growth, None), return_inverse=True)
         return Column(pd.Series(values), place)
 

@@ -63,7 +63,11 @@ def _impossible_returns(problem: ReturnsProblem, most: dict[str, np.ndarray], se
     advice = "Add that fishery's effort, or leave the count blank to treat the cell as not observed."
     add(by_effort & (layout.effort[fishery, period] == 0), "the fishery has no effort in that period", advice)
     fault = "the fishery's season ended before these fish were released"
-    add(~layout.calendar.in_season(cohort, period, fishery), fault, "Check the season and the time of release.")
+    add(
+        ~layout.calendar.in_season(cohort, period, fishery),
+        fault,
+        "Check the season and the time of release.",
+    )
     if layout.programme.effort is not None and "reporting" in layout.programme.effort:
         fault = "the effort table has no row, and so no reporting rate, for that fishery and period"
         add(layout.effort_row[fishery, period] < 0, fault, "Add the row.")
@@ -85,7 +89,9 @@ def _impossible_returns(problem: ReturnsProblem, most: dict[str, np.ndarray], se
     unfished = unfished[fishery, steps.matrix[steps.step[spell]]]
     add(by_effort & unfished, "catchability is fixed at 0 there", "Estimate it, or give a value above 0.")
     advice = "Give reporting, tagging survival and tag retention above 0."
-    unseen = np.where(early, seen.while_mixing(options["mixing_rule"]).at(spell, fishery), seen.at(spell, fishery))
+    unseen = np.where(
+        early, seen.while_mixing(options["mixing_rule"]).at(spell, fishery), seen.at(spell, fishery)
+    )
     add(unseen == 0, "no fish caught there could be returned", advice)
     return faults
 
@@ -114,8 +120,11 @@ def _cohort_faults(problem: ReturnsProblem, exhausted: np.ndarray) -> Faults:
         None,
         f"after correction for {'reporting and ' * (rule != 'unadjusted')}lost tags, the returns while mixing "
         "stand for the whole cohort, yet more came back later",
-        "Check the reporting rate, set the cohort aside with " + cure("on_bad", "drop") + ", or use "
-        + Message(", or ").join(others) + ".",
+        "Check the reporting rate, set the cohort aside with "
+        + cure("on_bad", "drop")
+        + ", or use "
+        + Message(", or ").join(others)
+        + ".",
         values=structure.cells.names[cohort],
     )
     return faults

@@ -73,7 +73,9 @@ class Lags(Placing):
         if (stated := layout.stated_reporting()).min() < 1:
             timed["known_reporting"] = stated[:, self.period]
         lags = min(max(int(cells.duration.max()), 1), self.shape[0])
-        spell = cells.spell_at(np.arange(cells.shape[0])[:, None], cells.release_period[:, None] + np.arange(lags))
+        spell = cells.spell_at(
+            np.arange(cells.shape[0])[:, None], cells.release_period[:, None] + np.arange(lags)
+        )
         data = {name: self.by_lag(values) for name, values in timed.items()} | {
             "home": layout.release_area == np.arange(len(layout.areas))[:, None],
             "from_start": self.by_lag(self._absent == 0),

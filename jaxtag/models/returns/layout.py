@@ -128,7 +128,11 @@ class CellLayout:
         self.lengths = period_lengths(follow_up.period_length, self.first, self.last)[self.period_row]
         self._place_effort()
         self.calendar = Calendar.of(
-            self.lengths, self.release_period, releases.iloc[self.cohort_row], programme.effort, self.effort_row
+            self.lengths,
+            self.release_period,
+            releases.iloc[self.cohort_row],
+            programme.effort,
+            self.effort_row,
         )
         self._place_returns()
         self.linked = np.zeros((len(self.areas),) * 2, bool)
@@ -170,7 +174,9 @@ class CellLayout:
         self.effort = np.where(self.effort_row < 0, 0.0, table["effort"].to_numpy(float)[self.effort_row])
         self.unknown, fished = np.isnan(self.effort), self.effort > 0
         usual = self.effort.sum(1, where=fished) / np.maximum(fished.sum(1), 1)
-        self.effort = np.where(self.unknown, np.where(usual > 0, usual, 1)[:, None], self.effort) / self.lengths
+        self.effort = (
+            np.where(self.unknown, np.where(usual > 0, usual, 1)[:, None], self.effort) / self.lengths
+        )
 
     def _place_returns(self) -> None:
         """`cell_of_return` has each row's (spell, fishery). `filled` cells have `returns`; `blank`, NA."""
@@ -366,5 +372,3 @@ def _sums(values: np.ndarray, owner: np.ndarray, size: int) -> np.ndarray:
 
 def _whole(option: str, value: Any, least: int) -> int:
     return require_whole(option, value, least, "a whole number of periods,")
-
-

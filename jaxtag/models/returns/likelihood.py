@@ -12,7 +12,15 @@ from jaxtag.core.exponential import exponential, quick_exponential
 from jaxtag.core.families import FAMILIES
 from jaxtag.core.following import Links, Schedule, moved
 from jaxtag.core.lanes import TINY, laid_out, stored
-from jaxtag.core.observation import Exposure, Observation, chances, exposure, left_after_mixing, return_rates, returnable
+from jaxtag.core.observation import (
+    Exposure,
+    Observation,
+    chances,
+    exposure,
+    left_after_mixing,
+    return_rates,
+    returnable,
+)
 from jaxtag.core.safe import xlogy
 from jaxtag.core.solvers import SOLVERS, feeding_from_home
 from jaxtag.models.shedding.likelihood import SheddingKernel
@@ -135,7 +143,9 @@ class Values:
         total = sum(part.kernel(part.own(point), data["joint"][part.name]) for part in self._kernel.joint)
         if "seeding" not in data:
             return total
-        seeded, returned = (jnp.asarray(data["seeding"][name], point.dtype) for name in ("seeded", "returned"))
+        seeded, returned = (
+            jnp.asarray(data["seeding"][name], point.dtype) for name in ("seeded", "returned")
+        )
         chance = self._terms["reporting"](point, data["seeding"])
         return total + (xlogy(returned, chance) + xlogy(seeded - returned, 1 - chance)).sum()
 

@@ -51,7 +51,9 @@ def check_choices(options: Options) -> None:
     if not isinstance(options["pool_late"], bool | np.bool_):
         raise DataError(f"pool_late must be True or False, not {options['pool_late']!r}.")
     if options["pool_late"] and options["max_periods"] is None:
-        raise DataError(cure("pool_late") + " sums the returns after " + cure("max_periods") + ". Give that too.")
+        raise DataError(
+            cure("pool_late") + " sums the returns after " + cure("max_periods") + ". Give that too."
+        )
     if options["max_age"] is not None:
         require_whole("max_age", options["max_age"], 0)
     if options["solver"] != "expm" and options["moves"] != "continuous":
@@ -67,7 +69,11 @@ def check_choices(options: Options) -> None:
 def from_column(options: Options, releases: pd.DataFrame, keyword: str) -> bool:
     """Whether the releases' column of this name gives the keyword's values."""
     value = options[keyword]
-    return keyword in releases and (value is None or (isinstance(value, str) and value == keyword))
+    if keyword not in releases or value is None:
+        return keyword in releases
+    # A column of labels, or of codes such as 1 and 2, gives levels to estimate.
+    chances = keyword == "mixing" or pd.to_numeric(releases[keyword], errors="coerce").between(0, 1).all()
+    return isinstance(value, str) and value == keyword and bool(chances)
 
 
 def settled(options: Options, programme: Programme) -> dict[str, Any]:
@@ -104,9 +110,14 @@ def stepwise_reasons(options: Options, programme: Programme) -> list[str]:
         "returns that are summed over releases": len(set(programme.cohort_of_release)) < len(releases),
         "returns that are summed over fisheries": programme.fishery_key is not None,
         "late returns in one cell": options["pool_late"],
-        f"the {options['mixing_rule']} mixing rule": options["mixing_rule"] in SOLVED and np.any(options["mixing"]),
+        f"the {options['mixing_rule']} mixing rule": options["mixing_rule"] in SOLVED
+        and np.any(options["mixing"]),
     }
-    given = (options["moves"] != "continuous", options["growth"] is not None, options["selectivity"] is not None)
+    given = (
+        options["moves"] != "continuous",
+        options["growth"] is not None,
+        options["selectivity"] is not None,
+    )
     found |= dict(zip(OF_RATES, given, strict=True))
     return [reason for reason, holds in found.items() if holds]
 
@@ -114,7 +125,9 @@ def stepwise_reasons(options: Options, programme: Programme) -> list[str]:
 def require_meaning(options: Options, pooling: Pooling, reasons: list[str]) -> None:
     """Refuse an option that these data leave nothing to act on."""
     if options["solver"] == "hampton1991" and reasons:
-        raise DataError(f"The paper's equations do not allow for {reasons[0]}. Use " + cure("solver", "expm") + ".")
+        raise DataError(
+            f"The paper's equations do not allow for {reasons[0]}. Use " + cure("solver", "expm") + "."
+        )
     if FAMILIES[options["family"]].conditional and len(pooling.cells.fisheries) == 1:
         raise DataError(
             "The conditional family fits where fish were caught, but all the returns are from one fishery. "

@@ -148,7 +148,9 @@ def _places(programme: Programme, detail: CellLayout) -> pd.DataFrame:
     keys = programme.fishery_key.loc[detail.fisheries].reset_index(drop=True)
     names = pd.Series([" ".join(map(label, row)) for row in keys.itertuples(index=False)], dtype=object)
     areas = detail.places["recapture_area"].groupby(names).transform(_joined)
-    return pd.DataFrame({"recapture_area": areas, "fishery": names, **keys}).astype({"recapture_area": object})
+    return pd.DataFrame({"recapture_area": areas, "fishery": names, **keys}).astype(
+        {"recapture_area": object}
+    )
 
 
 def _joined(labels: pd.Series) -> str:

@@ -13,8 +13,8 @@ from jaxtag.inference.derived import delta, frame
 from jaxtag.models.returns import fates
 from jaxtag.models.returns.grids import sizes
 from jaxtag.models.returns.options import SELECTIVITY
-from jaxtag.problem.likelihood import Data
 from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
+from jaxtag.problem.likelihood import Data
 from jaxtag.problem.problem import Observations
 from jaxtag.problem.result import Result
 from jaxtag.tables import find_column

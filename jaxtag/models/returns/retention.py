@@ -66,7 +66,9 @@ def lay_out_shedding(shedding: Any, tags: Any, layout: CellLayout, steps: Placin
             )
     carrying = known_carrying(shedding, tags, layout, layout.cohort, layout.years)
     in_slots = carrying[spell] if own_years is None else known_carrying(shedding, tags, layout, cohort, years)
-    return Shedding(carrying, np.where(spell < 0, 0.0, in_slots).reshape(slots.shape), joint, sorted(set(put_on)), sources)
+    return Shedding(
+        carrying, np.where(spell < 0, 0.0, in_slots).reshape(slots.shape), joint, sorted(set(put_on)), sources
+    )
 
 
 def known_carrying(

@@ -30,7 +30,9 @@ def read_seeding(source: Source, decimal: str | None, encoding: str | None) -> p
     for name in COUNTS:
         unfit = ~((counts[name] >= 0) & (counts[name] % 1 == 0))
         faults.add(unfit, name, "this is not a number of tags", "Correct it.", values=table[name].to_numpy())
-    faults.add(counts["returned"] > counts["seeded"], "returned", "more came back than were seeded", "Correct one.")
+    faults.add(
+        counts["returned"] > counts["seeded"], "returned", "more came back than were seeded", "Correct one."
+    )
     if report := faults.report():
         raise DataError(report)
     return table.assign(**counts.astype(int))
@@ -41,7 +43,7 @@ def seeding_data(table: pd.DataFrame, rule: Rule) -> dict[str, Any]:
     source = provenance(table).source
     if not rule.names:
         raise DataError(
-            f"Seeded tags help to estimate reporting, but here it is known. Add "
+            "Seeded tags help to estimate reporting, but here it is known. Add "
             + cure("reporting", "estimate")
             + ", or the columns that it varies by."
         )

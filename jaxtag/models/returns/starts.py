@@ -32,7 +32,9 @@ def started(structure: Structure, options: Options, family: Family) -> list[Para
     period = layout.period[structure.steps.of_matrix]
     start["effort"] = layout.effort[:, period] * layout.lengths[period] if "effort" in rules else 0.0
     if options["moves"] != "continuous":
-        start["movement"] = min(start["movement"] * layout.period_length, 0.5 / max(layout.linked.sum(1).max(), 1))
+        start["movement"] = min(
+            start["movement"] * layout.period_length, 0.5 / max(layout.linked.sum(1).max(), 1)
+        )
     if options["selectivity"] is not None:
         start |= _selectivity(layout, options)
     return [rule.parameters(start[key]) for key, rule in rules.items()]
@@ -41,7 +43,11 @@ def started(structure: Structure, options: Options, family: Family) -> list[Para
 def _selectivity(layout: CellLayout, options: Options) -> dict[str, float]:
     """A gentle curve that rises over the smaller fish at liberty, so that every size can be caught."""
     size = sizes(layout, options["growth"], options["max_age"])
-    fish = layout.active * layout.released[layout.cohort] * np.exp(-layout.years / max(layout.years.max() / 4, 1e-9))
+    fish = (
+        layout.active
+        * layout.released[layout.cohort]
+        * np.exp(-layout.years / max(layout.years.max() / 4, 1e-9))
+    )
     mean = np.average(size, weights=fish + 1e-300)
     spread = max(np.sqrt(np.average((size - mean) ** 2, weights=fish + 1e-300)), mean / 10)
     low, high = max(mean - spread, mean / 4), mean + spread / 2
@@ -53,9 +59,7 @@ def _selectivity(layout: CellLayout, options: Options) -> dict[str, float]:
     return {"selectivity_50": low, "selectivity_95": high}
 
 
-def _guesses(
-    layout: CellLayout, steps: Placing, most_seen: Seen, unknown: list[str]
-) -> dict[str, Any]:
+def _guesses(layout: CellLayout, steps: Placing, most_seen: Seen, unknown: list[str]) -> dict[str, Any]:
     """A value for each keyword.
 
     `most_seen` is the chance that a caught fish is returned, if the `unknown` chances are at their highest.

@@ -27,7 +27,9 @@ _OF_FISHING = ("catchability", "effort", "selectivity_50", "selectivity_95", "re
 _BY_LAG = ("years", "share", "known_effort", "unknown_effort", "known_reporting", "size")
 _KEPT = 200_000  # cells, up to which a gradient stores each lag's work, and does not repeat it
 
-Lag = dict[str, Any]  # the values of one lag, by name. The lane is last, and has the length 1 if all share them.
+Lag = dict[
+    str, Any
+]  # the values of one lag, by name. The lane is last, and has the length 1 if all share them.
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class _Walk:
             early = {name: values[:mixing] for name, values in timed.items()}
             early |= {"mixing": data["mixing"], "returning": data["returning"], "early": self._early.T}
             solved = self._kernel.mixing_rule in SOLVED
-            numbers, (first, more) = self._scan(self._solved if solved else self._unfished, numbers, constant, early)
+            numbers, (first, more) = self._scan(
+                self._solved if solved else self._unfished, numbers, constant, early
+            )
             left = left_after_mixing(None if solved else more.T, self.cells, self._released, self._early)
             strain, parts = more.max(0) if solved else strain, [first]
         later = {name: values[mixing:] for name, values in timed.items()}
@@ -138,7 +142,9 @@ class _Walk:
         numbers, present = self._advance(numbers, lag, ordinary, self._kernel.quick)
         alive = jnp.broadcast_to(present.sum(1, keepdims=True), present.shape)
         exposed = self._summed(pattern * lag["share"].sum(0))
-        returnable = self._returned(lag, pattern * _reported(lag), alive) / jnp.where(exposed > 0, exposed, 1.0)
+        returnable = self._returned(lag, pattern * _reported(lag), alive) / jnp.where(
+            exposed > 0, exposed, 1.0
+        )
         return numbers, (self._returned(lag, ordinary * _reported(lag), present), returnable)
 
     def _solved(self, numbers: Array, lag: Lag) -> tuple[Array, tuple[Array, Array]]:
@@ -169,7 +175,9 @@ class _Walk:
         catchable, pattern = _catchable(lag), self._selected(lag)
         ordinary = jnp.where(mixing, 0.0, catchable * pattern)
         if "shared" in self._data:
-            pattern = pattern * jnp.where(self._data["shared"][:, None], catchable, 1.0) * self._data["reached"]
+            pattern = (
+                pattern * jnp.where(self._data["shared"][:, None], catchable, 1.0) * self._data["reached"]
+            )
         pattern = jnp.broadcast_to(pattern, ordinary.shape)
         mean = self._in_detail(self._summed(pattern))
         return ordinary, pattern / jnp.where(mean > 0, mean, 1.0)
@@ -177,7 +185,9 @@ class _Walk:
     def _selected(self, lag: Lag) -> Array:
         if self._kernel.selectivity is None:
             return jnp.ones((), self._released.dtype)
-        return SELECTIVITIES[self._kernel.selectivity](lag["size"], lag["selectivity_50"], lag["selectivity_95"])
+        return SELECTIVITIES[self._kernel.selectivity](
+            lag["size"], lag["selectivity_50"], lag["selectivity_95"]
+        )
 
     def _advance(self, numbers: Array, lag: Lag, fishing: Array, quick: bool) -> tuple[Array, Array]:
         kernel, method = self._kernel, quick_exponential if quick else exponential

@@ -77,7 +77,9 @@ def _releases(problem: ReturnsProblem) -> pd.DataFrame:
     if pooling.cells is pooling.detail:
         return table.assign(released=fish[cohort])
     copy, row = pairs(pooling.cohort[: pooling.detail.cohorts], cohort)
-    own = pooling.detail.programme.releases.iloc[row].assign(released=fish[cohort[copy]] * pooling.portion[row])
+    own = pooling.detail.programme.releases.iloc[row].assign(
+        released=fish[cohort[copy]] * pooling.portion[row]
+    )
     if (data["weight"] == 1).all():
         return own
     return own.assign(cohort=table["cohort"].to_numpy()[copy]).reset_index(drop=True)

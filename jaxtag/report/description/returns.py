@@ -122,7 +122,11 @@ def _mixing(problem: ReturnsProblem) -> list[str]:
     layout, rule = problem.layout.cells, problem.spec.options["mixing_rule"]
     periods = layout.mixing_periods[: layout.cohorts]
     if not periods.any():
-        return [] if rule == "proportional" else [f"No cohort has a mixing period for the {rule} rule to act on."]
+        return (
+            []
+            if rule == "proportional"
+            else [f"No cohort has a mixing period for the {rule} rule to act on."]
+        )
     early = problem.data["weight"] @ layout.by_cohort(layout.early, layout.spell) + layout.unfitted_returns
     span = f"{periods.min()} to " * bool(np.ptp(periods)) + plural(periods.max(), "period")
     return [f"Each cohort mixes for {span}, in which " + _MIXING[rule].format(plural(early, "return"))]
@@ -138,14 +142,18 @@ def _sums(problem: ReturnsProblem) -> list[str]:
         )
     if programme.fishery_key is not None:
         names = ", ".join(programme.fishery_key.columns)
-        words.append(f"The fisheries' returns are summed by {names}, in {plural(len(pooling.cells.fisheries), 'group')}.")
+        words.append(
+            f"The fisheries' returns are summed by {names}, in {plural(len(pooling.cells.fisheries), 'group')}."
+        )
     return words
 
 
 def _biology(problem: ReturnsProblem) -> list[str]:
     options, words = problem.spec.options, []
     if options["moves"] != "continuous":
-        words.append(f"Fish move in one step at the {options['moves']} of each period: movement is the share that moves.")
+        words.append(
+            f"Fish move in one step at the {options['moves']} of each period: movement is the share that moves."
+        )
     if (growth := options["growth"]) is not None:
         words.append(
             f"Fish grow from release_length by von Bertalanffy's curve, with linf {growth.linf:g} and k {growth.k:g}. "
@@ -154,7 +162,9 @@ def _biology(problem: ReturnsProblem) -> list[str]:
     if options["selectivity"] is not None:
         size = "age" if growth is None else "length"
         shape = "logistic" if options["selectivity"] == "logistic" else "a dome"
-        words.append(f"Selectivity is {shape} in {size} at mid-period. Catchability is that of fully selected fish.")
+        words.append(
+            f"Selectivity is {shape} in {size} at mid-period. Catchability is that of fully selected fish."
+        )
     return words
 
 
@@ -162,7 +172,9 @@ def _seeding(problem: ReturnsProblem) -> list[str]:
     if "seeding" not in problem.data:
         return []
     seeded, returned = (problem.data["seeding"][name].sum() for name in ("seeded", "returned"))
-    return [f"Reporting is fitted jointly to {plural(seeded, 'seeded tag')}, of which {returned:,.0f} came back."]
+    return [
+        f"Reporting is fitted jointly to {plural(seeded, 'seeded tag')}, of which {returned:,.0f} came back."
+    ]
 
 
 def _fishing(problem: ReturnsProblem) -> list[str]:

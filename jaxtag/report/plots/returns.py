@@ -77,7 +77,10 @@ class ReturnsDisplay(Display):
     def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Areas and fisheries in the user's order, so that fish that stayed are on the diagonal."""
         cells, detail = self.fit.problem.layout.cells, self.fit.problem.layout.detail
-        areas, fisheries = ([*dict.fromkeys(each)] for each in (detail.areas + cells.areas, cells.fisheries + detail.fisheries))
+        areas, fisheries = (
+            [*dict.fromkeys(each)]
+            for each in (detail.areas + cells.areas, cells.fisheries + detail.fisheries)
+        )
         orders = {"release_area": areas, "recapture_area": areas, "fishery": fisheries}
         return table.astype({name: pd.CategoricalDtype(orders[name]) for name in orders if name in table})
 

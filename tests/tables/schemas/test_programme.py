@@ -155,15 +155,22 @@ def test_tables_that_do_not_fit_together_are_refused(read, tables, message):
         read(**tables)
 
 
+def test_a_duplicate_cohort_is_not_also_blamed_for_the_returns_of_its_twin(read):
+    with pytest.raises(DataError, match="duplicates") as caught:
+        read(RELEASES.replace("100", "6") + "NA,0,7\n")
+    assert "more returns" not in str(caught.value)
+
+
 def test_the_faults_of_all_three_tables_come_in_one_message(read):
     with pytest.raises(DataError, match="(?s)releases.csv: 1 row.*returns.csv: 1 row.*effort.csv: 1 row"):
         read(RELEASES + "NA,2,x\n", RETURNS + "NA,0,2,NA,x\n", EFFORT + "x,NA,1\n")
 
 
 def test_a_dropped_count_is_not_observed_and_a_dropped_copy_leaves_its_original(read):
-    programme = read(
-        RELEASES + "NA,0,100\n", RETURNS + "NA,0,2,NA,x\nNA,0,0,NA,10\nNA,0,x,NA,1\n", on_bad="drop"
-    )
+    with pytest.warns(FitWarning, match="1 of the 24 returned fish as never returned"):
+        programme = read(
+            RELEASES + "NA,0,100\n", RETURNS + "NA,0,2,NA,x\nNA,0,0,NA,10\nNA,0,x,NA,1\n", on_bad="drop"
+        )
     assert programme.returns.index.tolist() == [2, 3, 4, 5]
     np.testing.assert_array_equal(programme.returns["returns"], [10, np.nan, 3, np.nan])
     *_, placed, placeless = provenance(programme.returns).set_aside
@@ -197,7 +204,7 @@ def test_likely_slips_that_are_also_possible_warn(read):
     returns = "release_area,period,recapture_area,returns\nSouth,1,North,1\n"
     with pytest.warns(FitWarning, match="If your periods start at 1"):
         read("release_area,released\nSouth,9\n", returns, None)
-    with pytest.warns(FitWarning, match="nobody fishes there. Did you mean 'Sooth'"):
+    with pytest.warns(FitWarning, match="releases.csv: 'South', in row 2, and 'Sooth' count as two areas"):
         read("release_area,released\nSouth,9\n", returns, "period,area,effort\n0,Sooth,1\n1,North,1\n")
 
 
