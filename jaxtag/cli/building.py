@@ -10,7 +10,7 @@ import jaxtag
 from jaxtag.cli import values
 from jaxtag.cli.shedding_sources import SheddingSources
 from jaxtag.cli.wording import RETURNS_PARAMETERS, SHEDDING_PARAMETERS
-from jaxtag.tables import select_rows
+from jaxtag.tables import read_table, select_rows
 
 
 def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
@@ -35,7 +35,9 @@ def returns_model(given: SimpleNamespace) -> "jaxtag.ReturnsModel":
         shedding=sources.build(),
         routes=values.routes(given.route),
         tags=int(given.tags) if given.tags in ("1", "2") else given.tags.upper(),
-        **_taken(given, "solver", "family", "period_length"),
+        period_length=values.period_length(given.period_length),
+        growth=None if given.growth is None else jaxtag.Growth(**values.growth(given.growth)),
+        **_taken(given, "solver", "family", "moves", "selectivity", "seeding", "mixing_rule", "pool_late"),
         **_taken(given, "mixing", "max_periods", "last_period", "max_age"),
         **keywords,
     )
@@ -66,6 +68,9 @@ def _keywords(
     for name, text in settings.items():
         if values.is_entry(name):
             fixed[name] = values.number(f"--set {name}", text)
+        elif values.is_table(text):
+            table = read_table(text, **_taken(given, "decimal", "encoding"))
+            keywords[values.keyword("--set", name, known)] = table
         else:
             keywords[values.keyword("--set", name, known)] = values.parameter_value(name, text)
     return keywords | {

@@ -74,7 +74,13 @@ def shedding(**given: Any) -> int:
     flag("--releases", takes="FILE", required=True, help="release_area and released, for each cohort."),
     flag("--returns", takes="FILE", required=True, help="By cohort, period and area; a matrix; or by fish."),
     flag("--effort", takes="FILE", help="period, area, and effort or catch."),
-    options.PERIOD_LENGTH,
+    flag("--seeding", takes="FILE", help="seeded and returned, by the columns that reporting varies by."),
+    flag(
+        "--period-length",
+        takes="YEARS",
+        default="1",
+        help="As in 1 (default), 0.25 or 1/12; or by period, as in 0=1/3,1=2/3.",
+    ),
 )
 @options.reading
 @section(
@@ -91,13 +97,30 @@ def shedding(**given: Any) -> int:
     flag("--route", takes="FROM:TO", many=True, help="Or none. Default: from each release area."),
     flag(
         "--family",
-        takes=["multinomial", "poisson", "negative_binomial", "dirichlet_multinomial"],
+        takes=[
+            *("multinomial", "poisson", "negative_binomial", "negative_binomial_linear"),
+            *("dirichlet_multinomial", "conditional"),
+        ],
         default="multinomial",
         help="The returns are",
     ),
     flag("--solver", takes=["expm", "decoupled", "hampton1991"], default="expm", help="Solve movement by"),
-    flag("--mixing", takes="N", type=int, default=0, help="Periods after release that are not fitted."),
+    flag(
+        "--moves", takes=["continuous", "start", "end"], default="continuous", help="Movement in a period is"
+    ),
+    flag(
+        "--growth", takes="linf=L,k=K", help="Von Bertalanffy growth from release_length, which gives length."
+    ),
+    flag("--selectivity", takes=["logistic", "dome"], help="By length with --growth, and else by age:"),
+    flag("--mixing", takes="N", type=int, help="Periods after release that are not fitted."),
+    flag(
+        "--mixing-rule",
+        takes=["proportional", "exact", "unadjusted", "fished"],
+        default="proportional",
+        help="How the fish caught in those periods leave their cohort:",
+    ),
     flag("--max-periods", takes="N", type=int, help="Follow each cohort for at most N periods."),
+    flag("--pool-late", help="Fit the returns after --max-periods, as one sum for each fishery."),
     flag("--last-period", takes="PERIOD", type=int, help="End the follow-up here."),
     flag("--max-age", takes="YEARS", type=int, help="The plus group, for parameters that vary by age."),
 )
@@ -109,10 +132,12 @@ def returns(**given: Any) -> int:
     """Fit natural mortality, catchability and movement to the returns of tagged cohorts.
 
     The parameters are mortality; catchability, by fishery unless set; movement, by route; reporting and
-    tagging_survival, which are 1 unless set; and dispersion, for the two overdispersed families. Those of
-    shedding that is estimated jointly are named as in shedding.rate or 'shedding[NSW].rate'.
+    tagging_survival, which are 1 unless set; dispersion, for the overdispersed families; and selectivity_50
+    and selectivity_95. Those of shedding that is estimated jointly are named as in shedding.rate or
+    'shedding[NSW].rate'.
 
-    The tables for --show are returns (observed and expected), fishing, population, and each parameter.
+    The tables for --show are returns (observed and expected), fishing, population, survival, exploitation,
+    recovery, selectivity, and each parameter.
 
     \b
     jaxtag returns --releases out.csv --returns back.csv --effort catch.csv --sweep reporting=1,0.8

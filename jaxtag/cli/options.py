@@ -104,8 +104,8 @@ parameters = section(
         "--set",
         takes="NAME=VALUE",
         many=True,
-        help="A parameter is 'estimate', a known number, columns (sex,area) or a formula ('~ length + (1 | "
-        "tagger)'). One entry can be known too: 'rate[A]=0'.",
+        help="A parameter is 'estimate', a known number, columns (sex,area), a formula ('~ length + (1 | "
+        "tagger)') or a table's file (rates.csv). One entry can be known too: 'rate[A]=0'.",
     ),
     flag("--prior", takes="NAME=PRIOR", many=True, help="As in 'reporting=beta(30, 20)'."),
     flag("--link", takes="NAME=LINK", many=True, help="The scale of a formula: log, logit or identity."),

@@ -9,7 +9,7 @@ from jaxtag.cli import values
 from jaxtag.errors import DataError
 
 _OUTPUTS = ("report", "save", "csv", "replicates", "plot", "checkpoint")
-_INPUTS = ("file", "releases", "returns", "effort")
+_INPUTS = ("file", "releases", "returns", "effort", "seeding")
 _PICTURES = (".png", ".svg", ".pdf")
 _NEED_BOOTSTRAP = ("resample", "cluster", "scheduler", "checkpoint", "replicates")
 _CONFLICTS = {

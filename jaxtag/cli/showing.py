@@ -13,6 +13,7 @@ from jaxtag.api.model import Model
 from jaxtag.api.records import record_of
 from jaxtag.api.shedding import SheddingModel
 from jaxtag.errors import one_of
+from jaxtag.models.returns import predictions
 
 _MOST_TEST_REPLICATES = 1000
 
@@ -31,7 +32,7 @@ def table_maker(model: Model, name: str, given: SimpleNamespace) -> Callable[[Fi
         kinds = ["shedding", "retention", "hazard"]
     else:
         makers["goodness_of_fit"] = lambda fit: _row(_test_of_returns(fit, given), "c_hat", "replicates")
-        kinds = ["returns", "fishing", "population", *record_of(model).spec.keywords]
+        kinds = predictions.kinds(record_of(model))
     makers |= {kind: methodcaller("predict", kind=kind, level=level) for kind in kinds}
     one_of("--show", name, makers)
     return makers[name]

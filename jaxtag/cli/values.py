@@ -9,9 +9,11 @@ from typing import Any
 from jaxtag.errors import DataError, suggest
 
 _PAIR = re.compile(r"((?:\[[^\]]*\]|\([^)]*\)|[^=])+?)=(.*)", re.DOTALL)  # a level may hold an =
+_TABLE = re.compile(r"(?i)[^~].*\.(?:csv|tsv|txt|gz|xlsx|ods|parquet)(?:#.+)?")
 _FLAGS_OF_THEIR_OWN = (
     *("curve", "permanent_mark", "solver", "family", "tags", "mixing"),
     *("max_periods", "max_age", "last_period", "period_length", "shedding"),
+    *("mixing_rule", "pool_late", "moves", "growth", "selectivity", "seeding"),
 )
 
 
@@ -83,6 +85,30 @@ def parameter_value(name: str, text: str) -> Any:
             f"or try several with --sweep {name}={text}."
         )
     return columns[0] if len(columns) == 1 else columns
+
+
+def is_table(text: str) -> bool:
+    """Whether a parameter's value names a file, and not a column."""
+    return bool(_TABLE.fullmatch(text))
+
+
+def period_length(text: str) -> float | dict[int, float]:
+    """One length, or PERIOD=YEARS for each period."""
+    if "=" not in text:
+        return number("--period-length", text)
+    lengths = numbers("--period-length", listed(text), "0=1/3,1=2/3")
+    if odd := [period for period in lengths if not re.fullmatch(r"-?[0-9]{1,9}", period)]:
+        raise DataError(f"--period-length: the period {odd[0]!r} is not a whole number.")
+    return {int(period): years for period, years in lengths.items()}
+
+
+def growth(text: str) -> dict[str, float]:
+    found = {
+        name.lower(): value for name, value in numbers("--growth", listed(text), "linf=90,k=0.5").items()
+    }
+    if set(found) != {"linf", "k"}:
+        raise DataError(f"--growth takes linf and k, as in --growth linf=90,k=0.5, not {text!r}.")
+    return found
 
 
 def routes(texts: Sequence[str]) -> list[tuple[str, str]] | None:

@@ -14,7 +14,10 @@ SHEDDING_PARAMETERS = (
     *("rate", "initial_retention", "heterogeneity", "shape", "slope"),
     *("dependence", "reporting_a", "reporting_b"),
 )
-RETURNS_PARAMETERS = ("mortality", "catchability", "movement", "reporting", "tagging_survival", "dispersion")
+RETURNS_PARAMETERS = (
+    *("mortality", "catchability", "movement", "reporting", "tagging_survival", "dispersion"),
+    *("selectivity_50", "selectivity_95"),
+)
 
 # Any other cure has the flag of its own name.
 _FLAGS = {

@@ -13,7 +13,9 @@ from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.inference.robust import robust
 from jaxtag.io.document import read_document
 from jaxtag.io.estimates import decode_estimates
+from jaxtag.io.first_version import as_fitted
 from jaxtag.io.values import decode, decode_table
+from jaxtag.models.growth import Growth
 from jaxtag.models.retention import Retention
 from jaxtag.models.returns import build as returns
 from jaxtag.models.shedding import build as shedding
@@ -27,7 +29,7 @@ MAX_OBJECTS = 2 * limits.MAX_COHORTS
 MAX_MODELS = 1_000  # and their fits
 MAX_MODEL_SIZE = 5 * limits.MAX_CELLS  # over all the models: the cells of their tables and of their arrays
 _MODELS: dict[str, Callable] = {"ReturnsModel": returns.build, "SheddingModel": shedding.build}
-_BUILDERS = _MODELS | {"Retention": Retention}
+_BUILDERS = _MODELS | {"Retention": Retention, "Growth": Growth}
 _DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 _UPGRADE = "If a newer jaxtag wrote it, upgrade."
 
@@ -53,7 +55,7 @@ def read_fit(document: Mapping[str, Any]) -> Result:
     count = sum(entry["type"] in {"Fit", *_MODELS} for entry in entries)
     limits.within(count, MAX_MODELS, "models and fits", "the file", "Let cohorts share shedding models.")
     objects: list[Any] = []
-    size = 0
+    size, outdated = 0, []
     for entry in entries:
         if entry["type"] == "table":
             objects.append(decode_table(entry))
@@ -61,16 +63,20 @@ def read_fit(document: Mapping[str, Any]) -> Result:
             objects.append(_fit(decode(entry["model"], objects), entry, str(document["jaxtag"])))
             size += objects[-1].problem.size
         else:
-            objects.append(_constructed(entry, objects))
+            arguments = _arguments(entry, objects)
+            if entry["type"] == "ReturnsModel" and document["version"] == 1:
+                arguments, outdated = as_fitted(arguments)
+            objects.append(_BUILDERS[entry["type"]](**arguments))
             if isinstance(problem := objects[-1], Problem):
                 size += problem.size + sum(table.size for table in problem.inputs().values())
         limits.within(size, MAX_MODEL_SIZE, "cells", "its models", "")
     if not (objects and isinstance(objects[-1], Result)):
         raise DataError("it does not end with a fit.")
-    return objects[-1]
+    origin = objects[-1].origin
+    return replace(objects[-1], origin=origin._replace(warnings=[*origin.warnings, *outdated]))
 
 
-def _constructed(entry: Mapping[str, Any], objects: list[Any]) -> Any:
+def _arguments(entry: Mapping[str, Any], objects: list[Any]) -> dict[str, Any]:
     kind = entry["type"]
     if kind not in _BUILDERS:
         raise DataError(f"it holds a {str(kind)[:40]!r}, which this jaxtag does not know. {_UPGRADE}")
@@ -83,7 +89,7 @@ def _constructed(entry: Mapping[str, Any], objects: list[Any]) -> Any:
         # Text here would be taken for a path, and a saved fit must not make us open other files.
         if isinstance(value, str) and os.PathLike in get_args(known[name]):
             raise DataError(f"{name} is a path, where the table itself should be.")
-    return _BUILDERS[kind](**arguments)
+    return arguments
 
 
 def _fit(problem: Any, entry: Mapping[str, Any], written_by: str) -> Result:

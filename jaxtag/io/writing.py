@@ -18,6 +18,7 @@ from jaxtag.io.document import FORMAT, VERSION
 from jaxtag.io.estimates import encode_estimates
 from jaxtag.io.reading import read_fit
 from jaxtag.io.values import encode, encode_table
+from jaxtag.models.growth import Growth
 from jaxtag.models.retention import Retention
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import Result
@@ -58,8 +59,8 @@ class _Objects:
             return {"type": "Fit", "model": self.reference(thing.problem), **encode_estimates(thing)}
         if isinstance(thing, Problem):
             return self._constructed(thing.spec.kind, thing.arguments())
-        if isinstance(thing, Retention):
-            return self._constructed("Retention", dataclasses.asdict(thing))
+        if isinstance(thing, Retention | Growth):
+            return self._constructed(type(thing).__name__, dataclasses.asdict(thing))
         raise DataError(
             f"An option of this model is a {type(thing).__name__}, which cannot be saved. "
             "Give it as a number, text, a list or a dict."

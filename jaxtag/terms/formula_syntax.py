@@ -27,12 +27,13 @@ MAX_DEGREE = 20
 MAX_TERMS = 5000  # before duplicates are merged
 
 _TOKEN = re.compile(
-    r"""\s*(?:`(?P<quoted>[^`]+)` | (?P<function>[^\W\d]\w*)(?=\s*\() | (?P<option>[^\W\d]\w*)(?=\s*=)
+    r"""\s*(?:`(?P<quoted>[^`]+)` | (?P<function>[^\W\d]\w*)(?=\s*\() | (?P<option>[^\W\d]\w*)(?=\s*=[^=])
     | (?P<name>[^\W\d]\w*) | (?P<other>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
-    | '[\w .+/<>-]*' | "[\w .+/<>-]*" | \*\* | [-+*/:^(),=\[\]]))""",
+    | '[\w .+/<>-]*' | "[\w .+/<>-]*" | \*\* | [<>=!]= | [-+*/:^(),=<>&\[\]]))""",
     re.VERBOSE,
 )
-_STAND_IN = re.compile(r"_(?:column|levels)(\d+)_")
+_STAND_IN = re.compile(r"_(?:column|levels|labels)(\d+)_")
+_BEFORE_TEXT = re.compile(r"""\s*[=!]=\s*['"]""")
 
 
 class Factor(NamedTuple):
@@ -55,6 +56,7 @@ class Syntax:
             self.refuse(f"it is longer than {MAX_LENGTH:,} characters. Use fewer terms.")
         self.columns: list[str] = []
         self.factors: dict[str, Factor] = {}
+        self.compared: list[tuple[str, str]] = []  # each column that is compared with a label, and the label
         try:
             python = " ".join(self._tokens(formula.strip()[1:]))
             self._count_terms(ast.parse(python, mode="eval").body)
@@ -81,7 +83,7 @@ class Syntax:
             if match is None:
                 self.refuse(
                     f"{text[position:].lstrip()[0]!r} is not allowed there. Use column names (odd ones in "
-                    f"`backticks`), numbers, + - * / : ** and the functions {', '.join(FUNCTIONS)}."
+                    f"`backticks`), numbers, + - * / : **, comparisons and the functions {', '.join(FUNCTIONS)}."
                 )
             position, word = match.end(), match[match.lastgroup or 0]
             if match["function"] and word not in FUNCTIONS:
@@ -91,6 +93,7 @@ class Syntax:
                     self.columns.append(word)
                 # A column that C() reads as levels may be read as numbers elsewhere in the formula.
                 view = "levels" if tokens[-2:] == ["C", "("] else "column"
+                view = "labels" if _BEFORE_TEXT.match(text, position) else view
                 tokens.append(f"_{view}{self.columns.index(word)}_")
             else:
                 tokens.append({":": "@", "^": "**"}.get(word, word))
@@ -124,7 +127,8 @@ class Syntax:
                 )
             case _:
                 self.refuse(
-                    f"{self._shown(node)} is not a term. Arithmetic goes inside I(), as in I(x / 100)."
+                    f"{self._shown(node)} is not a term. Arithmetic goes inside I(), as in I(x / 100), and so do "
+                    "comparisons, as in I(age >= 6)."
                 )
         if count > MAX_TERMS:
             self.refuse("it expands to too many terms. Use fewer interactions or a lower power.")
@@ -178,11 +182,26 @@ class Syntax:
                 return []
             case ast.UnaryOp(op=ast.UAdd() | ast.USub()):
                 return self._arithmetic(node.operand)
+            case ast.BinOp(op=ast.Add() | ast.Sub()) if all(map(_is_test, (node.left, node.right))):
+                return self.refuse(f"{self._shown(node)} adds comparisons. Give each a term of its own.")
             case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div() | ast.Pow()):
                 reads = self._arithmetic(node.left) + self._arithmetic(node.right)
                 if not reads and isinstance(node.op, ast.Pow):  # Python would work out 9**9**9 in full
                     self.refuse(f"{self._shown(node)} is a power of plain numbers. Write its value.")
                 return reads
+            case ast.Compare(left=ast.Name(id=name), comparators=[ast.Constant(value=str(text))]) if (
+                name.startswith("_labels")
+            ):
+                self.compared.append((self.column(name), text))
+                return [name]
+            case ast.Compare(ops=[_], comparators=[right]):
+                return self._arithmetic(node.left) + self._arithmetic(right)
+            case ast.BinOp(op=ast.BitAnd()) if all(map(_is_test, (node.left, node.right))):
+                return self._arithmetic(node.left) + self._arithmetic(node.right)
+            case ast.Compare() | ast.BinOp(op=ast.BitAnd()):
+                return self.refuse(
+                    "join comparisons with &, each in brackets, as in I((age >= 2) & (age < 6))."
+                )
             case ast.Call(func=ast.Name(id=function)) if function not in ("C", "poly", "bs"):
                 return self._call(node).reads
             case _:
@@ -190,6 +209,10 @@ class Syntax:
 
     def _shown(self, node: ast.expr) -> str:
         return self.restore(ast.unparse(node).replace("@", ":"))
+
+
+def _is_test(node: ast.expr) -> bool:
+    return isinstance(node, ast.Compare) or (isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd))
 
 
 def _width(function: str, options: dict) -> int:

@@ -12,6 +12,7 @@ from jaxtag.errors import DataError, suggest
 from jaxtag.tables.source.faults import first_few, name_rows, quoted
 from jaxtag.tables.source.provenance import has_provenance, provenance
 from jaxtag.terms.formula_syntax import FUNCTIONS, Syntax
+from jaxtag.terms.grid import as_labels
 from jaxtag.util.limits import MAX_PARAMETERS
 
 __all__ = ["FUNCTIONS", "Design", "formula_columns", "is_formula"]
@@ -46,6 +47,9 @@ class Design:
         if len(frame) == 0:
             self._syntax.refuse("the table has no rows.")
         self._levels = self._find_levels()
+        for column, text in self._syntax.compared:
+            if text not in (known := set(as_labels(self._frame[[column]])[column])):
+                self._syntax.refuse(f"{column!r} is never {text!r}. {suggest(text, sorted(known))}")
         try:
             terms = Formula(self._syntax.code)
         except FormulaicError:
@@ -149,6 +153,8 @@ class Design:
     def _read(self, stand_in: str, frame: pd.DataFrame) -> pd.Categorical | np.ndarray:
         column = self._syntax.column(stand_in)
         values = frame[column]
+        if stand_in.startswith("_labels"):
+            return as_labels(frame[[column]])[column].to_numpy(object)
         if stand_in in self._levels:
             levels = self._levels[stand_in]
             codes = pd.Index(levels, dtype=object).get_indexer(values.astype(object))
@@ -173,6 +179,8 @@ class Design:
         for factor in factors:
             for name in factor.reads if factor.function not in (None, "C") else []:
                 column = self._syntax.column(name)
+                if name.startswith("_labels"):
+                    continue
                 if name in self._levels or pd.to_numeric(frame[column], errors="coerce").isna().all():
                     self._syntax.refuse(f"{column!r} holds labels, but {factor.function}() needs numbers.")
         stand_ins = dict.fromkeys(name for factor in factors for name in factor.reads)

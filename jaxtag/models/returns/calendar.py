@@ -1,35 +1,11 @@
 """The lengths of a programme's periods, and when within them fish are released and fisheries fish."""
 
-import math
-from collections.abc import Mapping
+import itertools
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-
-from jaxtag.errors import DataError, cure
-from jaxtag.util.arguments import is_number
-
-
-def period_lengths(period_length: Any, first: int, last: int) -> np.ndarray:
-    """The years in each period from `first` to `last`, from one length or a dict by period."""
-    if not isinstance(period_length, Mapping | pd.Series):
-        return np.full(last - first + 1, float(period_length))
-    given = dict(period_length)
-    for period, years in given.items():
-        if not (is_number(period) and period % 1 == 0 and is_number(years) and 0 < years < math.inf):
-            raise DataError(
-                cure("period_length")
-                + f" gives {years!r} for {period!r}. Give whole periods, each with its years above 0."
-            )
-    if lacking := [str(period) for period in range(first, last + 1) if period not in given]:
-        raise DataError(
-            cure("period_length")
-            + f" lacks period {', '.join(lacking[:10])}{', ...' * (len(lacking) > 10)}. Give the years in "
-            f"every period from {first} to {last}."
-        )
-    return np.array([given[period] for period in range(first, last + 1)], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,4 +86,4 @@ def _cuts(starts: np.ndarray, ends: np.ndarray) -> list[tuple[float, float]]:
     """The slices of one period, in order. A pulse is a slice that ends where it starts."""
     edges = np.unique([0.0, 1.0, *starts, *ends]).tolist()
     pulses = [(time, time) for time in np.unique(starts[starts == ends]).tolist()]
-    return sorted([*zip(edges, edges[1:], strict=False), *pulses])
+    return sorted([*itertools.pairwise(edges), *pulses])

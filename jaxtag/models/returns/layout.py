@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, cure
-from jaxtag.models.returns.calendar import Calendar, period_lengths
+from jaxtag.models.period_lengths import period_lengths
+from jaxtag.models.returns.calendar import Calendar
 from jaxtag.models.returns.routes import reachable, routes_of, sink_last
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import Programme, provenance

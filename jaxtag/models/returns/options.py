@@ -15,10 +15,11 @@ from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.solvers import SOLVERS
 from jaxtag.errors import DataError, cure, one_of
 from jaxtag.models.growth import Growth
+from jaxtag.models.release_columns import checked_column
 from jaxtag.models.returns.layout import FollowUp
 from jaxtag.models.returns.pooling import Pooling
 from jaxtag.models.returns.stepwise import SOLVED
-from jaxtag.tables import Faults, Programme, provenance
+from jaxtag.tables import Programme, provenance
 from jaxtag.terms.value_tables import own_values
 from jaxtag.util.arguments import is_number, require_whole
 
@@ -81,16 +82,16 @@ def settled(options: Options, programme: Programme) -> dict[str, Any]:
     found, releases = dict(options), programme.releases
     for keyword, default in BY_COHORT.items():
         if from_column(options, releases, keyword):
-            column = _numbers(releases, keyword)
+            column = checked_column(releases, keyword)
             found[keyword] = column.to_numpy(int) if keyword == "mixing" else own_values(column)
         elif options[keyword] is None:
             found[keyword] = default
     found |= {name: "estimate" for name in (*SELECTIVITY, "dispersion") if options[name] is None}
     if options["growth"] is not None:
-        _numbers(releases, "release_length", cure("growth") + " needs the length at release, but ")
+        checked_column(releases, "release_length", cure("growth") + " needs the length at release, but ")
     elif options["selectivity"] is not None:
         why = "Without " + cure("growth") + ", selectivity is by age, but "
-        _numbers(releases, "release_age", why)
+        checked_column(releases, "release_age", why)
     _require_consistent(found, programme)
     return found
 
@@ -133,24 +134,6 @@ def require_meaning(options: Options, pooling: Pooling, reasons: list[str]) -> N
             "The conditional family fits where fish were caught, but all the returns are from one fishery. "
             "Use " + cure("family", "multinomial") + "."
         )
-
-
-def _numbers(releases: pd.DataFrame, name: str, needed_by: str = "") -> pd.Series:
-    """A column of the releases that has a meaning in this model."""
-    if name not in releases:
-        raise DataError(needed_by + f"{provenance(releases).source} has no column {name!r}. Add one.")
-    values = pd.to_numeric(releases[name], errors="coerce")
-    fit, wanted = values >= 0, "a number, 0 or more"
-    if name in CHANCES:
-        fit, wanted = fit & (values <= 1), "a chance from 0 to 1"
-    elif name == "mixing":
-        fit, wanted = fit & (values % 1 == 0) & (values < 1e6), "a whole number of periods"
-    faults = Faults(releases)
-    advice = "Correct it" + ", or rename the column if it means something else." * (name in BY_COHORT)
-    faults.add(~fit, name, f"this must be {wanted}", advice, values=releases[name].to_numpy())
-    if report := faults.report():
-        raise DataError(report)
-    return values
 
 
 def _require_consistent(options: Options, programme: Programme) -> None:

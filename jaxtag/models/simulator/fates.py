@@ -13,7 +13,10 @@ NOWHERE = -1
 
 
 class Catches(NamedTuple):
-    """A row for each fish caught. `fraction` is how far into `period` it happened."""
+    """A row for each fish caught. `fraction` is how far into `period` it happened.
+
+    Here and in `Fates`, a period is any stretch of constant rates: see `timeline`.
+    """
 
     fish: NDArray
     fishery: NDArray
@@ -48,10 +51,10 @@ class Fates:
         self.thresholds = np.ascontiguousarray(stacked[:, :-1].T / np.where(total > 0, total, 1))
 
     def follow(
-        self, year_class: NDArray, area: NDArray, period: NDArray, rng: np.random.Generator
+        self, year_class: NDArray, area: NDArray, period: NDArray, fraction: NDArray, rng: np.random.Generator
     ) -> Catches:
-        """The catches among fish released at the start of `period`, in order of `fish`."""
-        fish, fraction = np.arange(len(area)), np.zeros(len(area))
+        """The catches among fish released a `fraction` of the way into `period`, in order of `fish`."""
+        fish = np.arange(len(area))
         caught = [Catches(fish[:0], fish[:0], fish[:0], fraction[:0])]
         while len(fish):
             first = (year_class[fish] * self.areas + area) * self.periods

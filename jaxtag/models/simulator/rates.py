@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from jaxtag.errors import DataError, suggest
 from jaxtag.models.simulator.fates import NOWHERE, Hazards
+from jaxtag.models.simulator.timeline import Timeline
+from jaxtag.util import limits
 
 Value = float | Sequence[float] | Callable[..., float]
 Rate = Value | Mapping[Any, Value]
@@ -21,10 +23,14 @@ _MAX_RATE = 1e4
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """The periods followed, and the age of each year class at their starts (None if unknown)."""
+    """The periods followed, and each year class's age at their starts and length at their middles.
+
+    Either is None if it is unknown.
+    """
 
     periods: NDArray  # (periods,)
     ages: NDArray | None  # (year classes, periods)
+    sizes: NDArray | None = None
 
     def spread(self, label: str, value: Value, at_most: float = np.inf) -> NDArray:
         """A value as an array of shape (year classes or 1, periods)."""
@@ -48,11 +54,15 @@ class Calendar:
     def _call(self, label: str, function: Callable[..., float]) -> NDArray:
         parameters = inspect.signature(function).parameters.values()
         wanted = [item.name for item in parameters if item.default is item.empty]
-        known = {"period": self.periods[None], "age": self.ages}
+        known = {"period": self.periods[None], "age": self.ages, "length": self.sizes}
         if not wanted or not set(wanted) <= set(known):
-            raise DataError(f"The function for {label} must take `period`, `age` or both, not {wanted}.")
+            raise DataError(
+                f"The function for {label} must take some of `period`, `age` and `length`, not {wanted}."
+            )
         if "age" in wanted and self.ages is None:
             raise DataError(f"{label} depends on age, so the releases need a column 'release_age'.")
+        if "length" in wanted and self.sizes is None:
+            raise DataError(f"{label} depends on length, so give growth=jaxtag.Growth(linf=..., k=...).")
         return np.vectorize(function, otypes=[float])(**{name: known[name] for name in wanted})
 
     def each(self, argument: str, rate: Rate, names: Sequence[str], at_most: float = np.inf) -> list[NDArray]:
@@ -105,7 +115,7 @@ def hazards(
     fishing: list[NDArray],
     fishery_area: Sequence[str],
     movement: dict[tuple[str, str], NDArray],
-    period_length: float,
+    timeline: Timeline,
 ) -> Hazards:
     """Every area's events, padded with rates of zero. Mortality is by area and fishing by fishery."""
     events = {area: [(rate, NOWHERE, NOWHERE)] for area, rate in zip(areas, mortality, strict=True)}
@@ -113,10 +123,12 @@ def hazards(
         events[area].append((rate, NOWHERE, fishery))
     for (start, end), rate in movement.items():
         events[start].append((rate, areas.index(end), NOWHERE))
-    classes, periods = np.broadcast_shapes(
-        *(rate.shape for rate in [*mortality, *fishing, *movement.values()])
-    )
+    classes, periods = max(map(len, [*mortality, *fishing, *movement.values()])), len(timeline.period)
     shape = (len(areas), max(map(len, events.values())))
+    advice = "Use fewer release dates or length classes, or make several calls."
+    limits.within(
+        classes * periods * shape[0] * shape[1], 5 * limits.MAX_CELLS, "rates", "simulate_fish", advice
+    )
     result = Hazards(
         np.zeros((classes, shape[0], periods, shape[1])), np.full(shape, NOWHERE), np.full(shape, NOWHERE)
     )
@@ -127,6 +139,11 @@ def hazards(
                     f"A mortality in {area!r} comes to {rate.max():.3g} per year. Check the units of "
                     "mortality, catchability and effort."
                 )
-            result.per_period[:, row, :, column] = rate * period_length
+            years = (
+                timeline.years
+                if fishery == NOWHERE
+                else timeline.fishing[fishery] * timeline.lengths[timeline.period]
+            )
+            result.per_period[:, row, :, column] = rate[:, timeline.period] * years
             result.destination[row, column], result.fishery[row, column] = destination, fishery
     return result

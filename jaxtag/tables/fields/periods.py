@@ -188,16 +188,34 @@ class Clock:
         if not (months := months_in(self.period_length)):
             years = (days - self.first_day) / DAYS_PER_YEAR
             return np.maximum(years / self.period_length - self.elapsed(years), 0).round(9)
-        first = np.nan_to_num(month_and_day(days)[0]).astype("int64") // months * months
-        start, end = (
-            month.astype("datetime64[M]").astype("datetime64[D]").astype(int)
-            for month in (first, first + months)
-        )
+        start, end = _ends(np.nan_to_num(month_and_day(days)[0]) // months * months, months)
         return (days - start) / (end - start)
+
+    def dates(self, periods: np.ndarray, shares: Floats) -> np.ndarray:
+        """The days on which these shares of these periods have passed."""
+        assert self.first_day is not None
+        if months := months_in(self.period_length):
+            year = -1970 if months == 12 else month_and_day(np.array([self.first_day]))[0][0] // 12
+            start, end = _ends(12 * year + periods * months, months)
+        else:
+            start, end = (
+                np.ceil(self.first_day + each * self.period_length * DAYS_PER_YEAR - 1e-6)
+                for each in (periods, periods + 1)
+            )
+        return np.floor(start + shares * (end - start) + 1e-6).astype("int64").astype("datetime64[D]")
 
     def elapsed(self, years: Floats) -> Floats:
         """Whole periods in these times. One that ends on a boundary is not rounded down below it."""
         return np.floor(years / self.period_length + 1e-9)
+
+
+def _ends(first: Floats, months: int) -> tuple[Floats, Floats]:
+    """The first day of each period that starts in the month `first`, and that of the next period."""
+    start, end = (
+        month.astype("int64").astype("datetime64[M]").astype("datetime64[D]").astype(float)
+        for month in (first, first + months)
+    )
+    return start, end
 
 
 def within_reach(sheet: Sheet, role: str, periods: Floats, start: float) -> Floats:

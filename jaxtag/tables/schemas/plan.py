@@ -21,8 +21,8 @@ def read_plan(
     effort: Source | None,
     columns: Mapping[str, str] | None,
     lengths: float | Mapping[int, float],
-) -> tuple[pd.DataFrame, list[str], pd.DataFrame | None]:
-    """The `releases`, `key` and `effort` that `read_programme` would give."""
+) -> tuple[pd.DataFrame, list[str], pd.DataFrame | None, Clock | None]:
+    """The `releases`, `key` and `effort` that `read_programme` would give, and the clock of dated releases."""
     period_length = kinds.usual_length(lengths)
     mapping = checked_mapping(columns, kinds.PROGRAMME_NAMES)
     sheets = list(open_sheets({"releases": releases, "effort": effort}, mapping, Options()).values())
@@ -40,4 +40,5 @@ def read_plan(
         raise DataError(Message("\n").join(reports))
     if fishing is not None:
         fishing.check_complete(cohorts.first)
-    return cohorts.tidy(), cohorts.key, None if fishing is None else fishing.tidy()
+    calendar = clock if cohorts.role == "release_date" and clock.first_day is not None else None
+    return cohorts.tidy(), cohorts.key, None if fishing is None else fishing.tidy(), calendar

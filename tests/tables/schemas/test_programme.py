@@ -114,7 +114,7 @@ def test_a_name_may_be_mapped_for_all_tables_or_for_one(read):
         ("effort", "0,Total,2\n3,NA,1", "row 8.*count twice"),
         ("effort", "0,NA,9", "rows 2, 8: these are duplicates"),
         ("effort", "3,NA,-1", "row 8.*negative"),
-        ("effort", "3,NA,", "row 8.*missing"),
+        ("effort", "3,NA,lots", "row 8.*not a number"),
         ("effort", "5,NA,1", "no row at all for period 3, 4.*row 8"),
         ("effort", "19999,NA,1", "row 8.*limit of 1,500 periods"),
     ],
@@ -142,7 +142,7 @@ def test_a_bad_row_is_named_with_its_file(read, table, row, message):
             },
             "fishery in another area",
         ),
-        ({"effort": FLEETS}, "tell apart the fisheries of area 'NA'"),
+        ({"effort": FLEETS, "returns": RETURNS + "NA,0,0,NA,4\n"}, "tell apart the fisheries of area 'NA'"),
         ({"effort": FLEETS + "3,01,pole,1\n"}, "'pole' is in two areas"),
         ({"effort": "period,area,effort\n1,NA,1\n1,01,1\n"}, "no row at all for period 0"),
         ({"effort": "period,area,effort,catch\n0,NA,1,1\n"}, "both effort and catch"),
@@ -189,7 +189,7 @@ def test_a_dropped_cohort_takes_its_returns_with_it(read):
 
 def test_effort_is_not_dropped_where_that_would_mean_no_fishing(read):
     with pytest.raises(DataError, match="would say that the fishery did not fish"):
-        read(effort=EFFORT.replace("1,01,2", "1,01,?"), on_bad="drop")
+        read(effort=EFFORT.replace("1,01,2", "1,01,x"), on_bad="drop")
     with pytest.raises(DataError, match="would say that the fishery did not fish"):
         read(effort="period,area,effort\n0,NA,1\n1,NA,1\n?,01,1\n", on_bad="drop")
     assert len(read(effort=EFFORT + "?,NA,1\n0,NA,1\n", on_bad="drop").effort) == 6

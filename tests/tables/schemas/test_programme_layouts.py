@@ -104,7 +104,7 @@ def test_reporting_may_be_in_per_cent(name, values):
 
 
 def test_dropping_effort_is_not_offered(write):
-    effort = write("period,area,effort\n2015,North,1\n2015,South,?\n2016,North,1\n2016,South,1\n")
+    effort = write("period,area,effort\n2015,North,1\n2015,South,x\n2016,North,1\n2016,South,1\n")
     message = said(read_programme, RELEASES, RETURNS, effort)
     assert "did not fish" in message and not cures(message)
 

@@ -107,7 +107,8 @@ def test_dated_releases_are_pooled_into_calendar_quarters_or_months(fish, freque
         programme = read_programme(releases, fish, effort(periods), period_length=length)
         assert cells(programme) == tally(*number.values())
         assert programme.effort["period"].tolist() == list(range(len(calendar)))
-        assert sorted(programme.releases["released"]) == ([100, 100, 200] if frequency == "Q" else [100] * 4)
+        cohorts = programme.releases["released"].groupby(programme.cohort_of_release).sum()
+        assert sorted(cohorts) == ([100, 100, 200] if frequency == "Q" else [100] * 4)
     assert cells(read_programme(**programme.tables(), period_length=length)) == cells(programme)
 
 
