@@ -2,7 +2,7 @@
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,14 @@ import pandas as pd
 from jaxtag.errors import QUASI, cure
 from jaxtag.inference.assumptions import concerns_of, is_scattered
 from jaxtag.models.returns.goodness import pooled_statistic
+from jaxtag.models.returns.seeding import COUNTS
 from jaxtag.models.returns.structure import (
     ReturnsProblem,
     expected_at,
     expected_returns,
     family_of,
     joint_problems,
+    seeding_scatter,
 )
 from jaxtag.models.shedding import assumptions as shedding
 from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of
@@ -65,10 +67,13 @@ def scatter(fit: Result) -> list[Scatter]:
     if _has_returns(problem) and not family_of(problem).dispersed:
         statistic, df = pooled_statistic(fit)
         c_hat = statistic / df if df >= 1 else math.nan
-    found = [Scatter("returns", c_hat, df, _alone(problem, "returns") if problem.kernel.joint else None)]
+    several = problem.kernel.joint or "seeding" in problem.data
+    found = [Scatter("returns", c_hat, df, _alone(problem, "returns") if several else None)]
     for place, part in joint_problems(problem):
         own = shedding.scatter_at(part, place.own(fit.full), _estimated(part))
         found.append(own._replace(name=place.name, alone=_alone(problem, place.name)))
+    if "seeding" in problem.data:
+        found.append(Scatter("seeding", *seeding_scatter(problem, fit.full), _alone(problem, "seeding")))
     return found
 
 
@@ -82,6 +87,8 @@ def clusters(fit: Result, cluster: str) -> list[Clusters]:
             )
             scores = scores.reindex(columns=range(len(fit.point)), fill_value=0.0)
         found.append(Clusters(scores, _alone(problem, place.name)))
+    if "seeding" in problem.data:
+        found.append(Clusters(None, _alone(problem, "seeding")))
     cells, alone = problem.layout.cells, _alone(problem, "returns")
     releases = cells.programme.releases
     releases = releases if "cohort" in releases else releases.assign(cohort=cells.names)
@@ -105,7 +112,10 @@ def _alone(problem: ReturnsProblem, source: str) -> Data:
         for place, part in joint_problems(problem)
         if place.name != source
     }
-    return {"weight": problem.data["weight"] * (source == "returns")} | ({"joint": others} if others else {})
+    alone: dict[str, Any] = {"weight": problem.data["weight"] * (source == "returns")}
+    if "seeding" in problem.data and source != "seeding":
+        alone["seeding"] = {name: 0 * problem.data["seeding"][name] for name in COUNTS}
+    return alone | ({"joint": others} if others else {})
 
 
 def _estimated(part: SheddingProblem) -> int:
@@ -160,7 +170,7 @@ def _scatter_and_mixing(fit: Result) -> list[Concern]:
 
 def _early_test(fit: Result, periods: int) -> _Early:
     problem, cells = fit.problem, fit.problem.layout.cells
-    since_mixing = cells.elapsed - cells.by_cohort(cells.mixing)[cells.cohort]
+    since_mixing = cells.elapsed - cells.mixing_periods[cells.cohort]
     first = cells.fitted & (since_mixing < periods)[:, None]
     means, dispersion = expected_returns(problem, fit.full)
     fish = np.maximum(cells.at_risk(problem.data), 1e-9)[cells.cohort, None]
@@ -195,7 +205,7 @@ def _early_test(fit: Result, periods: int) -> _Early:
 def _about_mixing(fit: Result, early: _Early, spread: float) -> str:
     table, mixing = (
         fit.problem.parameters,
-        int(fit.problem.layout.cells.by_cohort(fit.problem.layout.cells.mixing).max()),
+        int(fit.problem.layout.cells.mixing_periods.max()),
     )
     when = "first period" if early.periods == 1 else f"first {early.periods} periods"
     effect = ""
@@ -221,10 +231,17 @@ def _silent_fleets(problem: ReturnsProblem, point: np.ndarray) -> list[Concern]:
     by = set(map(fold, rules["catchability"].columns))
     separate = "fishery" in by or (cells.one_each and by & {"area", fold("recapture_area")})
     estimated = all(table.estimated[rules[key].own].any() for key in ("mortality", "catchability"))
-    if returns.all() or not returns.any() or not (separate and estimated):
+    if (
+        returns.all()
+        or not returns.any()
+        or not (separate and estimated)
+        or cells is not problem.layout.detail
+    ):
         return []
     found = expected_at(problem, point)
-    fish = found.visible * (cells.at_risk(problem.data)[cells.cohort] * cells.counted)[:, None]
+    if found.in_areas is None:
+        return []
+    fish = found.in_areas * (cells.at_risk(problem.data)[cells.cohort] * cells.counted)[:, None]
     by_period = np.zeros((cells.effort.shape[1], fish.shape[1]))
     np.add.at(by_period, cells.period, fish)
     exposure = np.vecdot(by_period.T[cells.fishery_area], cells.effort)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 from jaxtag.errors import DataError
 from jaxtag.tables.source.layout import Guess, Layout
@@ -16,6 +17,9 @@ _TIMES = (*UNITS, "years_from", "years_to")
 _ON_REQUEST = ("weeks", "months", "tags_lost")
 _OUTCOMES = ("tags", "tags_lost", "tag_a", "tag_b", *COUNTS)
 _RELEASED_WITH = ("released_a", "released_b")
+SEASON = ("season_start", "season_end")
+# Columns of the releases that are read as covariates, and that a model checks if it gives them their meaning.
+OF_MODEL = ("release_length", "tagging_survival", "reporting", "mixing")
 _COHORT = ("release_area", "release_period", "release_date", "cohort")
 
 
@@ -66,7 +70,7 @@ _LAYOUTS = {
     ),
     "releases": Layout(
         "releases",
-        (*_COHORT, "released", "release_age", "tags"),
+        (*_COHORT, "released", "release_age", "tags", "release_time", *OF_MODEL),
         needs=(("released",),),
         sheet_names=("release",),
     ),
@@ -88,7 +92,7 @@ _LAYOUTS = {
     ),
     "effort": Layout(
         "effort",
-        ("period", "area", "fishery", "effort", "catch", "reporting"),
+        ("period", "area", "fishery", "effort", "catch", "reporting", *SEASON),
         needs=(("effort", "catch"),),
         sheet_names=("effort", "catch", "catche"),
         others=("year",),  # which may be all that a wide table shows of its kind
@@ -138,3 +142,11 @@ def any_layout(mapping: Mapping[str, str]) -> Layout:
 def check_period_length(period_length: object) -> None:
     if not (isinstance(period_length, Real) and 0 < float(period_length) < math.inf):
         raise DataError(f"period_length must be a positive number of years, not {period_length!r}.")
+
+
+def usual_length(period_length: Any) -> float:
+    """The years in a period or, from a dict of them by period, their mean."""
+    lengths = list(dict(period_length).values()) if hasattr(period_length, "keys") else []
+    for length in lengths or [period_length]:
+        check_period_length(length)
+    return math.fsum(lengths) / len(lengths) if lengths else period_length

@@ -6,10 +6,11 @@ import pandas as pd
 from jaxtag.errors import DataError, cure
 from jaxtag.tables.fields.covariates import read_covariates
 from jaxtag.tables.fields.hints import lacks, require, warn_near_miss
+from jaxtag.tables.fields.kinds import SEASON
 from jaxtag.tables.fields.labels import Vocabulary, fishery_homes, flag_copies, positions
 from jaxtag.tables.fields.numerals import placeholder, read_amounts, read_shares
 from jaxtag.tables.fields.periods import Clock, finer_periods, read_times, within_reach
-from jaxtag.tables.source.faults import Mask
+from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 
@@ -27,8 +28,14 @@ class Effort:
             "period": self.times.values,
             "area": areas,
             "fishery": labels.read(sheet, "fishery") if "fishery" in sheet else areas,
-            "effort": read_amounts(sheet, self.measure),
+            "effort": read_amounts(sheet, self.measure, needed=False),
         }
+        if (unknown := np.isnan(self.data["effort"]) & ~sheet.faults.bad).any():
+            where = sheet.rows(first_few(unknown))
+            sheet.note(
+                f"The {self.measure} is blank, and so unknown and not 0, in {plural(unknown.sum(), 'row')}: {where}."
+            )
+        self.data |= _season(sheet)
         if "reporting" in sheet:
             self.data["reporting"] = reporting = read_shares(sheet, "reporting")
             sheet.flag(
@@ -99,6 +106,28 @@ class Effort:
     def tidy(self) -> pd.DataFrame:
         names = {"effort": self.measure, "fishery": "fishery" if "fishery" in self.sheet else "area"}
         return self.sheet.finish(self.data, ~self.sheet.faults.bad, names, whole=["period"])
+
+
+def _season(sheet: Sheet) -> dict[str, np.ndarray]:
+    """A row that gives neither end of its season fishes all through the period."""
+    given = {role: read_shares(sheet, role, needed=False) for role in SEASON if role in sheet}
+    for role in SEASON:
+        warn_near_miss(sheet, role)
+    if not given:
+        return {}
+    blank = np.isnan(list(given.values())).all(0)
+    for role, shares in given.items():
+        sheet.flag(np.isnan(shares) & ~blank & ~sheet.faults.bad, role, "the value is missing", "Fill it in.")
+        advice = "Give the share of the period that has passed: 0.5 is its middle."
+        sheet.flag(shares > 1, role, "this is past the end of the period", advice)
+    start, end = (
+        np.where(blank, at, given.get(role, at)) for at, role in zip((0.0, 1.0), SEASON, strict=True)
+    )
+    advice = "If it runs into the next period, give that part in a row of that period."
+    sheet.flag(
+        (end < start) & ~sheet.faults.bad, next(iter(given)), "the season ends before it starts", advice
+    )
+    return dict(zip(SEASON, (start, end), strict=True))
 
 
 def _measure(sheet: Sheet) -> str:

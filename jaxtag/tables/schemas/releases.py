@@ -1,24 +1,29 @@
-"""The releases table of a programme: a row for each cohort."""
+"""The releases table of a programme: a row for each cohort, or for each date or length class of one."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from jaxtag.tables.fields.covariates import read_covariates
+from jaxtag.tables.fields.dates import read_dates
 from jaxtag.tables.fields.headings import topics, words
 from jaxtag.tables.fields.hints import require, warn_near_miss
+from jaxtag.tables.fields.kinds import OF_MODEL
 from jaxtag.tables.fields.labels import Vocabulary, first_of_group, flag_copies, group_codes
-from jaxtag.tables.fields.numerals import read_amounts
+from jaxtag.tables.fields.numerals import read_amounts, read_shares
 from jaxtag.tables.fields.outcomes import NONE, read_tags
 from jaxtag.tables.fields.period_names import months_in
 from jaxtag.tables.fields.periods import Clock, Times, finer_periods, month_and_day, read_times, within_reach
 from jaxtag.tables.schemas.matrix import period_columns
-from jaxtag.tables.source.cells import Floats
+from jaxtag.tables.source.cells import Floats, Integers
 from jaxtag.tables.source.faults import Mask
 from jaxtag.tables.source.names import fold
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
 ONLY_AREA = "all"
+_APART = ("release_time", "release_length", "release_age", "tags")  # tell apart the releases of one cohort
 _TAGS = np.array(["2", "A", "B", "1", "", ""], dtype=object)  # by outcome; the last is for UNKNOWN
 
 
@@ -52,7 +57,8 @@ class Releases:
         if self.role is None:
             sheet.note("With no release_period, every cohort is released in period 0.")
             warn_near_miss(sheet, "release_period", ("period",))
-        self.cohort_row = np.arange(len(sheet))  # the row that stands for each row's cohort
+        self.cohort_row = np.arange(len(sheet))  # the row that each row is added into
+        self.identity = self.cohort_row  # the first row of the same fish, be this one a part of it or a copy
 
     def _read_optional(self, labels: Vocabulary) -> None:
         sheet, data = self.sheet, self.data
@@ -68,10 +74,14 @@ class Releases:
         warn_near_miss(sheet, "tags", ("tag", "ntags", *counting_tags))
         returns = period_columns(sheet)  # a matrix with a column of releases serves as both tables
         self.covariates = read_covariates(sheet, [name for name in sheet.spare() if name not in returns])
+        for role in OF_MODEL:
+            if role in sheet:
+                (self.covariates[role],) = read_covariates(sheet, [sheet.name(role)]).values()
+        warn_near_miss(sheet, "tagging_survival")
 
     @property
     def kept(self) -> Mask:
-        """The rows that stand for a sound cohort."""
+        """The rows that stand for a sound release."""
         return ~self.sheet.faults.bad & (self.cohort_row == np.arange(len(self.sheet)))
 
     @property
@@ -79,8 +89,15 @@ class Releases:
         """The period of the first release."""
         return float(np.fmin.reduce(self.data["release_period"]))
 
-    def place(self, clock: Clock) -> None:
-        """Give each row its period, and check that the cohorts can be told apart."""
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: np.asarray(values) for name, values in (self.data | self.covariates).items()}
+
+    def place(self, clock: Clock, apart: Collection[str] = ()) -> None:
+        """Give each row its period and its time, and check that the releases can be told apart.
+
+        `apart` are the covariates that the returns are recorded by.
+        """
         sheet = self.sheet
         if self.role is not None:
             counted = self.role == "release_date" and clock.first_day is None
@@ -88,10 +105,14 @@ class Releases:
             periods = within_reach(sheet, self.role, periods, Times(periods).middle)
             periods = within_reach(sheet, self.role, periods, Times(periods).earliest)
             self.data["release_period"] = periods
-        key = [self.data[name] for name in self.key]
-        rest = [values for name, values in (self.data | self.covariates).items() if name not in self.key]
+        self._read_time(clock)
+        names = [*self.key, *_APART, *apart, *(self.covariates if sheet.tidy else ())]
+        names += OF_MODEL if self.role == "release_date" else ()
+        key = [values for name, values in self.columns.items() if name in names]
+        rest = [values for name, values in self.columns.items() if name not in names]
+        self.identity = first_of_group(key)
         if self.role == "release_date":
-            self._pool(key)
+            self._add_up()
         else:
             cure = "Add them up, or tell them apart with a column cohort in the releases and the returns."
             flag_copies(
@@ -101,8 +122,37 @@ class Releases:
                 "release area and period",
                 cure + finer_periods(sheet, "release_period", self.times),
             )
-        cure = "Pool those that share an area and a period."
+        cure = "Pool those that share an area and a period, or round their dates and lengths."
         limits.within(self.kept.sum(), limits.MAX_COHORTS, "cohorts", sheet.source, cure)
+
+    def _read_time(self, clock: Clock) -> None:
+        """The share of its period that had passed at each release: from its date, if that says."""
+        sheet, time = self.sheet, self._dated_time(clock)
+        if time is not None and "release_time" in sheet:
+            sheet.note(f"Column {sheet.name('release_time')!r} is not used, since the dates give the time.")
+        elif "release_time" in sheet:
+            time = read_shares(sheet, "release_time")
+            advice = "Give the share of the period that had passed, from 0 to under 1: 0.5 is its middle."
+            sheet.flag(time >= 1, "release_time", "this is not within the period", advice)
+        elif time is None and self.role == "release_period" and "release_date" in sheet:
+            sheet.warn(
+                f"Column {sheet.name('release_date')!r} does not say when in its period each release was, since "
+                "the periods are not those of the calendar. Fish are taken as released at the start. If they "
+                "were not, add a column release_time, with the share of the period that had passed."
+            )
+        if time is not None and ((time > 0).any() or "release_time" in sheet):
+            self.data["release_time"] = time
+
+    def _dated_time(self, clock: Clock) -> Floats | None:
+        if "release_date" not in self.sheet or clock.first_day is None:
+            return None
+        if self.role == "release_date":
+            return clock.share(self.times.values)
+        days = read_dates(self.sheet, "release_date", False, by_month=bool(months_in(clock.period_length)))
+        agree = (
+            clock.periods(Times(days, dated=True), self.sheet, "release_date") == self.data["release_period"]
+        )
+        return clock.share(days) if (agree | self.sheet.faults.bad).all() else None
 
     def _counted(self, clock: Clock) -> Floats:
         """Beside numbered periods, dates will do only if they are whole periods apart."""
@@ -119,29 +169,23 @@ class Releases:
         self.sheet.note("Period 0 starts on the day of the first release.")
         return (month - first_month) // (step or 1)
 
-    def _pool(self, key: list[np.ndarray]) -> None:
-        """Dated releases in one area and period are one cohort, which stands or falls whole."""
-        sheet, first = self.sheet, first_of_group(key)
+    def spoil(self, cohort: Integers, failed: Mask) -> None:
+        """A cohort stands or falls whole, since its returns cannot be shared among its rows."""
+        spoilt = np.isin(cohort, cohort[failed]) & ~self.sheet.faults.bad
+        self.sheet.faults.add(spoilt, None, "another row of the same cohort cannot be used", "")
 
-        def in_groups(rows: Mask) -> Mask:
-            return np.isin(first, first[rows])
-
-        def differs(values: np.ndarray) -> Mask:
-            codes = group_codes([values])
-            return in_groups(codes != codes[first])
-
-        for role in ("tags", "release_age"):
-            if role in self.data:
-                problem = "this differs among the releases of one area and period"
-                sheet.flag(differs(self.data[role]), role, problem, "Tell them apart with a column cohort.")
-        spoilt = in_groups(sheet.faults.bad) & ~sheet.faults.bad
-        sheet.faults.add(spoilt, None, "another row of the same cohort cannot be used", "")
+    def _add_up(self) -> None:
+        """Dated rows of like fish are one release."""
+        sheet, first = self.sheet, self.identity
+        self.spoil(first_of_group([self.data[name] for name in self.key]), sheet.faults.bad)
         if (first == self.cohort_row).all():
             return
-        sheet.note("Releases in one area and period are added up into one cohort.")
-        for name in [name for name, values in self.covariates.items() if differs(np.asarray(values)).any()]:
-            sheet.note(f"Column {name!r} differs within a cohort, and is not used.")
-            del self.covariates[name]
+        sheet.note("Rows of one area and date are added up into one release.")
+        for name, values in list(self.covariates.items()):
+            codes = group_codes([np.asarray(values)])
+            if (codes != codes[first]).any():
+                sheet.note(f"Column {name!r} differs within a release, and is not used.")
+                del self.covariates[name]
         self.data["released"] = np.bincount(first, self.data["released"])[first]
         self.cohort_row = first
 
