@@ -1,0 +1,1 @@
+"""MARK, and the variant of its histories that RMark reads."""
