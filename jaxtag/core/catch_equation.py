@@ -15,35 +15,37 @@ from jax import Array
 STRAINED = 10.0
 _MOST_STEPS = 60
 _Rates = Annotated[Array, "fishery cohort"]
+_Catch = Callable[[Array, Any], tuple[Array, Any]]
 
 
 def fishing_for(
-    returns: _Rates, expected: Callable[[Array, Any], Array], inputs: Any
-) -> Annotated[Array, "fishery cohort"]:
-    """The root of `expected(rates, inputs)` = `returns`, or NaN. It has derivatives of any order in `inputs`.
+    returns: _Rates, search: _Catch, follow: _Catch, inputs: Any, order: int
+) -> tuple[_Rates, Any]:
+    """The rates at which the expected returns are `returns`, or NaN; and all else that `follow` gives there.
 
-    A cohort's expected returns may depend on its own rates alone. With no returns, the rate is 0.
+    `follow(rates, inputs)` gives the expected returns, and anything more. `search` is the same function, and
+    needs only a forward derivative. A cohort's returns may depend on its own rates alone. With none, the rate
+    is 0. The derivatives in `inputs` are exact up to `order`.
     """
     some = returns > 0
 
-    def excess(rates: Array, inputs: Any) -> Array:
+    def excess(rates: Array, expected: Array) -> Array:
         lacking = jnp.where(rates > STRAINED, rates / STRAINED - 1, 0.0) ** 6
-        return jnp.where(some, expected(rates, inputs) / jnp.where(some, returns, 1.0) - 1 + lacking, rates)
+        return jnp.where(some, expected / jnp.where(some, returns, 1.0) - 1 + lacking, rates)
 
     frozen = jax.lax.stop_gradient(inputs)
-    root, inverse = _newton(lambda rates: excess(rates, frozen), jnp.zeros_like(returns))
+    root, inverse = _newton(lambda rates: excess(rates, search(rates, frozen)[0]), jnp.zeros_like(returns))
 
-    def solve_linear(linear: Callable, values: Array) -> Array:
-        # JAX differentiates this through `linear` alone, so the inverse is needed only at the root.
-        return jax.lax.custom_linear_solve(
-            linear, values, lambda _, x: _times(inverse, x), lambda _, x: _times(inverse.swapaxes(0, 1), x)
-        )
+    # The root carries no derivative. Each further step, with the same Jacobian, makes one more order exact.
+    def refined(rates: Array, _: None) -> tuple[Array, Any]:
+        expected, more = follow(rates, inputs)
+        return rates - _times(inverse, excess(rates, expected)), (rates, more)
 
-    return jax.lax.custom_root(lambda rates: excess(rates, inputs), root, lambda _, x: x, solve_linear)
+    return jax.tree.map(lambda steps: steps[-1], jax.lax.scan(refined, root, length=order + 1)[1])
 
 
 def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
-    """The root, and the inverse of the Jacobian there. The returns are concave, so steps from 0 stay below."""
+    """The root, and the inverse Jacobian there. The returns are concave, so steps from 0 stay below it."""
     size, eps = len(start), float(jnp.finfo(start.dtype).eps)
     identity = jnp.broadcast_to(jnp.eye(size, dtype=start.dtype)[..., None], (size, *start.shape))
 
@@ -52,7 +54,7 @@ def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Arra
         value, linear = jax.linearize(excess, rates)
         inverse = _inverse(jax.vmap(linear, out_axes=1)(identity) + eps**2 * identity)
         closer = jnp.clip(rates - _times(inverse, value), rates / 8, 2 * STRAINED)
-        return count + 1, closer, inverse, jnp.abs(value).max(0) > eps ** (2 / 3)
+        return count + 1, closer, inverse, jnp.abs(value).max(0) > eps**0.5
 
     first = (0, start, identity, jnp.ones(start.shape[1], bool))
     _, root, inverse, unsettled = jax.lax.while_loop(

@@ -49,6 +49,11 @@ def exponential(x: Array) -> Step:
     return _exponential(x, reversible=True)
 
 
+def forward_exponential(x: Array) -> Step:
+    """`exponential` with no idle doublings. It has only forward derivatives."""
+    return _exponential(x, reversible=False)
+
+
 @jax.custom_vjp
 def quick_exponential(x: Array) -> Step:
     """`exponential` with no idle doublings and nothing stored. Its first derivative must be a reverse one."""

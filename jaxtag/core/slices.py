@@ -14,10 +14,13 @@ from jaxtag.core.exponential import Step
 from jaxtag.core.lanes import product
 from jaxtag.core.moves import step_matrix
 from jaxtag.core.safe import decay_mean
+from jaxtag.core.uniformization import advanced
+
+_MANY_ENTRIES = 10_000  # in the matrices of all the lanes, from which doing without them repays its compilation
 
 
 class Period(NamedTuple):
-    """`mortality` is per year. So is `movement`, unless it is in steps, which only the `moving` lanes take."""
+    """Rates are per year. `movement` in steps is a share, and only the `moving` lanes take the step."""
 
     years: Annotated[Array, "slice lane"]
     mortality: Annotated[Array, "#area #lane"]
@@ -47,13 +50,18 @@ def through_period(
         after = _moved(numbers, step_matrix(movement))
         return after if period.moving is None else jnp.where(period.moving, after, numbers)
 
+    def by_matrices(numbers: Array, deaths: Array, movement: Array, years: Array) -> Step:
+        survival, mean = method.solve(deaths + movement.sum(1) * years, movement * years)
+        return _moved(numbers, survival), _moved(numbers, mean)
+
     def one_slice(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         years, caught = now
         deaths = period.mortality * years + caught
         if movement is None or method.moves != "continuous":
             return numbers * jnp.exp(-deaths), numbers * decay_mean(deaths)
-        survival, mean = method.solve(deaths + movement.sum(1) * years, movement * years)
-        return _moved(numbers, survival), _moved(numbers, mean)
+        if numbers.size * len(numbers) < _MANY_ENTRIES:
+            return by_matrices(numbers, deaths, movement, years)
+        return advanced(numbers, deaths, movement, years, by_matrices)
 
     numbers = stepped(numbers, "start")
     if len(fishing) == 1:

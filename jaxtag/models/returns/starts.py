@@ -41,15 +41,11 @@ def started(structure: Structure, options: Options, family: Family) -> list[Para
 
 
 def _selectivity(layout: CellLayout, options: Options) -> dict[str, float]:
-    """A gentle curve that rises over the smaller fish at liberty, so that every size can be caught."""
+    """A gentle curve that rises over the smaller fish that came back, so that every size can be caught."""
     size = sizes(layout, options["growth"], options["max_age"])
-    fish = (
-        layout.active
-        * layout.released[layout.cohort]
-        * np.exp(-layout.years / max(layout.years.max() / 4, 1e-9))
-    )
-    mean = np.average(size, weights=fish + 1e-300)
-    spread = max(np.sqrt(np.average((size - mean) ** 2, weights=fish + 1e-300)), mean / 10)
+    fish = np.bincount(layout.spell, layout.returns, len(size)) + 1e-9 * layout.active + 1e-300
+    mean = np.average(size, weights=fish)
+    spread = max(np.sqrt(np.average((size - mean) ** 2, weights=fish)), mean / 10)
     low, high = max(mean - spread, mean / 4), mean + spread / 2
     # With one of the two known, the other must start on its own side of it.
     if is_number(options["selectivity_50"]):

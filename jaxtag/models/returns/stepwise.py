@@ -10,15 +10,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.ad_checkpoint import checkpoint_name
 
 from jaxtag.core.catch_equation import fishing_for
 from jaxtag.core.cells import Cells
-from jaxtag.core.exponential import exponential, quick_exponential
+from jaxtag.core.exponential import exponential, forward_exponential, quick_exponential
 from jaxtag.core.families import FAMILIES, Chances
 from jaxtag.core.observation import left_after_mixing
 from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.slices import Method, Period, through_period
-from jaxtag.core.solvers import SOLVERS
+from jaxtag.core.solvers import SOLVERS, Exponential
 from jaxtag.models.returns.likelihood import ReturnsKernel, Values
 from jaxtag.problem.likelihood import Data
 
@@ -71,6 +72,7 @@ class _Walk:
     def __init__(self, kernel: StepwiseKernel, point: Array, data: Data) -> None:
         self._kernel, self._data, self.values = kernel, data, Values(kernel, point, data)
         self._released = self.values.floats("released")
+        self._method: Exponential = quick_exponential if kernel.quick else exponential
         self.cells = Cells(len(self._released))
         self._fisheries = Cells(0, fishery_area=data.get("fishery_area"))
         counts = self.values.floats("returns").at[data["spell"]].get(mode="fill", fill_value=0).swapaxes(1, 2)
@@ -128,18 +130,19 @@ class _Walk:
         def step(numbers: Array, now: Lag) -> tuple[Array, Any]:
             return one_lag(numbers, constant | now)
 
+        keep = jax.checkpoint_policies.save_only_these_names("present")
         large = self._data["known_effort"].size > _KEPT
-        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False) if large else step, numbers, timed)
+        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False, policy=keep) if large else step, numbers, timed)
 
     def _fished(self, numbers: Array, lag: Lag) -> tuple[Array, Array]:
         fishing = _catchable(lag) * self._selected(lag)
-        numbers, present = self._advance(numbers, lag, fishing, self._kernel.quick)
+        numbers, present = self._advance(numbers, lag, fishing, self._method)
         return numbers, self._returned(lag, fishing * _reported(lag), present)
 
     def _unfished(self, numbers: Array, lag: Lag) -> tuple[Array, tuple[Array, Array]]:
         """A lag in which effort does not act on the fish that mix. It also gives their `returnable` share."""
         ordinary, pattern = self._while_mixing(lag)
-        numbers, present = self._advance(numbers, lag, ordinary, self._kernel.quick)
+        numbers, present = self._advance(numbers, lag, ordinary, self._method)
         alive = jnp.broadcast_to(present.sum(1, keepdims=True), present.shape)
         exposed = self._summed(pattern * lag["share"].sum(0))
         returnable = self._returned(lag, pattern * _reported(lag), alive) / jnp.where(
@@ -155,18 +158,20 @@ class _Walk:
         def at_places(values: Array) -> Array:
             return jnp.where(places, values, 0.0).sum(1)
 
-        def fishing(rates: Array, pattern: Array) -> Array:
-            return pattern * self._in_detail(jnp.where(places, rates[:, None], 0.0).sum(0))
-
-        def expected(rates: Array, inputs: tuple) -> Array:
-            numbers, lag, pattern = inputs
-            own = fishing(rates, pattern)
+        def follow(method: Exponential, rates: Array, inputs: tuple) -> tuple[Array, Any]:
+            numbers, lag, ordinary, pattern = inputs
+            own = pattern * self._in_detail(jnp.where(places, rates[:, None], 0.0).sum(0))
             reported = _reported(lag) if self._kernel.mixing_rule == "exact" else 1.0
-            _, present = self._advance(numbers, lag, own, quick=False)
-            return at_places(self._returned(lag, own * reported, present)) * self._released
+            after, present = self._advance(numbers, lag, ordinary + own, method)
+            return at_places(self._returned(lag, own * reported, present)) * self._released, (after, present)
 
-        rates = fishing_for(at_places(lag["early"]), expected, (numbers, lag, pattern))
-        numbers, present = self._advance(numbers, lag, ordinary + fishing(rates, pattern), self._kernel.quick)
+        rates, (numbers, present) = fishing_for(
+            at_places(lag["early"]),
+            functools.partial(follow, forward_exponential),
+            functools.partial(follow, self._method),
+            (numbers, lag, ordinary, pattern),
+            order=2 if self._kernel.quick else 4,
+        )
         return numbers, (self._returned(lag, ordinary * _reported(lag), present), rates.max(0))
 
     def _while_mixing(self, lag: Lag) -> tuple[Array, Array]:
@@ -189,12 +194,13 @@ class _Walk:
             lag["size"], lag["selectivity_50"], lag["selectivity_95"]
         )
 
-    def _advance(self, numbers: Array, lag: Lag, fishing: Array, quick: bool) -> tuple[Array, Array]:
-        kernel, method = self._kernel, quick_exponential if quick else exponential
+    def _advance(self, numbers: Array, lag: Lag, fishing: Array, method: Exponential) -> tuple[Array, Array]:
+        kernel = self._kernel
         period = Period(lag["years"], lag["mortality"], lag.get("movement"), lag.get("moving"))
         by_area = self._fisheries.by_area(fishing * lag["share"], len(numbers))
         solve = functools.partial(SOLVERS[kernel.solver], exponential=method)
-        return through_period(numbers, period, by_area, Method(kernel.moves, solve))
+        after, present = through_period(numbers, period, by_area, Method(kernel.moves, solve))
+        return after, checkpoint_name(present, "present")
 
     def _returned(self, lag: Lag, rates: Array, present: Array) -> Array:
         """The chance of a return by (fishery, cohort), at these rates of being caught and reported."""
