@@ -45,7 +45,9 @@ def arguments(folder, tag_file):
     effort["gear"] = np.take(GEARS, effort.fishery.factorize()[0] % len(GEARS))
     design = {"period_length": 0.25, "reporting": 0.6, "max_periods": 20, "on_bad": "drop"}
     sizes = {"growth": GROWTH, "selectivity": "logistic", "selectivity_50": "gear", "selectivity_95": "gear"}
-    return given | design | sizes | {"releases": releases, "effort": effort, "mixing": 1, "mixing_rule": "exact"}
+    return (
+        given | design | sizes | {"releases": releases, "effort": effort, "mixing": 1, "mixing_rule": "exact"}
+    )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from scipy import linalg, optimize, special, stats
 
 
 class StepwiseOracle:
-    """Takes tidy tables, with a column `cohort`. The returns are by `key` of the releases and `by` of the effort.
+    """Takes tidy tables. The returns are by `key` of the releases and `by` of the effort.
 
     Each rate is a function of (params, cell), where `cell` is a dict of the release's columns, `period`,
     `age`, `mean_age`, `length`, `area`, and the `route` or the effort table's row. Catchability is of fully
@@ -54,7 +54,7 @@ class StepwiseOracle:
         return effort * self.rate("catchability", params, cell | fleet) * selected, selected
 
     def one_period(self, params, cell, alive, fishing):
-        """The fish left; and for each fleet, the tagged fish caught, and the mean that are alive in its season."""
+        """The fish left; and for each fleet, the tagged fish caught and those alive in its season."""
         size, period, fleets = len(self.areas), cell["period"], self.effort[cell["period"]]
         moving, moves = np.zeros((size, size)), self.option("moves", "continuous")
         for start, end in self.routes:

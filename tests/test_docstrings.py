@@ -40,7 +40,7 @@ NAMED = [*public(jaxtag), *(pkgutil.resolve_name(f"jaxtag.{name}") for name in R
 CLASSES = [thing for thing in NAMED if inspect.isclass(thing)]
 METHODS = [code for kind in CLASSES for name in member_names(kind) if (code := code_of(kind, name))]
 EVERYTHING = list(dict.fromkeys([*NAMED, *METHODS]))
-MADE_BY_USERS = [jaxtag.Model, jaxtag.SheddingModel, jaxtag.ReturnsModel, jaxtag.Retention]
+MADE_BY_USERS = [jaxtag.Model, jaxtag.SheddingModel, jaxtag.ReturnsModel, jaxtag.Retention, jaxtag.Growth]
 
 
 def test_everything_public_has_a_docstring():

@@ -32,7 +32,10 @@ class ReturnsFit(Fit):
         Args:
             kind: "returns" gives the returns by cohort, period and fishery. "fishing" gives fishing mortality
                 per year, by period and fishery, wherever there was effort. "population" gives the mean
-                population open to each fishery, 1/catchability, in the units of the effort table's `catch`. A
+                population open to each fishery, 1/catchability, in the units of the effort table's `catch`.
+                "survival", "exploitation" and "recovery" give, by period and area, the probability that a
+                fish which starts the period there survives it, is caught, or is caught and reported.
+                "recovery" includes `tagging_survival`, but not shedding. "selectivity" gives its curves. A
                 parameter's keyword, such as "mortality", gives its value at each level of its columns.
             by: For "returns" only, columns of the result or of the releases, within which to sum the fitted
                 cells.
@@ -65,35 +68,41 @@ class ReturnsFit(Fit):
 class ReturnsModel(Model):
     """Natural mortality, catchability and movement, from the returns of tagged cohorts (Hampton 1991).
 
-    Fish are released at the start of a period, and rates are constant within a period. All rates are per
-    year. Fishing mortality is F = catchability × effort / period_length.
+    Rates are constant within a period, and fishing within its season. All rates are per year.
+    Fishing mortality is F = catchability × effort / period_length.
 
     **Each table** is a DataFrame, or the path of a text file or workbook. "book.xlsx#Sheet" names a sheet.
 
-    **The parameters** are the keywords from `mortality` to `dispersion`. Each takes one of these:
+    **The parameters** are the keywords from `mortality` to `dispersion`, and the two of selectivity. Each
+    takes one of these:
 
     - "estimate": one estimated value.
     - A number: a known value.
     - A column, or a list of columns: one estimate for each level, named like `KEYWORD[LEVEL]`.
     - A formula, such as "~ length + sex": a regression on the log scale, or on the logit scale for a
       probability. Its coefficients are named like `KEYWORD:length`.
+    - A DataFrame of key columns, with `value` for known values, or `group` for rows that share an estimate.
       It may add random effects, `(1 | fishery:period)`, and random walks, `rw(period, by=fishery)`.
 
     Besides the tables' own columns there are `area`, `fishery`, `route`, `period` and `age`, which is
-    `release_age` plus the time at liberty, in whole years. Columns replace the default, so write
-    `catchability=["fishery", "period"]` to keep the fisheries apart.
+    `release_age` plus the time at liberty, in whole years. With `growth` there is `length`. Columns replace
+    the default, so write `catchability=["fishery", "period"]` to keep the fisheries apart.
 
     Args:
         releases: A row for each cohort, with `release_area` and the number `released`. It may have
-            `release_period` (by default 0) or `release_date`, `release_age` in years, `tags`, a `cohort`
-            label and covariates.
+            `release_period` (by default 0) and `release_time`, the share of it that had passed; or
+            `release_date`. It may also have `release_age` in years, `release_length`, `tags`, a `cohort`
+            label, covariates, and known `tagging_survival`, `reporting` and `mixing`. A cohort may have a row
+            for each date or length class.
         returns: A row for each cohort, period and fishery, with `period`, `recapture_area` or `fishery`, the
             number of `returns`, and as many of `release_area`, `release_period` and `cohort` as tell the
             cohorts apart. `period` is counted like `release_period`, not from release. An absent row is zero,
             and a blank is not observed. A matrix of release by recapture period is also read, and so is a row
-            for each fish with `recapture_date`, `days` or `years`.
+            for each fish with `recapture_date`, `days` or `years`. Returns that are sums may be keyed by any
+            column that groups the releases or the fisheries.
         effort: A row for each period and fishery, with `period`, `area`, and the period's total `effort` or
-            `catch`. It may have `fishery` (by default the area), known `reporting` rates and covariates.
+            `catch`. It may have `fishery` (by default the area), known `reporting` rates, covariates, and
+            `season_start` and `season_end`, as shares of the period. A blank effort is estimated.
             Without this table, F is the catchability.
         mortality: Natural mortality M, per year. It may vary by `area`, `period`, `age`, and columns of the
             releases and the effort.
@@ -102,11 +111,14 @@ class ReturnsModel(Model):
         movement: The rate of movement along a route, per year. It may vary by `route`, `period`, `age`, and
             columns of the releases and of the effort in the area that is left.
         reporting: The probability that a caught, tagged fish is reported. It may vary as `catchability` does.
+            By default it is the column of that name in the effort or the releases, or else 1.
         tagging_survival: The probability of surviving tagging. It may vary by columns of the releases.
-            Returns determine only its product with `reporting`.
+            Returns determine only its product with `reporting`. By default it is the releases' column of that
+            name, or else 1.
         dispersion: The parameter d of an overdispersed `family`, estimated by default. The negative binomial
-            has the variance μ + dμ², and the Dirichlet-multinomial has the weights p/d. It may vary as
-            `catchability` does in the first, and by columns of the releases in the second.
+            has the variance μ + dμ², and the Dirichlet-multinomial has the weights p/d. The linear negative
+            binomial has the variance μ(1 + d). It may vary as `catchability` does, or in the
+            Dirichlet-multinomial by columns of the releases.
         shedding: A `Retention` or a shedding fit, both taken as known; a `SheddingModel`, which is estimated
             jointly; or a dict of those by release area or cohort. By default no tag is shed.
         tags: What was put on each fish, unless the releases say: 2, 1, "A" or "B".
@@ -115,14 +127,17 @@ class ReturnsModel(Model):
         solver: "expm" is the matrix exponential, for any areas. "decoupled" gives the same result sooner, for
             two linked areas that drain into a third. "hampton1991" is that paper's approximation.
         family: The distribution of the returns: "multinomial", "poisson", or the overdispersed
-            "negative_binomial" or "dirichlet_multinomial".
+            "negative_binomial", "negative_binomial_linear" or "dirichlet_multinomial". "conditional" fits
+            only where fish were caught, given each cohort's returns in each period. Counts may be fractional,
+            except in the two multinomials.
         mixing: The number of periods, from release, before tagged fish have mixed. Their returns are not
-            fitted, but the fish that they stand for leave the cohort.
+            fitted, but the fish that they stand for leave the cohort. By default it is the releases' column
+            of that name, or else 0.
         max_periods: The most periods for which a cohort is followed, with that of its release. Later returns
-            count as never returned.
+            count as never returned, unless `pool_late` is set.
         last_period: The last period that is fitted. By default it is the last of the effort, or else of the
             returns. Set it if the returns were compiled only up to some period.
-        period_length: The length of a period in years, such as 0.25 for quarters.
+        period_length: The length of a period in years, such as 0.25 for quarters, or a dict by period.
         max_age: The plus group, in years. Older fish count as of this `age`.
         fixed: Values at which to hold single parameters, such as `{"movement[SA>NSW]": 0}`.
         priors: Priors by parameter name: "beta(a, b)", "normal(mean, sd)", "lognormal(meanlog, sdlog)" or
@@ -134,6 +149,20 @@ class ReturnsModel(Model):
         dayfirst: Whether 03/04/2009 is 3 April, where the column does not show it.
         decimal: The decimal mark, "." or ",", where the table does not show it.
         encoding: The code page of a text file that is neither Unicode nor Western European.
+        mixing_rule: How the fish that are caught while mixing leave. "proportional" takes them from every
+            area alike. "exact" solves for the F that gives the early returns. "unadjusted" does so as if
+            every tag were reported. "fished" lets effort act as usual.
+        pool_late: Whether to fit the returns after `max_periods`, as one last cell for each fishery.
+        moves: "continuous", or "start" or "end" for one step at that end of each period. `movement` is then
+            the share of an area's fish that takes the route.
+        growth: A `Growth`. It gives the column `length`: the mean at mid-period, from `release_length`.
+        selectivity: "logistic" or "dome", which multiplies catchability. It is by `length` with `growth`, and
+            otherwise by the age at mid-period, in fractions of a year.
+        selectivity_50: The length or age at which selectivity rises through 0.5, estimated by default. It may
+            vary as `catchability` does.
+        selectivity_95: The same for 0.95. A dome is the normal curve through both, with its peak at 1.
+        seeding: A table of tags `seeded` in the catch and `returned`, by the columns that `reporting` varies
+            by. It is fitted with the returns, and a bootstrap draws it again.
 
     Raises:
         DataError: If a table or an option cannot be used.

@@ -6,7 +6,7 @@ rates of its own; cohorts in the same layer share one matrix exponential a perio
 """
 
 from collections.abc import Mapping
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -61,9 +61,9 @@ class Rates(NamedTuple):
         fishing: Fishing mortality, per year. Shape (layer, fishery, period).
         movement: Movement, per year, by default none. If it is in steps, it is the share that moves. The
             diagonal is ignored. Shape (layer, from, to, period).
-        reporting: The probability that a caught, tagged fish is reported. Shape (cohort, fishery, period).
+        reporting: The probability that a caught, tagged fish is reported. Shape (cohort, fishery, period),
+            or (layer, fishery, period) with `reporting_by="layer"`.
         tagging_survival: The probability of surviving tagging. Shape (cohort,).
-        layer_reporting: A factor on `reporting`, for reporting by age. Shape (layer, fishery, period).
     """
 
     mortality: Annotated[ArrayLike, "#layer #area #period"]
@@ -71,7 +71,6 @@ class Rates(NamedTuple):
     movement: Annotated[ArrayLike, "#layer #from #to #period"] | None = None
     reporting: Annotated[ArrayLike, "#cohort #fishery #period"] = 1.0
     tagging_survival: Annotated[ArrayLike, "#cohort"] = 1.0
-    layer_reporting: Annotated[ArrayLike, "#layer #fishery #period"] | None = None
 
 
 _AXES = {
@@ -89,7 +88,7 @@ _AXES = {
     "movement": "#layer #area #area #period",
     "reporting": "#cohort #fishery #period",
     "tagging_survival": "#cohort",
-    "layer_reporting": "#layer #fishery #period",
+    "reporting by layer": "#layer #fishery #period",
     "dispersion": "#cohort #fishery #period",
 }
 
@@ -97,7 +96,7 @@ _AXES = {
 _WHOLE = set(Cohorts._fields) - {"period_length"}
 
 
-def sizes_of(rates: Rates, cohorts: Cohorts) -> dict[str, int]:
+def sizes_of(rates: Rates, cohorts: Cohorts, reporting_by: str) -> dict[str, int]:
     """The length of each axis. Shapes that disagree, or that could be misread, raise `ValueError`."""
     if cohorts.returns.ndim != 3:
         raise ValueError(
@@ -111,7 +110,7 @@ def sizes_of(rates: Rates, cohorts: Cohorts) -> dict[str, int]:
             (rates.mortality, 3),
             (rates.fishing, 3),
             (0 if rates.movement is None else rates.movement, 4),
-            (0 if rates.layer_reporting is None else rates.layer_reporting, 3),
+            (rates.reporting if reporting_by == "layer" else 0, 3),
         )
     )
     sizes = dict(zip(("cohort", "fishery", "period"), cohorts.returns.shape, strict=True))
@@ -119,11 +118,14 @@ def sizes_of(rates: Rates, cohorts: Cohorts) -> dict[str, int]:
     if rates.movement is None and not any(map(_is_traced, (cohorts.fishery_area, cohorts.release_area))):
         sizes["area"] = _areas_in_use(cohorts, sizes["area"])
     sizes["layer"] = max(mortality[0], fishing[0], movement[0], reporting[0])
-    for name, value in (rates._asdict() | cohorts._asdict()).items():
+    arrays = rates._asdict() | cohorts._asdict()
+    if reporting_by == "layer":
+        arrays["reporting by layer"] = arrays.pop("reporting")
+    for name, value in arrays.items():
         if value is not None and name != "returns":
             require_axes(name, jnp.shape(value), sizes, whole=name in _WHOLE)
     if cohorts.layer is not None:
-        _require_plain_layers(rates, cohorts.layer, sizes["layer"])
+        _require_plain_layers(arrays, cohorts.layer, sizes["layer"])
     if sizes["layer"] > 1 and cohorts.layer is None:
         raise ValueError(
             f"The rates have {sizes['layer']} layers. Say which each cohort is in with Cohorts.layer."
@@ -142,11 +144,11 @@ def _areas_in_use(cohorts: Cohorts, otherwise: int) -> int:
     return 1 + max(int(np.max(index)) for index in (cohorts.fishery_area, cohorts.release_area))
 
 
-def _require_plain_layers(rates: Rates, layer: Array, layers: int) -> None:
+def _require_plain_layers(arrays: Mapping[str, Any], layer: Array, layers: int) -> None:
     """Refuse a vector that is as long as both the periods and the ages."""
     counts = {layers} if _is_traced(layer) else {layers, int(np.max(layer)) + 1}
-    for name in ("mortality", "fishing", "layer_reporting"):
-        rate = getattr(rates, name)
+    for name in ("mortality", "fishing", "reporting by layer"):
+        rate = arrays.get(name)
         if rate is not None and jnp.ndim(rate) == 1 and len(rate) in counts - {1}:
             raise ValueError(
                 f"{name} could be by layer or by period, as both number {len(rate)}. "

@@ -10,7 +10,7 @@ _ROUNDING = 8  # in units of the last place, by which shares that a host scaled 
 
 
 def step_matrix(shares: Annotated[Array, "... from to lane"]) -> Annotated[Array, "... from to lane"]:
-    """The shares that move, with those that stay on the diagonal. It is NaN where more than all would leave."""
+    """The shares that move, with those that stay on the diagonal: NaN if more than all would leave."""
     identity = jnp.eye(shares.shape[-2], dtype=bool)[..., None]
     staying = 1 - jnp.where(identity, 0.0, shares).sum(-2, keepdims=True)
     too_many = staying < -_ROUNDING * jnp.finfo(shares.dtype).eps

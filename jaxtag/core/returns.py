@@ -1,6 +1,6 @@
 """The chances of return and their likelihood, on whole arrays of (cohort, fishery, period)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, TypeVar
 
 import jax
@@ -25,7 +25,12 @@ _Fields = TypeVar("_Fields", Rates, Cohorts)
 
 @lenient()
 def return_probabilities(
-    rates: Rates, cohorts: Cohorts, *, solver: str = "expm", moves: str = "continuous"
+    rates: Rates,
+    cohorts: Cohorts,
+    *,
+    solver: str = "expm",
+    moves: str = "continuous",
+    reporting_by: str = "cohort",
 ) -> Annotated[Array, "cohort fishery period"]:
     """Compute the probability that a fish is returned in each cell, if it was not returned while mixing.
 
@@ -35,18 +40,20 @@ def return_probabilities(
         solver: "expm" for any areas. "decoupled" and the approximate "hampton1991" are for three areas, of
             which the last is never left.
         moves: "continuous", or "start" or "end" for one step of movement at that end of each period.
+        reporting_by: The first axis of `rates.reporting`: "cohort", or "layer" for reporting by age.
 
     Returns:
         An array of shape (cohort, fishery, period). An area, layer or release period outside the arrays gives
         NaN, and so do shares of movement that sum to more than 1.
     """
+    _require_known("reporting_by", reporting_by, ("cohort", "layer"))
     rates = _as_arrays(rates)
     with jax.ensure_compile_time_eval():  # so that known indices can be checked inside a caller's `jit`
         cohorts = _as_arrays(cohorts)
-        sizes = sizes_of(rates, cohorts)
+        sizes = sizes_of(rates, cohorts, reporting_by)
     _check_method(solver, moves, sizes["area"])
     sound = _well_placed(rates, cohorts, sizes)
-    values = _chances(rates, cohorts, sizes, solver, moves)
+    values = _chances(rates, cohorts, sizes, solver, moves, reporting_by)
     return values * jnp.where(sound, 1.0, jnp.nan).astype(values.dtype)
 
 
@@ -59,6 +66,7 @@ def returns_loglik(
     family: str = "multinomial",
     dispersion: Annotated[ArrayLike, "#cohort #fishery #period"] = 0.0,
     moves: str = "continuous",
+    reporting_by: str = "cohort",
 ) -> Annotated[Array, ""]:
     """Compute the log-likelihood of the returns of tagged cohorts.
 
@@ -71,11 +79,15 @@ def returns_loglik(
         dispersion: The parameter d of an overdispersed family. It broadcasts to (cohort, fishery, period) for
             the negative binomials, and to (cohort, 1, 1) for the Dirichlet-multinomial.
         moves: "continuous", or "start" or "end" for one step of movement at that end of each period.
+        reporting_by: The first axis of `rates.reporting`: "cohort", or "layer" for reporting by age.
 
     Returns:
         One number, which includes the combinatorial coefficient.
     """
-    probabilities = return_probabilities(rates, cohorts, solver=solver, moves=moves)
+    _require_known("family", family, FAMILIES)
+    probabilities = return_probabilities(
+        rates, cohorts, solver=solver, moves=moves, reporting_by=reporting_by
+    )
     return cohort_logliks(probabilities, cohorts, family=family, dispersion=dispersion).sum()
 
 
@@ -101,11 +113,10 @@ def cohort_logliks(
         An array of shape (cohort,), which includes the combinatorial coefficients.
     """
     cohorts, probabilities = _as_arrays(cohorts), jnp.asarray(probabilities)
-    if family not in FAMILIES:
-        raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")
+    _require_known("family", family, FAMILIES)
     if probabilities.ndim != 3 or probabilities.shape != cohorts.returns.shape:
         raise ValueError(
-            f"probabilities has the shape {probabilities.shape}, and the returns have {cohorts.returns.shape}. "
+            f"probabilities has the shape {probabilities.shape}, and returns has {cohorts.returns.shape}. "
             "Both need (cohort, fishery, period)."
         )
     sizes = dict(zip(("cohort", "fishery", "period"), probabilities.shape, strict=True))
@@ -136,18 +147,23 @@ def _fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
     return fitted, jnp.where(fitted, cohorts.returns, 0), at_risk
 
 
+def _require_known(option: str, value: str, known: Collection[str]) -> None:
+    if value not in known:
+        raise ValueError(f"{option} must be one of {list(known)}, not {value!r}.")
+
+
 def _check_method(solver: str, moves: str, areas: int) -> None:
-    if solver not in SOLVERS:
-        raise ValueError(f"solver must be one of {list(SOLVERS)}, not {solver!r}.")
-    if moves not in MOVES:
-        raise ValueError(f"moves must be one of {list(MOVES)}, not {moves!r}.")
+    _require_known("solver", solver, SOLVERS)
+    _require_known("moves", moves, MOVES)
     if solver != "expm" and areas != 3:
         raise ValueError(f"The {solver} solver is for three areas, not {areas}. Use solver='expm'.")
     if solver != "expm" and moves != "continuous":
         raise ValueError(f"The {solver} solver is for continuous movement. Leave out solver or moves.")
 
 
-def _chances(rates: Rates, cohorts: Cohorts, sizes: dict[str, int], solver: str, moves: str) -> Array:
+def _chances(
+    rates: Rates, cohorts: Cohorts, sizes: dict[str, int], solver: str, moves: str, reporting_by: str
+) -> Array:
     layers, areas, fisheries, periods = (sizes[axis] for axis in ("layer", "area", "fishery", "period"))
     dtype = jnp.result_type(*jax.tree.leaves(rates), float)
     dt = jnp.asarray(cohorts.period_length, dtype)
@@ -162,8 +178,7 @@ def _chances(rates: Rates, cohorts: Cohorts, sizes: dict[str, int], solver: str,
 
     layer = cohorts.layer if layers > 1 else None
     reporting = _with_rank(rates.reporting, 3, dtype)
-    if rates.layer_reporting is not None:
-        reporting = reporting * _of_cohorts(_with_rank(rates.layer_reporting, 3, dtype), layer)
+    reporting = _of_cohorts(reporting, layer) if reporting_by == "layer" else reporting
     mixing = cohorts.mixing
     own = _of_cohorts(fishing, layer)
     own = own if mixing is None else jnp.where(mixing[:, None], 0.0, own)
@@ -194,7 +209,7 @@ def _chances(rates: Rates, cohorts: Cohorts, sizes: dict[str, int], solver: str,
 
 
 def _continuous(releases: Array, totals: Array, movement: Array, layer: Array | None, solver: str) -> Array:
-    """The mean share of each cohort in each area, from each layer's rates of death and movement per period."""
+    """The mean share of each cohort in each area, from each layer's deaths and movement per period."""
     movement = jnp.where(jnp.eye(totals.shape[1], dtype=bool)[..., None], 0.0, movement)
     solved = SOLVERS[solver](totals + movement.sum(2), movement, exponential)
     survival, mean = (_of_cohorts(part, layer) for part in solved)

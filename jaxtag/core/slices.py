@@ -16,7 +16,9 @@ from jaxtag.core.moves import step_matrix
 from jaxtag.core.safe import decay_mean
 from jaxtag.core.uniformization import advanced
 
-_MANY_ENTRIES = 10_000  # in the matrices of all the lanes, from which doing without them repays its compilation
+_MANY_ENTRIES = (
+    10_000  # in the matrices of all the lanes, from which doing without them repays its compilation
+)
 
 
 class Period(NamedTuple):

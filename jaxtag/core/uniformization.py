@@ -49,5 +49,7 @@ def _series(rate: float, terms: int, numbers: Array, deaths: Array, movement: Ar
 
     # Horner's rule for the mean. Then exp(X) = I + mean × X, which is I + λ mean (P − I).
     weights = jnp.asarray(beyond[::-1], numbers.dtype)
-    mean, _ = jax.lax.scan(lambda total, weight: (times_p(total) + weight * numbers, None), 0 * staying, weights)
+    mean, _ = jax.lax.scan(
+        lambda total, weight: (times_p(total) + weight * numbers, None), 0 * staying, weights
+    )
     return numbers + rate * (times_p(mean) - mean), mean

@@ -83,7 +83,8 @@ class Syntax:
             if match is None:
                 self.refuse(
                     f"{text[position:].lstrip()[0]!r} is not allowed there. Use column names (odd ones in "
-                    f"`backticks`), numbers, + - * / : **, comparisons and the functions {', '.join(FUNCTIONS)}."
+                    f"`backticks`), numbers, + - * / : **, comparisons and the functions "
+                    f"{', '.join(FUNCTIONS)}."
                 )
             position, word = match.end(), match[match.lastgroup or 0]
             if match["function"] and word not in FUNCTIONS:
@@ -127,8 +128,8 @@ class Syntax:
                 )
             case _:
                 self.refuse(
-                    f"{self._shown(node)} is not a term. Arithmetic goes inside I(), as in I(x / 100), and so do "
-                    "comparisons, as in I(age >= 6)."
+                    f"{self._shown(node)} is not a term. Arithmetic goes inside I(), as in I(x / 100), "
+                    "and so do comparisons, as in I(age >= 6)."
                 )
         if count > MAX_TERMS:
             self.refuse("it expands to too many terms. Use fewer interactions or a lower power.")

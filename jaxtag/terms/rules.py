@@ -112,7 +112,8 @@ def columns_of(keyword: str, value: Any) -> list[str]:
     if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
         raise DataError(
             f"{keyword} cannot be {value!r}. Give 'estimate', a number, a column, a list of columns or a "
-            f"formula such as '~ length'. For known values by level, give the column and "
+            f"formula such as '~ length'. For known values by level, give a DataFrame of key columns and "
+            "'value', or give the column and "
             + cure("fixed", {f"{keyword}[LEVEL]": "VALUE"}, f"fixed={{'{keyword}[LEVEL]': VALUE}}")
             + "."
         )

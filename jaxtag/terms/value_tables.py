@@ -62,7 +62,7 @@ class ValueTable:
         found = self._entries[self._find(cells)]
         if self.groups is not None and (found < 0).any():
             raise DataError(
-                f"{self._keyword} has no estimate for {self._named(cells[found < 0])}: no fish meets that group."
+                f"{self._keyword} has no estimate for {self._named(cells[found < 0])}: no fish meets it."
             )
         return found
 

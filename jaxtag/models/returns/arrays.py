@@ -58,7 +58,7 @@ def returns_arrays(problem: ReturnsProblem) -> ReturnsArrays:
     ]
     if lacking := lacking + ["seeded tags"] * ("seeding" in data):
         raise DataError(
-            f"The arrays of jaxtag.core cannot hold {lacking[0]}. Use model.loglik, which has the whole model."
+            f"The arrays of jaxtag.core cannot hold {lacking[0]}. Use model.loglik, which has it all."
         )
     periods, releases = layout.periods, layout.programme.releases
     shape = (layout.cohorts, periods, len(layout.fisheries))

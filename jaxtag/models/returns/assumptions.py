@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtag.errors import QUASI, cure
 from jaxtag.inference.assumptions import concerns_of, is_scattered
+from jaxtag.models.returns.checks import reporting_fisheries
 from jaxtag.models.returns.goodness import pooled_statistic
 from jaxtag.models.returns.seeding import COUNTS
 from jaxtag.models.returns.structure import (
@@ -247,7 +248,7 @@ def _silent_fleets(problem: ReturnsProblem, point: np.ndarray) -> list[Concern]:
     exposure = np.vecdot(by_period.T[cells.fishery_area], cells.effort)
     others = (returns > 0) & (exposure > 0)
     expected = exposure * np.median(returns[others] / exposure[others]) if others.any() else 0 * exposure
-    silent = (returns == 0) & (expected >= _LEAST_EXPECTED)
+    silent = (returns == 0) & (expected >= _LEAST_EXPECTED) & reporting_fisheries(problem)
     if not silent.any():
         return []
     text = (

@@ -65,7 +65,7 @@ class Calendar:
         return (end > absent) | (start >= absent)
 
     def slices(self, period: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Cuts these periods wherever a season starts or ends, for fish that were `absent` for a share of them.
+        """Cuts these periods at the ends of the seasons, for fish that were `absent` for a share of them.
 
         Gives each slice's start and end, (slice, ...), and its share of the effort, (slice, #fishery, ...).
         """

@@ -90,7 +90,7 @@ def _shared(problem: ReturnsProblem, keyword: str, unit: str) -> str:
         return ""
     grid = problem.layout.grids[keyword]
     names = [grid.find(name, keyword) for name in rule.columns]
-    if unit in names:
+    if unit in names or (unit == "fishery" and problem.layout.pooling.pools_fisheries):
         return ""
     rows = grid.frame([*dict.fromkeys(names), unit], keyword)[0].drop_duplicates()
     sharing = rows[unit][rows.duplicated(names, keep=False)].unique()
@@ -228,16 +228,23 @@ def _unsolved(problem: ReturnsProblem, point: np.ndarray) -> str:
     )
 
 
+def reporting_fisheries(problem: ReturnsProblem) -> np.ndarray:
+    """Those whose reporting is not known to be 0 throughout."""
+    structure = problem.layout
+    stated = structure.detail.stated_reporting()[:, structure.steps.period] * structure.steps.exposed
+    return np.asarray((stated * ceiling(structure.rules["reporting"], problem.parameters)).any(1))
+
+
 def _unreported(problem: ReturnsProblem) -> str:
     """A fishery that returns no tags only adds to the deaths."""
-    structure, estimated = problem.layout, set(problem.parameters.estimated_names)
-    reporting = structure.detail.stated_reporting()[:, structure.steps.period]
-    reporting = (
-        reporting * ceiling(structure.rules["reporting"], problem.parameters) * structure.steps.exposed
-    )
+    structure, table = problem.layout, problem.parameters
+    estimated = set(table.named(table.estimated & ~table.prior.any(1)))
+    exposed = structure.steps.exposed.any(1)
     silent = [
         name
-        for name, reports in zip(structure.detail.fisheries, reporting.any(1), strict=True)
+        for name, reports in zip(
+            structure.detail.fisheries, reporting_fisheries(problem) | ~exposed, strict=True
+        )
         if not reports and f"catchability[{name}]" in estimated
     ]
     if not silent:

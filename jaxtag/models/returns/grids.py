@@ -122,8 +122,8 @@ class Grids:
             codes = np.broadcast_to(pd.factorize(frame[name])[0][rows], live.shape)
             if (codes[parts] != codes[firsts]).any():
                 raise DataError(
-                    f"dispersion cannot vary by {name!r}, because the returns are summed over it. Use a column "
-                    "that tells the rows of the returns apart."
+                    f"dispersion cannot vary by {name!r}, because the returns are summed over it. Use a "
+                    "column that tells the rows of the returns apart."
                 )
         return Grid(grid.columns, live)
 
@@ -221,7 +221,7 @@ def ages(layout: CellLayout, cohort: np.ndarray, period: np.ndarray, max_age: in
 
 
 def sizes(layout: CellLayout, growth: Growth | None, max_age: int | None) -> np.ndarray:
-    """What selectivity acts on, in the middle of each spell: the mean length if fish grow, or else the age."""
+    """What selectivity acts on, in the middle of each spell: the length if fish grow, or else the age."""
     start = layout.programme.releases["release_age" if growth is None else "release_length"]
     start = start.to_numpy(float)[layout.cohort_row[layout.cohort]]
     return (start + layout.years).clip(max=max_age) if growth is None else growth.length(start, layout.years)

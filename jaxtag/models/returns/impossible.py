@@ -118,8 +118,8 @@ def _cohort_faults(problem: ReturnsProblem, exhausted: np.ndarray) -> Faults:
     faults.add(
         exhausted[cohort],
         None,
-        f"after correction for {'reporting and ' * (rule != 'unadjusted')}lost tags, the returns while mixing "
-        "stand for the whole cohort, yet more came back later",
+        f"after correction for {'reporting and ' * (rule != 'unadjusted')}lost tags, the returns while "
+        "mixing stand for the whole cohort, yet more came back later",
         "Check the reporting rate, set the cohort aside with "
         + cure("on_bad", "drop")
         + ", or use "

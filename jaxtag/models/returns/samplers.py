@@ -92,7 +92,7 @@ def _resampler(layout: CellLayout, data: Data, at_risk: np.ndarray) -> "ReturnsS
     shares = counts / np.where(at_risk > 0, at_risk, 1)[layout.cohort[spell]]
     if (layout.by_cohort(shares, spell) > 1 + 1e-9).any():
         raise DataError(
-            "A cohort has more returns than fish, so its fish cannot be resampled. Use a parametric bootstrap."
+            "A cohort has more returns than fish, so it cannot be resampled. Use a parametric bootstrap."
         )
     room = len(data["returns"]) if layout.sparse else 0
     return _sampler(

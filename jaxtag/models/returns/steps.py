@@ -75,7 +75,7 @@ class Placing(ABC):
 
 
 class Steps(Placing):
-    """`place` is slot × steps + step. Unless `packed`, the slots are the cohorts and the steps the periods."""
+    """`place` is slot × steps + step. Unless `packed`, slots are the cohorts and steps the periods."""
 
     def __init__(
         self, layout: CellLayout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray], timed: bool

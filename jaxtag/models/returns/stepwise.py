@@ -132,7 +132,9 @@ class _Walk:
 
         keep = jax.checkpoint_policies.save_only_these_names("present")
         large = self._data["known_effort"].size > _KEPT
-        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False, policy=keep) if large else step, numbers, timed)
+        return jax.lax.scan(
+            jax.checkpoint(step, prevent_cse=False, policy=keep) if large else step, numbers, timed
+        )
 
     def _fished(self, numbers: Array, lag: Lag) -> tuple[Array, Array]:
         fishing = _catchable(lag) * self._selected(lag)
@@ -175,7 +177,7 @@ class _Walk:
         return numbers, (self._returned(lag, ordinary * _reported(lag), present), rates.max(0))
 
     def _while_mixing(self, lag: Lag) -> tuple[Array, Array]:
-        """The F of the fish that have mixed, and how the others' F varies within a sum. That has the mean 1."""
+        """The F of the fish that have mixed, and how the others' F varies about its mean in each sum."""
         mixing = lag["mixing"][self._data["pool"]] if "pool" in self._data else lag["mixing"]
         catchable, pattern = _catchable(lag), self._selected(lag)
         ordinary = jnp.where(mixing, 0.0, catchable * pattern)
@@ -209,7 +211,7 @@ class _Walk:
         return self._summed(rates * (visible * lag["share"]).sum(0))
 
     def _summed(self, values: Array) -> Array:
-        """From (fishery, lane) to (fishery, cohort) of the cells: a sum over fisheries, of a mean over fish."""
+        """From (fishery, lane) to the cells' (fishery, cohort): a sum over fisheries, of a mean by fish."""
         data, (cohorts, fisheries, _) = self._data, self._data["fitted"].shape
         if "group" in data:
             values = jax.ops.segment_sum(values, data["group"], fisheries)

@@ -170,7 +170,7 @@ def _periods(cohorts: pd.DataFrame, effort: pd.DataFrame | None, last_period: in
 def _calendar(
     cohorts: pd.DataFrame, periods: NDArray, lengths: NDArray, time: NDArray, growth: Growth | None
 ) -> tuple[Calendar, NDArray]:
-    """The calendar, and each cohort's year class: cohorts of one age and size at one time face the same rates."""
+    """The calendar, and each cohort's year class: fish of one age and size at one time share their rates."""
     if not isinstance(growth, Growth | None):
         raise DataError(f"growth must be a jaxtag.Growth(linf=..., k=...), not {growth!r}.")
     if "release_age" not in cohorts and growth is None:

@@ -16,15 +16,15 @@ _FAMILIES = {
     "negative_binomial": "negative binomial: variance = mean + dispersion × mean²",
     "dirichlet_multinomial": "Dirichlet-multinomial: weights = chances / dispersion",
     "negative_binomial_linear": "negative binomial: variance = mean × (1 + dispersion)",
-    "conditional": "conditional: only where fish were caught is fitted, given each cohort's returns in each period",
+    "conditional": "conditional: shared among the fisheries, given each cohort's total in each period",
 }
 _SOLVED = (
     "effort does not act on it. The fit is conditional on the {} of that time: fishing mortality is solved "
     "from them, {}, and the fish that are caught leave their areas."
 )
 _MIXING = {
-    "proportional": "effort does not act on it. The fit is conditional on the {} of that time: each takes from "
-    "its cohort 1/(reporting × tagging survival × chance of carrying a tag × mean survival) fish.",
+    "proportional": "effort does not act on it. The fit is conditional on the {} of that time: each takes "
+    "from its cohort 1/(reporting × tagging survival × chance of carrying a tag × mean survival) fish.",
     "exact": _SOLVED.format("{}", "allowing for reporting"),
     "unadjusted": _SOLVED.format("{}", "as if every tag were reported"),
     "fished": "effort acts on it as usual, and the {} of that time are not fitted.",
@@ -43,11 +43,11 @@ def description(problem: ReturnsProblem) -> list[str]:
     fish, cohorts = weight @ data["released"], weight @ (layout.released > 0)
     spell, _, counts = layout.listed(data)
     returns = weight @ layout.by_cohort(counts * layout.counted[spell], spell)
-    fisheries = len(problem.layout.detail.fisheries)
+    fisheries, areas = len(problem.layout.detail.fisheries), len(problem.layout.detail.areas)
     words = [
         f"Tag returns, {options['solver']} solver. Counts are {_FAMILIES[options['family']]}.",
         f"{fish:,.0f} fish in {plural(cohorts, 'cohort')}; {plural(returns, 'return')} fitted, from "
-        f"{fisheries} {'fishery' if fisheries == 1 else 'fisheries'} in {plural(len(problem.layout.detail.areas), 'area')}.",
+        f"{fisheries} {'fishery' if fisheries == 1 else 'fisheries'} in {plural(areas, 'area')}.",
         *_sums(problem),
         *_follow_up(problem),
         *_mixing(problem),
@@ -101,8 +101,8 @@ def _follow_up(problem: ReturnsProblem) -> list[str]:
     ]
     if options["pool_late"]:
         words.append(
-            f"The returns after each cohort's first {plural(options['max_periods'], 'period')} are fitted as one "
-            "sum for each fishery."
+            f"The returns after each cohort's first {plural(options['max_periods'], 'period')} are fitted "
+            "as one sum for each fishery."
         )
     detail = problem.layout.detail
     if dated := int((detail.calendar.release_time[detail.in_play] > 0).sum()):
@@ -143,7 +143,7 @@ def _sums(problem: ReturnsProblem) -> list[str]:
     if programme.fishery_key is not None:
         names = ", ".join(programme.fishery_key.columns)
         words.append(
-            f"The fisheries' returns are summed by {names}, in {plural(len(pooling.cells.fisheries), 'group')}."
+            f"The returns are summed by {names}, in {plural(len(pooling.cells.fisheries), 'group')}."
         )
     return words
 
@@ -151,13 +151,11 @@ def _sums(problem: ReturnsProblem) -> list[str]:
 def _biology(problem: ReturnsProblem) -> list[str]:
     options, words = problem.spec.options, []
     if options["moves"] != "continuous":
-        words.append(
-            f"Fish move in one step at the {options['moves']} of each period: movement is the share that moves."
-        )
+        words.append(f"Fish move in one step at the {options['moves']} of each period: movement is a share.")
     if (growth := options["growth"]) is not None:
         words.append(
-            f"Fish grow from release_length by von Bertalanffy's curve, with linf {growth.linf:g} and k {growth.k:g}. "
-            "length is the mean at mid-period."
+            f"Fish grow from release_length by von Bertalanffy's curve, with linf {growth.linf:g} and "
+            f"k {growth.k:g}. The column length is the mean at mid-period."
         )
     if options["selectivity"] is not None:
         size = "age" if growth is None else "length"

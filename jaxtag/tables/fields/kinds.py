@@ -147,6 +147,10 @@ def check_period_length(period_length: object) -> None:
 def usual_length(period_length: Any) -> float:
     """The years in a period or, from a dict of them by period, their mean."""
     lengths = list(dict(period_length).values()) if hasattr(period_length, "keys") else []
+    if isinstance(period_length, list | tuple):
+        raise DataError(
+            "period_length cannot be a list. For unequal periods, give a dict of years by period."
+        )
     for length in lengths or [period_length]:
         check_period_length(length)
     return math.fsum(lengths) / len(lengths) if lengths else period_length

@@ -32,9 +32,7 @@ class Effort:
         }
         if (unknown := np.isnan(self.data["effort"]) & ~sheet.faults.bad).any():
             where = sheet.rows(first_few(unknown))
-            sheet.note(
-                f"The {self.measure} is blank, and so unknown and not 0, in {plural(unknown.sum(), 'row')}: {where}."
-            )
+            sheet.note(f"Unknown, and not 0: the {self.measure} of {plural(unknown.sum(), 'row')} ({where}).")
         self.data |= _season(sheet)
         if "reporting" in sheet:
             self.data["reporting"] = reporting = read_shares(sheet, "reporting")

@@ -22,7 +22,7 @@ def read_plan(
     columns: Mapping[str, str] | None,
     lengths: float | Mapping[int, float],
 ) -> tuple[pd.DataFrame, list[str], pd.DataFrame | None, Clock | None]:
-    """The `releases`, `key` and `effort` that `read_programme` would give, and the clock of dated releases."""
+    """The `releases`, `key` and `effort` that `read_programme` would give, and the clock of any dates."""
     period_length = kinds.usual_length(lengths)
     mapping = checked_mapping(columns, kinds.PROGRAMME_NAMES)
     sheets = list(open_sheets({"releases": releases, "effort": effort}, mapping, Options()).values())

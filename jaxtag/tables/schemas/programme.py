@@ -32,11 +32,12 @@ from jaxtag.util import limits
 class Programme:
     """Tidy tables. Each has the user's row numbers as its index, and its own provenance.
 
-    `releases` has `release_area`, `release_period`, `released`, any of `cohort`, `release_time`, `release_age` and `tags`
-    ("2", "1", "A" or "B"), and covariates. `returns` has the columns of `key`, `period`, `recapture_area`,
-    `fishery` and `returns` (NaN: not observed), a row at most for each cell; its row i belongs to row
-    `cohort_of_return[i]` of `releases`, by position. `effort` has `period`, `area`, `fishery`, `effort`
-    (the catch, if `uses_catch`), NaN if unknown, perhaps `reporting` and a season, and covariates.
+    `releases` has `release_area`, `release_period`, `released`, any of `cohort`, `release_time`,
+    `release_age` and `tags` ("2", "1", "A" or "B"), and covariates. `returns` has the columns of `key`,
+    `period`, `recapture_area`, `fishery` and `returns` (NaN: not observed), a row at most for each cell; its
+    row i belongs to row `cohort_of_return[i]` of `releases`, by position. `effort` has `period`, `area`,
+    `fishery`, `effort` (the catch, if `uses_catch`; NaN: unknown), perhaps `reporting` and a season, and
+    covariates.
 
     The returns may be sums. `cohort_of_release` is then, for each row of `releases`, the first row of its
     cohort. `fishery_key` has the labels of each fishery's group, and the returns name its first fishery.

@@ -136,9 +136,9 @@ class Releases:
             sheet.flag(time >= 1, "release_time", "this is not within the period", advice)
         elif time is None and self.role == "release_period" and "release_date" in sheet:
             sheet.warn(
-                f"Column {sheet.name('release_date')!r} does not say when in its period each release was, since "
-                "the periods are not those of the calendar. Fish are taken as released at the start. If they "
-                "were not, add a column release_time, with the share of the period that had passed."
+                f"Column {sheet.name('release_date')!r} does not say when in its period each release was, "
+                "since the periods are not those of the calendar. Fish are taken as released at the start. "
+                "If they were not, add a column release_time, with the share of the period that had passed."
             )
         if time is not None and ((time > 0).any() or "release_time" in sheet):
             self.data["release_time"] = time

@@ -23,7 +23,9 @@ def doubts_of_periods(
     fish = returns["returns"].fillna(0).to_numpy()
     periods = np.union1d(releases["release_period"], returns["period"])
     gaps = np.diff(periods)
-    at_liberty = (returns["period"] - returns.get("release_period", releases["release_period"].max())).to_numpy() * period_length
+    at_liberty = (
+        returns["period"] - returns.get("release_period", releases["release_period"].max())
+    ).to_numpy() * period_length
     if not has_effort and len(gaps) > 1 and gaps.max() > max(_LONG_GAP, 2 * (gaps.sum() - gaps.max())):
         at = gaps.argmax()
         yield (

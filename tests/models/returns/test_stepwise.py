@@ -3,13 +3,16 @@
 import functools
 import math
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 from returns_programmes import named
+from scipy import linalg
 from stepwise_oracle import StepwiseOracle
 
 import jaxtag
+from jaxtag.core.uniformization import advanced
 from jaxtag.optimize.compiling import run
 from jaxtag.optimize.objective import evaluate
 
@@ -17,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxtag.FitWarning")
 
 GROWTH, SHEDDING = jaxtag.Growth(linf=90, k=0.4), jaxtag.Retention("constant", rate=0.2)
 LENGTHS = dict(zip(range(10, 16), [0.5, 1, 0.25, 0.75, 0.5, 1], strict=True))
+ADVANCED = jax.jit(functools.partial(advanced, otherwise=lambda numbers, *_: (0 * numbers, 0 * numbers)))
 ROUTES = [("north", "south"), ("south", "north")]
 CATCHABILITY = {"seine": 0.3, "pole": 0.15, "line": 0.25}
 TRUTH = {"mortality": 0.3, "movement[north>south]": 0.4, "movement[south>north]": 0.25}
@@ -203,3 +207,17 @@ def test_shared_rates_take_unequal_periods_unknown_effort_and_mixing_by_cohort(r
     params = TRUTH | {"effort[pole,14]": 0.6} | ({} if family == "conditional" else {"dispersion": 0.8})
     assert type(model._record.kernel).__name__ == "ReturnsKernel"
     assert loglik(model, params) == pytest.approx(oracle.loglik(params), abs=1e-7)
+
+
+@pytest.mark.parametrize("scale", [0.3, 1.5, 8, 30, 200])
+def test_many_lanes_are_followed_without_matrices_to_the_same_numbers(scale, x64):
+    rng = np.random.default_rng(0)
+    numbers, deaths, years = rng.random((3, 5)), scale * rng.random((3, 5)) / 2, rng.random(5)
+    movement = scale * rng.random((3, 3, 5)) * (1 - np.eye(3))[..., None] / 4
+    found = ADVANCED(numbers, deaths, movement, years)
+    for lane in range(5):
+        flows = movement[..., lane] * years[lane]
+        rates = flows - np.diag(deaths[:, lane] + flows.sum(1))
+        block = linalg.expm(np.block([[rates, np.eye(3)], [np.zeros((3, 6))]]))
+        wanted = (numbers[:, lane] @ block[:3]).reshape(2, 3) if scale < 100 else np.zeros((2, 3))
+        np.testing.assert_allclose(np.array(found)[..., lane], wanted, 1e-11, 1e-12)
