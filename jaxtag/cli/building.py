@@ -25,7 +25,7 @@ def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
 def returns_model(given: SimpleNamespace) -> "jaxtag.ReturnsModel":
     reading = values.reading(given) | {"on_bad": given.on_bad}
     settings, links = values.pairs("--set", given.set, "reporting=0.8"), _links(given)
-    sources = SheddingSources(given, reading, settings, links)
+    sources = SheddingSources(given, reading | _taken(given, "na", "release_date"), settings, links)
     keywords = _keywords(sources.others(settings), sources.others(links), RETURNS_PARAMETERS, given)
     keywords |= reading | {"columns": sources.others(reading["columns"])}
     return jaxtag.ReturnsModel(

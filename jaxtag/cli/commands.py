@@ -87,6 +87,7 @@ def shedding(**given: Any) -> int:
         "or a file of recaptures, estimated jointly.",
     ),
     flag("--shedding-curve", takes="[AREA=]NAME", many=True, help="The curve for a file of recaptures."),
+    *options.OF_ANY_RECAPTURES,
     flag("--tags", takes="2|1|A|B", default="2", help="The tags put on each fish. Default: 2."),
     flag("--route", takes="FROM:TO", many=True, help="Or none. Default: from each release area."),
     flag(

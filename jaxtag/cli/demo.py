@@ -40,7 +40,7 @@ def run(replicates: int, no_cache: bool) -> int:
     with collected_warnings() as cautions:
         section, fits = _shedding()
         cautions.show([section])
-        printed, exact = _analysis_a("hampton1991").fit(), _analysis_a("expm").fit()
+        printed, exact = fit_together([_analysis_a(solver) for solver in ("hampton1991", "expm")])
         cautions.show([_returns(printed, exact)])
         if replicates and exact.converged:
             cautions.show([_bootstrap(exact, replicates)])
@@ -122,6 +122,8 @@ def _returns(printed: "jaxtag.Fit", exact: "jaxtag.Fit") -> Section:
         "Analysis A, Table 8: fish released off New South Wales and South Australia, all tags reported.",
         pd.DataFrame.from_dict(rows, "index").rename_axis("parameter"),
         "The paper's equations (--solver hampton1991) approximate its model; the default solves it exactly.",
+        "Every fit checks its own assumptions, and that of these data warns:",
+        exact.warnings,
     ]
     return Section("Mortality and movement: Hampton (1991)", blocks)
 

@@ -75,11 +75,14 @@ def count(least: int, most: int = 10_000_000) -> click.IntRange:
 
 
 SHEET = flag("--sheet", takes="NAME", help="The sheet of a workbook; or write book.xlsx#NAME for any file.")
+OF_ANY_RECAPTURES = (
+    flag("--release-date", takes="DATE", help="The day on which all the fish were released."),
+    flag("--na", takes=["unknown", "lost"], default="unknown", help="NA in a tag's column means"),
+)
 RECAPTURES = (
     flag("--releases", takes="FILE", help="A release sheet to join, with a row for each fish or batch."),
     flag("--on", takes="COLUMN", many=True, help="The fish's id in both sheets. Default: either tag number."),
-    flag("--release-date", takes="DATE", help="The day on which all the fish were released."),
-    flag("--na", takes=["unknown", "lost"], default="unknown", help="NA in a tag's column means"),
+    *OF_ANY_RECAPTURES,
 )
 PERIOD_LENGTH = flag(
     "--period-length", takes="YEARS", default="1", callback=_fraction, help="As in 1 (default), 0.25 or 1/12."

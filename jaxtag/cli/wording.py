@@ -60,6 +60,8 @@ def _bare(value: Any) -> str:
     """A Python value as it is typed after a flag."""
     if isinstance(value, list | tuple):
         return ",".join(map(_bare, value))
+    if isinstance(value, float) and 0 < value < 0.1 and abs(1 / value - round(1 / value)) < 1e-9:
+        return f"1/{round(1 / value)}"
     return "NAME" if value is ... else str(value)
 
 

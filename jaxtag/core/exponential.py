@@ -45,6 +45,7 @@ def propagate(
 def exponential(x: Array) -> Step:
     """exp(X) and the mean of exp(X u) over u in 0..1. Differentiable in every mode, to any order."""
     if x.shape[-2] == 1:
+        x = jnp.where(jnp.abs(x) < 2.0**_MAX_DOUBLINGS, x, jnp.nan)
         return jnp.exp(x), decay_mean(-x)
     return _exponential(x, reversible=True)
 

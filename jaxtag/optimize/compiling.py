@@ -80,7 +80,7 @@ def run(function: Callable, static: tuple[Hashable, ...], *arguments: Any) -> An
         return jax.tree.map(np.array, compiled(function, static, *arguments, work=work)(*arguments))
 
 
-@functools.lru_cache(maxsize=128)
+@functools.lru_cache(maxsize=256)
 def _program(function: Callable, static: tuple, structure: Any, shapes: tuple, work: str) -> Callable:
     description = repr((function.__module__, function.__qualname__, static, structure, shapes, work))
     # A description with an address in it, or of a local function, does not tell one program from another.

@@ -14,7 +14,6 @@ import pandas as pd
 from jaxtag._version import __version__
 from jaxtag.errors import DataError, FitWarning, message_of, warn
 from jaxtag.inference import intervals
-from jaxtag.inference.assumptions import concerns_of
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.problem.result import Result, Results, SeparateFits
 from jaxtag.report import summary
@@ -30,13 +29,7 @@ from jaxtag.tables import provenance
 from jaxtag.util.progress import progress
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "pandas", "scipy", "formulaic", "matplotlib")
-_POOR_FIT = 0.05
 _MOST_TESTED = 40  # fits
-_DEPARTURE = (
-    "The data depart from the model by more than chance (see Goodness of fit), so the intervals are too "
-    "narrow and the estimates may be biased. Look for a pattern in the residuals, and let the model allow "
-    "for it."
-)
 
 
 class Report:
@@ -83,9 +76,7 @@ class Report:
         sections = summary.of_fit(fit, self._intervals(fit, method), self._legend(method)) + spread
         if not fit.converged:
             return sections, []
-        blocks, p_value = display_of(fit).goodness()
-        if p_value < _POOR_FIT and fit.robust is None and not concerns_of(fit):
-            self._cautions.append(_DEPARTURE)
+        blocks = display_of(fit).goodness()
         return [*sections, Section("Goodness of fit", blocks)], display_of(fit).appendices(self._level)
 
     def _of_fits(self, fits: Results) -> tuple[list[Section], list[Section]]:
@@ -104,14 +95,11 @@ class Report:
         return [*sections, self._goodness(fits)], [Section("Intervals", [self._legend(method), table])]
 
     def _goodness(self, fits: SeparateFits) -> Section:
-        lines, poor = [], []
+        lines = []
         for position, fit in enumerate(fits.members[:_MOST_TESTED]):
-            blocks, p_value = display_of(fit).goodness() if fit.converged else ([], np.nan)
+            blocks = display_of(fit).goodness() if fit.converged else []
             name = summary.row_in_words(fits, position)
             lines += [f"{name}: {block}" for block in blocks[:1]]
-            poor += [name] if p_value < _POOR_FIT else []
-        if poor:
-            self._cautions.append(f"{'; '.join(poor)}: {_DEPARTURE}")
         cut = f"Only the first {_MOST_TESTED} fits were tested." if lines and len(fits) > _MOST_TESTED else ""
         return Section("Goodness of fit", [lines, cut])
 

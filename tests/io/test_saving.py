@@ -155,7 +155,7 @@ def test_code_is_not_saved_and_the_old_file_stays(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document: document.update(version=2), "Upgrade jaxtag"),
+        (lambda document: document.update(version=99), "Upgrade jaxtag"),
         (lambda document: document.update(format="other"), "not a saved fit"),
         (lambda document: document["objects"].pop(), "does not end with a fit"),
         (lambda document: document["objects"][1].update(type="Model"), "does not know"),

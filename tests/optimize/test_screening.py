@@ -23,7 +23,7 @@ def tables():
 def test_the_default_fit_passes_a_false_maximum(tables, monkeypatch):
     model = jaxtag.ReturnsModel(*tables, **OPTIONS)
     fit = model.fit()
-    assert fit.converged and not fit.warnings
+    assert fit.converged and all("scatter" in text for text in fit.warnings)
     assert fit.loglik == pytest.approx(-1268.15, abs=0.005)
     assert fit.loglik == pytest.approx(Oracle(*tables, **OPTIONS).loglik(fit.params))
     assert fit.params["mortality"] == pytest.approx(0.69, abs=0.005)

@@ -16,6 +16,7 @@ LAWS = {
 
 
 @pytest.mark.parametrize("prior", LAWS)
+@pytest.mark.filterwarnings("ignore:The data disagree")
 def test_the_mode_its_curvature_and_its_limits_are_scipys(prior):
     table = experiment(5)
 

@@ -149,12 +149,12 @@ def test_a_report_of_many_fits_shows_labels_as_typed(each, tmp_path):
 
 def test_a_report_of_many_fits_names_those_that_fit_poorly(tmp_path):
     page = reported(bluefin(7).model.sweep(initial_retention=[0.92, 0.999]), tmp_path)
-    assert page.after("Warnings")[0].startswith("initial_retention 0.999: The data depart")
+    assert page.after("Warnings")[0].startswith("initial_retention 0.999: Over time at liberty")
 
 
 def test_a_report_leads_with_a_poor_fit(tmp_path):
     page = reported(loaded("returns"), tmp_path)
-    assert page.after("Warnings")[0].startswith("The data depart from the model")
+    assert page.after("Warnings")[0].startswith("The returns scatter more")
     assert page.after("To reproduce this")[0].endswith("returns_v1.json')")
     assert len(page.pictures) == 5
 

@@ -168,7 +168,7 @@ def _early_test(fit: Result, periods: int) -> _Early:
     inflation = (1 + fish * dispersion) / (1 + dispersion) if closed else 1 + dispersion * means
     weights = first * problem.data["weight"][cells.cohort, None] / inflation
     score, total = (weights * (cells.spread(problem.data) - means)).sum(), (weights * means).sum()
-    if total < _LEAST_EXPECTED * weights.max(initial=0) or not (means * (cells.fitted & ~first)).any():
+    if total <= _LEAST_EXPECTED * weights.max(initial=0) or not (means * (cells.fitted & ~first)).any():
         return _Early(periods, 0.0, 1.0, None)
     returned = cells.by_cohort((first * means / fish).sum(1))[cells.cohort, None]
     plain = variance = (weights * means * (1 - returned * closed)).sum()
@@ -201,7 +201,7 @@ def _about_mixing(fit: Result, early: _Early, spread: float) -> str:
     effect = ""
     if early.shifts is not None:
         own = np.abs(early.shifts) * table.of_keywords(["mortality"])
-        at = int(own.argmax() if own.max() > _LEAST_SHIFT * spread else np.abs(early.shifts).argmax())
+        at = int(own.argmax() if own.max() > spread else np.abs(early.shifts).argmax())
         effect = (
             f" That puts {table.names[at]} about {abs(early.shifts[at]) / spread:.1f} SEs too "
             f"{'low' if early.shifts[at] > 0 else 'high'}."

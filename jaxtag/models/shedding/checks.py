@@ -15,6 +15,7 @@ from jaxtag.models.size_checks import too_many_parameters
 from jaxtag.models.variants import table_warnings
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import COUNTS, Faults
+from jaxtag.tables.schemas.dropping import bias_of_dropping_recaptures
 
 _NEUTRAL = {"slope": 0.0, "dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0}
 CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
@@ -31,6 +32,8 @@ def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: boo
     for name in covariates:
         advice = "Fill it in, or use a model without this column."
         faults.add(table[name].isna() & has_fish, name, "the covariate is missing", advice)
+    counts = table[list(COUNTS)].to_numpy()
+    faults.harm = bias_of_dropping_recaptures(counts, np.zeros(len(table)), faults.bad, ~faults.bad)
     if not permanent_mark:
         advice = "If such fish can be recognised, use " + cure("permanent_mark", True) + "."
         faults.add(table["none"] > 0, "none", "the fish came back with no tag", advice)

@@ -72,9 +72,9 @@ class Display(Plots):
         """The model over its data, as "fit", and any other curves that it implies."""
         return {}
 
-    def goodness(self) -> tuple[list[Block], float]:
-        """A converged fit's test against its data, as a sentence and any tables, and the p-value."""
-        return [], np.nan
+    def goodness(self) -> list[Block]:
+        """A converged fit's test against its data, as a sentence and any tables."""
+        return []
 
     def appendices(self, level: float) -> list[Section]:
         """Tables that end the report of a converged fit."""

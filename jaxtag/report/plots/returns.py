@@ -41,13 +41,13 @@ class ReturnsDisplay(Display):
             kinds["shedding"] = Kind(self._shedding, "The shedding curves of this fit, over the recaptures.")
         return kinds
 
-    def goodness(self) -> tuple[list[Block], float]:
+    def goodness(self) -> list[Block]:
         totals, test = (
             predictions.returns(self.fit, ["release_area", "fishery"]),
             goodness.goodness_of_fit(self.fit),
         )
         totals = totals if len(totals) <= _MOST_TOTALS else predictions.returns(self.fit, "fishery")
-        return [str(test), "The returns of the fitted cells:", totals.astype({"observed": int})], test.p_value
+        return [str(test), "The returns of the fitted cells:", totals.astype({"observed": int})]
 
     def _returns(self, by: Names = None, against: str = "period") -> Overlay:
         one_of("against", against, ["period", "years"])

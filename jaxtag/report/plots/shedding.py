@@ -38,9 +38,8 @@ class SheddingDisplay(Display):
             "hazard": Kind(self._hazard),
         }
 
-    def goodness(self) -> tuple[list[Block], float]:
-        test = observed.goodness_of_fit(self.fit)
-        return [str(test)], test.p_value
+    def goodness(self) -> list[Block]:
+        return [str(observed.goodness_of_fit(self.fit))]
 
     def appendices(self, level: float) -> list[Section]:
         problem = self.fit.problem

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxtag.tables.fields.outcomes import BOTH, Outcomes
+from jaxtag.tables.fields.outcomes import BOTH
 from jaxtag.tables.schemas.returns import Returns
 from jaxtag.tables.source.cells import DASHES
 from jaxtag.tables.source.faults import Mask
@@ -13,20 +13,20 @@ _BEYOND_CHANCE = 2.6  # standard deviations
 _MANY = 10  # fish
 
 
-def bias_of_dropping_recaptures(outcomes: Outcomes, bad: Mask, kept: Mask) -> str:
-    """Why the `bad` rows cannot be left out safely. Empty if they can."""
+def bias_of_dropping_recaptures(counts: np.ndarray, unreadable: np.ndarray, bad: Mask, kept: Mask) -> str:
+    """Why the `bad` rows cannot be left out safely, or "". `unreadable` is each row's fish of no known outcome."""
     if not bad.any() or not kept.any():
         return ""
-    fish = outcomes.counts.sum(axis=1)
-    lost = fish - outcomes.counts[:, BOTH]
+    fish = counts.sum(axis=1)
+    lost = fish - counts[:, BOTH]
     fish_kept, lost_kept = fish[kept].sum(), lost[kept].sum()
-    unread = outcomes.unread[bad].sum()
+    unread = unreadable[bad].sum()
     if unread and unread >= lost_kept / 4 and (unread > 1 or fish_kept >= _MANY):
         return (
             f"Leaving out the bad rows may bias the rate of shedding: the tags of {unread:,.0f} fish cannot "
             f"be read, and only {lost_kept:,.0f} other fish lost a tag. Correct those rows."
         )
-    known = bad & (outcomes.unread == 0)
+    known = bad & (unreadable == 0)
     fish_bad, lost_bad = fish[known].sum(), lost[known].sum()
     if fish_bad < 3 or not fish_kept:
         return ""

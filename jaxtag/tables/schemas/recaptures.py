@@ -131,7 +131,7 @@ def tidy_recaptures(
     single = _check_against_release(sheet, releases, fish, counts, joined_on, outcomes)
     flag_repeats(sheet, np.where(single, -1, fish), years, None if batches else joined_on, outcomes.numbers)
     sheet.faults.harm = bias_of_dropping_recaptures(
-        outcomes, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
+        outcomes.counts, outcomes.unread, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
     )
     if releases is None:
         raise_faults([sheet.faults], on_bad)

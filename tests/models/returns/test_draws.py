@@ -214,11 +214,8 @@ def test_a_draw_of_more_returns_than_fish_is_a_failed_multinomial_fit():
 
 
 def test_a_summary_tells_of_strong_overdispersion(fit):
-    assert "assume no overdispersion" in fit.summary()
-    scattered = ReturnsModel(*one_area("dirichlet_multinomial", 0.002)).fit()
-    cells = scattered.residuals().query("observed > 0")
-    deviance = 2 * (cells.observed * np.log(cells.observed / cells.expected)).sum()
-    assert f"deviance {deviance:.0f} on 76 degrees" in " ".join(scattered.summary().split())
+    assert "adjusted SE" not in fit.summary()
+    assert "adjusted SE" in ReturnsModel(*one_area("dirichlet_multinomial", 0.002)).fit().summary()
 
 
 def with_two_maxima(scatter, **options):

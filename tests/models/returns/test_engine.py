@@ -202,7 +202,8 @@ def test_skipjack_reaches_the_maximum_that_tmb_finds(outside):
         "max_periods": 20,
         "routes": pd.read_csv(tables.pop()),
     }
-    fit = jaxtag.ReturnsModel(*tables, **options).fit()
+    with pytest.warns(jaxtag.FitWarning, match="No tag came back from F09, F16, F17"):
+        fit = jaxtag.ReturnsModel(*tables, **options).fit()
     assert fit.converged
     assert fit.loglik == pytest.approx(-49373.4855, abs=2e-4)
     assert fit.params["mortality"] == pytest.approx(1.30318, abs=2e-5)
