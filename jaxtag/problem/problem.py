@@ -79,6 +79,7 @@ class Concern(NamedTuple):
 
     text: str
     remedy: tuple[str, str | None] | None = None
+    column: str | None = None  # the one that it is about
 
 
 class Scatter(NamedTuple):

@@ -112,7 +112,11 @@ def _unused_columns(problem: SheddingProblem, point: np.ndarray, advice: str) ->
         + cure("rate", _with_column(problem, name, measured, grouped))
         + "."
     )
-    return [Concern(text + advice, ("sandwich", name) if grouped and not problem.parameters.random else None)]
+    return [
+        Concern(
+            text + advice, ("sandwich", name) if grouped and not problem.parameters.random else None, name
+        )
+    ]
 
 
 def _candidates(fish: pd.DataFrame, used: Collection[str]) -> dict[str, np.ndarray]:

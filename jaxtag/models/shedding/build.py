@@ -140,7 +140,10 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
                 "Use " + cure("curve", "linear") + ", 'gamma' or 'weibull'."
             )
         raise DataError(f"{name!r} is the outcome, so no parameter can depend on it.")
-    table = checks.table_faults(table, covariates, spec.options["permanent_mark"]).settle(on_bad)
+    faults = checks.table_faults(table, covariates, spec.options["permanent_mark"])
+    table = faults.settle(on_bad)
+    if faults.harm:
+        warn(faults.harm)
     problem = _laid_out(spec, table, covariates)
     possible = checks.impossible_fish(problem.conditional).settle(on_bad)
     return _laid_out(spec, possible, covariates) if len(possible) < len(table) else problem

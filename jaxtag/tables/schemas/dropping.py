@@ -14,7 +14,7 @@ _MANY = 10  # fish
 
 
 def bias_of_dropping_recaptures(counts: np.ndarray, unreadable: np.ndarray, bad: Mask, kept: Mask) -> str:
-    """Why the `bad` rows cannot be left out safely, or "". `unreadable` is each row's fish of no known outcome."""
+    """Why the `bad` rows cannot be left out safely, or "". `unreadable` counts fish of no known outcome."""
     if not bad.any() or not kept.any():
         return ""
     fish = counts.sum(axis=1)

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 import jaxtag
 from jaxtag import DataError, FitWarning, SheddingModel
+from jaxtag.errors import FitWarning
 from jaxtag.optimize import compiling
 
 SBT = jaxtag.datasets.load("sbt_double_tag_returns")
@@ -225,3 +226,9 @@ def test_the_highest_maximum_is_found_where_the_floor_puts_corners_in_the_likeli
         fit = SheddingModel(table, **options).fit()
     assert fit.converged and "floored at zero" in " ".join(fit.summary().split())
     assert fit.loglik > -minimize(minus_loglik, [-0.5, 0.5, 0.9], method="Nelder-Mead").fun - 1e-3
+
+
+def test_dropping_fish_with_no_covariate_warns_if_they_lost_more_tags():
+    fish = pd.DataFrame({"years": 1.0, "both": [90, 80, 5], "one": [10, 20, 45], "sex": ["f", "m", None]})
+    with pytest.warns(FitWarning, match="biases the rate"):
+        SheddingModel(fish, rate="sex", on_bad="drop")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, cure
+from jaxtag.inference.assumptions import concerns_of
 from jaxtag.inference.fitting import fit_quietly
 from jaxtag.models.periods import Periods, fish_periods
 from jaxtag.models.shedding.analyses.corrections import corrected_table
@@ -95,9 +96,11 @@ def _compared(problem: SheddingProblem, by: str, period: Periods, alpha: float) 
     ]
     groups = {f"{by} {label(level)}": fit for level, fit in fits.items()}
     failed = {f"{name} by {by}": fit for name, fit in partial.items() if np.isnan(loglik_of(fit))}
+    tested = {"pooled: " + each.text for each in concerns_of(pooled) if each.column == by}
+    cautions[:0] = named_warnings({"pooled": pooled, **groups, **failed})
     return Comparison(
         verdict=_verdict(by, tests),
-        warnings=warned([*named_warnings({"pooled": pooled, **groups, **failed}), *cautions]),
+        warnings=warned(text for text in cautions if text not in tested),
         by=by,
         may_pool=bool(rows[_JOINT]["p_value"] >= alpha),
         pooled=pooled,
