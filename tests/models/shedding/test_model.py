@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 
 import jaxtag
 from jaxtag import DataError, FitWarning, SheddingModel
-from jaxtag.errors import FitWarning
 from jaxtag.optimize import compiling
 
 SBT = jaxtag.datasets.load("sbt_double_tag_returns")
