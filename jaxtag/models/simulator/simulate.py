@@ -77,7 +77,8 @@ def simulate_fish(
         A row for each returned fish, with `replicate` (if `replicates` is given), the cohort's key, `years`
         at liberty, `period`, `recapture_area`, `fishery` and the `tags` left ("both", "A" or "B"). `tags` is
         blank where `shedding` is a fit with dependence. With `growth` there is `release_length` too, and with
-        dated releases there are `release_date` and `recapture_date`.
+        dated releases there are `release_date` and `recapture_date`. If those periods are shorter than a
+        year, drop `release_period` and `period` before fitting, so that the dates are used.
 
     Example:
         >>> import pandas as pd

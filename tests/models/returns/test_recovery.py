@@ -131,6 +131,24 @@ def test_the_bias_of_the_mixing_rule_is_as_documented():
         assert bias(3) == pytest.approx([3.8, 8.4, 12.7], abs=0.11)
 
 
+def test_the_exact_rule_has_none_of_that_bias():
+    def catchability(_, cell):
+        return CATCHABILITY[cell["fishery"]] * (3 if cell["period"] == cell["release_period"] else 1)
+
+    cohorts, options = releases(), DESIGN | {"reporting": 0.7}
+    cells = Oracle(cohorts, programme()[1].dropna(), effort(), **options, catchability=catchability).expected(
+        TRUTH
+    )
+    returns = cells[[*KEY, "period", "fishery"]].assign(returns=cells.expected)
+    model = ReturnsModel(
+        cohorts, returns, effort(), **options, mixing=1, mixing_rule="exact", family="poisson"
+    )
+    problem = model._record
+    means, _ = expected_returns(problem, problem.parameters.vector(TRUTH, "truth"))
+    later = problem.layout.cells.fitted
+    np.testing.assert_allclose(means[later], problem.data["returns"][later], rtol=1e-8)
+
+
 def test_hoenigs_example_gives_the_estimates_of_fishmethods(outside):
     tables = (outside / "hoenig_1998" / f"{name}.csv" for name in ("releases", "returns"))
     fit = ReturnsModel(*tables, catchability="period", reporting=0.18).fit()
