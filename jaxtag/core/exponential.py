@@ -45,8 +45,14 @@ def propagate(
 def exponential(x: Array) -> Step:
     """exp(X) and the mean of exp(X u) over u in 0..1. Differentiable in every mode, to any order."""
     if x.shape[-2] == 1:
+        x = jnp.where(jnp.abs(x) < 2.0**_MAX_DOUBLINGS, x, jnp.nan)
         return jnp.exp(x), decay_mean(-x)
     return _exponential(x, reversible=True)
+
+
+def forward_exponential(x: Array) -> Step:
+    """`exponential` with no idle doublings. It has only forward derivatives."""
+    return _exponential(x, reversible=False)
 
 
 @jax.custom_vjp

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtag.errors import QUASI, cure
 from jaxtag.inference.assumptions import concerns_of, is_scattered
+from jaxtag.models.returns.checks import reporting_fisheries
 from jaxtag.models.returns.goodness import pooled_statistic
 from jaxtag.models.returns.seeding import COUNTS
 from jaxtag.models.returns.structure import (
@@ -178,7 +179,7 @@ def _early_test(fit: Result, periods: int) -> _Early:
     inflation = (1 + fish * dispersion) / (1 + dispersion) if closed else 1 + dispersion * means
     weights = first * problem.data["weight"][cells.cohort, None] / inflation
     score, total = (weights * (cells.spread(problem.data) - means)).sum(), (weights * means).sum()
-    if total < _LEAST_EXPECTED * weights.max(initial=0) or not (means * (cells.fitted & ~first)).any():
+    if total <= _LEAST_EXPECTED * weights.max(initial=0) or not (means * (cells.fitted & ~first)).any():
         return _Early(periods, 0.0, 1.0, None)
     returned = cells.by_cohort((first * means / fish).sum(1))[cells.cohort, None]
     plain = variance = (weights * means * (1 - returned * closed)).sum()
@@ -211,7 +212,7 @@ def _about_mixing(fit: Result, early: _Early, spread: float) -> str:
     effect = ""
     if early.shifts is not None:
         own = np.abs(early.shifts) * table.of_keywords(["mortality"])
-        at = int(own.argmax() if own.max() > _LEAST_SHIFT * spread else np.abs(early.shifts).argmax())
+        at = int(own.argmax() if own.max() > spread else np.abs(early.shifts).argmax())
         effect = (
             f" That puts {table.names[at]} about {abs(early.shifts[at]) / spread:.1f} SEs too "
             f"{'low' if early.shifts[at] > 0 else 'high'}."
@@ -247,7 +248,7 @@ def _silent_fleets(problem: ReturnsProblem, point: np.ndarray) -> list[Concern]:
     exposure = np.vecdot(by_period.T[cells.fishery_area], cells.effort)
     others = (returns > 0) & (exposure > 0)
     expected = exposure * np.median(returns[others] / exposure[others]) if others.any() else 0 * exposure
-    silent = (returns == 0) & (expected >= _LEAST_EXPECTED)
+    silent = (returns == 0) & (expected >= _LEAST_EXPECTED) & reporting_fisheries(problem)
     if not silent.any():
         return []
     text = (

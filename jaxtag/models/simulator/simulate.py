@@ -77,7 +77,8 @@ def simulate_fish(
         A row for each returned fish, with `replicate` (if `replicates` is given), the cohort's key, `years`
         at liberty, `period`, `recapture_area`, `fishery` and the `tags` left ("both", "A" or "B"). `tags` is
         blank where `shedding` is a fit with dependence. With `growth` there is `release_length` too, and with
-        dated releases there are `release_date` and `recapture_date`.
+        dated releases there are `release_date` and `recapture_date`. If those periods are shorter than a
+        year, drop `release_period` and `period` before fitting, so that the dates are used.
 
     Example:
         >>> import pandas as pd
@@ -170,7 +171,7 @@ def _periods(cohorts: pd.DataFrame, effort: pd.DataFrame | None, last_period: in
 def _calendar(
     cohorts: pd.DataFrame, periods: NDArray, lengths: NDArray, time: NDArray, growth: Growth | None
 ) -> tuple[Calendar, NDArray]:
-    """The calendar, and each cohort's year class: cohorts of one age and size at one time face the same rates."""
+    """The calendar, and each cohort's year class: fish of one age and size at one time share their rates."""
     if not isinstance(growth, Growth | None):
         raise DataError(f"growth must be a jaxtag.Growth(linf=..., k=...), not {growth!r}.")
     if "release_age" not in cohorts and growth is None:

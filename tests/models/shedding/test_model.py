@@ -97,7 +97,7 @@ def test_experiments_of_different_sizes_are_one_program():
     table = design.assign(both=stream.binomial(20, np.exp(-0.2 * design.years) * 0.8)).eval("one = 20 - both")
     before = compiling._program.cache_info().misses
     fits = SheddingModel(table).fit_each("site")
-    assert fits.converged.all() and compiling._program.cache_info().misses - before <= 1
+    assert fits.converged.all() and compiling._program.cache_info().misses - before <= 2  # with the checks
     np.testing.assert_allclose(
         fits.params.loc["small"], SheddingModel(table.iloc[:10]).fit().params, rtol=1e-8
     )
@@ -225,3 +225,9 @@ def test_the_highest_maximum_is_found_where_the_floor_puts_corners_in_the_likeli
         fit = SheddingModel(table, **options).fit()
     assert fit.converged and "floored at zero" in " ".join(fit.summary().split())
     assert fit.loglik > -minimize(minus_loglik, [-0.5, 0.5, 0.9], method="Nelder-Mead").fun - 1e-3
+
+
+def test_dropping_fish_with_no_covariate_warns_if_they_lost_more_tags():
+    fish = pd.DataFrame({"years": 1.0, "both": [90, 80, 5], "one": [10, 20, 45], "sex": ["f", "m", None]})
+    with pytest.warns(FitWarning, match="biases the rate"):
+        SheddingModel(fish, rate="sex", on_bad="drop")
