@@ -60,7 +60,7 @@ def _write_report(results: Results, path: str) -> None:
 
 
 def _write_table(table: pd.DataFrame | None, path: str) -> None:
-    from jaxtag.report.render.spreadsheet import write_csv
+    from jaxtag.util.spreadsheet import write_csv
 
     if table is None:
         _not_written(path)

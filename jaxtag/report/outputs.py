@@ -78,7 +78,7 @@ def report(
 
 
 def to_csv(result: Result | Results, path: str | PathLike) -> None:
-    from jaxtag.report.render.spreadsheet import write_csv
+    from jaxtag.util.spreadsheet import write_csv
 
     write_csv(_estimates(result) if isinstance(result, Result) else _rows(result), path)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtag.report.render.spreadsheet import write_csv
+from jaxtag.util.spreadsheet import write_csv
 
 
 def cells(path, delimiter=","):
