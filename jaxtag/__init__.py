@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from jaxtag.api.fit import Fit, Fits
     from jaxtag.api.functions import aic_table, load, lr_test
     from jaxtag.api.model import Model
+    from jaxtag.api.programme import Programme, read_programme
     from jaxtag.api.returns import ReturnsModel
     from jaxtag.api.shedding import SheddingModel
     from jaxtag.errors import DataError, FitWarning
@@ -25,6 +26,7 @@ __all__ = [
     "Fits",
     "Growth",
     "Model",
+    "Programme",
     "Retention",
     "ReturnsModel",
     "SheddingModel",
@@ -34,6 +36,7 @@ __all__ = [
     "datasets",
     "load",
     "lr_test",
+    "read_programme",
     "read_recaptures",
     "simulate_fish",
 ]
@@ -46,12 +49,14 @@ _HOMES = {
     "Fits": "api.fit",
     "Growth": "models.growth",
     "Model": "api.model",
+    "Programme": "api.programme",
     "Retention": "models.retention",
     "ReturnsModel": "api.returns",
     "SheddingModel": "api.shedding",
     "aic_table": "api.functions",
     "load": "api.functions",
     "lr_test": "api.functions",
+    "read_programme": "api.programme",
     "read_recaptures": "tables",
     "simulate_fish": "models.simulator.simulate",
 }

@@ -8,10 +8,12 @@ import pandas as pd
 from jaxtag.api.analyses import Plan
 from jaxtag.api.fit import Fit
 from jaxtag.api.predictions import Predictions
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, warn
+from jaxtag.io.packages import export
 from jaxtag.models.shedding import observed, simulation
 from jaxtag.models.shedding.analyses import planning
 from jaxtag.models.shedding.analyses.planning import Precision
+from jaxtag.models.shedding.cases import Covariates
 from jaxtag.models.shedding.observed import GoodnessOfFit
 from jaxtag.models.shedding.uncertainty import Members
 from jaxtag.util.progress import working
@@ -75,6 +77,47 @@ class SheddingFit(Predictions, Fit):
             A `Plan`, whose `recaptures` is the number needed.
         """
         return Plan(planning.plan(self._record.problem, self._truth(), cv, se, replicates, seed), self._model)
+
+    def export(
+        self,
+        format: str,
+        *,
+        tags: int | str = 1,
+        horizon: float | None = None,
+        period_length: float | None = None,
+        groups: int = 1,
+        at: Covariates = None,
+    ) -> str:
+        """Write the text that gives this shedding to an assessment package, on that package's scale.
+
+        Each package has an initial loss and one constant rate. Those two are fitted to this curve by least
+        squares, and a comment gives the largest error in the probability of carrying a tag.
+
+        Args:
+            format: "ss3", "mfcl" or "casal2".
+            tags: What the assessment's fish were released with: 1, 2, "A" or "B".
+            horizon: The years at liberty over which the curves are matched. By default, until the last
+                recapture.
+            period_length: For "mfcl" only, the length of the assessment's period in years. By default 0.25.
+            groups: The number of release groups, for each of which "ss3" and "mfcl" need a value.
+            at: One value of each covariate, if the model has any.
+
+        Returns:
+            Lines to paste into the package's files.
+
+        Example:
+            >>> fit.export("casal2", tags=2).splitlines()[-1]
+            'tag_loss_type double'
+        """
+        export.check_export(format, horizon, period_length, groups)
+        if not self.converged:
+            raise DataError("This fit did not converge, so there is no curve to export. See its warnings.")
+        if self.unidentified:
+            warn(f"The data do not determine {', '.join(self.unidentified)}, so the exported values may be arbitrary.")
+        longest = float(self._record.problem.layout.rows["years"].max())
+        return export.shedding_text(
+            lambda years: self.carrying(years, tags, at=at), format, tags, longest, horizon, period_length, groups
+        )
 
     def _truth(self) -> np.ndarray:
         if not self.converged:

@@ -16,6 +16,7 @@ from jaxtag.cli.results import Results, Row
 from jaxtag.cli.showing import table_maker
 from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say
 from jaxtag.errors import DataError
+from jaxtag.io.packages.export import check_export
 from jaxtag.util.progress import working
 
 _CONNECT_SECONDS = 10
@@ -25,6 +26,10 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
     """Do what the flags ask with the model that `build` makes of them. Returns the exit status."""
     use_cache(given.no_cache)
     with collected_warnings() as cautions:
+        package, export_file = values.export(given)
+        exporting = values.export_options(given) if package else {}
+        if package:
+            check_export(package, *(exporting[name] for name in ("horizon", "period_length", "groups")))
         with working("Reading the data"):
             model = build(given)
         tables = [
@@ -42,6 +47,8 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
                 results.add_intervals(method)
             for table in tables:
                 results.add_table(*table)
+            if package:
+                results.add_export(package, exporting, printed=export_file is None)
             # The fit is shown and kept first, so that an interrupted bootstrap does not lose it.
             if not given.json:
                 cautions.show(results.of_fits())

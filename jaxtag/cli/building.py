@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
+import click
 import pandas as pd
 
 import jaxtag
@@ -28,19 +29,26 @@ def returns_model(given: SimpleNamespace) -> "jaxtag.ReturnsModel":
     sources = SheddingSources(given, reading | _taken(given, "na", "release_date"), settings, links)
     keywords = _keywords(sources.others(settings), sources.others(links), RETURNS_PARAMETERS, given)
     keywords |= reading | {"columns": sources.others(reading["columns"])}
-    return jaxtag.ReturnsModel(
-        given.releases,
-        given.returns,
-        given.effort,
+    keywords |= dict(
         shedding=sources.build(),
         routes=values.routes(given.route),
-        tags=int(given.tags) if given.tags in ("1", "2") else given.tags.upper(),
+        tags=values.tags(given.tags),
         period_length=values.period_length(given.period_length),
         growth=None if given.growth is None else jaxtag.Growth(**values.growth(given.growth)),
         **_taken(given, "solver", "family", "moves", "selectivity", "seeding", "mixing_rule", "pool_late"),
         **_taken(given, "mixing", "max_periods", "last_period", "max_age"),
-        **keywords,
     )
+    if not given.sources:
+        return jaxtag.ReturnsModel(given.releases, given.returns, given.effort, **keywords)
+    typed = {name: value for name, value in keywords.items() if _is_typed(name, value)}
+    return jaxtag.read_programme(*given.sources).model(**typed)
+
+
+def _is_typed(keyword: str, value: Any) -> bool:
+    """A flag that was left at its default must not replace what the files say."""
+    name = {"routes": "route", "columns": "column"}.get(keyword, keyword)
+    source = click.get_current_context().get_parameter_source(name)
+    return value is not None if source is None else source is click.core.ParameterSource.COMMANDLINE
 
 
 def _recaptures(given: SimpleNamespace) -> pd.DataFrame:

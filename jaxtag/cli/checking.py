@@ -9,6 +9,7 @@ from jaxtag.cli.plain import strict_json
 from jaxtag.cli.terminal import BAD_INPUT, RESULT, say
 from jaxtag.cli.values import in_sheet, reading
 from jaxtag.cli.wording import with_flags
+from jaxtag.io.packages.checking import checked_packages
 from jaxtag.report.render import text
 from jaxtag.report.render.document import Block, Section
 from jaxtag.tables import COUNTS, Checked, check_file
@@ -29,7 +30,8 @@ def check_files(given: SimpleNamespace) -> int:
     options: dict[str, Any] = reading(given) | {"releases": given.releases, "on": given.on or None}
     options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
     options |= {"na": given.na, "release_date": given.release_date}
-    tables = check_file(*(in_sheet(file, given.sheet) for file in given.files), **options)
+    packages, others = checked_packages([in_sheet(file, given.sheet) for file in given.files])
+    tables = [*packages, *(check_file(*others, **options) if others else ())]
     if given.json:
         say(strict_json([_plain(table) for table in tables]))
     else:
@@ -44,6 +46,8 @@ def _section(checked: Checked) -> Section:
     blocks: list[Block] = [[with_flags(note) for note in (*notes, *checked.set_aside)]]
     if (table := checked.table) is not None:
         usable = f"{counted(len(table), 'row')} can be used"
+        if checked.kind not in _USED_BY:
+            usable = f"The releases have {counted(len(table), 'row')}"
         if checked.kind == "recaptures":
             table = table.drop(columns=[name for name in COUNTS[1:] if not table[name].any()])
             usable += f", with {table.filter(COUNTS).to_numpy().sum():,.0f} fish"
@@ -52,7 +56,7 @@ def _section(checked: Checked) -> Section:
         blocks += ["Warnings:", [with_flags(warning) for warning in checked.warnings]]
     for line in with_flags(checked.faults).splitlines() or ["No fault was found."]:
         blocks.append([line[2:]] if line.startswith("- ") else line)
-    return Section(f"{checked.source}: {_USED_BY[checked.kind]}", blocks)
+    return Section(f"{checked.source}: {_USED_BY.get(checked.kind, f'{checked.kind}, for jaxtag returns --from')}", blocks)
 
 
 def _first_rows(table: pd.DataFrame) -> pd.DataFrame:

@@ -43,6 +43,15 @@ def jaxtag() -> None:
     flag("--select", help="Choose among Hampton & Kirkwood's four models, and report the chosen one."),
     flag("--compare", takes="COLUMN", help="Test whether the levels of a column shed alike."),
 )
+@section(
+    "Export",
+    flag("--export", takes="FORMAT[=FILE]", help="The shedding as input to ss3, mfcl or casal2, on its scale."),
+    flag("--tags", takes="1|2|A|B", help="The tags on the assessment's fish. Default: 1."),
+    flag("--horizon", takes="YEARS", help="Match the curves up to this time. Default: the last recapture."),
+    flag("--period-length", takes="YEARS", help="The period of the mfcl model. Default: 0.25."),
+    flag("--groups", takes="N", type=count(1), help="The assessment's release groups. Default: 1."),
+    flag("--at", takes="COLUMN=VALUE", many=True, help="The covariates of its fish."),
+)
 @options.uncertainty
 @options.output
 def shedding(**given: Any) -> int:
@@ -71,8 +80,9 @@ def shedding(**given: Any) -> int:
 @jaxtag.command(cls=Command, short_help="Fit mortality, catchability and movement to tag returns.")
 @section(
     "Data",
-    flag("--releases", takes="FILE", required=True, help="release_area and released, for each cohort."),
-    flag("--returns", takes="FILE", required=True, help="By cohort, period and area; a matrix; or by fish."),
+    options.FROM,
+    flag("--releases", takes="FILE", help="release_area and released, for each cohort."),
+    flag("--returns", takes="FILE", help="By cohort, period and area; a matrix; or by fish."),
     flag("--effort", takes="FILE", help="period, area, and effort or catch."),
     flag("--seeding", takes="FILE", help="seeded and returned, by the columns that reporting varies by."),
     flag(
@@ -143,6 +153,7 @@ def returns(**given: Any) -> int:
     \b
     jaxtag returns --releases out.csv --returns back.csv --effort catch.csv --sweep reporting=1,0.8
     jaxtag returns --releases out.csv --returns back.csv --set catchability=period --set reporting=0.18
+    jaxtag returns --from skj.tag --from skj.frq --from skj.ini --report out.html
     """
     check_request(request := SimpleNamespace(**given))
     from jaxtag.cli.analysis import analyse
@@ -169,12 +180,37 @@ def returns(**given: Any) -> int:
 def check(**given: Any) -> int:
     """Show how each FILE, or each sheet of a workbook, is understood, and list its faults.
 
-    The releases, returns and effort of one programme are also compared with each other.
+    The releases, returns and effort of one programme are also compared with each other. The files
+    of Stock Synthesis, MULTIFAN-CL, Casal2 or MARK are read together, with their totals and settings.
     Nothing is fitted. The exit status is 2 if there is a fault.
     """
     from jaxtag.cli.checking import check_files
 
     return check_files(SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, short_help="Write a programme's tags in another package's format, or as CSV.")
+@click.argument("files", metavar="FILE...", nargs=-1)
+@section(
+    "Options",
+    options.FROM,
+    flag("--to", takes=["csv", "ss3", "mfcl", "mark"], default="csv", help="The format to write:"),
+    flag("--out", takes="PATH", required=True, help="The file to write, or for csv the folder."),
+)
+@section("Reading tables", flag("--period-length", takes="YEARS", help="Default: 1."), *options.READING)
+def convert(**given: Any) -> int:
+    """Convert the files of one assessment, or tables of releases, returns and effort.
+
+    Stock Synthesis, MULTIFAN-CL, Casal2 and MARK can be read. ss3 is the tag section of a data file, mfcl is a
+    .tag file, and mark is a recovery matrix.
+
+    \b
+    jaxtag convert skj.tag skj.frq skj.ini --out tables
+    jaxtag convert releases.csv returns.csv --period-length 1/4 --to ss3 --out tags.ss
+    """
+    from jaxtag.cli import converting
+
+    return converting.convert(SimpleNamespace(**given))
 
 
 @jaxtag.command(cls=Command, short_help="Fit the published southern bluefin tuna data. Needs no file.")

@@ -12,6 +12,7 @@ _OUTPUTS = ("report", "save", "csv", "replicates", "plot", "checkpoint")
 _INPUTS = ("file", "releases", "returns", "effort", "seeding")
 _PICTURES = (".png", ".svg", ".pdf")
 _NEED_BOOTSTRAP = ("resample", "cluster", "scheduler", "checkpoint", "replicates")
+_NEED_EXPORT = ("tags", "horizon", "period_length", "groups", "at")
 _CONFLICTS = {
     "each": ("sweep", "save"),
     "sweep": ("save", "select", "compare"),
@@ -24,6 +25,11 @@ def check_request(given: SimpleNamespace) -> None:
     def has(name: str) -> bool:
         return getattr(given, name, None) not in (None, False, ())
 
+    if hasattr(given, "sources"):
+        _check_sources(given)
+    elif not has("export"):
+        for name in filter(has, _NEED_EXPORT):
+            raise DataError(f"{_flag(name)} is for --export. Add that, as in --export ss3.")
     for first, others in _CONFLICTS.items():
         for second in others:
             if has(first) and has(second):
@@ -46,11 +52,20 @@ def check_request(given: SimpleNamespace) -> None:
     _check_outputs(given)
 
 
+def _check_sources(given: SimpleNamespace) -> None:
+    if given.sources and (given.releases or given.returns or given.effort):
+        raise DataError("--from gives the releases, the returns and the effort. Leave out their own flags.")
+    for name in () if given.sources else ("releases", "returns"):
+        if getattr(given, name) is None:
+            raise DataError(f"Missing option '--{name}'. Give that table, or an assessment's files with --from.")
+
+
 def _check_outputs(given: SimpleNamespace) -> None:
     inputs = [name for name in (getattr(given, key, None) for key in _INPUTS) if name]
     inputs += [name for text in getattr(given, "shedding", ()) for name in (text, text.partition("=")[2])]
+    inputs += getattr(given, "sources", ())
     taken = {_real(path): "an input" for name in inputs for path in (name, name.rpartition("#")[0]) if path}
-    outputs = [(_flag(key), getattr(given, key)) for key in _OUTPUTS]
+    outputs = [(_flag(key), getattr(given, key)) for key in _OUTPUTS] + [("--export", values.export(given)[1])]
     for flag, name in (*outputs, *(("--show", file) for _, file in values.tables(given.show))):
         if name is None:
             continue

@@ -8,13 +8,15 @@ import pandas as pd
 
 from jaxtag.api.fit import Fit, Fits
 from jaxtag.api.records import record_of
+from jaxtag.api.shedding_fit import SheddingFit
 from jaxtag.cli.comparing import Finding
 from jaxtag.cli.plain import labelled
 from jaxtag.cli.terminal import Cautions, prefix_of
 from jaxtag.report import summary
-from jaxtag.report.render.document import Section
+from jaxtag.report.render.document import Code, Section
 from jaxtag.tables import provenance
 from jaxtag.util.progress import working
+from jaxtag.util.wording import printable
 
 _METHODS = {"profile": "profile likelihood", "wald": "Wald", "percentile": "percentile", "bca": "BCa"}
 
@@ -31,6 +33,7 @@ class Row:
     seed: int = 0
     drawn_by: str = ""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # of --show
+    export: str = ""
 
     @property
     def prefix(self) -> str:
@@ -50,6 +53,7 @@ class Results:
         self.result, self.level, self.cautions = result, level, cautions
         self.method: str | None = None
         self._printed: list[str] = []
+        self._export_title = ""
         if isinstance(result, Fit):
             self.rows = [Row({}, result)]
         else:
@@ -80,6 +84,21 @@ class Results:
                 with self.cautions.about(row.levels):
                     row.tables[name] = make(row.fit)
 
+    @working("Exporting")
+    def add_export(self, package: str, options: dict[str, Any], printed: bool) -> None:
+        self._export_title = f"For {package}" * printed
+        for row in self.rows:
+            if row.fit.converged and isinstance(row.fit, SheddingFit):
+                with self.cautions.about(row.levels):
+                    row.export = row.fit.export(package, **options)
+
+    @property
+    def export(self) -> str:
+        """The text of each fit, under a comment that says which it is."""
+        return "\n".join(
+            f"# {printable(row.prefix)}\n" * bool(row.levels) + row.export for row in self.rows if row.export
+        )
+
     def table(self, name: str) -> pd.DataFrame | None:
         return self.stacked(lambda row: row.tables.get(name))
 
@@ -108,7 +127,8 @@ class Results:
             Section(name.replace("_", " ").capitalize(), [labelled(table)]) for name, table in tables.items()
         ]
         found = [row.titled(section) for row in self.rows if row.finding for section in row.finding.sections]
-        return [*titled, *found]
+        exported = [Section(self._export_title, [Code(self.export)])] if self._export_title and self.export else []
+        return [*titled, *found, *exported]
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
@@ -140,6 +160,7 @@ class Results:
             found["intervals"] = {"method": self.method, "level": self.level, **_limits(row.intervals)}
         if tables := {name: table for name, table in row.tables.items() if name in self._printed}:
             found["tables"] = tables
+        found |= {"export": row.export} if row.export else {}
         if (replicates := row.replicates) is not None:
             with self.cautions.about(row.levels):
                 limits = _limits(replicates.confint("percentile", self.level))

@@ -148,3 +148,24 @@ def reading(given: SimpleNamespace) -> dict[str, Any]:
 
 def in_sheet(file: str, sheet: str | None) -> str:
     return file if sheet is None else f"{file}#{sheet}"
+
+
+def tags(text: str) -> int | str:
+    return int(text) if text in ("1", "2") else text.upper()
+
+
+def export(given: SimpleNamespace) -> tuple[str, str | None]:
+    """The format of --export, which is empty without that flag, and its file if it has one."""
+    return tables([getattr(given, "export", None) or ""])[0]
+
+
+def export_options(given: SimpleNamespace) -> dict[str, Any]:
+    """The keywords of a shedding fit's `export`."""
+    times = {name: getattr(given, name) for name in ("horizon", "period_length")}
+    at = pairs("--at", given.at, "length=60")
+    return {
+        **{name: text and number("--" + name.replace("_", "-"), text) for name, text in times.items()},
+        "tags": tags(given.tags or "1"),
+        "groups": given.groups or 1,
+        "at": {name: text if as_number(text) is None else as_number(text) for name, text in at.items()} or None,
+    }

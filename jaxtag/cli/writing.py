@@ -14,6 +14,7 @@ from jaxtag.cli.results import Results, Row
 from jaxtag.cli.terminal import mention
 from jaxtag.cli.wording import section_with_flags
 from jaxtag.report import outputs
+from jaxtag.util.files import write_whole
 
 
 def save(results: Results, given: SimpleNamespace) -> None:
@@ -31,6 +32,11 @@ def write_files(results: Results, given: SimpleNamespace) -> None:
     for name, file in values.tables(given.show):
         if file is not None:
             _write_table(results.table(name), file)
+    if (path := values.export(given)[1]) and results.export:
+        write_whole(path, results.export)
+        _wrote(path)
+    elif path:
+        _not_written(path)
     if given.plot and not results.converged:
         _not_written(given.plot)
     elif given.plot:

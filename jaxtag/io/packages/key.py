@@ -56,7 +56,7 @@ _CHECKS: dict[str, Callable[[Any], bool]] = {
 
 
 def entry(kind: str, number: int, value: Any) -> str:
-    return inert(f"jaxtag {kind} {number} {json.dumps(value)}")
+    return inert(f"jaxtag {kind} {number} {json.dumps(value, default=str)}")
 
 
 def inert(text: str) -> str:

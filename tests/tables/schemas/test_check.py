@@ -110,6 +110,7 @@ def test_what_a_model_would_doubt_is_reported(write):
 def test_another_programs_file_is_said_to_be_one(write, text, program):
     (checked,) = check_file(write(text))
     assert checked.kind is None and f"is a {program} input file" in checked.faults
+    assert "jaxtag.read_programme(" in checked.faults
 
 
 def test_other_peoples_tables_raise_no_doubt(outside):
