@@ -38,12 +38,14 @@ class Programme:
         5481
     """
 
-    def __init__(self, releases: Source, returns: Source, effort: Source | None = None, **options: Any) -> None:
+    def __init__(
+        self, releases: Source, returns: Source, effort: Source | None = None, **options: Any
+    ) -> None:
         self._record = tidy.of_tables(releases, returns, effort, options)
 
     @property
     def releases(self) -> pd.DataFrame:
-        """A row for each cohort, or for each of its classes of length or age, with every fish in the files."""
+        """A row for each cohort, or for each of its classes of length or age, with every fish."""
         return _renumbered(self._record.releases, self._record)
 
     @property
@@ -70,8 +72,9 @@ class Programme:
         """Build the model of these tags alone. Its summary and its report show the notes.
 
         Args:
-            **options: Keywords of `ReturnsModel`, which replace those of the files. To replace a parameter drops
-                the files' priors and fixed values for it, and another `family` drops their `dispersion`.
+            **options: Keywords of `ReturnsModel`, which replace those of the files. To replace a parameter
+                drops the files' priors and fixed values for it, and another `family` drops their
+                `dispersion`.
 
         Returns:
             A `ReturnsModel`.
@@ -95,14 +98,14 @@ class Programme:
     def write(self, path: str | os.PathLike, format: str) -> None:
         """Write the programme. `read_programme` gives its releases and returns again.
 
-        What a format has no place for, such as labels, is kept in comments. Where the package itself would then
-        be misled, as by a missing age, there is a `FitWarning`.
+        What a format has no place for, such as labels, is kept in comments. Where the package itself would
+        then be misled, as by a missing age, there is a `FitWarning`.
 
         Args:
             path: The file, or for "csv" the folder.
-            format: "ss3" for the tag section of a Stock Synthesis data file; "mfcl" for a MULTIFAN-CL .tag file;
-                "mark" for recovery matrices, summed over areas and fisheries; or "csv" for the tidy tables, with
-                the options and the notes beside them.
+            format: "ss3" for the tag section of a Stock Synthesis data file; "mfcl" for a MULTIFAN-CL .tag
+                file; "mark" for recovery matrices, summed over areas and fisheries; or "csv" for the tidy
+                tables, with the options and the notes beside them.
         """
         options = {name: _plain(value) for name, value in self._record.options.items()}
         for note in writing.write(replace(self._record, options=options), path, format):
@@ -116,9 +119,9 @@ class Programme:
 def read_programme(path: str | os.PathLike, *more: str | os.PathLike) -> Programme:
     """Read the tags of one assessment, with their settings. The format is recognised by content.
 
-    These can be read: the data and control files of Stock Synthesis 3.30 or 3.24; the .tag, .frq and .ini files
-    of MULTIFAN-CL; Casal2's configuration files; MARK's recovery matrices and dead-recovery histories; jaxtag's
-    own tables, in periods of a year; and all that `Programme.write` writes.
+    These can be read: the data and control files of Stock Synthesis 3.30 or 3.24; the .tag, .frq and .ini
+    files of MULTIFAN-CL; Casal2's configuration files; MARK's recovery matrices and dead-recovery histories;
+    jaxtag's own tables, in periods of a year; and all that `Programme.write` writes.
 
     Args:
         path: One of the files.

@@ -113,10 +113,19 @@ class SheddingFit(Predictions, Fit):
         if not self.converged:
             raise DataError("This fit did not converge, so there is no curve to export. See its warnings.")
         if self.unidentified:
-            warn(f"The data do not determine {', '.join(self.unidentified)}, so the exported values may be arbitrary.")
+            warn(
+                f"The data do not determine {', '.join(self.unidentified)}, so the exported values may be "
+                "arbitrary."
+            )
         longest = float(self._record.problem.layout.rows["years"].max())
         return export.shedding_text(
-            lambda years: self.carrying(years, tags, at=at), format, tags, longest, horizon, period_length, groups
+            lambda years: self.carrying(years, tags, at=at),
+            format,
+            tags,
+            longest,
+            horizon,
+            period_length,
+            groups,
         )
 
     def _truth(self) -> np.ndarray:

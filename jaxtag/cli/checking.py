@@ -56,7 +56,10 @@ def _section(checked: Checked) -> Section:
         blocks += ["Warnings:", [with_flags(warning) for warning in checked.warnings]]
     for line in with_flags(checked.faults).splitlines() or ["No fault was found."]:
         blocks.append([line[2:]] if line.startswith("- ") else line)
-    return Section(f"{checked.source}: {_USED_BY.get(checked.kind, f'{checked.kind}, for jaxtag returns --from')}", blocks)
+    return Section(
+        f"{checked.source}: {_USED_BY.get(checked.kind, f'{checked.kind}, for jaxtag returns --from')}",
+        blocks,
+    )
 
 
 def _first_rows(table: pd.DataFrame) -> pd.DataFrame:

@@ -45,7 +45,9 @@ def jaxtag() -> None:
 )
 @section(
     "Export",
-    flag("--export", takes="FORMAT[=FILE]", help="The shedding as input to ss3, mfcl or casal2, on its scale."),
+    flag(
+        "--export", takes="FORMAT[=FILE]", help="The shedding as input to ss3, mfcl or casal2, on its scale."
+    ),
     flag("--tags", takes="1|2|A|B", help="The tags on the assessment's fish. Default: 1."),
     flag("--horizon", takes="YEARS", help="Match the curves up to this time. Default: the last recapture."),
     flag("--period-length", takes="YEARS", help="The period of the mfcl model. Default: 0.25."),
@@ -201,8 +203,8 @@ def check(**given: Any) -> int:
 def convert(**given: Any) -> int:
     """Convert the files of one assessment, or tables of releases, returns and effort.
 
-    Stock Synthesis, MULTIFAN-CL, Casal2 and MARK can be read. ss3 is the tag section of a data file, mfcl is a
-    .tag file, and mark is a recovery matrix.
+    Stock Synthesis, MULTIFAN-CL, Casal2 and MARK can be read. ss3 is the tag section of a data file, mfcl is
+    a .tag file, and mark is a recovery matrix.
 
     \b
     jaxtag convert skj.tag skj.frq skj.ini --out tables

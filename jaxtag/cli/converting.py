@@ -16,7 +16,9 @@ from jaxtag.report.render.document import Block, Section
 def convert(given: SimpleNamespace) -> int:
     files = [*given.files, *given.sources]
     if not files:
-        raise DataError("Name the files to convert, as in: jaxtag convert skj.tag skj.frq --to csv --out tables")
+        raise DataError(
+            "Name the files to convert, as in: jaxtag convert skj.tag skj.frq --to csv --out tables"
+        )
     inputs = {_real(path) for file in files for path in (file, file.rpartition("#")[0] or file)}
     inputs |= {_real(os.path.join(file, name)) for file in files for name in folder.FILES}
     outputs = [given.out, *(os.path.join(given.out, name) for name in folder.FILES)]

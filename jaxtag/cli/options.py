@@ -94,7 +94,11 @@ READING = (
     flag("--encoding", takes="NAME", help="A code page that is not Western European, as in cp1251."),
 )
 FROM = flag(
-    "--from", "sources", takes="FILE", many=True, help="A file of Stock Synthesis, MULTIFAN-CL, Casal2 or MARK."
+    "--from",
+    "sources",
+    takes="FILE",
+    many=True,
+    help="A file of Stock Synthesis, MULTIFAN-CL, Casal2 or MARK.",
 )
 NO_CACHE = flag("--no-cache", help="Neither read nor keep compiled programs.")
 JSON = flag("--json", help="Print strict JSON in place of the text.")

@@ -57,7 +57,9 @@ def _check_sources(given: SimpleNamespace) -> None:
         raise DataError("--from gives the releases, the returns and the effort. Leave out their own flags.")
     for name in () if given.sources else ("releases", "returns"):
         if getattr(given, name) is None:
-            raise DataError(f"Missing option '--{name}'. Give that table, or an assessment's files with --from.")
+            raise DataError(
+                f"Missing option '--{name}'. Give that table, or an assessment's files with --from."
+            )
 
 
 def _check_outputs(given: SimpleNamespace) -> None:
@@ -65,7 +67,9 @@ def _check_outputs(given: SimpleNamespace) -> None:
     inputs += [name for text in getattr(given, "shedding", ()) for name in (text, text.partition("=")[2])]
     inputs += getattr(given, "sources", ())
     taken = {_real(path): "an input" for name in inputs for path in (name, name.rpartition("#")[0]) if path}
-    outputs = [(_flag(key), getattr(given, key)) for key in _OUTPUTS] + [("--export", values.export(given)[1])]
+    outputs = [(_flag(key), getattr(given, key)) for key in _OUTPUTS] + [
+        ("--export", values.export(given)[1])
+    ]
     for flag, name in (*outputs, *(("--show", file) for _, file in values.tables(given.show))):
         if name is None:
             continue

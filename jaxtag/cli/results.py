@@ -127,7 +127,9 @@ class Results:
             Section(name.replace("_", " ").capitalize(), [labelled(table)]) for name, table in tables.items()
         ]
         found = [row.titled(section) for row in self.rows if row.finding for section in row.finding.sections]
-        exported = [Section(self._export_title, [Code(self.export)])] if self._export_title and self.export else []
+        exported = (
+            [Section(self._export_title, [Code(self.export)])] if self._export_title and self.export else []
+        )
         return [*titled, *found, *exported]
 
     def of_fits(self) -> list[Section]:

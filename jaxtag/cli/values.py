@@ -167,5 +167,6 @@ def export_options(given: SimpleNamespace) -> dict[str, Any]:
         **{name: text and number("--" + name.replace("_", "-"), text) for name, text in times.items()},
         "tags": tags(given.tags or "1"),
         "groups": given.groups or 1,
-        "at": {name: text if as_number(text) is None else as_number(text) for name, text in at.items()} or None,
+        "at": {name: text if as_number(text) is None else as_number(text) for name, text in at.items()}
+        or None,
     }

@@ -19,8 +19,8 @@ def model_arguments(contents: Contents, own: Mapping[str, Any], given: Mapping[s
     """`own` are the programme's options. The releases carry the notes that still hold, for the summary."""
     if contents.returns.empty:
         raise DataError(
-            f"{contents.source} has releases but no recaptures, so there is nothing to fit. Give the files that hold "
-            "the recaptures too."
+            f"{contents.source} has releases but no recaptures, so there is nothing to fit. Give the files "
+            "that hold the recaptures too."
         )
     replaced = set(given) - set(ENTRIES)
     if given.get("family", own.get("family")) != own.get("family"):
@@ -40,7 +40,11 @@ def model_arguments(contents: Contents, own: Mapping[str, Any], given: Mapping[s
         elif option not in given:
             options.pop(option, None)
     changed = [name for name in (*own, *given) if name in replaced and name in own]
-    changed += sorted(name for name in named if any(entry.startswith(name) for each in ENTRIES for entry in _entries(own, each)))
+    changed += sorted(
+        name
+        for name in named
+        if any(entry.startswith(name) for each in ENTRIES for entry in _entries(own, each))
+    )
     notes = [note for note in contents.notes if note.about not in replaced]
     texts = [note.text for note in notes if not note.doubt]
     if changed and contents.package:
@@ -51,7 +55,9 @@ def model_arguments(contents: Contents, own: Mapping[str, Any], given: Mapping[s
     return {"releases": releases, "returns": contents.returns, "effort": contents.effort, **options}
 
 
-def without_absent(arguments: Mapping[str, Any], given: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+def without_absent(
+    arguments: Mapping[str, Any], given: Mapping[str, Any], names: Collection[str]
+) -> dict[str, Any]:
     """The arguments, with only those of the files' fixed values and priors that are among `names`."""
     entries = {
         option: {name: value for name, value in _entries(arguments, option).items() if name in names}
@@ -69,13 +75,18 @@ def _entries(options: Mapping[str, Any], option: str) -> dict[str, Any]:
 
 
 def _summed(releases: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
-    """A cohort's classes of length or age make the same model as their sum, unless something depends on them."""
+    """Classes of length or age make the same model as their sum, unless something depends on them."""
     values = [list(value) if isinstance(value, pd.DataFrame) else value for value in options.values()]
     sized = re.search(r"(?i)(?<![a-z])(?:length|age)(?![a-z])", " ".join(map(str, values)))
     shedding = options.get("shedding")
     sources = shedding.values() if isinstance(shedding, Mapping) else [shedding]
     fitted = any(hasattr(source, "loglik") for source in sources)  # It may have either as a covariate.
-    if sized or fitted or any(options.get(name) is not None for name in _OF_SIZE) or releases["cohort"].is_unique:
+    if (
+        sized
+        or fitted
+        or any(options.get(name) is not None for name in _OF_SIZE)
+        or releases["cohort"].is_unique
+    ):
         return releases
     keys = [name for name in releases if name not in ("released", "release_length", "release_age")]
     rows = releases.assign(_line=releases.index).groupby(keys, sort=False, dropna=False, as_index=False)

@@ -13,6 +13,8 @@ from jaxtag.tables import Provenance
 from jaxtag.util import limits
 from jaxtag.util.wording import counted, listed
 
+_MEASURES = ("release_time", "release_length", "release_age", "tagging_survival")
+
 
 class Parsed(NamedTuple):
     """A file's releases and returns, by line. The totals are of its own numbers, before any rearranging."""
@@ -36,15 +38,15 @@ def assembled(
     limits.within(len(releases), limits.MAX_ROWS, "releases", source, "Pool the release groups.")
     found = (releases["released"].sum(), returns["returns"].sum())
     assert np.allclose(found, (parsed.released, parsed.returned), rtol=1e-9), "fish went missing"
-    if effort is None:
+    if effort is not None:
+        effort = _allowing_returns(effort, returns, settings)
+    elif len(returns):
         settings.note(
             "There is no catch or effort, so each fishery has one F for all periods. If it changed, use "
             + cure("catchability", ["fishery", "period"])
             + ".",
             "catchability",
         )
-    else:
-        effort = _allowing_returns(effort, returns, settings)
     _choose_family(releases, returns, settings)
     totals = (
         f"{package} files, with {amount(parsed.released)} fish released and {amount(parsed.returned)} "
@@ -72,7 +74,9 @@ def in_order(
 
     With `name_fisheries`, a fishery that has only zeros keeps the first.
     """
-    releases = releases[list(dict.fromkeys([*RELEASE_COLUMNS, *releases]))]
+    measures = [name for name in _MEASURES if name in releases and releases[name].dtype.kind in "iuf"]
+    releases = releases[list(dict.fromkeys([*RELEASE_COLUMNS, *measures, *releases]))]
+    releases = releases.astype(dict.fromkeys(measures, float))
     releases = releases.astype(
         {"cohort": str, "release_area": str, "release_period": np.int64, "released": float}
     )
@@ -116,9 +120,10 @@ def with_areas(effort: pd.DataFrame, areas: int) -> pd.DataFrame:
 
 def note_fishing(settings: Settings, measure: str) -> None:
     settings.note(
-        f"F is catchability × {measure}, with one catchability for each fishery and no selectivity. It is not "
-        "the assessment's own F, and mortality is estimated from the tags alone."
-        + " F follows the catch only while the stock's size is steady." * (measure != "effort")
+        f"F is catchability × {measure}, with one catchability for each fishery and no selectivity. It is "
+        "not the assessment's own F, and mortality is estimated from the tags alone."
+        + " F follows the catch only while the stock's size is steady."
+        * (measure != "effort")
     )
 
 
@@ -130,9 +135,9 @@ def _allowing_returns(effort: pd.DataFrame, returns: pd.DataFrame, settings: Set
     if belied.any():
         names = [f"{row.fishery} in {row.period}" for row in effort[belied].head(50).itertuples()]
         settings.doubt(
-            f"Tags came back where the {measure} is 0, in {counted(belied.sum(), 'cell')} (fishery and period: "
-            f"{listed(names[:6])}{', ...' * (len(names) > 6)}). The {measure} there is taken as unknown, and "
-            "is estimated. Check the dates and the fisheries of those returns."
+            f"Tags came back where the {measure} is 0, in {counted(belied.sum(), 'cell')} (fishery and "
+            f"period: {listed(names[:6])}{', ...' * (len(names) > 6)}). The {measure} there is taken as "
+            "unknown, and is estimated. Check the dates and the fisheries of those returns."
         )
     if (late := back["returns"][back["period"] > effort["period"].max()].sum()) > 0:
         settings.note(f"{amount(late)} returns are after the last period of fishing, and are not fitted.")
@@ -146,4 +151,6 @@ def _choose_family(releases: pd.DataFrame, returns: pd.DataFrame, settings: Sett
         settings.note(f"More fish came back than were released in cohort {listed(over)}.")
     fractional = not math.isclose((returns["returns"] % 1).sum(), 0, abs_tol=1e-9)
     if "family" not in settings.options and (fractional or len(over)):
-        settings.set("The counts are taken as Poisson, since the multinomial cannot give them.", family="poisson")
+        settings.set(
+            "The counts are taken as Poisson, since the multinomial cannot give them.", family="poisson"
+        )

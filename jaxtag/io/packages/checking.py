@@ -13,8 +13,8 @@ from jaxtag.util.wording import counted
 Found = tuple[str, str, File]
 _WITHOUT_TAGS = {
     ".frq": "It holds the catch and the effort. To read the tags, give the .tag file too.",
-    ".ini": "It holds the reporting rates. Those can be checked only with the .tag and .frq files, so give them too.",
-    "control": "It holds the tag parameters. Those can be checked only with the data file, so give that too.",
+    ".ini": "It holds the reporting rates. To check those, give the .tag and .frq files too.",
+    "control": "It holds the tag parameters. To check those, give the data file too.",
 }
 
 
@@ -28,7 +28,9 @@ def checked_packages(paths: Sequence[str]) -> tuple[list[Checked], list[str]]:
     for package, files in by_package.items():
         parts = [part for _, part, _ in files]
         one_assessment = len(set(parts)) == len(parts) and package != MARK and set(parts) - set(_WITHOUT_TAGS)
-        checked += [_checked(files)] if one_assessment or package == CASAL2 else [_checked([each]) for each in files]
+        checked += (
+            [_checked(files)] if one_assessment or package == CASAL2 else [_checked([each]) for each in files]
+        )
     return checked, [path for path in paths if not found[path]]
 
 
@@ -39,11 +41,15 @@ def _checked(files: list[Found]) -> Checked:
     kind = f"{package} {' and '.join(parts)}{' file' * (parts != ['tag section'])}{'s' * (len(files) > 1)}"
     try:
         if len(files) == 1 and part in _WITHOUT_TAGS:
-            return Checked(source, kind, _described(file) if part == ".frq" else (), warnings=(_WITHOUT_TAGS[part],))
+            return Checked(
+                source, kind, _described(file) if part == ".frq" else (), warnings=(_WITHOUT_TAGS[part],)
+            )
         contents = of_package(files, [], {})
     except DataError as error:
         return Checked(source, kind, faults=message_of(error))
-    notes, doubts = (tuple(note.text for note in contents.notes if note.doubt == doubt) for doubt in (False, True))
+    notes, doubts = (
+        tuple(note.text for note in contents.notes if note.doubt == doubt) for doubt in (False, True)
+    )
     return Checked(source, kind, notes, table=contents.releases, warnings=doubts)
 
 
@@ -51,6 +57,7 @@ def _described(frq: File) -> tuple[str]:
     fishing = read_fishing(frq)
     years = fishing.records[:, 0]
     return (
-        f"{counted(len(years), 'record')} from {years.min():.0f} to {years.max():.0f}, of {len(fishing.region)} fisheries "
-        f"in {counted(fishing.regions, 'region')}. It counts {counted(fishing.groups, 'release group')}.",
+        f"{counted(len(years), 'record')} from {years.min():.0f} to {years.max():.0f}, of "
+        f"{len(fishing.region)} fisheries in {counted(fishing.regions, 'region')}. It counts "
+        f"{counted(fishing.groups, 'release group')}.",
     )

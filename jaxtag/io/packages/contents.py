@@ -59,8 +59,8 @@ class Settings:
 class Numbering(NamedTuple):
     """How the files numbered things, so that they are written back in the same way.
 
-    `month` is the month of a period, from 0, at which things are dated. `bins` are the first, the count and the
-    width of the length classes, and `by_length` has the returns by their `release_length`.
+    `month` is the month of a period, from 0, at which things are dated. `bins` are the first, the count and
+    the width of the length classes, and `by_length` has the returns by their `release_length`.
     """
 
     seasons: int | None = None
@@ -75,8 +75,8 @@ class Contents:
     """Each table has its provenance, and the files' line numbers as its index.
 
     `releases` starts with `RELEASE_COLUMNS`, and may have several rows for a cohort. `returns` has `CELL` and
-    `returns`, which is NaN where a cell was not observed. `options` are those of `ReturnsModel`, with a `Loss`
-    for each `Retention`.
+    `returns`, which is NaN where a cell was not observed. `options` are those of `ReturnsModel`, with a
+    `Loss` for each `Retention`.
     """
 
     package: str
@@ -95,5 +95,5 @@ def amount(value: float) -> str:
 
 
 def span(values: np.ndarray) -> str:
-    low, high = f"{np.min(values):.4g}", f"{np.max(values):.4g}"
+    low, high = f"{np.min(values):.5g}", f"{np.max(values):.5g}"
     return low if low == high else f"{low} to {high}"

@@ -28,7 +28,9 @@ def check_export(format: str, horizon: object, period_length: object, groups: ob
     one_of("format", format, ["ss3", "mfcl", "casal2"])
     for name, value in (("horizon", horizon), ("period_length", period_length)):
         if value is not None and not (is_number(value) and 0 < value <= limits.MAX_YEARS):  # type: ignore[operator]
-            raise DataError(cure(name) + f" must be a number of years above 0, up to {limits.MAX_YEARS:g}, not {value!r}.")
+            raise DataError(
+                cure(name) + f" must be a number of years above 0, up to {limits.MAX_YEARS:g}, not {value!r}."
+            )
     if period_length is not None and format != "mfcl":
         raise DataError("Only MULTIFAN-CL has rates per period. Leave out " + cure("period_length") + ".")
     limits.within(require_whole("groups", groups, 1), limits.MAX_COHORTS, "groups", "groups", "Give fewer.")
@@ -84,11 +86,13 @@ def _simpler(years: np.ndarray, chances: np.ndarray, double: bool) -> Simpler:
 def _ss3(curve: Simpler, groups: int) -> list[str]:
     if curve.rate >= 1:
         raise DataError(
-            f"These tags are lost at {curve.rate:.3g} per year, but Stock Synthesis holds that rate as a logit, and so "
+            f"These tags are lost at {curve.rate:.3g} per year, but Stock Synthesis holds that rate as a "
+            "logit, and so "
             "only under 1. A longer " + cure("horizon") + " gives a lower rate, if shedding slows with time."
         )
     lines = [
-        f"# Initial loss {1 - curve.kept:.6g}, which leaves out any death from tagging. Chronic loss {curve.rate:.6g} per year.",
+        f"# Initial loss {1 - curve.kept:.6g}, which leaves out any death from tagging. Chronic loss "
+        f"{curve.rate:.6g} per year.",
         "# These rows hold their logits, fixed. They are the first of the control file's tag parameters.",
     ]
     for name, value in (("init", 1 - curve.kept), ("chronic", curve.rate)):
@@ -102,7 +106,8 @@ def _ss3(curve: Simpler, groups: int) -> list[str]:
 def _mfcl(curve: Simpler, groups: int, period_length: float) -> list[str]:
     return [
         f"# For the initial loss, multiply the numbers released in the .tag file by {curve.kept:.6g}.",
-        f"# The rate is per model period of {period_length:.4g} years. It goes in a .ini file of version 1004 or",
+        f"# The rate is per model period of {period_length:.4g} years. It goes in a .ini file of version "
+        "1004 or",
         "# later, with one value for each release group, and needs parest flag 360.",
         "# tag shed rate",
         " ".join([f"{curve.rate * period_length:.6g}"] * groups),
@@ -114,8 +119,10 @@ def _casal2(curve: Simpler, double: bool) -> list[str]:
         "# In each release process. It leaves out any death from tagging:",
         f"initial_mortality {1 - curve.kept:.6g}",
         "",
-        "# Add your categories, selectivities, year and time_step_proportions. The rate is per year, for one tag.",
-        *["# Casal2 counts the years from 'year', so give each year's releases a process of their own."] * double,
+        "# Add your categories, selectivities, year and time_step_proportions. The rate is per year, for "
+        "one tag.",
+        *["# Casal2 counts the years from 'year', so give each year's releases a process of their own."]
+        * double,
         "@process tag_loss",
         "type tag_loss",
         f"tag_loss_rate {curve.rate:.6g}",

@@ -28,14 +28,18 @@ def write(contents: Contents, path: str | os.PathLike) -> list[Note]:
         try:
             options[name] = _plain(value)
         except TypeError:
-            notes.append(Note(f"The option {name} cannot be written. Give it again to the model.", name, True))
+            notes.append(
+                Note(f"The option {name} cannot be written. Give it again to the model.", name, True)
+            )
     tables = dict(zip(FILES, (contents.releases, contents.returns, contents.effort), strict=False))
     tables = {name: table for name, table in tables.items() if table is not None}
     folder.mkdir(exist_ok=True)
     for name, table in tables.items():
         write_csv(table, folder / name, index=False)
     said = [note._asdict() for note in (*contents.notes, *notes)]
-    write_whole(folder / OPTIONS, json.dumps({"tables": list(tables), "notes": said, "options": options}, indent=1))
+    write_whole(
+        folder / OPTIONS, json.dumps({"tables": list(tables), "notes": said, "options": options}, indent=1)
+    )
     kept = f"The tables do not hold the options ({', '.join(options)}). To keep those, read the whole folder."
     return notes + [Note(kept)] * bool(options)
 
@@ -48,7 +52,10 @@ def read(name: str) -> Contents:
     try:
         saved = json.loads(file.data if file else b"")
         options = {key: _built(value, f"{key} in {path}") for key, value in saved["options"].items()}
-        notes = [Note(str(each["text"]), each["about"] and str(each["about"]), bool(each["doubt"])) for each in saved["notes"]]
+        notes = [
+            Note(str(each["text"]), each["about"] and str(each["about"]), bool(each["doubt"]))
+            for each in saved["notes"]
+        ]
         effort = os.path.join(name, FILES[2]) if FILES[2] in saved["tables"] else None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         where = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""

@@ -25,7 +25,8 @@ def numbered(labels: Iterable[str]) -> dict[str, int]:
 class Groups:
     """`table` has a row for each cohort, with the columns that its releases agree on.
 
-    `returns` are the observed ones, and have the position of their `group`. `notes` gather what the file lacks.
+    `returns` are the observed ones, and have the position of their `group`. `notes` gather what the file
+    lacks.
     """
 
     def __init__(self, contents: Contents, package: str) -> None:
@@ -41,7 +42,11 @@ class Groups:
         self.first = int(table["release_period"].min())
         stated = contents.options.get("last_period")
         ends = returns if contents.effort is None else contents.effort
-        self.last = int((ends["period"].max() if len(ends) else table["release_period"].max()) if stated is None else stated)
+        self.last = int(
+            (ends["period"].max() if len(ends) else table["release_period"].max())
+            if stated is None
+            else stated
+        )
         length = contents.options.get("period_length", 1.0)
         self._lengths = dict(length) if isinstance(length, Mapping | pd.Series) else {}
         self.years = float(np.mean(list(self._lengths.values())) if self._lengths else length)
@@ -54,8 +59,8 @@ class Groups:
             counts = self.contents.releases.groupby("cohort", sort=False)[name].nunique(dropna=False)
             raise DataError(
                 f"{self.package} needs one {name} for each release group, but the returns of cohort "
-                f"{listed(counts.index[counts > 1], 5)} are summed over several. Give the returns by {name}, or write "
-                "the format 'csv'."
+                f"{listed(counts.index[counts > 1], 5)} are summed over several. Give the returns by {name}, "
+                "or write the format 'csv'."
             )
 
     def seasons(self) -> int:
@@ -69,8 +74,8 @@ class Groups:
         returns, effort = self.contents.returns, self.contents.effort
         if "fishery" not in returns or "recapture_area" not in returns:
             raise DataError(
-                f"{self.package} needs each return's fishery, but these are summed over several. Give the returns "
-                "by fishery, or pool the fisheries in the effort table."
+                f"{self.package} needs each return's fishery, but these are summed over several. Give the "
+                "returns by fishery, or pool the fisheries in the effort table."
             )
         pairs = [] if effort is None else [effort[["fishery", "area"]].to_numpy()]
         homes = dict(np.concatenate([*pairs, returns[["fishery", "recapture_area"]].to_numpy()]))
@@ -85,21 +90,27 @@ class Groups:
             self.note("The areas and the fisheries are numbered as the comments at the top of the file say.")
         return areas, fisheries, entries
 
-    def unobserved(self, numbers: Sequence[int], fisheries: Mapping[str, int] | None, mixing: int = 0) -> list[str]:
+    def unobserved(
+        self, numbers: Sequence[int], fisheries: Mapping[str, int] | None, mixing: int = 0
+    ) -> list[str]:
         """Entries for the blank cells. Those within the `mixing` periods will not be fitted anyway."""
         blank = self.blank
         fishery = [1] * len(blank) if fisheries is None else blank["fishery"].map(fisheries).tolist()
         lag = blank["period"].to_numpy() - self.table["release_period"].to_numpy()[blank["group"]]
         if fitted := int((lag >= mixing).sum()):
             self.note(
-                f"{counted(fitted, 'cell')} of the returns are blank, and so not observed. {self.package} has no way "
-                "to say that, and will take them as 0.",
+                f"{counted(fitted, 'cell')} of the returns are blank, and so not observed. {self.package} "
+                "has no way to say that, and will take them as 0.",
                 True,
             )
-        cells = zip(np.asarray(numbers)[blank["group"]].tolist(), blank["period"].tolist(), fishery, strict=True)
+        cells = zip(
+            np.asarray(numbers)[blank["group"]].tolist(), blank["period"].tolist(), fishery, strict=True
+        )
         return [entry("unobserved", at + 1, list(cell)) for at, cell in enumerate(cells)]
 
-    def comments(self, numbers: Sequence[int], seasons: int, held: Sequence[str], entries: list[str]) -> list[str]:
+    def comments(
+        self, numbers: Sequence[int], seasons: int, held: Sequence[str], entries: list[str]
+    ) -> list[str]:
         """The notes and the key. `held` are the columns and the options that the format itself holds."""
         contents, table = self.contents, self.table
         columns = [str(name) for name in contents.releases if name not in RELEASE_COLUMNS]
@@ -108,14 +119,17 @@ class Groups:
             self.note(f"Not written, since they differ within a cohort: {listed(lost)}.")
         if unused := [name for name in others if name in _OF_MODEL]:
             self.note(f"{self.package} will not use these columns of the releases: {listed(unused)}.", True)
-        unheld = [name for name in contents.options if name not in (*held, "period_length", "last_period", "on_bad")]
+        unheld = [
+            name for name in contents.options if name not in (*held, "period_length", "last_period", "on_bad")
+        ]
         if unheld := ["the catch or effort"] * (contents.effort is not None) + unheld:
             self.note(f"This format does not hold {listed(unheld, 30)}.")
         kept = table[["cohort", *(name for name in others if name in table)]]
         dated = kept.select_dtypes("datetime").astype(str)
         rows = kept.assign(**dated).to_dict("records")
         clock = {"years": self.years, "seasons": seasons, "first": self.first, "last": self.last}
-        totals = f"{amount(table['released'].sum())} fish released, and {amount(self.returns['returns'].sum())} recaptured."
+        released, returned = amount(table["released"].sum()), amount(self.returns["returns"].sum())
+        totals = f"{released} fish released, and {returned} recaptured."
         return [
             *remarks([totals, *(note.text for note in self.notes)]),
             entry("clock", 1, clock),
@@ -128,8 +142,8 @@ class Groups:
     def note_calendar(self, seasons: int, place: str) -> None:
         if seasons > 1 or self.first < 1000:
             self.note(
-                f"Period {self.first}, of the first release, is written as year {self.first // seasons}, {place}. "
-                "If the assessment counts its years otherwise, renumber the periods."
+                f"Period {self.first}, of the first release, is written as year {self.first // seasons}, "
+                f"{place}. If the assessment counts its years otherwise, renumber the periods."
             )
 
 

@@ -130,7 +130,9 @@ class Key:
         return numbers.map(found if part is None else {at: pair[part] for at, pair in found.items()})
 
     def _damaged(self, problem: str, line: int) -> DataError:
-        return fault(self._name, line, f"{problem}. Restore it, or delete every comment that starts 'jaxtag'.")
+        return fault(
+            self._name, line, f"{problem}. Restore it, or delete every comment that starts 'jaxtag'."
+        )
 
 
 def in_one_area(parsed: Parsed, settings: Settings, lacking: str) -> Parsed:
@@ -140,7 +142,8 @@ def in_one_area(parsed: Parsed, settings: Settings, lacking: str) -> Parsed:
     if len(areas) > 1:
         releases = releases.assign(region=releases["release_area"], release_area=ONE_AREA)
     (settings.doubt if len(areas) > 1 else settings.note)(
-        f"Without {lacking}, the fisheries' areas are not known. All fish and fisheries are taken to be in one "
+        f"Without {lacking}, the fisheries' areas are not known. All fish and fisheries are taken to be in "
+        "one "
         "area, with no movement." + " The release areas are in the column 'region'." * (len(areas) > 1)
     )
     periods = [*releases["release_period"], *parsed.returns["period"].unique()]

@@ -19,7 +19,8 @@ def set_parameter(
 ) -> str:
     """Set the keyword in its simplest form, and say in words what it is.
 
-    `cells` has key columns, each cell's `value`, and the `group` whose estimate it shares, or "" if it is known.
+    `cells` has key columns, each cell's `value`, and the `group` whose estimate it shares, or "" if it is
+    known.
     """
     keys = [name for name in cells if name not in ("value", "group")]
     known = (cells["group"] == "").to_numpy()
@@ -56,7 +57,7 @@ def set_losses(settings: Settings, cohorts: Sequence[str], losses: Sequence[Loss
     rates, kept = np.array(list(distinct)).T
     initial = f", with an initial retention of {span(kept)}" * bool((kept < 1).any())
     settings.set(
-        f"Tags are shed at {span(rates)} per year{initial}. {text} Shedding acts on the returns at the middle "
-        "of each period, and is not added to Z.",
+        f"Tags are shed at {span(rates)} per year{initial}. {text} Shedding acts on the returns at the "
+        "middle of each period, and is not added to Z.",
         shedding=losses[0] if len(distinct) == 1 else by_cohort,
     )

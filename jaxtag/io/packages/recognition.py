@@ -44,7 +44,10 @@ def _by_start(file: File, package: str | None) -> tuple[str, str] | None:
     if re.match(rb"(?i)@\w|!include", head):
         return CASAL2, "configuration"
     uncommented = re.sub(rb"(?s)/\*.*?(?:\*/|$)", b" ", head).lstrip()
-    if re.match(rb"(?i)recovery\s+matrix|[012.]{2,}(?:[ \t]+[-\d.e]+)+[ \t]*;|\"?ch\"?(?:[ \t][^\n,]*)?\n\"?[01]{2}", uncommented):
+    if re.match(
+        rb"(?i)recovery\s+matrix|[012.]{2,}(?:[ \t]+[-\d.e]+)+[ \t]*;|\"?ch\"?(?:[ \t][^\n,]*)?\n\"?[01]{2}",
+        uncommented,
+    ):
         return MARK, "input"
     if re.match(rb"@\w|!include", uncommented):
         return CASAL2, "configuration"
@@ -62,7 +65,12 @@ def _by_start(file: File, package: str | None) -> tuple[str, str] | None:
     if package == SS3:
         return None
     first_line = len(head.partition(b"\n")[0].split())
-    if first_line == 1 and len(values) > 7 and 1000 <= values[0] < 1100 and 0 < values[1] < 1000 > values[2] >= 0:
+    if (
+        first_line == 1
+        and len(values) > 7
+        and 1000 <= values[0] < 1100
+        and 0 < values[1] < 1000 > values[2] >= 0
+    ):
         return (MFCL, ".ini") if len(head.split(b"\n", 3)[-1].split(b"\n")[0].split()) > 1 else None
     if _is_tag(values, bare):
         return MFCL, ".tag"
@@ -78,7 +86,9 @@ def _is_data(values: np.ndarray) -> bool:
     if len(values) < 9 or not (_whole(values[1:2], values[0], 1e6) and _whole(values[2:3], 1, 60)):
         return False
     words = np.flatnonzero(np.isnan(values))
-    return bool(len(words) and words[0] - values[2] in (7, 14) and 0 < values[3 : 3 + int(values[2])].sum() < 12.5)
+    return bool(
+        len(words) and words[0] - values[2] in (7, 14) and 0 < values[3 : 3 + int(values[2])].sum() < 12.5
+    )
 
 
 def _is_tag(values: np.ndarray, bare: bytes) -> bool:
@@ -92,4 +102,6 @@ def _is_frq(values: np.ndarray) -> bool:
     if not (_whole(values[:2], 1, 1000) and _whole(values[2:3], 0, 1) and _whole(values[9:10], 1, 20)):
         return False
     regions, fisheries = values[:2].astype(int)
-    return len(values) > 10 + regions + 6 * fisheries and _whole(values[10 + regions :][:fisheries], 1, regions)
+    return len(values) > 10 + regions + 6 * fisheries and _whole(
+        values[10 + regions :][:fisheries], 1, regions
+    )

@@ -22,18 +22,23 @@ def of_files(paths: Sequence[str], options: Mapping[str, Any]) -> Contents:
     asked = {name: value for name, value in options.items() if name != "on_bad"}
     for table in check_file(*paths, **asked):
         if table.kind in _KINDS and found.setdefault(table.kind, table.source) != table.source:
-            raise DataError(f"{found[table.kind]} and {table.source} both hold {table.kind}. Give one of them.")
+            raise DataError(
+                f"{found[table.kind]} and {table.source} both hold {table.kind}. Give one of them."
+            )
         if table.kind not in _KINDS and table.source in paths:
             raise DataError(
-                f"{table.source} is not a tag file of Stock Synthesis, MULTIFAN-CL, Casal2 or MARK, nor a table of "
-                "releases, returns or effort. Give the whole file, or see `jaxtag check` for how it is understood."
+                f"{table.source} is not a tag file of Stock Synthesis, MULTIFAN-CL, Casal2 or MARK, nor a "
+                "table of releases, returns or effort. Give the whole file, or see `jaxtag check` for how "
+                "it is understood."
             )
     if lacking := [kind for kind in _KINDS[:2] if kind not in found]:
         raise DataError(f"{', '.join(paths)}: there is no table of {lacking[0]}. Give that too.")
     return of_tables(found["releases"], found["returns"], found.get("effort"), options)
 
 
-def of_tables(releases: Source, returns: Source, effort: Source | None, options: Mapping[str, Any]) -> Contents:
+def of_tables(
+    releases: Source, returns: Source, effort: Source | None, options: Mapping[str, Any]
+) -> Contents:
     reading = {name: value for name, value in options.items() if name in (*_READING, "period_length")}
     programme = read_programme(releases, returns, effort, whole=False, **reading)
     options = {name: value for name, value in options.items() if name not in _READING or name == "on_bad"}

@@ -88,8 +88,8 @@ class Tokens:
         if count > self.left:
             raise self.error(
                 f"expected {what} from here, which is {count:,} values, but the file ends after "
-                f"{max(self.left, 0):,}, at line {self.lines(len(self.words))}. Give the whole file, or correct "
-                "the count."
+                f"{max(self.left, 0):,}, at line {self.lines(len(self.words))}. Give the whole file, or "
+                "correct the count."
             )
 
     def skip(self, count: int, what: str) -> None:

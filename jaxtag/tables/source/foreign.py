@@ -6,7 +6,8 @@ from jaxtag.errors import DataError, cure
 
 _SIGNS = {
     "MULTIFAN-CL": rb"#\s*(?:RELEASE GROUPS|TAG RECOVERIES|Definition of fisheries|ini version number)",
-    "Stock Synthesis": rb"#V3\.\d\d|[^\n#]*#_(?:StartYr|styr|EndYr|endyr|Nseas)\b|# Stock Synthesis tag section",
+    "Stock Synthesis": rb"#V3\.\d\d|[^\n#]*#_(?:StartYr|styr|EndYr|endyr|Nseas)\b"
+    rb"|# Stock Synthesis tag section",
     "Casal2": rb"@(?:model|process|observation|categories|catchability|estimate)\b|!include ",
     "MARK": rb"(?:/\* MARK )?recovery matrix(?:\s+group\s*=|,)"
     rb"|(?:/\*[^\n]*?\*/\s*)?[01.]{4,}(?:[ \t]+-?[\d.]+)+[ \t]*;[ \t\r]*$",

@@ -49,7 +49,9 @@ class Categories:
             if all(each is None or part in each for part, each in zip(name.split("."), allowed, strict=False))
         ]
         if not found:
-            raise line.error(f"{quoted(word)} is no category. Correct it, or give the file with the @categories block.")
+            raise line.error(
+                f"{quoted(word)} is no category. Correct it, or give the file with the @categories block."
+            )
         return found
 
 

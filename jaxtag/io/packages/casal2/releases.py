@@ -34,11 +34,15 @@ def rows_by_year(block: Block, name: str) -> dict[int, tuple[Line, np.ndarray]]:
             first, earlier = rows.get(int(values[0]), (line, np.zeros(0)))
             rows[int(values[0])] = first, np.append(earlier, values[1:])
     if lacking := [int(year) for year in years if year not in rows]:
-        raise block.line("years").error(f"expected a row of {name} for {listed(lacking)}. Add it, or correct the years.")
+        raise block.line("years").error(
+            f"expected a row of {name} for {listed(lacking)}. Add it, or correct the years."
+        )
     width = len(rows[int(years[0])][1])
     for line, values in rows.values():
         if len(values) != width:
-            raise line.error(f"expected {width} values, as for {years[0]:.0f}, but found {len(values)}. Correct the row.")
+            raise line.error(
+                f"expected {width} values, as for {years[0]:.0f}, but found {len(values)}. Correct the row."
+            )
     return {int(year): rows[int(year)] for year in years}
 
 
@@ -58,11 +62,15 @@ def read_releases(
                 rows.append((cohort, year, time, *size, numbers[at], survival, line.number))
     keys = ["cohort", "release_period", "release_time", *_SIZES]
     table = pd.DataFrame(rows, columns=[*keys, "released", "tagging_survival", "line"])
-    keys = [name for name in keys if table[name].notna().all() and (name != "release_time" or table[name].any())]
+    keys = [
+        name for name in keys if table[name].notna().all() and (name != "release_time" or table[name].any())
+    ]
     weight = table["released"] + 1e-300
     table = table.assign(weight=weight, alive=weight * table["tagging_survival"])
     sums = dict.fromkeys(["released", "weight", "alive"], "sum")
-    table = table.groupby(keys, as_index=False).agg(sums | {"line": "first"}).set_index("line").rename_axis(None)
+    table = (
+        table.groupby(keys, as_index=False).agg(sums | {"line": "first"}).set_index("line").rename_axis(None)
+    )
     survival = (table.pop("alive") / table.pop("weight")).round(12)
     if (survival < 1).any():
         table["tagging_survival"] = survival
@@ -70,9 +78,13 @@ def read_releases(
     if "release_length" in table:
         settings.note("release_length is the middle of its class.")
     elif "release_age" not in table:
-        settings.not_carried("the lengths and ages at release, which the files do not give alike for all releases")
+        settings.not_carried(
+            "the lengths and ages at release, which the files do not give alike for all releases"
+        )
     if idle := [block.label for block in blocks if cycle.runs and not cycle.runs[block.label]]:
-        settings.doubt(f"No time step runs {listed(idle)}, so Casal2 does not release those fish. Here they count.")
+        settings.doubt(
+            f"No time step runs {listed(idle)}, so Casal2 does not release those fish. Here they count."
+        )
     return table.assign(release_area=ONE_AREA), stated
 
 
@@ -85,7 +97,9 @@ def _numbers(block: Block) -> dict[int, tuple[Line, np.ndarray, float]]:
     found = {}
     for (year, (line, shares)), total in zip(rows.items(), np.broadcast_to(totals, len(rows)), strict=True):
         if total and abs(shares.sum() - 1) > 0.01:
-            raise line.error(f"expected proportions that sum to 1, but they sum to {shares.sum():.4g}. Correct them.")
+            raise line.error(
+                f"expected proportions that sum to 1, but they sum to {shares.sum():.4g}. Correct them."
+            )
         found[year] = line, shares * (total / shares.sum() if total else 0), float(total)
     return found
 
@@ -105,11 +119,17 @@ def _sizes(block: Block, model: Block | None, line: Line, width: int) -> np.ndar
     for sizes in choices:
         if len(sizes) and width % len(sizes) == 0:
             return np.tile(sizes, width // len(sizes))
-    raise line.error(f"expected a value for each of {len(choices[-1])} classes, but found {width}. Correct the row.")
+    raise line.error(
+        f"expected a value for each of {len(choices[-1])} classes, but found {width}. Correct the row."
+    )
 
 
 def read_losses(
-    blocks: Sequence[Block], categories: Categories, cohort_of: Mapping[str, str], cycle: Cycle, settings: Settings
+    blocks: Sequence[Block],
+    categories: Categories,
+    cohort_of: Mapping[str, str],
+    cycle: Cycle,
+    settings: Settings,
 ) -> dict[str, int]:
     """Sets the shedding, and gives the tags on each cohort's fish."""
     rates, double = dict.fromkeys(cohort_of, 0.0), set()
@@ -118,7 +138,9 @@ def read_losses(
             rates |= dict.fromkeys(categories.all_in(block.line("to")), block.value("loss_rate", _RATE, 0))
     for block in blocks:
         if block.type == "tag_loss_empirical":
-            problem = f"Not carried over: the empirical tag loss {block.label}. Mortality will include that loss."
+            problem = (
+                f"Not carried over: the empirical tag loss {block.label}. Mortality will include that loss."
+            )
             settings.doubt(f"{problem} Give " + cure("shedding") + ".", "shedding")
         if block.type != "tag_loss" or (cycle.runs and not cycle.runs[block.label]):
             continue
@@ -135,7 +157,9 @@ def read_losses(
         double |= {cohort_of.get(name) for name in names if kind != "single"}
     by_cohort = pd.Series({name: rates[name] for name in cohort_of}).groupby(dict(cohort_of))
     if (by_cohort.nunique() > 1).any():
-        settings.doubt("Categories of one cohort differ in their tag loss. Their mean rate is used.", "shedding")
+        settings.doubt(
+            "Categories of one cohort differ in their tag loss. Their mean rate is used.", "shedding"
+        )
     mean = by_cohort.mean().round(12)
     text = "This is Casal2's rate for one tag, at all sizes, and it acts from the release."
     set_losses(settings, list(mean.index), [Loss(rate) for rate in mean.tolist()], text)

@@ -30,7 +30,7 @@ class Line(NamedTuple):
         return fault(self.file, self.number, problem)
 
     def numbers(self, expected: Field, start: int = 1) -> np.ndarray:
-        """The values from word `start` on, with ranges such as 2002:2007 and repeats such as 0*5 spelled out."""
+        """The values from word `start` on, with ranges (2002:2007) and repeats (0*5) spelled out."""
         words = self.words[start:]
         try:
             values = np.array(words, float)
@@ -47,7 +47,7 @@ class Line(NamedTuple):
 
     def expanded(self, words: Sequence[str]) -> list[str]:
         found: list[str] = []
-        for word in (part for word in words for part in word.split(",") if part):
+        for word in filter(None, ",".join(words).split(",")):
             if ends := re.fullmatch(r"(\d{1,9}):(\d{1,9})", word):
                 first, last = int(ends[1]), int(ends[2])
                 self.require_few(len(found) + abs(last - first))
@@ -61,7 +61,9 @@ class Line(NamedTuple):
 
     def require_few(self, count: int) -> None:
         if count > _MOST_VALUES:
-            raise self.error(f"this stands for over {_MOST_VALUES:,} values. Correct the range or the repeat.")
+            raise self.error(
+                f"this stands for over {_MOST_VALUES:,} values. Correct the range or the repeat."
+            )
 
 
 @dataclass
@@ -97,7 +99,9 @@ class Block:
         return float(values[0])
 
     def lacks(self, what: str) -> DataError:
-        return self.head.error(f"expected {what} in the block {quoted(self.label)}. Add it, or give the whole file.")
+        return self.head.error(
+            f"expected {what} in the block {quoted(self.label)}. Add it, or give the whole file."
+        )
 
 
 def read_blocks(files: Sequence[File], settings: Settings) -> list[Block]:
@@ -119,13 +123,15 @@ def read_blocks(files: Sequence[File], settings: Settings) -> list[Block]:
         elif first == "table":
             table, opening = blocks[-1].tables.setdefault("".join(line.words[1:2]).lower(), []), line
         elif blocks[-1].keys.setdefault(first, line) is not line and "tag" in blocks[-1].type:
-            raise line.error(f"{quoted(first)} is given twice in one block. Remove one, or start a new block.")
+            raise line.error(
+                f"{quoted(first)} is given twice in one block. Remove one, or start a new block."
+            )
     if table is not None:
         raise opening.error("expected 'end_table' at the end of this table. Add it, or give the whole file.")
     if includes.absent:
         settings.doubt(
-            f"These included files are absent: {listed(includes.absent)}. Any tags or settings in them were not "
-            "read. Check the totals, or add the files."
+            f"These included files are absent: {listed(includes.absent)}. Any tags or settings in them were "
+            "not read. Check the totals, or add the files."
         )
     return blocks
 
@@ -163,8 +169,8 @@ class _Includes:
         inside = [at for at in places if any(_real(at).is_relative_to(_real(each)) for each in self._folders)]
         if not inside:
             raise line.error(
-                f"the include {quoted(name)} leaves the folder of the files given. Copy that file into the folder, "
-                "or give it too."
+                f"the include {quoted(name)} leaves the folder of the files given. Copy that file into the "
+                "folder, or give it too."
             )
         place = next((at for at in inside if os.path.isfile(at)), None)
         if place is None:

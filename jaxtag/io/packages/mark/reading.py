@@ -37,7 +37,11 @@ def read(source: str, file: File) -> Contents:
     else:
         lines, records = _records(file.name, bare)
         matrix = records[0][0].lower() == b"recovery"
-        counts = _matrices(file.name, (lines, records)) if matrix else _histories(file.name, (lines, records), settings)
+        counts = (
+            _matrices(file.name, (lines, records))
+            if matrix
+            else _histories(file.name, (lines, records), settings)
+        )
     parsed = _tables(file.name, counts, key)
     if key:
         parsed = key.restored(parsed, settings)
@@ -48,13 +52,15 @@ def read(source: str, file: File) -> Contents:
         )
         settings.options["last_period"] = counts.periods
         settings.note(
-            "The file has no dates. Its occasions are periods 1, 2, and so on, taken as a year apart. If they are "
+            "The file has no dates. Its occasions are periods 1, 2, and so on, taken as a year apart. If "
+            "they are "
             "not, give " + cure("period_length") + ".",
             "period_length",
         )
     settings.note(
-        "The file has no reporting rate, so it is taken as 1. Survival, exp(−mortality − F), and the recovery rate "
-        "do not depend on that, but mortality then includes the harvest that was not reported. To separate them, "
+        "The file has no reporting rate, so it is taken as 1. Survival, exp(−mortality − F), and the "
+        "recovery rate do not depend on that, but mortality then includes the harvest that was not "
+        "reported. To separate them, "
         "give " + cure("reporting") + ".",
         "reporting",
     )
@@ -88,7 +94,9 @@ def _records(name: str, bare: bytes) -> Records:
             records.append(words)
         line += piece.count(b"\n")
     if pieces[-1].strip():
-        raise fault(name, lines[-1], "expected a semicolon at the end of this record. Add it, or give the whole file.")
+        raise fault(
+            name, lines[-1], "expected a semicolon at the end of this record. Add it, or give the whole file."
+        )
     if not records:
         raise fault(name, line, "the file ends before any record. Give the whole file.")
     return lines, records
@@ -114,12 +122,12 @@ def _matrices(name: str, records: Records) -> Counts:
             raise fault(
                 name,
                 lines[-1],
-                f"expected the matrix to end with the numbers released, one for each of its {max(len(rows) - 1, 0)} "
-                "rows. Give the whole file, and end each row with a semicolon.",
+                "expected the matrix to end with the numbers released, one for each of its "
+                f"{max(len(rows) - 1, 0)} rows. Give the whole file, and end each row with a semicolon.",
             )
         shape = shape or (len(rows) - 1, len(rows[0]))
         if len(rows) - 1 != shape[0] or not shape[0] <= shape[1] <= limits.MAX_PERIODS:
-            problem = f"expected {counted(shape[0], 'row')}, the first with {shape[0]} to {limits.MAX_PERIODS} values"
+            problem = f"expected {counted(shape[0], 'row')}, the first with at least as many values"
             raise fault(name, lines[1], f"{problem}. Give every group the same occasions.")
         numbers = _counts(name, lines[-1], rows[-1], "a number released")
         for occasion, (line, words) in enumerate(zip(lines[1:-1], rows[:-1], strict=True)):
@@ -129,7 +137,11 @@ def _matrices(name: str, records: Records) -> Counts:
                 raise fault(name, line, f"{problem}, but found {len(values)}. Correct the row.")
             released.append((lines[-1], group, occasion, numbers[occasion]))
             later = np.flatnonzero(values)
-            recovered.append(np.column_stack([np.tile([line, group, occasion], (len(later), 1)), occasion + later, values[later]]))
+            recovered.append(
+                np.column_stack(
+                    [np.tile([line, group, occasion], (len(later), 1)), occasion + later, values[later]]
+                )
+            )
     assert shape is not None
     return _framed(np.array(released), np.concatenate(recovered), shape[1])
 
@@ -139,12 +151,16 @@ def _framed(released: np.ndarray, recovered: np.ndarray, periods: int) -> Counts
         whole = rows[:, :-1].astype(np.int64)
         return pd.DataFrame(whole[:, 1:], whole[:, 0], columns).assign(number=rows[:, -1])
 
-    return Counts(frame(released, ["group", "occasion"]), frame(recovered, ["group", "occasion", "period"]), periods)
+    return Counts(
+        frame(released, ["group", "occasion"]), frame(recovered, ["group", "occasion", "period"]), periods
+    )
 
 
 def _headed(name: str, bare: bytes, settings: Settings) -> Counts:
     """RMark's table: a line for each history, under a header that starts with ch."""
-    rows = [(at, text.split()) for at, text in enumerate(bare.replace(b'"', b"").split(b"\n"), 1) if text.strip()]
+    rows = [
+        (at, text.split()) for at, text in enumerate(bare.replace(b'"', b"").split(b"\n"), 1) if text.strip()
+    ]
     (line, header), rows = rows[0], rows[1:]
     header = [word.lower() for word in header]
     if not rows:
@@ -176,7 +192,9 @@ def _histories(name: str, records: Records, settings: Settings) -> Counts:
     if (unfit := ~((values >= 0) & (values <= limits.MAX_COUNT))[:, :groups].all(1)).any():
         at = int(unfit.argmax())
         if as_number(rows[at][1]) < 0:
-            raise fault(name, lines[at], "a negative frequency is a loss on capture, which is not a dead recovery.")
+            raise fault(
+                name, lines[at], "a negative frequency is a loss on capture, which is not a dead recovery."
+            )
         _counts(name, lines[at], rows[at][1 : groups + 1], "a frequency")
     row, group = np.nonzero(values[:, :groups])
     occasion, period = np.array([fates[words[0]] for words in rows])[row].T
@@ -191,15 +209,15 @@ def _fate(name: str, line: int, history: bytes, length: int) -> tuple[int, int]:
         raise fault(
             name,
             line,
-            f"the history {shown} has live recaptures, which jaxtag cannot fit. Give a file of dead recoveries only, "
-            "with one release in each history.",
+            f"the history {shown} has live recaptures, which jaxtag cannot fit. Give a file of dead "
+            "recoveries only, with one release in each history.",
         )
     if len(history) != length or length > 2 * limits.MAX_PERIODS or not _DEAD.fullmatch(history):
         raise fault(
             name,
             line,
-            f"expected a history of {length + length % 2} digits 0 and 1, two for each occasion, with one release and "
-            f"then at most one recovery, but found {shown}. Correct it.",
+            f"expected a history of {length + length % 2} digits 0 and 1, two for each occasion, with one "
+            f"release and then at most one recovery, but found {shown}. Correct it.",
         )
     return history[::2].find(b"1"), history[1::2].find(b"1")
 
@@ -215,22 +233,32 @@ def _frequency_columns(values: np.ndarray, settings: Settings) -> int:
         sure = bool(single.size) and groups == columns
         (settings.note if sure else settings.doubt)(
             f"Of the {columns} numbers after each history, {groups} are taken as the frequencies of groups. "
-            + f"The other {columns - groups} are taken as covariates, and are not carried over. " * (groups < columns)
+            + f"The other {columns - groups} are taken as covariates, and are not carried over. "
+            * (groups < columns)
             + "The file does not say which is which, so check the totals."
         )
     return groups
 
 
 def _tables(name: str, counts: Counts, key: Key) -> Parsed:
-    first, occasions = key.clock["first"] if key else 1, int(counts.released["occasion"].to_numpy().max(initial=0)) + 1
-    out, back = (table.assign(cohort=table["group"] * occasions + table["occasion"] + 1) for table in counts[:2])
-    out = out.assign(line=out.index).groupby("cohort", as_index=False).agg(
-        {"group": "first", "occasion": "first", "number": "sum", "line": "first"}
+    first, occasions = (
+        key.clock["first"] if key else 1,
+        int(counts.released["occasion"].to_numpy().max(initial=0)) + 1,
+    )
+    out, back = (
+        table.assign(cohort=table["group"] * occasions + table["occasion"] + 1) for table in counts[:2]
+    )
+    out = (
+        out.assign(line=out.index)
+        .groupby("cohort", as_index=False)
+        .agg({"group": "first", "occasion": "first", "number": "sum", "line": "first"})
     )
     returned = back.groupby("cohort")["number"].sum().reindex(out["cohort"], fill_value=0).to_numpy()
     if not key and (over := returned > out["number"].to_numpy()).any():
         line = back.index[back["cohort"] == out["cohort"].iloc[over.argmax()]][0]
-        raise fault(name, line, "more were recovered than were released on this occasion. Correct one of them.")
+        raise fault(
+            name, line, "more were recovered than were released on this occasion. Correct one of them."
+        )
     out = out[(out["number"] > 0) | (returned > 0) | out["cohort"].isin(key.entries["group"])]
     if out.empty:
         raise DataError(f"{name}, line 1: nothing was released in this file. Give the numbers released.")
@@ -240,6 +268,13 @@ def _tables(name: str, counts: Counts, key: Key) -> Parsed:
         "release_period": out["occasion"] + first,
         "released": out["number"],
     } | ({"group": out["group"] + 1} if out["group"].any() else {})
-    returns = {"cohort": back["cohort"], "period": back["period"] + first, "fishery": 1, "returns": back["number"]}
+    returns = {
+        "cohort": back["cohort"],
+        "period": back["period"] + first,
+        "fishery": 1,
+        "returns": back["number"],
+    }
     totals = (table["number"].sum() for table in counts[:2])
-    return Parsed(name, pd.DataFrame(releases).set_axis(out["line"].to_numpy()), pd.DataFrame(returns), *totals)
+    return Parsed(
+        name, pd.DataFrame(releases).set_axis(out["line"].to_numpy()), pd.DataFrame(returns), *totals
+    )

@@ -16,19 +16,29 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
     table, returns = groups.table, groups.returns
     occasion, matrix = table["release_period"].to_numpy() - groups.first, _matrices(table)
     rows = int(occasion.max()) + 1
-    columns = max(rows, groups.last - groups.first + 1, int(returns["period"].to_numpy().max(initial=groups.first)) - groups.first + 1)
+    columns = max(
+        rows,
+        groups.last - groups.first + 1,
+        int(returns["period"].to_numpy().max(initial=groups.first)) - groups.first + 1,
+    )
     shape = (int(matrix.max()) + 1, rows, columns)
-    limits.within(np.prod(shape), limits.MAX_CELLS, "cells", "The matrices", "Pool cohorts, or use longer periods.")
+    limits.within(
+        np.prod(shape), limits.MAX_CELLS, "cells", "The matrices", "Pool cohorts, or use longer periods."
+    )
     released, recovered = np.zeros(shape[:2]), np.zeros(shape)
     released[matrix, occasion] = table["released"]
     at = returns["group"].to_numpy()
-    np.add.at(recovered, (matrix[at], occasion[at], returns["period"].to_numpy() - groups.first), returns["returns"])
+    np.add.at(
+        recovered, (matrix[at], occasion[at], returns["period"].to_numpy() - groups.first), returns["returns"]
+    )
     groups.note(
-        f"Give MARK {counted(columns, 'occasion')}, {groups.years:.4g} years apart, and {counted(shape[0], 'group')}. "
-        f"Occasion 1 is period {groups.first}."
+        f"Give MARK {counted(columns, 'occasion')}, {groups.years:.4g} years apart, and "
+        f"{counted(shape[0], 'group')}. Occasion 1 is period {groups.first}."
     )
     if (released % 1 > 0).any() or (recovered % 1 > 0).any():
-        groups.note("Some numbers are fractional. They are written as they are, but MARK counts whole animals.", True)
+        groups.note(
+            "Some numbers are fractional. They are written as they are, but MARK counts whole animals.", True
+        )
     numbers = (matrix * rows + occasion + 1).tolist()
     entries = _place(groups) + groups.unobserved(numbers, None)
     lines = [f"{PACKAGE} recovery matrix, written by jaxtag", *groups.comments(numbers, 1, [], entries)]

@@ -29,16 +29,17 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
     version = tokens.integer("the version")
     if version not in _VERSIONS:
         raise tokens.error(
-            f"this .ini file is of version {version}, and only 1001 to 1007 can be read. Leave it out, and give "
-            + cure("reporting")
-            + ".",
+            f"this .ini file is of version {version}, and only 1001 to 1007 can be read. Leave it out, and "
+            "give " + cure("reporting") + ".",
             0,
         )
     tokens.integer("the number of age classes", 1)
     cohorts, mixing = [str(number + 1) for number in range(groups)], None
     if version >= 1007:
         fields = [whole("a group's mixing periods", 0, limits.MAX_PERIODS), whole("its second flag", 0, 1)]
-        flags = _block(tokens, groups, fields + [whole("one of its flags", -1e9)] * 8, "tag flags").astype(int)
+        flags = _block(tokens, groups, fields + [whole("one of its flags", -1e9)] * 8, "tag flags").astype(
+            int
+        )
         mixing = _mixing(flags[:, 0], flags[:, 1], settings)
     else:
         no_mixing(settings)
@@ -48,7 +49,9 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
         set_losses(settings, cohorts, [Loss(rate) for rate in (rates / period_length).tolist()], text)
     else:
         settings.note("This version of the .ini file has no shedding rates, so no tag is shed.", "shedding")
-    matrices = [_block(tokens, groups + 1, [field] * fisheries, "a matrix of reporting") for field in _MATRICES]
+    matrices = [
+        _block(tokens, groups + 1, [field] * fisheries, "a matrix of reporting") for field in _MATRICES
+    ]
     _reporting(file.name, matrices, met, settings)
     return mixing
 
@@ -56,7 +59,11 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
 def no_mixing(settings: Settings) -> None:
     settings.doubt(
         "The mixing period is in the run script, which is not read, so tags are taken to mix at once. If the "
-        "assessment has one, give it, as in " + cure("mixing", 1) + " with " + cure("mixing_rule", "exact") + ".",
+        "assessment has one, give it, as in "
+        + cure("mixing", 1)
+        + " with "
+        + cure("mixing_rule", "exact")
+        + ".",
         "mixing",
     )
 
@@ -65,8 +72,8 @@ def _block(tokens: Tokens, rows: int, fields: list[Field], what: str) -> np.ndar
     values = tokens.table(rows, fields, f"{what}, {rows} by {len(fields)},")[0]
     if tokens.at not in tokens.line_ends:
         raise tokens.error(
-            f"expected {what}, {rows} by {len(fields)}, to end with a line. Give the .ini file that belongs to "
-            "these release groups and fisheries."
+            f"expected {what}, {rows} by {len(fields)}, to end with a line. Give the .ini file that belongs "
+            "to these release groups and fisheries."
         )
     return values
 
@@ -92,16 +99,22 @@ def _mixing(periods: np.ndarray, undivided: np.ndarray, settings: Settings) -> n
 
 def _reporting(source: str, matrices: list[np.ndarray], met: np.ndarray, settings: Settings) -> None:
     value, group, active, target, penalty = (matrix.ravel() for matrix in matrices)
-    cohort, fishery = (np.array(part + 1).astype(str) for part in np.divmod(np.arange(value.size), met.shape[1]))
+    cohort, fishery = (
+        np.array(part + 1).astype(str) for part in np.divmod(np.arange(value.size), met.shape[1])
+    )
     names = np.where(group > 0, group.astype(int).astype(str), np.char.add(np.char.add(cohort, "/"), fishery))
     # A group's prior is that of its first cell with a penalty, which may be in the last row, of pooled tags.
     weighted = np.flatnonzero(penalty > 0)
     first = weighted[np.unique(names[weighted], return_index=True)[1]]
-    priors = {str(names[at]): f"normal({target[at] / 100:.10g}, {(2 * penalty[at]) ** -0.5:.10g})" for at in first}
+    priors = {
+        str(names[at]): f"normal({target[at] / 100:.10g}, {(2 * penalty[at]) ** -0.5:.10g})" for at in first
+    }
     cells = pd.DataFrame({"cohort": cohort, "fishery": fishery, "value": value})
     cells = cells.assign(group=np.where(active > 0, names, ""))[: met.size]
     used = set(cells["group"][met.ravel()])
-    words = set_parameter(settings, "reporting", source, cells, {name: priors[name] for name in priors if name in used})
+    words = set_parameter(
+        settings, "reporting", source, cells, {name: priors[name] for name in priors if name in used}
+    )
     settings.note(
         f"reporting is {words}. MULTIFAN-CL uses these only with age flag 198."
         + " A penalty p becomes a normal prior with variance 1/2p." * ("priors" in settings.options),

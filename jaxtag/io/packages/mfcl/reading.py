@@ -21,7 +21,9 @@ PACKAGE = "MULTIFAN-CL"
 
 def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents:
     if ini and not frq:
-        raise DataError(f"{ini.name} can be read only with the .frq file, which counts the fisheries. Add that.")
+        raise DataError(
+            f"{ini.name} can be read only with the .frq file, which counts the fisheries. Add that."
+        )
     settings, fishing = Settings(), read_fishing(frq) if frq else None
     tags = read_tags(tag, fishing.regions, len(fishing.region)) if fishing else read_tags(tag)
     key = Key(tag._replace(data=b"") if fishing else tag)
@@ -43,7 +45,9 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
     if ini and effort is not None:
         mixing = read_ini(ini, _met(parsed, effort, fishing), step / 12, settings)
         if mixing is not None:
-            parsed = parsed._replace(releases=parsed.releases.assign(mixing=mixing[parsed.releases["cohort"] - 1]))
+            parsed = parsed._replace(
+                releases=parsed.releases.assign(mixing=mixing[parsed.releases["cohort"] - 1])
+            )
     else:
         _without_ini(settings, "mixing" in parsed.releases)
     settings.not_carried(
@@ -52,7 +56,11 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
         + "), the fisheries whose returns are summed and the bound on reporting",
         "natural mortality, growth, selectivity and movement",
     )
-    by_length = parsed.returns.astype({"cohort": str, "fishery": str}) if "release_length" in parsed.releases else None
+    by_length = (
+        parsed.returns.astype({"cohort": str, "fishery": str})
+        if "release_length" in parsed.releases
+        else None
+    )
     numbering = Numbering(12 // step, numbers, int(months[0] - 1) % step, tags.bins, by_length)
     parsed = parsed._replace(returns=parsed.returns.drop(columns="release_length"))
     return assembled(PACKAGE, source, parsed, effort, settings, numbering)
@@ -102,13 +110,13 @@ def _tables(tags: Tags, step: int, key: Key) -> Parsed:
 def _note_clock(step: int, tags: Tags, months: np.ndarray, settings: Settings) -> None:
     number = f"year × {12 // step} + its place in the year, from 0" if step < 12 else "the year"
     settings.set(
-        f"A period is {counted(step, 'month')}, since the dates are in month {', '.join(map(str, np.unique(months)))}."
-        f" Its number is {number}. Fish are released at its start.",
+        f"A period is {counted(step, 'month')}, since the dates are in month "
+        f"{', '.join(map(str, np.unique(months)))}. Its number is {number}. Fish are released at its start.",
         period_length=step / 12,
     )
     settings.note(
-        f"release_length is the middle of a class of width {tags.bins[2]:g}. Each group's returns are summed over "
-        "its lengths. The releases are taken as already reduced for any initial loss."
+        f"release_length is the middle of a class of width {tags.bins[2]:g}. Each group's returns are summed "
+        "over its lengths. The releases are taken as already reduced for any initial loss."
     )
 
 
@@ -123,32 +131,41 @@ def _effort(fishing: Fishing, tags: Tags, parsed: Parsed, step: int, settings: S
     first, last = int(period.min()), int(period.max())
     if last - first >= limits.MAX_PERIODS:
         line = fishing.lines[np.abs(period - np.median(period)).argmax()]
-        raise fault(fishing.name, line, f"the records span over {limits.MAX_PERIODS:,} periods. Correct this year.")
+        raise fault(
+            fishing.name, line, f"the records span over {limits.MAX_PERIODS:,} periods. Correct this year."
+        )
     start = _periods(*tags.groups[:, 1:].T, step)
     problem = f"this release is before the first record of {fishing.name}. Correct its year."
     tags.tokens.require(start >= first, tags.group_at, problem)
     count = len(fishing.region)
     cell, back = (period - first) * count + fishery, parsed.returns
     recorded = np.isin((back["period"] - first) * count + back["fishery"] - 1, cell) | (tags.back[:, 4] == 0)
-    problem = f"{fishing.name} has no record of this fishery and date. Correct the recapture, or add the record."
+    problem = (
+        f"{fishing.name} has no record of this fishery and date. Correct the recapture, or add the record."
+    )
     tags.tokens.require(recorded, tags.back_at, problem)
 
     unknown = (fishing.records[period >= start.min(), 4:] < 0).sum(0)
     column = int(unknown[1] <= unknown[0])
     measure, other = ("catch", "effort")[column], ("effort", "catch")[column]
     values, lines = np.zeros((last - first + 1, count)), np.full((last - first + 1, count), fishing.lines[0])
-    np.add.at(values.reshape(-1), cell, np.where(fishing.records[:, 4 + column] < 0, np.nan, fishing.records[:, 4 + column]))
+    np.add.at(
+        values.reshape(-1),
+        cell,
+        np.where(fishing.records[:, 4 + column] < 0, np.nan, fishing.records[:, 4 + column]),
+    )
     lines.reshape(-1)[cell] = fishing.lines
     note_fishing(settings, measure)
     settings.note(
-        f"Since the first release, the {measure} is unknown in {counted(unknown[column], 'record')} and the {other} "
-        f"in {unknown[1 - column]:,}, so the {measure} is used. An unknown value is estimated, and a period with no "
-        "record had no fishing."
+        f"Since the first release, the {measure} is unknown in {counted(unknown[column], 'record')} and the "
+        f"{other} in {unknown[1 - column]:,}, so the {measure} is used. An unknown value is estimated, and a "
+        "period with no record had no fishing."
     )
     if fishing.regions > 1:
         settings.set(
-            f"Fish move along the {counted(len(fishing.routes), 'route')} between adjoining regions, continuously, "
-            "at one rate each. MULTIFAN-CL moves them in steps, so its coefficients are on another scale.",
+            f"Fish move along the {counted(len(fishing.routes), 'route')} between adjoining regions, "
+            "continuously, at one rate each. MULTIFAN-CL moves them in steps, so its coefficients are on "
+            "another scale.",
             routes=fishing.routes,
         )
     homes = {str(number + 1): str(region) for number, region in enumerate(fishing.region)}
@@ -166,7 +183,8 @@ def _met(parsed: Parsed, effort: pd.DataFrame, fishing: Fishing | None) -> np.nd
 
 def _without_ini(settings: Settings, has_mixing: bool) -> None:
     settings.note(
-        "With no .ini file, every tag is taken as reported. If not, F is too low and mortality too high: give that "
+        "With no .ini file, every tag is taken as reported. If not, F is too low and mortality too high: "
+        "give that "
         "file, or " + cure("reporting") + ".",
         "reporting",
     )

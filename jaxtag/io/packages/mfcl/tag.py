@@ -35,7 +35,12 @@ def read_tags(file: File, regions: float = 1e6, fisheries: float = 1e6) -> Tags:
     (width,) = tokens.vector(1, Field("the width of a length class", 1e-6, 1e6))
     rows = tokens.vector(count, whole("a group's number of rows of recaptures")).astype(np.int64)
     head = [whole("a group's release region", 1, regions), YEAR, MONTH]
-    fields = [Field("a recapture's length at release", 0, 1e6), whole("its fishery", 1, fisheries), YEAR, MONTH]
+    fields = [
+        Field("a recapture's length at release", 0, 1e6),
+        whole("its fishery", 1, fisheries),
+        YEAR,
+        MONTH,
+    ]
     fields.append(fish("the number recaptured"))
     groups, released, back = [], [], []
     for number, size in enumerate(rows.tolist(), start=1):

@@ -41,17 +41,21 @@ def read_control(file: File, fleets: Fleets, groups: int, returning: set[str], s
     set_losses(settings, cohorts, losses, "These are the control file's chronic and initial loss.")
     if initial.estimated.any() or chronic.estimated.any():
         settings.doubt(
-            "The assessment estimates tag loss. Returns alone cannot tell it from mortality and reporting, so it "
+            "The assessment estimates tag loss. Returns alone cannot tell it from mortality and reporting, "
+            "so it "
             "is held at the control file's values. If those are only starts, give " + cure("shedding") + ".",
             "shedding",
         )
     ratio = np.where(scatter.value <= 1, 1.001, scatter.value)
-    words = set_parameter(settings, "dispersion", file.name, _cells("cohort", cohorts, ratio - 1, scatter))
+    words = set_parameter(
+        settings, "dispersion", file.name, _cells("cohort", cohorts, (ratio - 1).round(12), scatter)
+    )
     settings.note(f"dispersion is the control file's overdispersion minus 1: {words}.", "dispersion")
     _reporting(file.name, reporting, names, set(fleets.names) - set(names), returning, settings)
     if decay.estimated.any() or decay.value.any():
         settings.doubt(
-            "Not carried over: the decay of reporting with time at liberty. Mortality will include it. To allow "
+            "Not carried over: the decay of reporting with time at liberty. Mortality will include it. To "
+            "allow "
             "for it, give " + cure("reporting") + " as a table by cohort, period and fishery.",
             "reporting",
         )
@@ -66,19 +70,27 @@ def _logistic(values: np.ndarray) -> np.ndarray:
 def _routes(tokens: Tokens, areas: int, settings: Settings) -> None:
     if not tokens.seek(rb"N_?move(?:ment)?_?def"):
         settings.doubt(
-            f"{tokens.file.name} has no comment '#_N_movement_definitions', so its routes were not found. Fish "
-            "may move from each release area to every other. Add the comment, or give " + cure("routes") + ".",
+            f"{tokens.file.name} has no comment '#_N_movement_definitions', so its routes were not found. "
+            "Fish may move from each release area to every other. Add the comment, or give "
+            + cure("routes")
+            + ".",
             "routes",
         )
         return
     count = tokens.integer("the number of movement definitions")
     tokens.skip(min(count, 1), "the first age that moves")
     fields = [whole("a movement's season"), whole("its growth pattern")]
-    fields += [whole("its source", 1, areas), whole("its destination", 1, areas), Field("an age"), Field("an age")]
+    fields += [
+        whole("its source", 1, areas),
+        whole("its destination", 1, areas),
+        Field("an age"),
+        Field("an age"),
+    ]
     ends = tokens.table(count, fields, counted(count, "movement definition"))[0][:, 2:4].astype(int)
     routes = list(dict.fromkeys((str(start), str(end)) for start, end in ends if start != end))
     settings.set(
-        f"The control file has {counted(len(routes), 'route')}. Each gets one rate, for all ages and seasons.",
+        f"The control file has {counted(len(routes), 'route')}. Each gets one rate, for all ages and "
+        "seasons.",
         routes=routes,
     )
 
@@ -110,9 +122,9 @@ def _blocks(tokens: Tokens, groups: int, fleets: int, older: bool, settings: Set
             owner[at] = owner[at - 1] if step == 0 else step - 1 + first * (kind < 3)
             if step and kind >= 3 and owner[at] < first:
                 settings.doubt(
-                    f"{tokens.file.name}, line {tokens.lines(starts[first + at])}: for a fleet, Stock Synthesis "
-                    f"takes phase {_MIRROR - step} to mean entry {step} of all the tag parameters, and not fleet "
-                    f"{step}. It is read so here too. Check that this was meant.",
+                    f"{tokens.file.name}, line {tokens.lines(starts[first + at])}: for a fleet, Stock "
+                    f"Synthesis takes phase {_MIRROR - step} to mean entry {step} of all the tag parameters, "
+                    f"and not fleet {step}. It is read so here too. Check that this was meant.",
                     "reporting",
                 )
         blocks.append(Block(rows[owner, 2], rows[owner, 6] > 0, owner - first, prior[owner]))
@@ -154,26 +166,30 @@ def _reporting(
             unlike.add(group)
     silent = cells["fishery"][(cells["value"] < _UNREPORTED) & (cells["group"] == "")]
     surveys = pd.DataFrame({"fishery": sorted(others & returning), "value": 1.0, "group": ""})
-    words = set_parameter(settings, "reporting", source, pd.concat([cells, surveys], ignore_index=True), priors)
+    words = set_parameter(
+        settings, "reporting", source, pd.concat([cells, surveys], ignore_index=True), priors
+    )
     settings.note(
         f"reporting is the logistic of the control file's values: {words}."
-        + " A normal prior on the logit becomes the beta prior with the same mode and curvature." * bool(priors)
+        + " A normal prior on the logit becomes the beta prior with the same mode and curvature."
+        * bool(priors)
         + " It is 1 for a survey." * bool(len(surveys)),
         "reporting",
     )
     if unlike:
-        problem = f"Not carried over: the priors on the reporting of {listed(sorted(unlike))}, which are not normal."
+        problem = f"Not carried over: priors that are not normal, on reporting by {listed(sorted(unlike))}."
         settings.doubt(f"{problem} Give them in " + cure("priors") + ".", "reporting")
     if len(idle := silent[~silent.isin(returning)]):
         settings.add_entries("fixed", {f"catchability[{name}]": 0.0 for name in idle})
         settings.doubt(
-            f"{listed(idle, 20)} report no tags, so their catchability cannot be estimated, and is held at 0. "
-            "mortality then includes their fishing, and is not natural mortality alone.",
+            f"{listed(idle, 20)} report no tags, so their catchability cannot be estimated, and is held at "
+            "0. mortality then includes their fishing, and is not natural mortality alone.",
             "catchability",
         )
     if len(belied := silent[silent.isin(returning)]):
         settings.doubt(
-            f"{listed(belied)} returned tags after mixing, but have a reporting rate under {_UNREPORTED:g}. Their "
+            f"{listed(belied)} returned tags after mixing, but have a reporting rate under {_UNREPORTED:g}. "
+            "Their "
             "F will be far too high. Give " + cure("reporting") + ".",
             "reporting",
         )

@@ -38,8 +38,8 @@ def stated_version(file: File) -> str | None:
         raise fault(
             file.name,
             file.line_at(found.start()),
-            f"this is Stock Synthesis version {found[1].decode()}, and only 3.30 and 3.24 can be read. Convert "
-            "the files to one of those.",
+            f"this is Stock Synthesis version {found[1].decode()}, and only 3.30 and 3.24 can be read. "
+            "Convert the files to one of those.",
         )
     return found[1].decode() if found else None
 
@@ -129,4 +129,6 @@ def catch_table(source: str, fleets: Fleets, returning: np.ndarray, settings: Se
     kept = fleets.fishing | np.isin(np.arange(len(fleets.names)) + 1, returning)
     values = (catch[:, 1:] + catch[:, :1] / seasons)[..., kept]
     homes = dict(zip(fleets.names[kept], map(str, fleets.area[kept]), strict=True))
-    return with_areas(effort_table(source, "catch", values, lines[:, 1:, kept], first * seasons, homes), fleets.areas)
+    return with_areas(
+        effort_table(source, "catch", values, lines[:, 1:, kept], first * seasons, homes), fleets.areas
+    )

@@ -36,11 +36,14 @@ def read(source: str, data: File, control: File | None) -> Contents:
         read_control(control, fleets, len(releases), set(fitted["fishery"]), settings)
     if fleets.areas > 1:
         settings.note(
-            "Movement is continuous, and its rates are per year. Stock Synthesis moves fish in one step at the "
+            "Movement is continuous, and its rates are per year. Stock Synthesis moves fish in one step at "
+            "the "
             "end of each season, as " + cure("moves", "end") + " does.",
             "moves",
         )
-    settings.not_carried("natural mortality, growth, selectivity and movement, and the weight of the tag data")
+    settings.not_carried(
+        "natural mortality, growth, selectivity and movement, and the weight of the tag data"
+    )
     numbers = {name: number + 1 for number, name in enumerate(fleets.names)}
     parsed = section.parsed._replace(returns=returns)
     package = f"{PACKAGE} {fleets.version}"
@@ -53,7 +56,9 @@ def read_alone(source: str, file: File, control: File | None) -> Contents:
         raise DataError(f"{control.name} can be read only with a whole data file, which {file.name} is not.")
     settings, key, numbers = Settings(), Key(file), None
     seasons = key.clock["seasons"] if key else None
-    section = read_section(Tokens(file), None, seasons, round(seasons * key.clock["years"], 12) if seasons else 1)
+    section = read_section(
+        Tokens(file), None, seasons, round(seasons * key.clock["years"], 12) if seasons else 1
+    )
     if key:
         parsed = key.restored(section.parsed, settings)
         numbers = {name: number for number, (name, _) in key.entries["fishery"].items()}
@@ -61,8 +66,8 @@ def read_alone(source: str, file: File, control: File | None) -> Contents:
         parsed = in_one_area(section.parsed, settings, "the rest of the data file")
         settings.options["period_length"] = 1 / section.seasons
         settings.doubt(
-            f"A year is taken to have {counted(section.seasons, 'equal season')}, since that is the highest in the "
-            "tag section. Give the whole data file, which says how long they are.",
+            f"A year is taken to have {counted(section.seasons, 'equal season')}, since that is the highest "
+            "in the tag section. Give the whole data file, which says how long they are.",
             "period_length",
         )
     _follow_up(section, settings)
@@ -76,7 +81,11 @@ def _periods(fleets: Fleets, settings: Settings) -> None:
     equal = np.allclose(lengths, lengths[0], rtol=1e-9)
     text = f"A period is a season, and its number is year × {seasons} + season − 1."
     if seasons == 1:
-        text = "A period is a year." if lengths[0] == 1 else f"A period is a model 'year', of {lengths[0]:g} years."
+        text = (
+            "A period is a year."
+            if lengths[0] == 1
+            else f"A period is a model 'year', of {lengths[0]:g} years."
+        )
     settings.set(
         f"{text} Fish are released at its start, and release_age is in true years.",
         period_length=float(lengths[0]) if equal else {at: float(lengths[at % seasons]) for at in periods},
@@ -85,13 +94,15 @@ def _periods(fleets: Fleets, settings: Settings) -> None:
 
 def _follow_up(section: Section, settings: Settings) -> None:
     settings.set(
-        "Counts are negative binomial, with variance = mean × (1 + dispersion), in each cell. Stock Synthesis "
-        "applies that to the total of a group and period, and a multinomial to its fleets.",
+        "Counts are negative binomial, with variance = mean × (1 + dispersion), in each cell. Stock "
+        "Synthesis applies that to the total of a group and period, and a multinomial to its fleets.",
         family="negative_binomial_linear",
     )
     settings.set(
         f"The returns of each group's first {counted(section.mixing, 'period')} are not fitted, and ordinary "
-        "fishing acts then." if section.mixing else "Tags are taken to mix at once.",
+        "fishing acts then."
+        if section.mixing
+        else "Tags are taken to mix at once.",
         mixing=section.mixing,
         mixing_rule="fished",
     )
@@ -102,7 +113,9 @@ def _follow_up(section: Section, settings: Settings) -> None:
             pool_late=True,
         )
     else:
-        settings.not_carried(f"the limit of {counted(section.longest, 'period')}, which does not pass the mixing")
+        settings.not_carried(
+            f"the limit of {counted(section.longest, 'period')}, which does not pass the mixing"
+        )
     if section.least:
         settings.not_carried(f"the rule that a group needs {section.least} recaptures. Every group is fitted")
 
@@ -110,7 +123,8 @@ def _follow_up(section: Section, settings: Settings) -> None:
 def _without_control(settings: Settings, several_areas: bool) -> None:
     lacking = "With no control file, "
     settings.note(
-        lacking + "every tag is taken as reported. If not, F is too low and mortality too high: give that file, or "
+        lacking
+        + "every tag is taken as reported. If not, F is too low and mortality too high: give that file, or "
         + cure("reporting")
         + ".",
         "reporting",

@@ -35,13 +35,15 @@ def find_section(tokens: Tokens) -> None:
     at = np.flatnonzero(np.isin(values[:-3], (1, 2)) & (values[1:-2] >= 1) & (values[2:-1] >= 0))
     end = (at + 4 + values[at] + 8 * values[at + 1] + 5 * values[at + 2]).astype(np.int64)
     at, end = at[end < len(values) - 3], end[end < len(values) - 3]
-    closes = (values[end] == 0) & ((values[end + 1] == 999) | ((values[end + 1] == 0) & (values[end + 2] == 999)))
+    closes = (values[end] == 0) & (
+        (values[end + 1] == 999) | ((values[end + 1] == 0) & (values[end + 2] == 999))
+    )
     closes &= values[np.minimum(at + 4 + values[at].astype(int), end)] == 1  # the first group's number
     if closes.sum() != 1:
         raise DataError(
-            f"{tokens.file.name}: no tag section was found from line {tokens.lines(start)} to the end, at line "
-            f"{tokens.lines(len(tokens.words))}. Give the whole file, with the comment '# do tags' after the "
-            "switch that starts its tag section."
+            f"{tokens.file.name}: no tag section was found from line {tokens.lines(start)} to the end, at "
+            f"line {tokens.lines(len(tokens.words))}. Give the whole file, with the comment '# do tags' "
+            "after the switch that starts its tag section."
         )
     tokens.at = start + int(at[closes][0])
 
@@ -50,18 +52,27 @@ def read_section(tokens: Tokens, fleets: Fleets | None, seasons: int | None, yea
     """Without `seasons`, the highest season in the section is taken as the last of a year."""
     switch = tokens.integer("the switch of the tag section", 0, 2)
     if not switch:
-        raise tokens.error("the tag switch is 0, so there are no tags. Give a file that has them.", tokens.at - 1)
+        raise tokens.error(
+            "the tag switch is 0, so there are no tags. Give a file that has them.", tokens.at - 1
+        )
     groups = tokens.integer("the number of tag groups", 1, limits.MAX_COHORTS)
     rows = tokens.integer("the number of rows of recaptures")
     mixing = tokens.integer("the mixing periods", 0, limits.MAX_PERIODS)
     longest = tokens.integer("the most periods at liberty")
     least = tokens.integer("the fewest recaptures of a group") if switch == 2 else 0
-    tokens.need(8 * groups + 5 * rows, f"{counted(groups, 'tag group')} and {counted(rows, 'row')} of recaptures")
+    tokens.need(
+        8 * groups + 5 * rows, f"{counted(groups, 'tag group')} and {counted(rows, 'row')} of recaptures"
+    )
     first, last = fleets.years if fleets else (-1e6, 1e6)
     season = whole("its season", 1, seasons or 366)
     areas, fisheries = (fleets.areas, len(fleets.names)) if fleets else (1e6, 1e6)
     fields = [Field("a tag group"), whole("its area", 1, areas), whole("its year", first, last), season]
-    fields += [Field("a filler"), whole("its sex", 0, 2), whole("its age", 0, 1e4), fish("the number released")]
+    fields += [
+        Field("a filler"),
+        whole("its sex", 0, 2),
+        whole("its age", 0, 1e4),
+        fish("the number released"),
+    ]
     out, out_at = tokens.table(groups, fields, "the releases")
     fields = [whole("a recapture's tag group", 1, groups), whole("its year", first, last + limits.MAX_YEARS)]
     fields += [season, whole("its fleet", 1, fisheries), fish("the number recaptured")]

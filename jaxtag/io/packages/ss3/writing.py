@@ -24,13 +24,34 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
         mixing = int(table["mixing"].max()) if "mixing" in table else 0
     longest = options.get("max_periods")
     if longest is not None and not options.get("pool_late"):
-        groups.note(f"{PACKAGE} fits the returns after {longest} periods as one sum, and does not leave them out.")
+        groups.note(
+            f"{PACKAGE} fits the returns after {longest} periods as one sum, and does not leave them out."
+        )
     longest = longest or max(groups.last - groups.first, mixing) + 1
     entries += groups.unobserved(numbers, fleets, mixing)
-    comments = groups.comments(numbers, seasons, [*held, "max_periods", "pool_late", *["mixing"] * ("mixing" in options)], entries)
-    out = zip(numbers, table["release_area"].map(areas), year, season + 1, 0 * year, sex, age, table["released"], strict=True)
+    comments = groups.comments(
+        numbers, seasons, [*held, "max_periods", "pool_late", *["mixing"] * ("mixing" in options)], entries
+    )
+    out = zip(
+        numbers,
+        table["release_area"].map(areas),
+        year,
+        season + 1,
+        0 * year,
+        sex,
+        age,
+        table["released"],
+        strict=True,
+    )
     when = np.divmod(returns["period"].to_numpy(), seasons)
-    back = zip(returns["group"] + 1, when[0], when[1] + 1, returns["fishery"].map(fleets), returns["returns"], strict=True)
+    back = zip(
+        returns["group"] + 1,
+        when[0],
+        when[1] + 1,
+        returns["fishery"].map(fleets),
+        returns["returns"],
+        strict=True,
+    )
     lines = [
         f"# {PACKAGE} tag section, written by jaxtag",
         *(f"# {comment}" for comment in comments),
@@ -59,11 +80,16 @@ def _fish(groups: Groups, seasons: int, season: np.ndarray) -> tuple[np.ndarray,
         else:
             groups.note("Ages are rounded down to whole years of the model.")
     else:
-        groups.note(f"The releases have no release_age, so every age is written as 0. {PACKAGE} needs true ages.", True)
+        groups.note(
+            f"The releases have no release_age, so every age is written as 0. {PACKAGE} needs true ages.",
+            True,
+        )
     if "sex" in table:
         sex = table["sex"].astype(str).str.lower().map(_SEX_CODES).fillna(0).to_numpy()
         if table["sex"].isin(SEXES).all():
             held.append("sex")
         else:
-            groups.note("Sex is written as 1 for F or female, 2 for M or male, and 0, both, for anything else.")
+            groups.note(
+                "Sex is written as 1 for F or female, 2 for M or male, and 0, both, for anything else."
+            )
     return age, sex, held
