@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array
 
 STRAINED = 10.0
+_POWER = 6  # of the smooth term, which so has five continuous derivatives
+_FIRST_RATE, _FIRST_STEPS = 1e-3, 8  # These steps need no Jacobian, and spare about half of Newton's.
 _MOST_STEPS = 60
 _Rates = Annotated[Array, "fishery cohort"]
 _Catch = Callable[[Array, Any], tuple[Array, Any]]
@@ -30,11 +32,19 @@ def fishing_for(
     some = returns > 0
 
     def excess(rates: Array, expected: Array) -> Array:
-        lacking = jnp.where(rates > STRAINED, rates / STRAINED - 1, 0.0) ** 6
+        lacking = jnp.where(rates > STRAINED, rates / STRAINED - 1, 0.0) ** _POWER
         return jnp.where(some, expected / jnp.where(some, returns, 1.0) - 1 + lacking, rates)
 
     frozen = jax.lax.stop_gradient(inputs)
-    root, inverse = _newton(lambda rates: excess(rates, search(rates, frozen)[0]), jnp.zeros_like(returns))
+
+    def scaled(_: Array, rates: Array) -> Array:
+        """Each rate in proportion to the returns that it lacks, but no further than the smooth term allows."""
+        share = search(rates, frozen)[0] / jnp.where(some, returns, 1.0)
+        most = STRAINED * (1 + jnp.maximum(1 - share, 0) ** (1 / _POWER))
+        return jnp.where(some, jnp.where(rates < most * share, rates / share, most), 0.0)
+
+    start = jax.lax.fori_loop(0, _FIRST_STEPS, scaled, jnp.where(some, _FIRST_RATE, 0).astype(returns.dtype))
+    root, inverse = _newton(lambda rates: excess(rates, search(rates, frozen)[0]), start)
 
     # The root carries no derivative. Each further step, with the same Jacobian, makes one more order exact.
     def refined(rates: Array, _: None) -> tuple[Array, Any]:
@@ -45,7 +55,7 @@ def fishing_for(
 
 
 def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
-    """The root, and the inverse Jacobian there. The returns are concave, so steps from 0 stay below it."""
+    """The root, and the inverse Jacobian there. The returns are concave, so steps from below stay so."""
     size, eps = len(start), float(jnp.finfo(start.dtype).eps)
     identity = jnp.broadcast_to(jnp.eye(size, dtype=start.dtype)[..., None], (size, *start.shape))
 

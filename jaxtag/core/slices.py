@@ -3,7 +3,6 @@
 A pulse of fishing is a slice that takes no time, and a slice before release has neither time nor fishing.
 """
 
-from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import jax
@@ -14,6 +13,7 @@ from jaxtag.core.exponential import Step
 from jaxtag.core.lanes import product
 from jaxtag.core.moves import step_matrix
 from jaxtag.core.safe import decay_mean
+from jaxtag.core.solvers import SOLVERS, Exponential
 from jaxtag.core.uniformization import advanced
 
 _MANY_ENTRIES = (
@@ -31,10 +31,11 @@ class Period(NamedTuple):
 
 
 class Method(NamedTuple):
-    """`solve(totals, movement)` is one of the `SOLVERS`, with its exponential."""
+    """How fish move, and how a slice is solved if they do so all the time."""
 
     moves: str
-    solve: Callable[[Array, Array], Step]
+    solver: str
+    exponential: Exponential
 
 
 def through_period(
@@ -53,7 +54,8 @@ def through_period(
         return after if period.moving is None else jnp.where(period.moving, after, numbers)
 
     def by_matrices(numbers: Array, deaths: Array, movement: Array, years: Array) -> Step:
-        survival, mean = method.solve(deaths + movement.sum(1) * years, movement * years)
+        totals = deaths + movement.sum(1) * years
+        survival, mean = SOLVERS[method.solver](totals, movement * years, method.exponential)
         return _moved(numbers, survival), _moved(numbers, mean)
 
     def one_slice(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:

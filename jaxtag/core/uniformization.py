@@ -31,7 +31,7 @@ def advanced(
     """The numbers after `years`, and their mean meanwhile. `otherwise` takes the same four arguments."""
     losses = jax.lax.stop_gradient(deaths + movement.sum(1) * years).max()
     level = largest(jnp.sum(~(losses <= jnp.asarray(list(_TERMS), losses.dtype)), dtype="int32"))
-    series = [functools.partial(_series, *pair) for pair in _TERMS.items()]
+    series: list[Callable] = [functools.partial(_series, *pair) for pair in _TERMS.items()]
     # Or else a gradient would store the work of every branch.
     branches = [jax.checkpoint(branch, prevent_cse=False) for branch in (*series, otherwise)]
     return jax.lax.switch(level, branches, numbers, deaths, movement, years)

@@ -55,7 +55,8 @@ def read_fit(document: Mapping[str, Any]) -> Result:
     count = sum(entry["type"] in {"Fit", *_MODELS} for entry in entries)
     limits.within(count, MAX_MODELS, "models and fits", "the file", "Let cohorts share shedding models.")
     objects: list[Any] = []
-    size, outdated = 0, []
+    outdated: list[str] = []
+    size = 0
     for entry in entries:
         if entry["type"] == "table":
             objects.append(decode_table(entry))

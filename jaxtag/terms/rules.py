@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ from jaxtag.terms.value_tables import ValueTable, key_columns
 from jaxtag.util.arguments import is_number
 from jaxtag.util.limits import MAX_PARAMETERS, within
 
-Value = float | str | Sequence[str] | pd.DataFrame
+Value: TypeAlias = float | str | Sequence[str] | pd.DataFrame
 
 _LINKS: dict[str, tuple[Callable, Callable]] = {
     "log": (np.log, jnp.exp),

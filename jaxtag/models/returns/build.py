@@ -133,8 +133,8 @@ def _laid_out(spec: Spec, programme: Programme) -> ReturnsProblem:
         data.setdefault("joint", {})[part.name] = part.problem.data
         data.setdefault("joint_slots", {})[part.name] = part.in_slots
     common = (options["solver"], options["family"], tuple(rule.term for rule in rules.values()), tuple(joint))
-    own = {name: options[name] for name in ("moves", "selectivity", "mixing_rule")}
-    kernel = StepwiseKernel(*common, **own) if reasons else ReturnsKernel(*common)
+    rest = {name: options[name] for name in ("moves", "selectivity", "mixing_rule")}
+    kernel = StepwiseKernel(*common, **rest) if reasons else ReturnsKernel(*common)
     parameters = Parameters.joined(parts).constrained(options["fixed"], options["priors"])
     spec = replace(spec, keywords=tuple(keyword for keyword in rules if keyword in options))
     size = max(_size(structure, family), data["returns"].size)

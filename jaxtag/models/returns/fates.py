@@ -3,8 +3,8 @@
 They are for a fish that has mixed, and that starts the period in a given area.
 """
 
-import functools
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,6 @@ from jaxtag.core.cells import Cells
 from jaxtag.core.exponential import exponential
 from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.slices import Method, Period, through_period
-from jaxtag.core.solvers import SOLVERS
 from jaxtag.errors import DataError
 from jaxtag.inference.derived import delta
 from jaxtag.models.returns.grids import sizes
@@ -32,7 +31,8 @@ VALUES = ["estimate", "se", "lower", "upper"]
 _OF_DEATHS = ("mortality", "catchability", "movement", "effort", *SELECTIVITY)
 
 
-class _Fate(NamedTuple):
+@dataclass(frozen=True)
+class _Fate:
     """Data have a lane for each row of the prediction."""
 
     kind: str
@@ -53,7 +53,7 @@ class _Fate(NamedTuple):
             home,
             Period(data["years"], value["mortality"], movement),
             Cells(0, fishery_area=data["fishery_area"]).by_area(fishing, len(home)),
-            Method(self.moves, functools.partial(SOLVERS["expm"], exponential=exponential)),
+            Method(self.moves, "expm", exponential),
         )
         if self.kind == "survival":
             return after.sum(0)

@@ -3,7 +3,7 @@
 Options that contradict each other are refused, since one of them would have to be ignored.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,12 @@ Options = Mapping[str, Any]
 
 def check_choices(options: Options) -> None:
     """All that can be refused before the tables are read."""
-    choices = {"solver": SOLVERS, "family": FAMILIES, "moves": MOVES, "mixing_rule": MIXING_RULES}
+    choices: dict[str, Iterable[str]] = {
+        "solver": SOLVERS,
+        "family": FAMILIES,
+        "moves": MOVES,
+        "mixing_rule": MIXING_RULES,
+    }
     for name, known in choices.items():
         one_of(name, options[name], known)
     if options["selectivity"] is not None:
@@ -86,6 +91,10 @@ def settled(options: Options, programme: Programme) -> dict[str, Any]:
             found[keyword] = column.to_numpy(int) if keyword == "mixing" else own_values(column)
         elif options[keyword] is None:
             found[keyword] = default
+    if options["mixing_rule"] != "proportional" and options["mixing"] is None and "mixing" not in releases:
+        raise DataError(
+            cure("mixing_rule") + " acts only in a mixing period. Add one, as in " + cure("mixing", 1) + "."
+        )
     found |= {name: "estimate" for name in (*SELECTIVITY, "dispersion") if options[name] is None}
     if options["growth"] is not None:
         checked_column(releases, "release_length", cure("growth") + " needs the length at release, but ")
@@ -97,8 +106,8 @@ def settled(options: Options, programme: Programme) -> dict[str, Any]:
 
 
 def follow_up(options: Options) -> FollowUp:
-    timing = (options[name] for name in ("mixing", "max_periods", "last_period", "period_length"))
-    return FollowUp(*timing, fished=options["mixing_rule"] == "fished", pooled=bool(options["pool_late"]))
+    timing = {name: options[name] for name in ("mixing", "max_periods", "last_period", "period_length")}
+    return FollowUp(**timing, fished=options["mixing_rule"] == "fished", pooled=bool(options["pool_late"]))
 
 
 def stepwise_reasons(options: Options, programme: Programme) -> list[str]:
@@ -129,6 +138,8 @@ def require_meaning(options: Options, pooling: Pooling, reasons: list[str]) -> N
         raise DataError(
             f"The paper's equations do not allow for {reasons[0]}. Use " + cure("solver", "expm") + "."
         )
+    if options["moves"] != "continuous" and not pooling.detail.routes:
+        raise DataError("This model has no route for fish to move along. Leave out " + cure("moves") + ".")
     if FAMILIES[options["family"]].conditional and len(pooling.cells.fisheries) == 1:
         raise DataError(
             "The conditional family fits where fish were caught, but all the returns are from one fishery. "

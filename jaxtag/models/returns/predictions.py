@@ -1,7 +1,8 @@
 """What a fitted returns model implies: expected returns, fishing mortality, population size and rates."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -111,7 +112,8 @@ def _grid(rows: pd.DataFrame) -> Grid:
     return Grid({name: Column(rows[name], np.arange(len(rows))) for name in rows}, np.ones(len(rows), bool))
 
 
-class _Curve(NamedTuple):
+@dataclass(frozen=True)
+class _Curve:
     name: str
     at_50: Term
     at_95: Term
@@ -142,7 +144,8 @@ def reporting(fit: Result, level: float) -> pd.DataFrame:
     return pd.DataFrame({name: effort[name].to_numpy() for name in ("period", "area", "fishery")}).join(known)
 
 
-class _Fishing(NamedTuple):
+@dataclass(frozen=True)
+class _Fishing:
     catchability: Term
     effort: Term
 

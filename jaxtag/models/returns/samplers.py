@@ -78,7 +78,7 @@ def _given_totals(layout: CellLayout, data: Data, expected: Expected) -> "Condit
     if not chances.any(1).all():
         raise DataError("At these parameter values, some of the returns could not have been caught anywhere.")
     cells = (spells[:, None] * len(layout.fisheries) + np.arange(len(layout.fisheries))).ravel()
-    most = int(np.minimum(np.ceil(totals), len(layout.fisheries)).sum()) + np.count_nonzero(layout.early)
+    most = int(np.minimum(np.ceil(totals), len(layout.fisheries)).sum() + np.count_nonzero(layout.early))
     bins = Bins(cells, (chances / chances.sum(1, keepdims=True)).ravel(), 0.0 * cells, spells[:0])
     plain = _sampler(
         layout, data, "conditional", bins, padded_size(most, (64,)) if layout.sparse else 0, None

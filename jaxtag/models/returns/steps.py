@@ -97,7 +97,7 @@ class Steps(Placing):
         self.spell[slot, step] = spells
         self.step, self.place = np.zeros((2, len(layout.active)), np.int32)
         self.step[spells], self.place[spells] = step, slot * shape[1] + step
-        self.busy = (self.spell >= 0).any(0)
+        self.busy = self.spell.max(0) >= 0
         self.of_step = np.where(self.busy, self.spell.max(0), spells[0] if len(spells) else 0)
 
         self.matrix = np.arange(shape[1])

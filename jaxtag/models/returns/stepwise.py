@@ -19,7 +19,7 @@ from jaxtag.core.families import FAMILIES, Chances
 from jaxtag.core.observation import left_after_mixing
 from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.slices import Method, Period, through_period
-from jaxtag.core.solvers import SOLVERS, Exponential
+from jaxtag.core.solvers import Exponential
 from jaxtag.models.returns.likelihood import ReturnsKernel, Values
 from jaxtag.problem.likelihood import Data
 
@@ -200,8 +200,7 @@ class _Walk:
         kernel = self._kernel
         period = Period(lag["years"], lag["mortality"], lag.get("movement"), lag.get("moving"))
         by_area = self._fisheries.by_area(fishing * lag["share"], len(numbers))
-        solve = functools.partial(SOLVERS[kernel.solver], exponential=method)
-        after, present = through_period(numbers, period, by_area, Method(kernel.moves, solve))
+        after, present = through_period(numbers, period, by_area, Method(kernel.moves, kernel.solver, method))
         return after, checkpoint_name(present, "present")
 
     def _returned(self, lag: Lag, rates: Array, present: Array) -> Array:

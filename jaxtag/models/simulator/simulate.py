@@ -77,8 +77,8 @@ def simulate_fish(
         A row for each returned fish, with `replicate` (if `replicates` is given), the cohort's key, `years`
         at liberty, `period`, `recapture_area`, `fishery` and the `tags` left ("both", "A" or "B"). `tags` is
         blank where `shedding` is a fit with dependence. With `growth` there is `release_length` too, and with
-        dated releases there are `release_date` and `recapture_date`. If those periods are shorter than a
-        year, drop `release_period` and `period` before fitting, so that the dates are used.
+        release dates that fall within a period there are `release_date` and `recapture_date`. If those
+        periods are shorter than a year, drop `release_period` and `period` before fitting.
 
     Example:
         >>> import pandas as pd
@@ -127,7 +127,7 @@ def simulate_fish(
 
     fishery, cohort, period = catches.fishery[seen], cohort[seen], periods[period[seen]]
     dates = {}
-    if clock is not None:
+    if clock is not None and time.any():
         dates["release_date"] = clock.dates(start + periods[0], time)[cohort]
         dates["recapture_date"] = clock.dates(period, np.minimum(share[seen], 1 - 1e-6))
     return pd.DataFrame(

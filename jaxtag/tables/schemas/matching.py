@@ -66,9 +66,9 @@ def find_cohorts(returns: Returns, releases: Releases, clock: Clock, others: Key
             sheet.flag(stranger, role, f"unknown cohort: {source} has no release then", "Correct it.")
             lost &= ~stranger
     idle = lost & ~(np.abs(returns.counts) > 0).any(axis=1)
-    for role in [*map(sheet.find, used), *pairs][-1:]:
+    for role in [*(sheet.find(name) or name for name in used), *pairs][-1:]:
         problem = f"unknown cohort: no row of {source} has this {' and '.join(pairs | used)}"
-        sheet.flag(lost & ~idle, str(role), problem, "Correct the row, or add the release.")
+        sheet.flag(lost & ~idle, role, problem, "Correct the row, or add the release.")
     return Matched(row, cohort, [*whole, *used], idle)
 
 

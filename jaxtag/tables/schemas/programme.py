@@ -140,8 +140,8 @@ def tidy_programme(
     caught.sheet.leave_out(no_cohort | unfished, "as empty, and for no cohort or no fishery")
     keys = {name: cohorts.columns[name] for name in key}
     tidy_returns, row = _tidy_returns(caught, keys, wanted, unplaced, row, fishery, homes)
-    for name in [] if fishery_key is None else fishery_key.columns.difference(["recapture_area"]):
-        tidy_returns[name] = tidy_returns["fishery"].map(fishery_key[name])  # type: ignore[index]
+    for name, values in () if fishery_key is None else fishery_key.items():
+        tidy_returns[name] = tidy_returns["fishery"].map(values)
     tidy_effort = None if fishing is None else fishing.tidy()
     homes = _ordered_homes(tidy_releases, tidy_returns, tidy_effort)
     programme = Programme(

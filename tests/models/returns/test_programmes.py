@@ -134,6 +134,8 @@ def test_parts_and_resampled_cohorts_keep_their_releases_together(fit):
         ({"releases": RELEASES.assign(length=1)}, "Rename that column"),
         ({"releases": RELEASES.drop(columns="release_length")}, "needs the length at release"),
         ({"max_periods": None}, "Give that too"),
+        ({"mixing": None}, "acts only in a mixing period"),
+        ({"moves": "end"}, "no route"),
         ({"reporting": 0.5}, "here it is known"),
         ({"reporting": "fishery"}, "varies by 'fishery', but .* no such column"),
         ({"seeding": SEEDING.assign(returned=350)}, "rows 1-?,? ?2.*more came back"),

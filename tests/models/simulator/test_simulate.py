@@ -246,7 +246,7 @@ def test_hsh_is_biased_as_in_hamptons_table_16(japanese_catchability, means):
         ({"mortality": "high"}, "mortality must be a number"),
         ({"mortality": [0.1, 0.2]}, "each of the 8 periods 10 to 17"),
         ({"mortality": {"N": 0.2, "S": 0.2}}, "no entry for 'refuge'"),
-        ({"mortality": lambda length: 0.2}, "must take `period`, `age` or both"),
+        ({"mortality": lambda length: 0.2}, "depends on length, so give growth"),
         ({"catchability": {"siene": 0.1}}, "Did you mean 'seine'"),
         ({"catchability": 1e6}, "Check the units"),
         ({"movement": {"N>refuje": 1}}, "Did you mean 'refuge'"),
