@@ -75,9 +75,9 @@ def test_a_fleet_that_reports_nothing_gets_no_fishing(read):
 def test_multifan_cl(read):
     programme = read("mfcl")
     assert rows(programme.releases, *programme.releases) == [
-        ("1", "1", 8040, 100.5, 32, "EARLY", 1),
-        ("1", "1", 8040, 200, 40, "EARLY", 1),
-        ("2", "2", 8042, 150, 36, "LATE", 2),
+        ("1", "1", 8040, 100.5, 32, "EARLY", 1, 1),
+        ("1", "1", 8040, 200, 40, "EARLY", 1, 1),
+        ("2", "2", 8042, 150, 36, "LATE", 2, 2),
     ]
     assert rows(programme.returns, "cohort", "period", "recapture_area", "returns") == [
         ("1", 8041, "1", 10),
@@ -183,8 +183,8 @@ def test_line_ends_and_compression_do_not_matter(read, tmp_path):
         ("mfcl", "tag", "3 1\n", "3 0\n", "line 13: expected the end of the file"),
         ("mfcl", "tag", "38 2 2010 11", "38 2 2010 2", "line 9: .*no record of this fishery"),
         ("mfcl", "frq", "4 0 6", "4 0 8", "line 1: .*version 8"),
-        ("mfcl", "frq", "1 2 2010", "1 3 2010", "2 release groups, but .* counts 3"),
-        ("mfcl", "frq", "1 1 2 3", "1 1 2", "line 17: expected its month"),
+        ("mfcl", "ini", "0.5 0.8\n", "", "line 8: expected a reporting rate"),
+        ("mfcl", "frq", "1 1 2 3", "1 1 2", "line 17: expected its fishery"),
         ("mfcl", "ini", "1007", "1011", "version 1011"),
         ("casal2", "config", "0.25 0.75\nend", "0.25 0.25\nend", "line 27: .*sum to 0.5"),
         ("casal2", "config", "2003 0*2\n", "", "line 46: expected a row of recaptured for 2003"),
@@ -212,6 +212,9 @@ def test_recaptures_for_growth_are_refused_by_name(tmp_path):
 
 def test_files_must_be_of_one_assessment(tmp_path):
     tag, frq, ini, matrix = written(tmp_path, SETS["mfcl"] | SETS["matrix"])
+    other = written(tmp_path, {"other": SETS["mfcl"]["frq"]}, other=("1 2 2010", "1 3 2010"))
+    with pytest.raises(DataError, match="2 release groups, but .* counts 3"):
+        read_programme(tag, *other)
     for paths, message in [
         ((tag, matrix), "one assessment"),
         ((frq, ini), r"\.tag file too"),

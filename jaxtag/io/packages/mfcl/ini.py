@@ -11,6 +11,7 @@ from jaxtag.io.packages.tokens import Field, Tokens, whole
 from jaxtag.util import limits
 
 _VERSIONS = range(1001, 1008)
+_KIND = "reporting_set"
 _MATRICES = (
     Field("a reporting rate", 0, 1),
     whole("a reporting group"),
@@ -20,8 +21,8 @@ _MATRICES = (
 )
 
 
-def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settings) -> np.ndarray | None:
-    """Gives each group's mixing periods, if they differ.
+def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settings) -> dict[str, np.ndarray]:
+    """Gives the columns of the releases, by group, for the settings in which groups differ.
 
     `met` says, by group and fishery, whether those fish could be caught there.
     """
@@ -34,7 +35,7 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
             0,
         )
     tokens.integer("the number of age classes", 1)
-    cohorts, mixing = [str(number + 1) for number in range(groups)], None
+    cohorts, mixing = [str(number + 1) for number in range(groups)], {}
     if version >= 1007:
         fields = [whole("a group's mixing periods", 0, limits.MAX_PERIODS), whole("its second flag", 0, 1)]
         flags = _block(tokens, groups, fields + [whole("one of its flags", -1e9)] * 8, "tag flags").astype(
@@ -52,8 +53,7 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
     matrices = [
         _block(tokens, groups + 1, [field] * fisheries, "a matrix of reporting") for field in _MATRICES
     ]
-    _reporting(file.name, matrices, met, settings)
-    return mixing
+    return mixing | _reporting(file.name, matrices, met, settings)
 
 
 def no_mixing(settings: Settings) -> None:
@@ -78,7 +78,7 @@ def _block(tokens: Tokens, rows: int, fields: list[Field], what: str) -> np.ndar
     return values
 
 
-def _mixing(periods: np.ndarray, undivided: np.ndarray, settings: Settings) -> np.ndarray | None:
+def _mixing(periods: np.ndarray, undivided: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
     alike = (periods == periods[0]).all()
     settings.options |= {"mixing": int(periods[0])} if alike else {}
     settings.note(f"Groups mix for {span(periods)} periods, unless the run script changes that.", "mixing")
@@ -94,10 +94,12 @@ def _mixing(periods: np.ndarray, undivided: np.ndarray, settings: Settings) -> n
             + ".",
             "mixing_rule",
         )
-    return None if alike else periods
+    return {} if alike else {"mixing": periods}
 
 
-def _reporting(source: str, matrices: list[np.ndarray], met: np.ndarray, settings: Settings) -> None:
+def _reporting(
+    source: str, matrices: list[np.ndarray], met: np.ndarray, settings: Settings
+) -> dict[str, np.ndarray]:
     value, group, active, target, penalty = (matrix.ravel() for matrix in matrices)
     cohort, fishery = (
         np.array(part + 1).astype(str) for part in np.divmod(np.arange(value.size), met.shape[1])
@@ -112,11 +114,18 @@ def _reporting(source: str, matrices: list[np.ndarray], met: np.ndarray, setting
     cells = pd.DataFrame({"cohort": cohort, "fishery": fishery, "value": value})
     cells = cells.assign(group=np.where(active > 0, names, ""))[: met.size]
     used = set(cells["group"][met.ravel()])
+    # Groups whose rows are alike are fitted together, which is far quicker than a row for each.
+    rows = cells["group"].mask(cells["group"] == "", "=" + cells["value"].astype(str)).to_numpy()
+    kinds = pd.factorize(np.array([" ".join(row) for row in rows.reshape(met.shape)]))[0] + 1
+    cells = cells.assign(cohort=np.repeat(kinds, met.shape[1])).rename(columns={"cohort": _KIND})
+    cells = cells.drop_duplicates([_KIND, "fishery"])
     words = set_parameter(
         settings, "reporting", source, cells, {name: priors[name] for name in priors if name in used}
     )
     settings.note(
         f"reporting is {words}. MULTIFAN-CL uses these only with age flag 198."
+        + f" A {_KIND} is the release groups whose rates are alike." * bool(kinds.max() > 1)
         + " A penalty p becomes a normal prior with variance 1/2p." * ("priors" in settings.options),
         "reporting",
     )
+    return {_KIND: kinds} if kinds.max() > 1 else {}

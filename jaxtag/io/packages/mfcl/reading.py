@@ -42,12 +42,11 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
         parsed = parsed._replace(returns=parsed.returns.assign(recapture_area=areas))
     elif not key:
         parsed = in_one_area(parsed, settings, "the .frq file")
-    if ini and effort is not None:
-        mixing = read_ini(ini, _met(parsed, effort, fishing), step / 12, settings)
-        if mixing is not None:
-            parsed = parsed._replace(
-                releases=parsed.releases.assign(mixing=mixing[parsed.releases["cohort"] - 1])
-            )
+    if ini and fishing:
+        columns = read_ini(ini, _met(parsed, effort, len(fishing.region)), step / 12, settings)
+        group = parsed.releases["cohort"] - 1
+        by_row = {name: values[group] for name, values in columns.items()}
+        parsed = parsed._replace(releases=parsed.releases.assign(**by_row))
     else:
         _without_ini(settings, "mixing" in parsed.releases)
     settings.not_carried(
@@ -172,11 +171,10 @@ def _effort(fishing: Fishing, tags: Tags, parsed: Parsed, step: int, settings: S
     return with_areas(effort_table(fishing.name, measure, values, lines, first, homes), fishing.regions)
 
 
-def _met(parsed: Parsed, effort: pd.DataFrame, fishing: Fishing | None) -> np.ndarray:
+def _met(parsed: Parsed, effort: pd.DataFrame, fisheries: int) -> np.ndarray:
     """By group and fishery, whether the fishery fishes after the release."""
-    assert fishing is not None
     ends = effort[effort.iloc[:, 3] != 0].groupby("fishery")["period"].max()
-    last = ends.reindex([str(number + 1) for number in range(len(fishing.region))]).to_numpy(float)
+    last = ends.reindex([str(number + 1) for number in range(fisheries)]).to_numpy(float)
     groups = parsed.releases.groupby("cohort").agg({"release_period": "first", "released": "sum"}).to_numpy()
     return (groups[:, :1] <= last) & (groups[:, 1:] > 0)
 

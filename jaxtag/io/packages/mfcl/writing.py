@@ -47,10 +47,11 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
                 bins[0] + each.length * bins[2], fisheries[each.fishery], *date(each.period), each.returns
             )
         )
+    held = [] if "release_length" in table else ["release_length"]  # One length is kept unrounded.
     lines = [
         "# RELEASE GROUPS    STARTING LENGTH    NUMBER INTERVALS    INTERVAL LENGTH",
         figures(len(table), *bins),
-        *(f"# {comment}" for comment in groups.comments(numbers, seasons, ["release_length"], entries)),
+        *(f"# {comment}" for comment in groups.comments(numbers, seasons, held, entries)),
         "# TAG RECOVERIES",
         "# " + figures(*numbers),
         figures(*map(len, rows)),
