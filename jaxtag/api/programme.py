@@ -84,7 +84,11 @@ class Programme:
         known = ReturnsModel.__init__.__kwdefaults__ or {}
         for name in (name for name in (*self._record.options, *options) if name not in known):
             raise DataError(f"A returns model has no option {name!r}. {suggest(name, known)}")
-        given = arguments.model_arguments(self._record, self.options, options)
+        record = self._record
+        if "period_length" in options:
+            record = tidy.in_periods_of(record, options["period_length"])
+        own = {name: _public(value) for name, value in record.options.items()}
+        given = arguments.model_arguments(record, own, options)
         try:
             return ReturnsModel(**given)
         except DataError:

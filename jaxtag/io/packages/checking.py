@@ -20,7 +20,7 @@ _WITHOUT_TAGS = {
 
 def checked_packages(paths: Sequence[str]) -> tuple[list[Checked], list[str]]:
     """A result for each assessment among these files, and the paths that are of no package."""
-    found = {path: package_file(path) for path in paths}
+    found = {path: _found(path) for path in paths}
     by_package: dict[str, list[Found]] = {}
     for each in filter(None, found.values()):
         by_package.setdefault(each[0], []).append(each)
@@ -32,6 +32,13 @@ def checked_packages(paths: Sequence[str]) -> tuple[list[Checked], list[str]]:
             [_checked(files)] if one_assessment or package == CASAL2 else [_checked([each]) for each in files]
         )
     return checked, [path for path in paths if not found[path]]
+
+
+def _found(path: str) -> Found | None:
+    try:
+        return package_file(path)
+    except DataError:  # The check of tables has the options that may open it, and else says why not.
+        return None
 
 
 def _checked(files: list[Found]) -> Checked:

@@ -87,6 +87,7 @@ class Contents:
     options: Mapping[str, Any]
     notes: tuple[Note, ...]
     numbering: Numbering = field(default_factory=Numbering)
+    tables: tuple | None = None  # the sources and options of a programme that was read from tables
 
 
 def amount(value: float) -> str:

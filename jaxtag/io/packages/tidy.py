@@ -1,6 +1,7 @@
 """A programme from any tables that `ReturnsModel` takes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ def of_files(paths: Sequence[str], options: Mapping[str, Any]) -> Contents:
 def of_tables(
     releases: Source, returns: Source, effort: Source | None, options: Mapping[str, Any]
 ) -> Contents:
+    given = (releases, returns, effort, dict(options))
     reading = {name: value for name, value in options.items() if name in (*_READING, "period_length")}
     programme = read_programme(releases, returns, effort, whole=False, **reading)
     options = {name: value for name, value in options.items() if name not in _READING or name == "on_bad"}
@@ -58,7 +60,17 @@ def of_tables(
         tables["effort"],
         options,
         tuple(map(Note, notes)),
+        tables=given,
     )
+
+
+def in_periods_of(contents: Contents, period_length: Any) -> Contents:
+    """Tables are read again for another length of period, since their dates were put into periods."""
+    if contents.tables is None:
+        return contents
+    releases, returns, effort, options = contents.tables
+    again = of_tables(releases, returns, effort, options | {"period_length": period_length})
+    return replace(again, notes=contents.notes)
 
 
 def _cohorts(programme: Programme) -> np.ndarray:

@@ -260,7 +260,7 @@ def test_the_likelihood_is_that_of_marks_own_parameters(read):
         counts, chances = [*back, released - sum(back)], recovery * survival ** np.arange(len(back))
         expected += math.lgamma(released + 1) - sum(math.lgamma(count + 1) for count in counts)
         expected += np.log([*chances, 1 - chances.sum()]) @ counts
-    fit = read("matrix").model(mortality=total - fishing, catchability=fishing).fit()
+    fit = read("matrix").model(fixed={"mortality": total - fishing, "catchability[all]": fishing}).fit()
     assert fit.loglik == pytest.approx(expected)
 
 

@@ -129,3 +129,10 @@ def test_a_file_that_lacks_its_last_lines_is_never_read(tmp_path, name, file):
     for count in range(2, len(lines)):
         with pytest.raises(DataError, match=file):
             read_programme(*written(tmp_path, SETS[name] | {file: "".join(lines[:count])}))
+
+
+def test_dates_are_put_into_the_periods_that_the_model_has():
+    releases = pd.DataFrame({"release_area": ["a"], "release_date": ["2020-01-01"], "released": [50]})
+    fish = pd.DataFrame({"recapture_area": "a", "recapture_date": ["2020-02-01", "2020-11-15"]})
+    returns = Programme(releases, fish).model(period_length=0.25)._record.inputs()["returns"]
+    assert returns["period"].diff().iloc[-1] == 3

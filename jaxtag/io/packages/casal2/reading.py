@@ -105,7 +105,8 @@ def _note_model(cycle: Cycle, settings: Settings) -> None:
     )
     settings.note(
         "F is catchability × the fish scanned, with no selectivity, and is not the assessment's own. Each "
-        "time step with recaptures is a fishery. mortality includes the catch that was not scanned."
+        "time step with recaptures is a fishery. mortality includes the catch that was not scanned. "
+        "A year with no fish scanned has no F."
     )
     settings.note(
         "A period is a year. The times of release and of scanning within it are the shares of natural "
