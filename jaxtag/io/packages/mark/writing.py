@@ -1,5 +1,7 @@
 """MARK's recovery matrices."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +25,7 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
     )
     shape = (int(matrix.max()) + 1, rows, columns)
     limits.within(
-        np.prod(shape), limits.MAX_CELLS, "cells", "The matrices", "Pool cohorts, or use longer periods."
+        math.prod(shape), limits.MAX_CELLS, "cells", "The matrices", "Pool cohorts, or use longer periods."
     )
     released, recovered = np.zeros(shape[:2]), np.zeros(shape)
     released[matrix, occasion] = table["released"]

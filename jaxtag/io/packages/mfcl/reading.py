@@ -65,13 +65,14 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
     return assembled(PACKAGE, source, parsed, effort, settings, numbering)
 
 
-def _periods(year: np.ndarray, month: np.ndarray, step: int) -> np.ndarray:
+def _periods(dates: np.ndarray, step: int) -> np.ndarray:
+    year, month = dates.T
     return ((year * 12 + month - 1) // step).astype(np.int64)
 
 
 def _tables(tags: Tags, step: int, key: Key) -> Parsed:
     (first, _, width), tokens = tags.bins, tags.tokens
-    start, period = _periods(*tags.groups[:, 1:].T, step), _periods(*tags.back[:, 2:4].T, step)
+    start, period = _periods(tags.groups[:, 1:], step), _periods(tags.back[:, 2:4], step)
     problem = "this recapture is before its group's release. Correct its year or month."
     tokens.require(period >= start[tags.group_of], tags.back_at, problem)
     filled = tags.released > 0
@@ -126,14 +127,14 @@ def _effort(fishing: Fishing, tags: Tags, parsed: Parsed, step: int, settings: S
             f"{fishing.groups}. Give the files of one assessment, or correct the count.",
             0,
         )
-    period, fishery = _periods(*fishing.records[:, :2].T, step), fishing.records[:, 3].astype(int) - 1
+    period, fishery = _periods(fishing.records[:, :2], step), fishing.records[:, 3].astype(int) - 1
     first, last = int(period.min()), int(period.max())
     if last - first >= limits.MAX_PERIODS:
         line = fishing.lines[np.abs(period - np.median(period)).argmax()]
         raise fault(
             fishing.name, line, f"the records span over {limits.MAX_PERIODS:,} periods. Correct this year."
         )
-    start = _periods(*tags.groups[:, 1:].T, step)
+    start = _periods(tags.groups[:, 1:], step)
     problem = f"this release is before the first record of {fishing.name}. Correct its year."
     tags.tokens.require(start >= first, tags.group_at, problem)
     count = len(fishing.region)
