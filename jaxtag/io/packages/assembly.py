@@ -81,16 +81,24 @@ def in_order(
         {"cohort": str, "release_area": str, "release_period": np.int64, "released": float}
     )
     keys = [name for name in dict.fromkeys([*CELL, *returns]) if name in returns and name != "returns"]
-    labels = {name: str for name in CELL if name in returns} | {"period": np.int64, "returns": float}
-    cells = returns.astype(labels).assign(_line=returns.index).groupby(keys, sort=True)
-    table = pd.DataFrame({"returns": cells["returns"].sum(min_count=1), "_line": cells["_line"].first()})
-    table = table.reset_index().set_index("_line").rename_axis(None)
-    position = pd.Index(releases["cohort"].unique()).get_indexer(table["cohort"])
-    table = table.iloc[np.argsort(position, kind="stable")]
+    labels = {name: _as_text(returns[name]) for name in CELL if name in returns and name != "period"}
+    labels["cohort"] = labels["cohort"].set_categories(releases["cohort"].unique())
+    typed = returns.astype({"period": np.int64, "returns": float}).assign(**labels, _line=returns.index)
+    cells = typed.groupby(keys, observed=True, sort=False)
+    table = cells["returns"].sum(min_count=1).reset_index().set_axis(cells["_line"].first().to_numpy())
+    table = table.sort_values(keys)
+    table = table.assign(**{name: table[name].cat.categories.take(table[name].cat.codes) for name in labels})
     kept = table["returns"] != 0
     if name_fisheries and "fishery" in table:
         kept |= ~table["fishery"].isin(table["fishery"][kept]) & ~table["fishery"].duplicated()
     return releases, table[kept.to_numpy()]
+
+
+def _as_text(labels: pd.Series) -> pd.Categorical:
+    """Each distinct label is spelled once, which is far quicker than each row."""
+    coded = pd.Categorical(labels)
+    names = coded.categories.astype(str)
+    return coded.rename_categories(names).reorder_categories(names.sort_values())
 
 
 def effort_table(

@@ -50,18 +50,25 @@ def read_releases(
     blocks: Sequence[Block], cohorts: Sequence[str], model: Block | None, cycle: Cycle, settings: Settings
 ) -> tuple[pd.DataFrame, float]:
     """A row for each cohort, time and class, and the total that the blocks state. `cohorts` is by block."""
-    rows, stated = [], 0.0
+    rows, classes, stated = [], [], 0.0
     for block, cohort in zip(blocks, cohorts, strict=True):
         survival = 1 - block.value("initial_mortality", Field("the initial mortality", 0, 1), 0)
         time = min(cycle.process_time.get(block.label, 0.0), _LATEST)
         for year, (line, numbers, total) in _numbers(block).items():
             stated += total
             sizes = _sizes(block, model, line, len(numbers))
-            for at in np.flatnonzero(numbers) if numbers.any() else [0]:
-                size = (np.nan, sizes[at]) if block.type == "tag_by_age" else (sizes[at], np.nan)
-                rows.append((cohort, year, time, *size, numbers[at], survival, line.number))
+            at = np.flatnonzero(numbers) if numbers.any() else [0]
+            rows.append((cohort, year, time, survival, line.number, block.type == "tag_by_age"))
+            classes.append(np.stack([sizes[at], numbers[at]]))
     keys = ["cohort", "release_period", "release_time", *_SIZES]
-    table = pd.DataFrame(rows, columns=[*keys, "released", "tagging_survival", "line"])
+    table = pd.DataFrame(rows, columns=[*keys[:3], "tagging_survival", "line", "by_age"])
+    table = table.iloc[np.repeat(np.arange(len(rows)), [each.shape[1] for each in classes])]
+    (size, released), by_age = np.concatenate(classes, axis=1), table.pop("by_age").to_numpy()
+    table = table.reset_index(drop=True).assign(
+        release_length=np.where(by_age, np.nan, size),
+        release_age=np.where(by_age, size, np.nan),
+        released=released,
+    )
     keys = [
         name for name in keys if table[name].notna().all() and (name != "release_time" or table[name].any())
     ]

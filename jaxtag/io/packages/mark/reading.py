@@ -61,7 +61,7 @@ def read(source: str, file: File) -> Contents:
         "The file has no reporting rate, so it is taken as 1. Survival, exp(−mortality − F), and the "
         "recovery rate do not depend on that, but mortality then includes the harvest that was not "
         "reported. To separate them, "
-        "give " + cure("reporting") + ".",
+        "give " + cure("reporting", "VALUE", "reporting") + ".",
         "reporting",
     )
     settings.note("No tag is taken as lost.", "shedding")

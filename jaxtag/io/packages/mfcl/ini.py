@@ -31,7 +31,7 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
     if version not in _VERSIONS:
         raise tokens.error(
             f"this .ini file is of version {version}, and only 1001 to 1007 can be read. Leave it out, and "
-            "give " + cure("reporting") + ".",
+            "give " + cure("reporting", "VALUE", "reporting") + ".",
             0,
         )
     tokens.integer("the number of age classes", 1)

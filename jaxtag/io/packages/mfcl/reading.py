@@ -55,11 +55,7 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
         + "), the fisheries whose returns are summed and the bound on reporting",
         "natural mortality, growth, selectivity and movement",
     )
-    by_length = (
-        parsed.returns.astype({"cohort": str, "fishery": str})
-        if "release_length" in parsed.releases
-        else None
-    )
+    by_length = parsed.returns if "release_length" in parsed.releases else None
     numbering = Numbering(12 // step, numbers, int(months[0] - 1) % step, tags.bins, by_length)
     parsed = parsed._replace(returns=parsed.returns.drop(columns="release_length"))
     return assembled(PACKAGE, source, parsed, effort, settings, numbering)
@@ -184,7 +180,7 @@ def _without_ini(settings: Settings, has_mixing: bool) -> None:
     settings.note(
         "With no .ini file, every tag is taken as reported. If not, F is too low and mortality too high: "
         "give that "
-        "file, or " + cure("reporting") + ".",
+        "file, or " + cure("reporting", "VALUE", "reporting") + ".",
         "reporting",
     )
     settings.note("With no .ini file, no tag is shed.", "shedding")

@@ -113,6 +113,7 @@ def _classes(groups: Groups) -> tuple[Bins, np.ndarray, list[str]]:
 def _by_length(groups: Groups, bins: Bins, released: np.ndarray) -> pd.DataFrame:
     """The returns, each with the class of its `length` at release."""
     if (known := groups.contents.numbering.by_length) is not None:
+        known = known.astype({"cohort": str, "fishery": str})
         group = pd.Index(groups.table["cohort"]).get_indexer(known["cohort"])
         return known.assign(group=group, length=_class_of(known["release_length"], bins))
     if ((released > 0).sum(1)[groups.returns["group"]] > 1).any():

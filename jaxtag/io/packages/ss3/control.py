@@ -56,7 +56,9 @@ def read_control(file: File, fleets: Fleets, groups: int, returning: set[str], s
         settings.doubt(
             "Not carried over: the decay of reporting with time at liberty. Mortality will include it. To "
             "allow "
-            "for it, give " + cure("reporting") + " as a table by cohort, period and fishery.",
+            "for it, give "
+            + cure("reporting", "VALUE", "reporting")
+            + " as a table by cohort, period and fishery.",
             "reporting",
         )
     if reporting.estimated.any() or scatter.estimated.any():
@@ -190,6 +192,6 @@ def _reporting(
         settings.doubt(
             f"{listed(belied)} returned tags after mixing, but have a reporting rate under {_UNREPORTED:g}. "
             "Their "
-            "F will be far too high. Give " + cure("reporting") + ".",
+            "F will be far too high. Give " + cure("reporting", "VALUE", "reporting") + ".",
             "reporting",
         )

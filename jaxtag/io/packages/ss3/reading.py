@@ -125,7 +125,7 @@ def _without_control(settings: Settings, several_areas: bool) -> None:
     settings.note(
         lacking
         + "every tag is taken as reported. If not, F is too low and mortality too high: give that file, or "
-        + cure("reporting")
+        + cure("reporting", "VALUE", "reporting")
         + ".",
         "reporting",
     )
