@@ -1,9 +1,11 @@
-"""Fits in version 1 of the saved format. The files are never written again: every jaxtag must read them.
+"""Fits in each version of the saved format. The files are never written again: every jaxtag must read them.
 
 shedding: simulated fish, with a formula, odd labels, a fixed entry, a prior and a dropped row.
 returns: Hampton's analysis A, by his printed equations.
 joint: simulated returns with a blank cell and a formula; shedding from a known fit and a shared model.
 unfinished: a quadratic in calendar years, whose search stopped short and said that no estimate exists.
+
+In version 2, robust is a sandwich by tagger, and effects has a random effect.
 """
 
 import functools

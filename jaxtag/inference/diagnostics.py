@@ -6,6 +6,7 @@ from jaxtag.core.newton import Status
 from jaxtag.errors import PROFILE, EarlyWarning, cure, warn
 from jaxtag.inference import intervals
 from jaxtag.inference.assumptions import concerns_of
+from jaxtag.inference.marginal import breaks_down
 from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.problem import Problem
@@ -14,7 +15,7 @@ from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import counted, listed
 
 INSIDE_INTERVAL = normal_limit(0.95) ** 2 / 2  # the fall in the log-likelihood at a 95% limit
-_FEW_PARAMETERS = 20  # With more, the profiles for one sentence could take minutes.
+_FEW_PARAMETERS = 20  # With more, or with random effects, the profiles for one sentence could take minutes.
 
 
 def warn_before_fitting(problem: Problem) -> None:
@@ -51,7 +52,13 @@ def at_maximum(fit: Result) -> bool:
 
 def _of_search(fit: Result) -> list[str]:
     found = []
-    if (diverging := fit.diverging).any():
+    if breaks_down(fit.problem, fit.point):
+        found.append(
+            "The Laplace approximation fails here, because the distribution of some random effect is far "
+            "from normal given the data. Do not use these values. This happens to a chance near 0 or 1, "
+            "such as an initial retention with almost no immediate loss: leave its random effect out."
+        )
+    elif (diverging := fit.diverging).any():
         found.append(_no_estimate(fit, diverging))
     elif not fit.converged and fit.unidentified:
         found.append(
@@ -77,7 +84,8 @@ def _no_estimate(fit: Result, diverging: np.ndarray) -> str:
     table = fit.problem.parameters
     entries = np.flatnonzero(diverging)
     moves = [f"{table.names[entry]} {'grows' if diverging[entry] > 0 else 'falls'}" for entry in entries]
-    known = "" if table.estimated.sum() > _FEW_PARAMETERS else f" {_one_sided_limits(fit, diverging)}"
+    slow = table.estimated.sum() > _FEW_PARAMETERS or fit.problem.marginal is not None
+    known = "" if slow else f" {_one_sided_limits(fit, diverging)}"
     return (
         f"The estimate does not exist, so the fit did not converge: the likelihood keeps rising as "
         f"{listed(moves)} without limit.{known} " + PROFILE + " gives intervals for every parameter."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtag.core.laplace import Inverse
 from jaxtag.errors import DataError
-from jaxtag.inference.marginal import mode_of
+from jaxtag.inference.marginal import mode_of, variance_left, variances
 from jaxtag.inference.variance import Widening, standard_errors, widening
 from jaxtag.problem.result import Result
 
@@ -31,7 +31,7 @@ def table(fit: Result) -> pd.DataFrame:
         jacobian = sd * doubt.slopes[own]
         jacobian[:, source[each.sd]] += effects
         errors = np.nan_to_num(standard_errors(fit, jacobian)) if sd == 0 else standard_errors(fit, jacobian)
-        se = np.sqrt(errors**2 + (sd * widening(fit, jacobian).factor) ** 2 * _diagonal(doubt.inverse)[own])
+        se = np.sqrt(errors**2 + (sd * widening(fit, jacobian).factor) ** 2 * variances(doubt.inverse)[own])
         origins = np.zeros(len(each.origins))
         found = {
             "level": [*each.origins, *each.levels],
@@ -68,20 +68,8 @@ def fitted_count(fit: Result) -> float:
     """How many parameters the fitted values stand for. Shrunken effects each count for less than one."""
     if fit.problem.marginal is None:
         return fit.rank
-    layout, inverse = fit.problem.data["effects"], _doubt(fit).inverse
-    diagonal, previous = _diagonal(inverse), layout["previous"]
-    of_steps, walking = diagonal.copy(), np.flatnonzero(previous < len(previous))
-    corner = np.array([walking, previous[walking]]) - len(inverse.shares)
-    of_steps[walking] += diagonal[previous[walking]] - 2 * inverse.corner[*corner]
-    deviations = np.count_nonzero(fit.estimated & (layout["nudge"] > 0))
-    return fit.rank - deviations + float((1 - of_steps / layout["variance"]).sum())
-
-
-def _diagonal(inverse: Inverse) -> np.ndarray:
-    in_blocks = np.diagonal(inverse.blocks, 0, 1, 2).ravel() + np.vecdot(
-        inverse.shares @ inverse.corner, inverse.shares
-    )
-    return np.r_[in_blocks, np.diagonal(inverse.corner)]
+    deviations = np.count_nonzero(fit.estimated & (fit.problem.data["effects"]["nudge"] > 0))
+    return fit.rank - deviations + float((1 - variance_left(fit.problem, _doubt(fit).inverse)).sum())
 
 
 def _doubt(fit: Result) -> Doubt:

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtag.core.newton import Search, Status
 from jaxtag.errors import warn
 from jaxtag.inference.diagnostics import INSIDE_INTERVAL, warn_before_fitting, warnings_of
-from jaxtag.inference.marginal import with_modes
+from jaxtag.inference.marginal import breaks_down, with_modes
 from jaxtag.optimize import divergence, ridges
 from jaxtag.optimize.search import maximise
 from jaxtag.problem.curvature import Curvature, examine
@@ -88,6 +88,8 @@ def fit_quietly(
 def result_of(problem: Problem, search: Search, values: divergence.Values | None = None) -> Result:
     """The record of a search that has ended. A saved fit gives its own `values`."""
     table = problem.parameters
+    if search.status == Status.UNBOUNDED and breaks_down(problem, search.point):
+        search = search._replace(status=np.int32(Status.STALLED))
     found = examine(search.point[None], search.gradient[None], search.hessian[None], table.lower, table.upper)
     curvature, of_values = (
         Curvature(*(field[0] for field in each)) for each in (found, found.of_values(table.basis))

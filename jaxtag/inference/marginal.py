@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from jaxtag.core import laplace
 from jaxtag.errors import DataError
 from jaxtag.optimize.compiling import run
-from jaxtag.problem.likelihood import Data, Kernel
+from jaxtag.problem.likelihood import Data, Kernel, concatenated
 from jaxtag.problem.parameters import Label, Parameters, RandomEffects
 from jaxtag.problem.problem import Capabilities, Marginal, Problem
 from jaxtag.util import limits
@@ -23,6 +23,7 @@ from jaxtag.util import limits
 # to stay on that bound.
 _NUDGE = 1e-8
 _STEP = 1e-5
+_FLAT = 3.0  # times the variance that an effect has with no data
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,30 @@ def mode_of(problem: Problem, point: np.ndarray) -> laplace.Mode:
     return run(Laplace.mode, (problem.marginal.kernel,), point, problem.data)
 
 
+def variances(inverse: laplace.Inverse) -> np.ndarray:
+    """Of the effects, given the data and the parameters."""
+    in_blocks = np.diagonal(inverse.blocks, 0, 1, 2).ravel() + np.vecdot(
+        inverse.shares @ inverse.corner, inverse.shares
+    )
+    return np.r_[in_blocks, np.diagonal(inverse.corner)]
+
+
+def variance_left(problem: Problem, inverse: laplace.Inverse) -> np.ndarray:
+    """The share of its variance that each effect, or each step of a walk, still has given the data."""
+    diagonal, previous = variances(inverse), problem.data["effects"]["previous"]
+    of_steps, walking = diagonal.copy(), np.flatnonzero(previous < len(previous))
+    corner = np.array([walking, previous[walking]]) - len(inverse.shares)
+    of_steps[walking] += diagonal[previous[walking]] - 2 * inverse.corner[*corner]
+    return of_steps / problem.data["effects"]["variance"]
+
+
+def breaks_down(problem: Problem, point: np.ndarray) -> bool:
+    """Whether an effect's mode is nearly flat. The approximation then has a spike, which draws a search."""
+    return problem.marginal is not None and bool(
+        (variance_left(problem, mode_of(problem, point).inverse) > _FLAT).any()
+    )
+
+
 def with_effects(problem: Problem, point: np.ndarray, effects: ArrayLike) -> np.ndarray:
     """The full vector, of the parameters and these effects."""
     return np.r_[point, effects, 0.0][problem.data["effects"]["source"]]
@@ -203,12 +228,4 @@ class _Redrawing:
             given.capabilities.simulation.sampler(given, point, "parametric", None)(stream, 1)
             for point in points
         ]
-        return jax.tree.map(_stacked, *drawn)
-
-
-def _stacked(*rows: np.ndarray) -> np.ndarray:
-    """Lists of cells with returns have room for their own draw, so the shorter ones are padded."""
-    longest = max(row.shape[1] for row in rows)
-    return np.concatenate(
-        [np.pad(row, [(0, 0), (0, longest - row.shape[1])] + [(0, 0)] * (row.ndim - 2)) for row in rows]
-    )
+        return concatenated(drawn)

@@ -1,9 +1,10 @@
 """A log-likelihood as the optimiser sees it: a kernel, its data, and what it costs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -91,3 +92,15 @@ def without(data: Data, varying: Data) -> dict[str, Any]:
         for name, old in data.items()
         if name not in varying or isinstance(old, Mapping)
     }
+
+
+def concatenated(batches: Sequence[Data]) -> Data:
+    """Batches of drawn data as one. Lists of the cells with returns may differ in length, and are padded."""
+
+    def joined(*parts: np.ndarray) -> np.ndarray:
+        if len({part.shape[1:] for part in parts}) > 1:
+            longest = max(part.shape[1] for part in parts)
+            parts = tuple(np.pad(part, [(0, 0), (0, longest - part.shape[1])]) for part in parts)
+        return np.concatenate(parts)
+
+    return jax.tree.map(joined, *batches)

@@ -16,7 +16,7 @@ from jaxtag.optimize.boundary import across_boundary
 from jaxtag.optimize.objective import Block
 from jaxtag.optimize.solve import Refits, keep, refit
 from jaxtag.optimize.warm_start import MOST_COUNTS, WarmStart, warm_start
-from jaxtag.problem.likelihood import Data, Interpolation
+from jaxtag.problem.likelihood import Data, Interpolation, concatenated
 from jaxtag.problem.priors import in_basis
 from jaxtag.problem.problem import Problem, Sampler
 
@@ -64,7 +64,7 @@ class Draws:
         size = self.group
         streams = (np.random.default_rng([self.seed, g]) for g in range(first // size, -(-stop // size)))
         groups = [self.sampler(stream, size) for stream in streams]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[first % size :][: stop - first], *groups)
+        return jax.tree.map(lambda rows: rows[first % size :][: stop - first], concatenated(groups))
 
     def block(self, varying: Data) -> Block:
         return Block(self.problem.likelihood, self.problem.data, varying, capacity(self.problem))

@@ -101,6 +101,12 @@ def test_glmmtmb_gives_the_same(outside):
     assert [*fit.params, fit.se.iloc[0]] == pytest.approx([-1.51268, 0.41894, 0.09954], abs=1e-5)
 
 
+def test_a_spike_in_the_approximation_is_not_taken_for_an_estimate(outside):
+    fish = pd.read_csv(outside / "taggers" / "recaptures.csv").query("tags > 0")
+    fit = jaxtag.SheddingModel(fish, rate="~ (1 | tagger)", initial_retention="~ (1 | tagger)").fit()
+    assert "Laplace approximation fails" in fit.warnings[0] and np.isfinite(fit.params).all()
+
+
 def test_predictions_are_for_the_average_a_known_group_or_a_new_one():
     fit = fitted()
     mean, sd = fit.params

@@ -44,6 +44,14 @@ def test_a_version_1_file_gives_the_numbers_in_it_and_can_be_saved_again(name, t
     assert again(fit, tmp_path).summary() == fit.summary()
 
 
+@pytest.mark.parametrize("name", ["robust", "effects"])
+def test_a_version_2_file_gives_the_numbers_in_it(name):
+    file = path(name).with_name(f"{name}_v2.json")
+    fit, saved = jaxtag.load(file), json.loads(file.read_text())["objects"][-1]
+    np.testing.assert_allclose([fit.params, fit.se], [saved["values"], saved["se"]], rtol=1e-6)
+    assert fit.warnings == saved["warnings"]
+
+
 def test_the_shedding_file_still_means_the_same_model():
     fit = loaded("shedding")
     table = json.loads(path("shedding").read_text())["objects"][0]

@@ -174,9 +174,11 @@ def _case_by_case(kernel: SheddingKernel, points: Array, data: Data) -> tuple[Ar
     # The cases lie along the only axis of the times, and along the second of a term's array.
     axes = {key: min(array.ndim, 2) - 1 for key, array in data.items() if len(points) in array.shape[:2]}
 
+    jacobian = jax.jacrev if any(term.random for term in kernel.terms) else jax.jacfwd
+
     def one(point: Array, own: Data) -> tuple[Array, Array]:
         own = {**data, **{key: jnp.expand_dims(own[key], axis) for key, axis in axes.items()}}
-        return jax.jacfwd(lambda at: (kernel.losses(at, own)[:, 0],) * 2, has_aux=True)(point)
+        return jacobian(lambda at: (kernel.losses(at, own)[:, 0],) * 2, has_aux=True)(point)
 
     return jax.vmap(one, (0, axes), 1)(points, {key: data[key] for key in axes})
 

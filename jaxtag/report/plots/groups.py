@@ -29,7 +29,13 @@ def groups(problem: SheddingProblem, by: list[str] | None) -> list[Group]:
     fish, rows = fish_of(problem), rows_of_fish(problem)
     counts = fish[list(COUNTS)].to_numpy(float)
     names = list(problem.layout.rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
-    levels = problem.layout.covariates(levels_only=True)
+    if by is None:  # Many groups of a random effect are shown together.
+        names = [
+            name
+            for name in names
+            if name not in problem.layout.groups() or fish[name].nunique() <= _MOST_VALUES
+        ]
+    levels = [*problem.layout.covariates(levels_only=True), *problem.layout.groups()]
     keys = [_classes(fish[name], counts.sum(1), name in levels) for name in dict.fromkeys(names)]
     if keys:
         count = len(np.unique(np.column_stack([key.codes for key in keys]), axis=0))
