@@ -53,7 +53,7 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
     matrices = [
         _block(tokens, groups + 1, [field] * fisheries, "a matrix of reporting") for field in _MATRICES
     ]
-    return mixing | _reporting(file.name, matrices, met, settings)
+    return _reporting(file.name, matrices, met, settings) | mixing
 
 
 def no_mixing(settings: Settings) -> None:
