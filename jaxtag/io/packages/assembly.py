@@ -90,7 +90,7 @@ def in_order(
     table = table.assign(**{name: table[name].cat.categories.take(table[name].cat.codes) for name in labels})
     kept = table["returns"] != 0
     if name_fisheries and "fishery" in table:
-        kept |= ~table["fishery"].isin(table["fishery"][kept]) & ~table["fishery"].duplicated()
+        kept |= ~table["fishery"].isin(table["fishery"][kept].unique()) & ~table["fishery"].duplicated()
     return releases, table[kept.to_numpy()]
 
 

@@ -104,7 +104,7 @@ class Key:
         releases, returns = parsed.releases, parsed.returns
         if blanks := list(self.entries["unobserved"].values()):
             blank = pd.DataFrame(blanks, [self._line] * len(blanks), ["cohort", "period", "fishery"])
-            returns = pd.concat([returns, blank[blank["cohort"].isin(releases["cohort"])]])
+            returns = pd.concat([returns, blank[blank["cohort"].isin(releases["cohort"].unique())]])
         groups = pd.DataFrame([self.get("group", int(number)) for number in releases["cohort"]])
         labels = dict(zip(releases["cohort"], groups["cohort"], strict=True))
         if len(set(labels.values())) < len(labels):
