@@ -1,7 +1,7 @@
 """The fishing mortalities that give the observed returns, for many cohorts at once. The cohort is last.
 
 Where the returns are more than any fishing could give, the equation has no root. So past `STRAINED`, which
-leaves 1 fish in 22,000, a smooth term makes up what is lacking. The likelihood then stays finite, and a
+leaves 1 fish in 400, a smooth term makes up what is lacking. The likelihood then stays finite, and a
 rate above `STRAINED` tells the caller which cohorts had no solution.
 """
 
@@ -11,8 +11,10 @@ from typing import Annotated, Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.ad_checkpoint import checkpoint_name
 
-STRAINED = 10.0
+STRAINED = 6.0
+ROOT = "root"  # the name by which a `jax.checkpoint` can keep it, and not search again
 _POWER = 6  # of the smooth term, which so has five continuous derivatives
 _FIRST_RATE, _FIRST_STEPS = 1e-3, 8  # These steps need no Jacobian, and spare about half of Newton's.
 _MOST_STEPS = 60
@@ -38,13 +40,15 @@ def fishing_for(
     frozen = jax.lax.stop_gradient(inputs)
 
     def scaled(_: Array, rates: Array) -> Array:
-        """Each rate in proportion to the returns that it lacks, but no further than the smooth term allows."""
+        """Each rate times the returns over those expected, but no further than the smooth term allows."""
         share = search(rates, frozen)[0] / jnp.where(some, returns, 1.0)
         most = STRAINED * (1 + jnp.maximum(1 - share, 0) ** (1 / _POWER))
         return jnp.where(some, jnp.where(rates < most * share, rates / share, most), 0.0)
 
     start = jax.lax.fori_loop(0, _FIRST_STEPS, scaled, jnp.where(some, _FIRST_RATE, 0).astype(returns.dtype))
     root, inverse = _newton(lambda rates: excess(rates, search(rates, frozen)[0]), start)
+
+    root, inverse = checkpoint_name((root, inverse), ROOT)
 
     # The root carries no derivative. Each further step, with the same Jacobian, makes one more order exact.
     def refined(rates: Array, _: None) -> tuple[Array, Any]:

@@ -9,16 +9,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtag.core.exponential import Step
+from jaxtag.core.exponential import exponential, forward_exponential, quick_exponential
 from jaxtag.core.lanes import product
 from jaxtag.core.moves import step_matrix
 from jaxtag.core.safe import decay_mean
 from jaxtag.core.solvers import SOLVERS, Exponential
 from jaxtag.core.uniformization import advanced
 
-_MANY_ENTRIES = (
-    10_000  # in the matrices of all the lanes, from which doing without them repays its compilation
-)
+_MANY_ENTRIES = 2000  # in the matrices of all the lanes, from which it is faster to do without them
+_EXPONENTIALS: dict[str, Exponential] = {
+    "forward": forward_exponential,
+    "reverse": quick_exponential,
+    "any": exponential,
+}
 
 
 class Period(NamedTuple):
@@ -31,11 +34,14 @@ class Period(NamedTuple):
 
 
 class Method(NamedTuple):
-    """How fish move, and how a slice is solved if they do so all the time."""
+    """How fish move, and how a slice is solved if they do so all the time.
+
+    It is faster if the first of its `derivatives` is known to be "forward" or "reverse", and not "any".
+    """
 
     moves: str
     solver: str
-    exponential: Exponential
+    derivatives: str
 
 
 def through_period(
@@ -53,19 +59,16 @@ def through_period(
         after = _moved(numbers, step_matrix(movement))
         return after if period.moving is None else jnp.where(period.moving, after, numbers)
 
-    def by_matrices(numbers: Array, deaths: Array, movement: Array, years: Array) -> Step:
-        totals = deaths + movement.sum(1) * years
-        survival, mean = SOLVERS[method.solver](totals, movement * years, method.exponential)
-        return _moved(numbers, survival), _moved(numbers, mean)
-
     def one_slice(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         years, caught = now
         deaths = period.mortality * years + caught
         if movement is None or method.moves != "continuous":
             return numbers * jnp.exp(-deaths), numbers * decay_mean(deaths)
-        if numbers.size * len(numbers) < _MANY_ENTRIES:
-            return by_matrices(numbers, deaths, movement, years)
-        return advanced(numbers, deaths, movement, years, by_matrices)
+        if method.derivatives != "any" and numbers.size * len(numbers) >= _MANY_ENTRIES:
+            return advanced(numbers, deaths, movement, years, reverse=method.derivatives == "reverse")
+        totals = deaths + movement.sum(1) * years
+        survival, mean = SOLVERS[method.solver](totals, movement * years, _EXPONENTIALS[method.derivatives])
+        return _moved(numbers, survival), _moved(numbers, mean)
 
     numbers = stepped(numbers, "start")
     if len(fishing) == 1:

@@ -12,7 +12,6 @@ import pandas as pd
 from jax import Array
 
 from jaxtag.core.cells import Cells
-from jaxtag.core.exponential import exponential
 from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.slices import Method, Period, through_period
 from jaxtag.errors import DataError
@@ -53,7 +52,7 @@ class _Fate:
             home,
             Period(data["years"], value["mortality"], movement),
             Cells(0, fishery_area=data["fishery_area"]).by_area(fishing, len(home)),
-            Method(self.moves, "expm", exponential),
+            Method(self.moves, "expm", "forward"),
         )
         if self.kind == "survival":
             return after.sum(0)

@@ -12,20 +12,20 @@ import jax.numpy as jnp
 from jax import Array
 from jax.ad_checkpoint import checkpoint_name
 
-from jaxtag.core.catch_equation import fishing_for
+from jaxtag.core.catch_equation import ROOT, fishing_for
 from jaxtag.core.cells import Cells
-from jaxtag.core.exponential import exponential, forward_exponential, quick_exponential
+from jaxtag.core.derivatives import second_order
 from jaxtag.core.families import FAMILIES, Chances
 from jaxtag.core.observation import left_after_mixing
 from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.slices import Method, Period, through_period
-from jaxtag.core.solvers import Exponential
 from jaxtag.models.returns.likelihood import ReturnsKernel, Values
 from jaxtag.problem.likelihood import Data
 
 SOLVED = ("exact", "unadjusted")
 _OF_FISHING = ("catchability", "effort", "selectivity_50", "selectivity_95", "reporting")
 _BY_LAG = ("years", "share", "known_effort", "unknown_effort", "known_reporting", "size")
+_IN_CACHE = 200_000  # numbers in an array of one lag, over all the columns of a Hessian's pass
 _KEPT = 200_000  # cells, up to which a gradient stores each lag's work, and does not repeat it
 
 Lag = dict[
@@ -56,8 +56,10 @@ class StepwiseKernel(ReturnsKernel):
         logliks = FAMILIES[self.family].loglik(walk.later, found, walk.at_risk, walk.dispersion(), walk.cells)
         return walk.values.floats("weight") @ logliks + walk.values.other_logliks()
 
-    def second_order(self, point: Array, data: Data) -> None:
-        return None
+    def second_order(self, point: Array, data: Data) -> tuple[Array, Array, Array]:
+        """The columns of one pass share the work that no parameter's direction enters."""
+        passes = -(-len(point) // max(_IN_CACHE // data["known_effort"][0].size, 2))
+        return second_order(lambda at: self(at, data), point, -(-len(point) // max(passes, 1)))
 
     def in_cells(self, point: Array, data: Data) -> tuple[Array, Array, Array]:
         """The chances, (cohort, fishery, lag); their dispersion; and each cohort's highest F while mixing."""
@@ -72,7 +74,7 @@ class _Walk:
     def __init__(self, kernel: StepwiseKernel, point: Array, data: Data) -> None:
         self._kernel, self._data, self.values = kernel, data, Values(kernel, point, data)
         self._released = self.values.floats("released")
-        self._method: Exponential = quick_exponential if kernel.quick else exponential
+        self._derivatives = "reverse" if kernel.quick else "any"
         self.cells = Cells(len(self._released))
         self._fisheries = Cells(0, fishery_area=data.get("fishery_area"))
         counts = self.values.floats("returns").at[data["spell"]].get(mode="fill", fill_value=0).swapaxes(1, 2)
@@ -130,7 +132,7 @@ class _Walk:
         def step(numbers: Array, now: Lag) -> tuple[Array, Any]:
             return one_lag(numbers, constant | now)
 
-        keep = jax.checkpoint_policies.save_only_these_names("present")
+        keep = jax.checkpoint_policies.save_only_these_names("present", ROOT)
         large = self._data["known_effort"].size > _KEPT
         return jax.lax.scan(
             jax.checkpoint(step, prevent_cse=False, policy=keep) if large else step, numbers, timed
@@ -138,13 +140,13 @@ class _Walk:
 
     def _fished(self, numbers: Array, lag: Lag) -> tuple[Array, Array]:
         fishing = _catchable(lag) * self._selected(lag)
-        numbers, present = self._advance(numbers, lag, fishing, self._method)
+        numbers, present = self._advance(numbers, lag, fishing, self._derivatives)
         return numbers, self._returned(lag, fishing * _reported(lag), present)
 
     def _unfished(self, numbers: Array, lag: Lag) -> tuple[Array, tuple[Array, Array]]:
         """A lag in which effort does not act on the fish that mix. It also gives their `returnable` share."""
         ordinary, pattern = self._while_mixing(lag)
-        numbers, present = self._advance(numbers, lag, ordinary, self._method)
+        numbers, present = self._advance(numbers, lag, ordinary, self._derivatives)
         alive = jnp.broadcast_to(present.sum(1, keepdims=True), present.shape)
         exposed = self._summed(pattern * lag["share"].sum(0))
         returnable = self._returned(lag, pattern * _reported(lag), alive) / jnp.where(
@@ -160,17 +162,17 @@ class _Walk:
         def at_places(values: Array) -> Array:
             return jnp.where(places, values, 0.0).sum(1)
 
-        def follow(method: Exponential, rates: Array, inputs: tuple) -> tuple[Array, Any]:
+        def follow(derivatives: str, rates: Array, inputs: tuple) -> tuple[Array, Any]:
             numbers, lag, ordinary, pattern = inputs
             own = pattern * self._in_detail(jnp.where(places, rates[:, None], 0.0).sum(0))
             reported = _reported(lag) if self._kernel.mixing_rule == "exact" else 1.0
-            after, present = self._advance(numbers, lag, ordinary + own, method)
+            after, present = self._advance(numbers, lag, ordinary + own, derivatives)
             return at_places(self._returned(lag, own * reported, present)) * self._released, (after, present)
 
         rates, (numbers, present) = fishing_for(
             at_places(lag["early"]),
-            functools.partial(follow, forward_exponential),
-            functools.partial(follow, self._method),
+            functools.partial(follow, "forward"),
+            functools.partial(follow, self._derivatives),
             (numbers, lag, ordinary, pattern),
             order=2 if self._kernel.quick else 4,
         )
@@ -196,11 +198,13 @@ class _Walk:
             lag["size"], lag["selectivity_50"], lag["selectivity_95"]
         )
 
-    def _advance(self, numbers: Array, lag: Lag, fishing: Array, method: Exponential) -> tuple[Array, Array]:
+    def _advance(self, numbers: Array, lag: Lag, fishing: Array, derivatives: str) -> tuple[Array, Array]:
         kernel = self._kernel
         period = Period(lag["years"], lag["mortality"], lag.get("movement"), lag.get("moving"))
         by_area = self._fisheries.by_area(fishing * lag["share"], len(numbers))
-        after, present = through_period(numbers, period, by_area, Method(kernel.moves, kernel.solver, method))
+        after, present = through_period(
+            numbers, period, by_area, Method(kernel.moves, kernel.solver, derivatives)
+        )
         return after, checkpoint_name(present, "present")
 
     def _returned(self, lag: Lag, rates: Array, present: Array) -> Array:

@@ -20,7 +20,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxtag.FitWarning")
 
 GROWTH, SHEDDING = jaxtag.Growth(linf=90, k=0.4), jaxtag.Retention("constant", rate=0.2)
 LENGTHS = dict(zip(range(10, 16), [0.5, 1, 0.25, 0.75, 0.5, 1], strict=True))
-ADVANCED = jax.jit(functools.partial(advanced, otherwise=lambda numbers, *_: (0 * numbers, 0 * numbers)))
 ROUTES = [("north", "south"), ("south", "north")]
 CATCHABILITY = {"seine": 0.3, "pole": 0.15, "line": 0.25}
 TRUTH = {"mortality": 0.3, "movement[north>south]": 0.4, "movement[south>north]": 0.25}
@@ -209,15 +208,36 @@ def test_shared_rates_take_unequal_periods_unknown_effort_and_mixing_by_cohort(r
     assert loglik(model, params) == pytest.approx(oracle.loglik(params), abs=1e-7)
 
 
-@pytest.mark.parametrize("scale", [0.3, 1.5, 8, 30, 200])
-def test_many_lanes_are_followed_without_matrices_to_the_same_numbers(scale, x64):
+def test_many_lanes_are_followed_without_matrices_to_the_same_numbers_and_derivatives(x64):
     rng = np.random.default_rng(0)
-    numbers, deaths, years = rng.random((3, 5)), scale * rng.random((3, 5)) / 2, rng.random(5)
-    movement = scale * rng.random((3, 3, 5)) * (1 - np.eye(3))[..., None] / 4
-    found = ADVANCED(numbers, deaths, movement, years)
-    for lane in range(5):
-        flows = movement[..., lane] * years[lane]
-        rates = flows - np.diag(deaths[:, lane] + flows.sum(1))
-        block = linalg.expm(np.block([[rates, np.eye(3)], [np.zeros((3, 6))]]))
-        wanted = (numbers[:, lane] @ block[:3]).reshape(2, 3) if scale < 100 else np.zeros((2, 3))
-        np.testing.assert_allclose(np.array(found)[..., lane], wanted, 1e-11, 1e-12)
+    numbers, deaths, years, weights = (
+        rng.random((3, 5)),
+        rng.random((3, 5)),
+        rng.random(5),
+        rng.random((2, 3, 5)),
+    )
+    movement = rng.random((3, 3, 5)) * (1 - np.eye(3))[..., None]
+
+    def plain(numbers, deaths, movement):
+        total = 0.0
+        for lane in range(5):
+            flows = movement[..., lane] * years[lane]
+            rates = flows - np.diag(deaths[:, lane] + flows.sum(1))
+            block = linalg.expm(np.block([[rates, np.eye(3)], [np.zeros((3, 6))]]))
+            total += numbers[:, lane] @ block[:3] @ weights[..., lane].ravel()
+        return total
+
+    def ours(inputs):
+        return (jax.numpy.stack(advanced(*inputs, years, reverse=True)) * weights).sum()
+
+    derivatives = jax.jit(jax.value_and_grad(ours))
+    for scale in (0.1, 1.5, 8, 60):
+        inputs = (numbers, scale * deaths / 3, scale * movement)
+        value, gradients = derivatives(inputs)
+        assert value == pytest.approx(plain(*inputs), rel=1e-11)
+        steps = [each * rng.normal(size=each.shape) * 1e-6 for each in inputs]
+        up, down = (
+            plain(*(x + side * step for x, step in zip(inputs, steps, strict=True))) for side in (1, -1)
+        )
+        assert sum(map(np.vdot, gradients, steps)) == pytest.approx((up - down) / 2, rel=1e-6)
+    assert np.isnan(derivatives((numbers, 1e4 * deaths, movement))[0])
