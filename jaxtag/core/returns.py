@@ -112,27 +112,35 @@ def cohort_logliks(
     Returns:
         An array of shape (cohort,), which includes the combinatorial coefficients.
     """
-    cohorts, probabilities = _as_arrays(cohorts), jnp.asarray(probabilities)
+    probabilities, shape = jnp.asarray(probabilities), np.shape(cohorts.returns)
     _require_known("family", family, FAMILIES)
-    if probabilities.ndim != 3 or probabilities.shape != cohorts.returns.shape:
+    if probabilities.ndim != 3 or probabilities.shape != shape:
         raise ValueError(
-            f"probabilities has the shape {probabilities.shape}, and returns has {cohorts.returns.shape}. "
+            f"probabilities has the shape {probabilities.shape}, and returns has {shape}. "
             "Both need (cohort, fishery, period)."
         )
     sizes = dict(zip(("cohort", "fishery", "period"), probabilities.shape, strict=True))
     require_axes("dispersion", jnp.shape(dispersion), sizes)
     law, cells, dtype = FAMILIES[family], Cells(sizes["cohort"]), probabilities.dtype
-    fitted, counts, at_risk = _fitted_counts(cohorts)
+    with jax.ensure_compile_time_eval():  # If the counts are known, this would be half of each call's work.
+        fitted, counts, at_risk, constant = _of_counts(family, _as_arrays(cohorts))
     spread = jnp.asarray(dispersion, dtype)
     if law.closed and law.dispersed:
         spread = jnp.broadcast_to(spread, (len(at_risk), 1, 1)).ravel()
     every = jnp.where(fitted, probabilities, 0.0)
     found = Chances(every, cells.by_cohort(every), every)
     varying = law.loglik(counts.astype(dtype), found, at_risk.astype(dtype), spread, cells)
-    constant = coefficient(family, counts, at_risk, cells.by_cohort)
-    if law.conditional:
-        constant += gammaln(counts.sum(1) + 1).sum(1)
     return varying + constant.astype(dtype)
+
+
+@jax.jit(static_argnums=0)
+def _of_counts(family: str, cohorts: Cohorts) -> tuple[Array, Array, Array, Array]:
+    """The `_fitted_counts`, and each cohort's combinatorial coefficient."""
+    fitted, counts, at_risk = _fitted_counts(cohorts)
+    constant = coefficient(family, counts, at_risk, Cells(len(at_risk)).by_cohort)
+    if FAMILIES[family].conditional:
+        constant += gammaln(counts.sum(1) + 1).sum(1)
+    return fitted, counts, at_risk, constant
 
 
 def _fitted_counts(cohorts: Cohorts) -> tuple[Array, Array, Array]:
