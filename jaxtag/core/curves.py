@@ -1,23 +1,32 @@
 """Retention curves: one tag is still on after t years with chance Q = initial_retention × exp(−H(t)).
 
 A curve is its cumulative hazard H. `params` maps "rate" (per year), "initial_retention" and the curve's
-extra parameter to values that broadcast against `years`.
+extra parameter to values that broadcast against `years`. A curve with knots takes "knots" too, and its "rate"
+is a sequence of such values, one longer. With an "age", H runs from when the tag was that many years old.
 """
 
 import functools
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jaxtag.core import knotted
 from jaxtag.core.safe import floating, floor_at_zero, log1p_mean
 from jaxtag.core.shapes import Rows, RowsLike
 
-Params = Mapping[str, RowsLike]
+Params = Mapping[str, Any]
+
+
+class Knots(NamedTuple):
+    """`names(knots)` labels a curve's rates. By default its knots are at these `quantiles` of the times."""
+
+    names: Callable[[Sequence[float]], list[str]]
+    quantiles: tuple[float, ...]
 
 
 class Curve(NamedTuple):
@@ -28,7 +37,7 @@ class Curve(NamedTuple):
 
     `kink(years, rate, extra)` is the time within 0..years at which the hazard has a corner, if it can have
     one. `steep(extra)` says whether the hazard at release is infinite, if it can be. A `memoryless` hazard
-    does not change with time.
+    does not change with time. A curve with `knots` is `cumulative(years, rates, knots)`.
     """
 
     cumulative: Callable[..., Array]
@@ -41,6 +50,12 @@ class Curve(NamedTuple):
     kink: Callable[..., Array] | None = None
     steep: Callable[[Array], Array] | None = None
     memoryless: bool = False
+    knots: Knots | None = None
+
+    @property
+    def takes(self) -> list[str]:
+        """The keys of its `params`."""
+        return [name for name in ("rate", "initial_retention", self.extra, self.knots and "knots") if name]
 
 
 def _constant(years: Array, rate: Array) -> Array:
@@ -109,6 +124,8 @@ CURVES: dict[str, Curve] = {
         kink=_linear_kink,
     ),
     "weibull": Curve(_weibull, "shape", lower=0.0, positive=True, steep=lambda shape: shape < 1),
+    "piecewise": Curve(knotted.piecewise, knots=Knots(knotted.piecewise_names, (1 / 3, 2 / 3))),
+    "spline": Curve(knotted.spline, knots=Knots(knotted.spline_names, (1 / 3, 2 / 3, 0.95))),
 }
 
 
@@ -116,25 +133,35 @@ def check_curve(curve: str, params: Params) -> None:
     """Refuse, while tracing, a curve or a parameter that would otherwise be missed or ignored."""
     if curve not in CURVES:
         raise ValueError(f"curve must be one of {', '.join(map(repr, CURVES))}, not {curve!r}.")
-    wanted = [name for name in ("rate", "initial_retention", CURVES[curve].extra) if name]
-    if set(params) != set(wanted):
+    wanted = CURVES[curve].takes
+    if set(params) - {"age"} != set(wanted):
         raise ValueError(f"The {curve} curve takes the parameters {wanted}, but was given {list(params)}.")
+    if "knots" in wanted and not 1 < len(params["knots"]) + 1 == len(params["rate"]):
+        raise ValueError(f"The {curve} curve takes one knot or more, and one rate more than knots.")
 
 
-def _arguments(curve: str, years: RowsLike, params: Params) -> list[Rows]:
-    extra = CURVES[curve].extra
-    return [floating(value) for value in (years, params["rate"], *([params[extra]] if extra else []))]
+def arguments(curve: str, params: Params) -> list[Any]:
+    """What the curve's `cumulative` takes after the years."""
+    if CURVES[curve].knots:
+        return [[floating(value) for value in params[name]] for name in ("rate", "knots")]
+    return [floating(params[name]) for name in ("rate", CURVES[curve].extra) if name]
+
+
+def _ages(years: RowsLike, params: Params) -> Rows:
+    return floating(years) + params["age"] if "age" in params else floating(years)
 
 
 def cumulative_hazard(curve: str, years: RowsLike, params: Params) -> Rows:
     """H(t). A hazard that would be negative is floored at zero."""
-    return CURVES[curve].cumulative(*_arguments(curve, years, params))
+    cumulative, others = CURVES[curve].cumulative, arguments(curve, params)
+    total = cumulative(_ages(years, params), *others)
+    return total - cumulative(floating(params["age"]), *others) if "age" in params else total
 
 
 def hazard(curve: str, years: RowsLike, params: Params) -> Rows:
     """dH/dt, per year. At t = 0 a Weibull hazard of shape below 1 is unbounded, and given as `rate`."""
-    years, *others = _arguments(curve, years, params)
-    return jax.jvp(lambda t: CURVES[curve].cumulative(t, *others), (years,), (jnp.ones_like(years),))[1]
+    ages, others = _ages(years, params), arguments(curve, params)
+    return jax.jvp(lambda t: CURVES[curve].cumulative(t, *others), (ages,), (jnp.ones_like(ages),))[1]
 
 
 def retention(curve: str, years: RowsLike, params: Params) -> Rows:
@@ -145,5 +172,7 @@ def retention(curve: str, years: RowsLike, params: Params) -> Rows:
 
 def kinks(curve: str, years: RowsLike, params: Params) -> list[Rows]:
     """The times within 0..years at which an integral over the hazard must be split."""
-    kink = CURVES[curve].kink
-    return [kink(*_arguments(curve, years, params))] if kink else []
+    kink, ages, others = CURVES[curve].kink, _ages(years, params), arguments(curve, params)
+    found = [jnp.where(ages < knot, ages, knot) for knot in params.get("knots", ())]
+    found += [kink(ages, *others)] if kink else []
+    return [corner - params["age"] for corner in found] if "age" in params else found

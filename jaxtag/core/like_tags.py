@@ -23,7 +23,7 @@ _DERIVATIVES = ((1, 2, 3), (4, 5, 6), (5, 7, 8), (6, 8, 9))
 
 def like_tags_loglik(curve: str, years: RowsLike, both: RowsLike, one: RowsLike, params: Params) -> Scalar:
     """The log-likelihood of `both` fish with two tags and `one` with one, after `years` at liberty."""
-    dtype = jnp.result_type(years, *params.values(), float)
+    dtype = jnp.result_type(years, *jax.tree.leaves(dict(params)), float)
     years, both, one = jnp.broadcast_arrays(*(jnp.asarray(rows, dtype) for rows in (years, both, one)))
     if CURVES[curve] is GAMMA and all(jnp.ndim(params[name]) == 0 for name in _GAMMA_PARAMETERS):
         rate, initial, heterogeneity = (jnp.asarray(params[name], dtype) for name in _GAMMA_PARAMETERS)

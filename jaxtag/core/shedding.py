@@ -17,6 +17,8 @@ from jaxtag.core.shapes import Rows, RowsLike, Scalar
 from jaxtag.core.states import STATES, Mortality, catch_rates
 from jaxtag.core.transitions import Tags, advance, at_release, broadcast_years, lost_both
 
+Weights = dict[str, Scaled]
+
 
 def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled]:
     """The chance of each set of tags, were there no deaths. "none" is there only if `untagged`."""
@@ -41,14 +43,14 @@ def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled
     return chances | ({"none": Scaled(zero, a_lost * b_lost)} if untagged else {})
 
 
-def _seen(
+def seen(
     tags: Tags,
     years: RowsLike,
-    reporting_a: RowsLike | None,
-    reporting_b: RowsLike | None,
-    permanent_mark: bool,
-    mortality: Mortality | None,
-) -> dict[str, Scaled]:
+    reporting_a: RowsLike | None = None,
+    reporting_b: RowsLike | None = None,
+    permanent_mark: bool = False,
+    mortality: Mortality | None = None,
+) -> Weights:
     """The weight of each state in which a fish can be seen: the numerators of Xiao et al.'s eq. 3."""
     if mortality is None:
         weights = _carried(tags, years, untagged=permanent_mark)
@@ -58,6 +60,16 @@ def _seen(
         if reporting is not None:
             weights[state] = weights[state].times(reporting)
     return weights
+
+
+def with_double_loss(weights: Weights, exposure: Array) -> Weights:
+    """After events that take every tag a fish has. `exposure` is their rate times the years."""
+    after = {state: weight.times(log=-exposure) for state, weight in weights.items()}
+    if "none" in weights:
+        untagged = weights["none"].value()
+        untagged -= (1 - untagged) * jnp.expm1(-exposure)
+        after["none"] = Scaled(jnp.zeros_like(untagged), untagged)
+    return after
 
 
 def tag_probabilities(
@@ -100,7 +112,12 @@ def outcome_probabilities(
     no tag is seen only if it has a `permanent_mark`, and then as readily as one with both. Where no fish can
     be seen, as when nobody fishes, all the chances are 0.
     """
-    weights = _seen(Tags(curve, a, b, dependence), years, reporting_a, reporting_b, permanent_mark, mortality)
+    tags = Tags(curve, a, b, dependence)
+    return shares(seen(tags, years, reporting_a, reporting_b, permanent_mark, mortality))
+
+
+def shares(weights: Weights) -> dict[str, Rows]:
+    """The chance of each outcome, from the weights of the states."""
     _, factors = on_one_scale(*weights.values())
     total = sum(factors[1:], factors[0])
     total = jnp.where(total == 0, 1.0, total)
@@ -134,7 +151,12 @@ def shedding_loglik(
     if plain and not permanent_mark and set(counts) <= {"both", "one"}:
         return like_tags_loglik(curve, years, counts.get("both", 0.0), counts.get("one", 0.0), a)
 
-    weights = _seen(Tags(curve, a, b, dependence), years, reporting_a, reporting_b, permanent_mark, mortality)
+    tags = Tags(curve, a, b, dependence)
+    return counts_loglik(seen(tags, years, reporting_a, reporting_b, permanent_mark, mortality), counts)
+
+
+def counts_loglik(weights: Weights, counts: Mapping[str, RowsLike]) -> Scalar:
+    """The sum over fish of the logarithm of `shares`."""
     log, (both, *others) = on_one_scale(*weights.values())
     rest = sum(others[1:], others[0])
     # log(both + rest), by log1p where the chance of both is so near 1 that the sum would round it away.
@@ -145,7 +167,7 @@ def shedding_loglik(
     log_larger = log + jnp.log(larger)
 
     def rows(outcome: str, count: RowsLike) -> Array:
-        if outcome == "none" and not permanent_mark:
+        if outcome == "none" and outcome not in weights:
             return jnp.where(jnp.greater(count, 0), -jnp.inf, jnp.zeros_like(log))
         weight = add(weights["a_only"], weights["b_only"]) if outcome == "one" else weights[outcome]
         against_larger = weight.times(log=-log_larger).loglik(count)

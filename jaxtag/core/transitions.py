@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtag.core.curves import CURVES, Params, check_curve, cumulative_hazard, hazard, kinks
+from jaxtag.core.curves import CURVES, Params, arguments, check_curve, cumulative_hazard, hazard, kinks
 from jaxtag.core.lanes import stored
 from jaxtag.core.safe import decay_between, decay_mean_slope
 from jaxtag.core.scaled import Scaled, add
@@ -25,12 +25,16 @@ QUADRATURE_NODES = len(_NODES)
 
 
 class Tags(NamedTuple):
-    """The two tags of a fish. `b` is None for like tags, and `dependence` is None for independent ones."""
+    """The two tags of a fish. `b` is None for like tags, and `dependence` is None for independent ones.
+
+    With `same_hazard`, `a` and `b` differ only in their initial retention.
+    """
 
     curve: str
     a: Params
     b: Params | None = None
     dependence: ArrayLike | None = None
+    same_hazard: bool = False
 
     @property
     def other(self) -> Params:
@@ -44,7 +48,7 @@ class Tags(NamedTuple):
     @property
     def proportional(self) -> bool:
         """Whether the two hazards keep one ratio, whatever the values of the parameters."""
-        return self.b is None or CURVES[self.curve].memoryless
+        return self.b is None or self.same_hazard or CURVES[self.curve].memoryless
 
     def swapped(self) -> "Tags":
         return self if self.b is None else self._replace(a=self.b, b=self.a)
@@ -57,7 +61,7 @@ class Tags(NamedTuple):
             return total if start is None else total - cumulative_hazard(self.curve, start, params)
 
         of_a = exposure(self.a)
-        return of_a, of_a if self.b is None else exposure(self.b)
+        return of_a, of_a if self.b is None or self.same_hazard else exposure(self.b)
 
 
 def quadrature(tags: Tags, start: Array | None, stop: Array) -> tuple[Array, Array]:
@@ -66,7 +70,9 @@ def quadrature(tags: Tags, start: Array | None, stop: Array) -> tuple[Array, Arr
     `stop` has the shape and dtype of the result. The span is split wherever a hazard has a corner.
     """
     start = jnp.zeros_like(stop) if start is None else start
-    corners = kinks(tags.curve, stop, tags.a) + ([] if tags.b is None else kinks(tags.curve, stop, tags.b))
+    corners = kinks(tags.curve, stop, tags.a)
+    if tags.b is not None and (CURVES[tags.curve].kink or "age" in tags.b):  # or else they are the same
+        corners += kinks(tags.curve, stop, tags.b)
     corners = [jnp.where(corner < start, start, corner) for corner in corners]
     edges = jnp.stack([start, *(jnp.sort(jnp.stack(corners), axis=0) if corners else []), stop])
     usable = np.sqrt(jnp.finfo(stop.dtype).tiny) < _NODES
@@ -80,9 +86,11 @@ def quadrature(tags: Tags, start: Array | None, stop: Array) -> tuple[Array, Arr
 
 def broadcast_years(tags: Tags, years: ArrayLike, *others: Array) -> Array:
     """`years` with the shape and the dtype that it and all the parameters have together."""
+    values: list[Any] = [years, tags.dependence, *others]
     for params in (tags.a, tags.other):
         check_curve(tags.curve, params)
-    values = [years, *jax.tree.leaves((dict(tags.a), dict(tags.other), tags.dependence)), *others]
+        values += [arguments(tags.curve, params), params["initial_retention"], params.get("age")]
+    values = jax.tree.leaves(values)
     shape = functools.reduce(jnp.broadcast_shapes, map(jnp.shape, values))
     return jnp.broadcast_to(jnp.asarray(years, jnp.result_type(*values, float)), shape)
 

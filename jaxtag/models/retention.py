@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
@@ -15,6 +15,8 @@ from jaxtag.core.curves import CURVES, retention
 from jaxtag.core.shedding import carrying
 from jaxtag.errors import DataError, cure, one_of
 
+_MOST_KNOTS = 30
+
 
 @dataclass(frozen=True, repr=False)
 class Retention:
@@ -25,19 +27,24 @@ class Retention:
     - "constant": rate × t;
     - "gamma": log(1 + rate × heterogeneity × t)/heterogeneity (Hampton & Kirkwood's b is 1/heterogeneity);
     - "linear": the integral of rate + slope × t, floored at zero;
-    - "weibull": (rate × t)^shape.
+    - "weibull": (rate × t)^shape;
+    - "piecewise" and "spline": the integral of a hazard with `knots`, in years. `rate` is then a list, one
+      longer than `knots`.
 
-    `rate` is per year. `dependence` multiplies the hazard of a tag whose companion is gone.
+    `rate` is per year. `dependence` multiplies the hazard of a tag whose companion is gone. `double_loss` is
+    the rate of events that take every tag a fish has.
     """
 
     curve: str = "constant"
     _: KW_ONLY
-    rate: float | None = None
+    rate: float | Sequence[float] | None = None
     initial_retention: float = 1.0
     heterogeneity: float | None = None
     shape: float | None = None
     slope: float | None = None
     dependence: float = 1.0
+    knots: Sequence[float] | None = None
+    double_loss: float = 0.0
 
     def __post_init__(self) -> None:
         one_of("curve", self.curve, CURVES)
@@ -47,11 +54,27 @@ class Retention:
         curve = CURVES[self.curve]
         # A linear hazard may start below zero, where it is floored, and rise later.
         rises = isinstance(self.slope, Real) and self.slope > 0
-        self._settle("rate", -math.inf if rises else 0.0, math.inf)
+        if curve.knots:
+            self._settle_rates()
+        else:
+            self._settle("rate", -math.inf if rises else 0.0, math.inf)
+        self._settle("double_loss", 0.0, math.inf)
         self._settle("initial_retention", 0.0, 1.0, above=True)
         self._settle("dependence", 0.0, math.inf)
         if curve.extra:
             self._settle(curve.extra, curve.lower, curve.upper, above=curve.positive)
+
+    def _settle_rates(self) -> None:
+        if self.knots is None:
+            raise DataError(f"A {self.curve} Retention needs knots, in years, as in knots=[1, 3].")
+        knots, rates = checked_knots(self.knots), _numbers(self.rate)
+        if len(rates) != len(knots) + 1 or (rates < 0).any():
+            raise DataError(
+                f"With these knots, rate must be a list of {len(knots) + 1} numbers from 0 up, "
+                f"not {self.rate!r}."
+            )
+        object.__setattr__(self, "knots", knots)
+        object.__setattr__(self, "rate", tuple(rates.tolist()))
 
     def _settle(self, name: str, lower: float, upper: float, above: bool = False) -> None:
         """Check one parameter, and keep it as a plain float."""
@@ -71,10 +94,9 @@ class Retention:
         object.__setattr__(self, name, float(number))
 
     @property
-    def params(self) -> dict[str, float]:
+    def params(self) -> dict[str, Any]:
         """The parameters of one tag's curve, as `jaxtag.core` takes them."""
-        names = ("rate", "initial_retention", CURVES[self.curve].extra)
-        return {name: getattr(self, name) for name in names if name}
+        return {name: getattr(self, name) for name in CURVES[self.curve].takes}
 
     def carrying(self, years: ArrayLike, tags: int | str = 2) -> np.ndarray:
         """The chance that a fish released with `tags` tags, 1 or 2, still carries one after `years`.
@@ -86,24 +108,50 @@ class Retention:
         times = checked_years(years)
         with jax.enable_x64(True):
             if tags not in (2, "2"):
-                return np.array(_one_tag(self.curve, times, self.params))
-            dependence = None if self.dependence == 1 else self.dependence
-            return np.array(_two_tags(self.curve, times, self.params, None, dependence))
+                chance = _one_tag(self.curve, times, self.params)
+            else:
+                dependence = None if self.dependence == 1 else self.dependence
+                chance = _two_tags(self.curve, times, self.params, None, dependence)
+        return np.asarray(np.array(chance) * np.exp(-self.double_loss * times))
 
     def __repr__(self) -> str:
-        values = self.params | {"dependence": self.dependence}
-        defaults = {"initial_retention": 1.0, "dependence": 1.0}
+        values = self.params | {"dependence": self.dependence, "double_loss": self.double_loss}
+        defaults = {"initial_retention": 1.0, "dependence": 1.0, "double_loss": 0.0}
         shown = [f"{name}={value!r}" for name, value in values.items() if value != defaults.get(name)]
         return f"Retention({self.curve!r}, {', '.join(shown)})"
 
 
 def refuse_foreign(curve: str, arguments: Mapping[str, Any]) -> None:
-    """Refuse a value for the extra parameter of another curve."""
+    """Refuse a value for the extra parameter, or the knots, of another curve."""
     for name, owner in CURVES.items():
-        if owner.extra and owner.extra != CURVES[curve].extra and arguments.get(owner.extra) is not None:
-            raise DataError(
-                f"The {curve} curve has no {owner.extra}. Leave it out, or use " + cure("curve", name) + "."
-            )
+        for key in owner.takes:
+            if key not in CURVES[curve].takes and arguments.get(key) is not None:
+                raise DataError(
+                    f"The {curve} curve has no {key}. Leave it out, or use " + cure("curve", name) + "."
+                )
+
+
+def checked_knots(knots: object) -> tuple[float, ...]:
+    """A curve's knots, as plain floats."""
+    times = _numbers(knots)
+    # Closer knots would give two rates one name.
+    if not 0 < len(times) <= _MOST_KNOTS or (np.diff(times, prepend=0) <= 1e-4 * times).any():
+        raise DataError(
+            f"knots must be from 1 to {_MOST_KNOTS} rising times above 0, in years, as in "
+            + cure("knots", [1, 3])
+            + f", not {knots!r}."
+        )
+    return tuple(times.tolist())
+
+
+def _numbers(given: Any) -> np.ndarray:
+    """A list of finite numbers, or one number, as a vector. Anything else gives an empty one."""
+    try:
+        numbers = np.atleast_1d(given)
+    except ValueError:
+        return np.zeros(0)
+    sound = numbers.ndim == 1 and numbers.dtype.kind in "iuf" and np.isfinite(numbers).all()
+    return numbers.astype(float) if sound else np.zeros(0)
 
 
 def checked_years(years: ArrayLike) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What befalls each tagged fish, by random waiting times. It shares no arithmetic with the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,6 +112,9 @@ def _like_tags_left(shedding: Retention, years: NDArray, rng: np.random.Generato
 
     Once one is gone, the other's hazard accumulates `dependence` times as fast.
     """
+    if shedding.double_loss:
+        spared = rng.random(len(years)) < np.exp(-shedding.double_loss * years)
+        return _like_tags_left(replace(shedding, double_loss=0.0), years, rng) & spared
     initial = shedding.initial_retention
     hazard = np.log(initial / np.maximum(shedding.carrying(years, 1), np.finfo(float).tiny))
     endurance = rng.standard_exponential((2, len(years))) * (rng.random((2, len(years))) < initial)
