@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxtag.tables.fields.labels import commonest_spellings
+from jaxtag.tables.fields.labels import POOLED_WORDS, commonest_spellings
 from jaxtag.tables.fields.numerals import distinct_numbers, readings
 from jaxtag.tables.source.cells import MISSING_WORDS, TOTAL_WORDS, Column
-from jaxtag.tables.source.faults import plural
+from jaxtag.tables.source.faults import first_few, plural
 from jaxtag.tables.source.sheet import Sheet
 
 _PLACE = re.compile(r"(?i)area|region|zone|ocean|basin|stock|country|fishery|fleet")
@@ -77,7 +77,7 @@ def _as_numbers(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray | No
         strays = np.isnan(point) & ~missing
     if strays.any():
         rows = strays[column.codes]
-        where = sheet.rows(rows & (np.cumsum(rows) <= 3), name)
+        where = sheet.rows(first_few(rows, 3), name)
         sheet.note(f"Covariate {name!r} is read as labels, because some of it is not numbers: {where}.")
         return None
     if np.isfinite(point).all() and (point % 1 == 0).all() and (np.abs(point) < 2**53).all():
@@ -99,7 +99,9 @@ def _as_labels(sheet: Sheet, name: str, missing: np.ndarray) -> np.ndarray:
     if "NA" in column.texts and (_PLACE.search(name) or all(map(_INITIALS.fullmatch, labels[~missing]))):
         sheet.note(f"In column {name!r}, NA is a label. Leave a cell blank where it is missing.")
         missing = missing & np.array([text.casefold() != "na" for text in column.texts])
-    if 1 < len(labels) < 1000 and (totals := column.among(TOTAL_WORDS)).any():
+    counted = len(labels) > 2 and ("both" in sheet or "count" in sheet)
+    sums = TOTAL_WORDS | POOLED_WORDS if counted else TOTAL_WORDS
+    if 1 < len(labels) < 1000 and (totals := column.among(sums)).any():
         sheet.warn(f"If column {name!r} marks totals of other rows, remove them: {sheet.rows(totals, name)}.")
     labels[missing] = np.nan
     return labels

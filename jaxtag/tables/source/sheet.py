@@ -1,15 +1,14 @@
 """A table on its way to being tidy: its cells, the role of each column, and what has been found so far."""
 
-import difflib
-import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, FitWarning, suggest
+from jaxtag.errors import DataError, Message, suggest
+from jaxtag.tables.source.cell_faults import flag_cells
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.source.grid import Grid
@@ -44,6 +43,7 @@ class Sheet:
         self._name_columns(grid)
         self.roles = self._match_roles()
         self.uneven = grid.uneven
+        self.warnings: list[str] = []  # given when the table is finished
         self.faults = Faults(origin.attach(pd.DataFrame(index=self.index)))
         self.faults.add(
             grid.uneven,
@@ -51,6 +51,9 @@ class Sheet:
             "the row has more or fewer cells than the header",
             "Give it a cell for each column, and quote any value that holds the separator.",
         )
+        flag_cells(grid, layout, self.roles, self.faults)
+        for doubt in grid.doubts:
+            self.warn(doubt)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -101,7 +104,7 @@ class Sheet:
         """The error for a doubt about a whole column, which dropping rows would not settle."""
         first_few = mask & (np.cumsum(mask) <= 3)
         return DataError(
-            f"{self.source}, column {self.name(role)!r}, {self.rows(first_few, role)}: {problem}"
+            f"{self.source}, column {self.name(role)!r}, {self.rows(first_few, role)}: " + problem
         )
 
     def leave_out(self, mask: Mask, reason: str) -> None:
@@ -113,44 +116,11 @@ class Sheet:
                 f"{plural(mask.sum(), 'row')} of {self.source} set aside, {reason}: {first}{more}"
             )
 
-    def lacks(self, what: str, roles: Iterable[str]) -> DataError:
-        """The error for a missing column, naming the nearest one that is there."""
-        roles = [role for role in roles if role not in self]
-        pairs = [(_likeness(name, role), role, name) for role in roles for name in self.spare()]
-        likeness, role, name = max(pairs, default=(0.0, "", ""))
-        if likeness >= 0.6:
-            hint = f"Did you mean {name!r}? Rename it, or give columns={{{role!r}: {name!r}}}"
-        else:
-            role, hint = roles[0], f"Name yours with columns={{{roles[0]!r}: ...}}"
-        hint += f" (--column {role}=NAME)."
-        names = ", ".join(repr(name[:40]) for name in list(self.columns)[:30])
-        return DataError(f"{self.source} has no column {what}. {hint} Its columns are {names}.")
-
-    def require(self, *roles: str) -> None:
-        for role in roles:
-            if role not in self:
-                raise self.lacks(repr(role), [role])
-
-    def near_miss(self, role: str, synonyms: Iterable[str] = ()) -> str | None:
-        """A spare column of numbers that looks meant for an absent role."""
-        for name in [] if role in self or self.tidy else self.spare():
-            alike = _likeness(name, role) >= 0.88 or sorted(fold(name)) == sorted(fold(role))
-            alike = alike or fold(name) in synonyms or fold(name).startswith(fold(role))
-            if alike and np.mean(self[name].map(lambda text: text[:1].isdigit(), bool)) > 0.5:
-                return name
-        return None
-
-    def warn_near_miss(self, role: str, synonyms: Iterable[str] = ()) -> None:
-        """An optional column that is misspelt would otherwise pass for a covariate."""
-        if name := self.near_miss(role, synonyms):
-            cure = f"rename it or give columns={{{role!r}: {name!r}}}"
-            self.warn(f"Column {name!r} is read as a covariate. If it is {role!r}, {cure}.")
-
     def warn(self, sentence: str) -> None:
         """A doubt that changes the result if it is founded. A tidy table's was voiced when it was made."""
         if not self.tidy:
             self.note(sentence)
-            warnings.warn(f"{self.source}: {sentence}", FitWarning, stacklevel=2)
+            self.warnings.append(f"{self.source}: " + sentence)
 
     def story(self) -> list[str]:
         """How the table was understood."""
@@ -174,7 +144,9 @@ class Sheet:
         if not len(index):
             raise self.nothing_left()
         notes = () if self.tidy else tuple(self.story())
-        origin = self.origin.extended(notes, (*self.faults.sentences(), *self.set_aside))
+        origin = self.origin.extended(notes, (*self.faults.sentences(), *self.set_aside)).doubted(
+            self.warnings
+        )
         users = {name: self.name(names.get(name, name)) for name in data}
         origin = replace(origin, columns=tuple((users | dict(origin.columns)).items()))
         chosen = {name: values if selected else values[rows] for name, values in data.items()}
@@ -183,13 +155,13 @@ class Sheet:
 
     def nothing_left(self) -> DataError:
         reasons = [self.faults.report(), *self.set_aside, f"No row of {self.source} is left."]
-        return DataError("\n".join(filter(None, reasons)))
+        return DataError(Message("\n").join(filter(None, reasons)))
 
     def _name_columns(self, grid: Grid) -> None:
         reserved = {fold(self.layout.mapping.get(role, role)) for role in self.layout.roles}
         for position, (name, column) in enumerate(zip(grid.names, grid.columns, strict=True), start=1):
             if name in self.columns:
-                if fold(name) in reserved:
+                if fold(name) in reserved and fold(f"{name}_{position}") not in reserved:
                     raise self._twice(name)
                 self.note(f"Column {position} repeats the name {name!r}, and is called '{name}_{position}'.")
                 name = f"{name}_{position}"
@@ -237,15 +209,6 @@ def check_mapping_used(mapping: Mapping[str, str], sheets: list[Sheet]) -> None:
             hint = suggest(name, [column for sheet in able for column in sheet.columns])
             sources = " or ".join(dict.fromkeys(sheet.source for sheet in able))
             raise DataError(f"There is no column {name!r} (given for {role}) in {sources}. {hint}")
-
-
-def _likeness(name: str, role: str) -> float:
-    ratio = difflib.SequenceMatcher(None, fold(name)[:60], fold(role)).ratio()
-    return (
-        max(ratio, 0.7)
-        if len(fold(name)) > 3 and (fold(role) in fold(name) or fold(name) in fold(role))
-        else ratio
-    )
 
 
 def _typed(values: Any) -> Any:
