@@ -55,16 +55,17 @@ def _hazards(choice: HazardChoice) -> list[Section]:
 def _comparison(comparison: Comparison) -> list[Section]:
     words = "Each row tests the pooled fit against one in which the named parameters differ between groups."
     bias = "Fish that lost both tags are added by each group's own curve (corrected), and by the pooled one."
-    table = comparison.recaptures.astype({"period": str})
-    return [
+    sections = [
         Section(
             f"Shedding by {comparison.by}", [*described(comparison.pooled.problem), comparison.estimates]
         ),
         Section("Likelihood-ratio tests", [words, comparison.tests, comparison.verdict]),
-        Section(
-            "The bias from pooling", [bias, table if table["flag"].any() else table.drop(columns="flag")]
-        ),
     ]
+    if comparison.recaptures.empty:
+        return sections
+    table = comparison.recaptures.astype({"period": str})
+    table = table if table["flag"].any() else table.drop(columns="flag")
+    return [*sections, Section("The bias from pooling", [bias, table])]
 
 
 @findings_of.register

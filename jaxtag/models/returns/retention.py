@@ -12,6 +12,7 @@ from jaxtag.models.retention import Retention
 from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.steps import Steps
 from jaxtag.models.shedding.build import within
+from jaxtag.models.shedding.combinations import require_times
 from jaxtag.models.shedding.layout import SheddingProblem
 from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
 from jaxtag.optimize.compiling import run
@@ -153,6 +154,7 @@ def _data_at(
 ) -> dict[str, np.ndarray]:
     """What `problem`, which serves the marked `cohorts`, needs for each `cohort` after so many periods."""
     releases = layout.programme.releases
+    require_times(problem)
     if problem.kernel.unlike and (cohorts & (put_on == "1")).any():
         raise DataError(
             f"The shedding model tells tag A from B, so say which one the single-tagged cohorts of "
@@ -160,7 +162,7 @@ def _data_at(
         )
     # The other cohorts borrow the covariates of one of these, and their values go unused.
     rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
-    needed = {name for rule in problem.layout.rules.values() for name in rule.columns if fold(name) != "tag"}
+    needed = problem.layout.covariates()
     if lacking := sorted(name for name in needed if fold(name) not in map(fold, releases)):
         raise DataError(
             f"The shedding model varies by {lacking[0]!r}, so each cohort needs a value of it, but "

@@ -5,6 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import DataError
+from jaxtag.models.shedding.combinations import require_times
 from jaxtag.models.shedding.layout import SheddingProblem
 
 
@@ -22,6 +24,13 @@ class SheddingArrays(NamedTuple):
 
 def shedding_arrays(problem: SheddingProblem) -> SheddingArrays:
     rows = problem.layout.rows
+    require_times(problem)
+    for option, key in (("fish", "gap"), ("total_mortality", "node_years"), ("permanent_mark", "marked")):
+        if key in problem.data:
+            raise DataError(
+                f"core.shedding_loglik has no place for this model's {option}, so these arrays would give it "
+                "a wrong likelihood. Use model.loglik, which is pure JAX too."
+            )
 
     def numbers(column: pd.Series) -> np.ndarray:
         numeric = pd.api.types.is_numeric_dtype(column)

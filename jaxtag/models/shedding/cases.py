@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, suggest, warn
 from jaxtag.models.shedding.checks import floored
+from jaxtag.models.shedding.combinations import require_times
 from jaxtag.models.shedding.layout import SheddingProblem, totals_of
 from jaxtag.models.shedding.likelihood import TAG_CODES, SheddingKernel
 from jaxtag.optimize.compiling import run
@@ -106,6 +107,7 @@ def covariate_rows(problem: SheddingProblem, at: Covariates, complete: bool = Tr
 
 
 def crossed(problem: SheddingProblem, at: Covariates, tags: list[int | str], years: np.ndarray) -> Cases:
+    require_times(problem)
     rows = covariate_rows(problem, at)
     if not len(years):
         raise DataError("years is empty. Give the times at liberty, in years.")
@@ -114,7 +116,7 @@ def crossed(problem: SheddingProblem, at: Covariates, tags: list[int | str], yea
     row, tag, time = np.unravel_index(np.arange(size), (len(rows), len(tags), len(years)))
     table = rows.iloc[row].assign(tags=pd.Series(tags).to_numpy()[tag], years=years[time])
     levels = problem.layout.covariates(levels_only=True)
-    longest = problem.layout.rows["years"].groupby(_keys(problem.layout.rows, levels)).max()
+    longest = pd.Series(problem.layout.ages).groupby(_keys(problem.layout.rows, levels)).max()
     return Cases(table, ~(years[time] <= longest.reindex(_keys(rows, levels)).to_numpy()[row]))
 
 

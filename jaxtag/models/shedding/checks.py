@@ -1,5 +1,6 @@
-"""Fish that a shedding model makes impossible, and doubts about a fit. NumPy only: these run on every fit."""
+"""Impossible fish, and doubts about a shedding fit. These run on every fit, so compile nothing."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import pandas as pd
 from jaxtag.core.curves import CURVES
 from jaxtag.core.states import STATES
 from jaxtag.errors import PROFILE, cure
-from jaxtag.models.shedding.layout import SheddingProblem, fish_count, recaptures_of, rows_of_fish, totals_of
-from jaxtag.models.shedding.likelihood import CORNER
+from jaxtag.models.shedding.layout import SheddingProblem, fish_count, is_timed, like_fish, recaptures_of, rows_of_fish, totals_of
+from jaxtag.models.shedding.likelihood import CORNER, PAIR_KEYWORDS
+from jaxtag.models.shedding.marks import flag_marks, marked
+from jaxtag.models.shedding.midpoints import midpoint_cautions
 from jaxtag.models.shedding.starts import can_be_floored
 from jaxtag.models.size_checks import too_many_parameters
 from jaxtag.problem.likelihood import Data
 from jaxtag.tables import COUNTS, Faults
 
-_NEUTRAL = {"slope": 0.0, "dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0}
+_NEUTRAL = {"slope": 0.0, **PAIR_KEYWORDS}
 CARRIED = {"both": "both tags", "a_only": "only A", "b_only": "only B", "one": "one tag", "none": "no tag"}
 # A rise in retention is looked for among these shares of the fish, the last to be recaptured. Where retention
 # is level, the four tests together pass _RISING_Z in under 1 data set in 100.
@@ -23,9 +26,9 @@ _TAILS = (1.0, 0.5, 0.2, 0.05)
 _RISING_Z = 3.0
 
 
-def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: bool) -> Faults:
+def table_faults(table: pd.DataFrame, covariates: list[str], options: Mapping[str, Any], unlike: bool) -> Faults:
     """The rows that cannot be laid out."""
-    faults = Faults(table)
+    faults, permanent_mark = Faults(table), options["permanent_mark"]
     has_fish = table[list(COUNTS)].to_numpy().any(1)
     for name in covariates:
         advice = "Fill it in, or use a model without this column."
@@ -33,16 +36,26 @@ def table_faults(table: pd.DataFrame, covariates: list[str], permanent_mark: boo
     if not permanent_mark:
         advice = "If such fish can be recognised, use " + cure("permanent_mark", True) + "."
         faults.add(table["none"] > 0, "none", "the fish came back with no tag", advice)
+    elif isinstance(permanent_mark, str):
+        flag_marks(faults, has_fish, permanent_mark, options.get("fish"))
+    if unlike and "fish" in options:
+        unnamed = (table["tags_before"] == "one") & (marked(table, permanent_mark) > 0)
+        problem = "the animal last had one tag, and no sighting says which"
+        faults.add(unnamed, "one", problem, "Record it as A or B, or give both tags the same parameters.")
     return faults
 
 
 def impossible_fish(problem: SheddingProblem) -> Faults:
     """The rows whose fish have no chance, whatever values the estimated parameters take."""
     least, most = _spans(problem, problem.parameters.lower, problem.parameters.upper)
-    years = problem.data["years"]
+    data = problem.data
+    years = data.get("gap", data["years"])
     with np.errstate(invalid="ignore"):
-        later = (years > 0) & ((most["rate"] > 0) | (most["rate"] + most["slope"] * years > 0))
+        later = (years > 0) & ((most["rate"] > 0) | (most["rate"] + most["slope"] * data["years"] > 0))
     at_once, keeps = least["initial_retention"] < 1, most["initial_retention"] > 0
+    if "gap" in data:
+        had, new = (np.array([data[f"{what}_a"], data[f"{what}_b"]]) > 0 for what in ("had", "new"))
+        at_once, keeps = ~had | (new & at_once), had & (keeps | ~new)
     loses, alone = at_once | later, most["dependence"][0] > 0
     # With no companion from the start, or once it is shed, a tag is lost only if `dependence` allows.
     second = at_once | (later & alone)
@@ -52,6 +65,7 @@ def impossible_fish(problem: SheddingProblem) -> Faults:
         "b_only": keeps[1] & loses[0],
         "none": at_once.all(0) | (loses & second[::-1] & alone).any(0),
     }
+    carried["none"] |= (years > 0) & (most["double_loss"][0] > 0)
     reported = {"a_only": most["reporting_a"][0] > 0, "b_only": most["reporting_b"][0] > 0}
     reported = {state: carried[state] & reported.get(state, True) for state in STATES}
     caught = reported
@@ -115,7 +129,8 @@ def cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
         found.append(
             f"The rate is 0, so {shaping} has no effect on these data. Use " + cure("curve", "constant") + "."
         )
-    if not problem.data["both"].any() and _estimates(problem, "initial_retention"):
+    timed = is_timed(problem.layout.table)
+    if timed and not problem.data["both"].any() and _estimates(problem, "initial_retention"):
         found.append(
             "Every fish has lost a tag, so the data cannot tell immediate loss from fast shedding. With "
             + cure("initial_retention", 1)
@@ -132,7 +147,7 @@ def cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
             "recaptures carry both tags more often, which no curve allows. Pooling groups that shed "
             "differently does this (Hearn et al. 1991): try compare_groups on taggers or releases."
         )
-    return found
+    return found + midpoint_cautions(problem, point)
 
 
 def floored(problem: SheddingProblem, point: np.ndarray, data: Data) -> np.ndarray:
@@ -150,12 +165,11 @@ def meets_floor(problem: SheddingProblem, point: np.ndarray) -> bool:
 
 def rising_since(problem: SheddingProblem) -> float | None:
     """The time from which the share of fish with both tags rises, by a stratified test of trend, or None."""
-    if (
-        problem.kernel.mortality or "dependence" in problem.layout.rules
-    ):  # Either can thin out fish with one tag.
+    # The first two can thin out fish with one tag, and the sightings of one animal are not independent.
+    if problem.kernel.mortality or "dependence" in problem.layout.rules or "gap" in problem.data:
         return None
     rows, size = problem.layout.rows, len(problem.layout.rows)
-    fish, both, stratum = totals_of(problem)[:size], problem.data["both"][:size], problem.layout.strata()
+    fish, both, stratum = totals_of(problem)[:size], problem.data["both"][:size], like_fish(problem)
     times, time_of = np.unique(rows["years"], return_inverse=True)
     at_time = np.bincount(time_of, fish)
     from_then = np.cumsum(at_time[::-1])[::-1]
@@ -179,6 +193,9 @@ def _spans(
     data = problem.data if data is None else data
     spans: dict[str, tuple] = {key: (value, value) for key, value in _NEUTRAL.items()}
     spans |= {key: rule.span(lower, upper, data[key]) for key, rule in problem.layout.rules.items()}
+    if count := len(problem.layout.pieces):  # A rate is judged by the least and the greatest of its pieces.
+        least, most = (end.reshape(-1, count, end.shape[-1]) for end in spans["rate"])
+        spans["rate"] = least.min(1), most.max(1)
     shape = (2, len(data["years"]))
     return [{key: np.broadcast_to(span[end], shape) for key, span in spans.items()} for end in (0, 1)]
 

@@ -1,16 +1,20 @@
 """A shedding model's fish as counts on padded rows."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.models.shedding.knots import PIECE
 from jaxtag.models.shedding.likelihood import SheddingKernel
+from jaxtag.models.shedding.sightings import tag_names, tags_before
+from jaxtag.models.shedding.vague import Nodes
 from jaxtag.problem.parameters import Held
 from jaxtag.problem.problem import Problem
 from jaxtag.tables import COUNTS, find_column
+from jaxtag.tables.fields.kinds import RANGE
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import Column, Grid, along, labels
 from jaxtag.terms.rules import Rule
@@ -22,6 +26,11 @@ class RowLayout:
 
     `row_of_fish` is the row of each record that has any fish. `counts` are those that were read, and `held`
     the keys that a returns model around this one fixes, or gives priors.
+
+    `design` has the other columns in which the rows differ: their ranges of time, their permanent mark, or
+    their animal and its previous sighting. A sighting always has a row to itself. `marked` is 1 for the rows
+    with a mark, and `ages` the oldest that their tags were. `nodes` are the times that vague ones are
+    averaged over, and `pieces` the names of the rates of a curve with knots.
     """
 
     table: pd.DataFrame
@@ -30,11 +39,22 @@ class RowLayout:
     rules: Mapping[str, Rule]
     counts: Mapping[str, np.ndarray]
     held: Held
+    design: pd.DataFrame
+    marked: np.ndarray
+    ages: np.ndarray
+    nodes: Nodes | None
+    pieces: Sequence[str]
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that keep fish apart, whatever the options."""
+        return [*self.rows, *(name for name in RANGE if name in self.design)]
 
     def covariates(self, levels_only: bool = False) -> list[str]:
         """The columns of the table on which a parameter depends."""
         used = (rule.level_columns if levels_only else rule.columns for rule in self.rules.values())
-        found = (find_column(self.rows, name) for names in used for name in names if fold(name) != "tag")
+        built_in = ["tag", *[PIECE] * bool(self.pieces)]
+        found = (find_column(self.rows, name) for names in used for name in names if fold(name) not in built_in)
         return list(dict.fromkeys(found))
 
     def strata(self) -> np.ndarray:
@@ -47,7 +67,10 @@ class RowLayout:
     def data_at(self, rows: pd.DataFrame) -> dict[str, np.ndarray]:
         """Each term's array for other rows of covariates."""
         grid = grid_of(rows, np.arange(len(rows)))
-        return {keyword: rule.array(grid) for keyword, rule in self.rules.items()}
+        return {
+            keyword: rule.array(with_pieces(grid, rule.columns, self.pieces))
+            for keyword, rule in self.rules.items()
+        }
 
 
 SheddingProblem: TypeAlias = Problem[SheddingKernel, RowLayout]
@@ -60,6 +83,51 @@ def grid_of(rows: pd.DataFrame, place: np.ndarray, fish: np.ndarray | None = Non
     return Grid(columns, np.ones((1, len(place)), bool), fish)
 
 
+def with_pieces(grid: Grid, columns: Sequence[str], pieces: Sequence[str]) -> Grid:
+    """For a parameter that varies by these columns. If one is `piece`, each tag has a place for each piece."""
+    named = set(map(fold, columns))
+    if not (pieces and PIECE in named):
+        return grid
+    tag, piece = np.divmod(np.arange(len(pieces) * (2 if "tag" in named else 1)), len(pieces))
+    own = {"tag": labels(["A", "B"], along(0, 2, tag)), PIECE: labels(pieces, along(0, 2, piece))}
+    return replace(grid, columns={**grid.columns, **own})
+
+
+def is_timed(table: pd.DataFrame) -> bool:
+    """Whether a tidy table has times at liberty."""
+    return not np.isnan(table["years"].iat[0])
+
+
+def design_of(problem: SheddingProblem) -> pd.DataFrame:
+    """The layout's `design`. In a replicate, the tags at each previous sighting were drawn too."""
+    design = problem.layout.design
+    if not (problem.redrawn and "gap" in problem.data):
+        return design
+    before = tags_before(problem.data)[: len(design)]
+    return design.assign(tags_before=tag_names(before, "a_only" in problem.kernel.outcomes))
+
+
+def like_fish(problem: SheddingProblem) -> np.ndarray:
+    """The `strata`, cut further so that the rows of each can have the same outcomes."""
+    layout = problem.layout
+    before = tags_before(problem.data)[: len(layout.rows)] if "gap" in problem.data else 0
+    return (layout.strata() * 2 + layout.marked.astype(int)) * 4 + before
+
+
+def shown_years(problem: SheddingProblem) -> np.ndarray:
+    """The time by which each row is classed and drawn: a vague one's mean, or that since the last sighting."""
+    nodes = problem.layout.nodes
+    if nodes is not None:
+        return nodes.mean(nodes.years)
+    return problem.data.get("gap", problem.data["years"])[: len(problem.layout.rows)]
+
+
+def began_with_both(problem: SheddingProblem) -> np.ndarray:
+    """The rows whose fish were last seen with two tags, and so show the proportion shed."""
+    size = len(problem.layout.rows)
+    return tags_before(problem.data)[:size] == 3 if "gap" in problem.data else np.ones(size, bool)
+
+
 def recaptures_of(problem: SheddingProblem) -> pd.DataFrame:
     """The tidy table. A replicate has only the columns in use, since its draws pool the fish of each row."""
     if not problem.redrawn:
@@ -67,8 +135,10 @@ def recaptures_of(problem: SheddingProblem) -> pd.DataFrame:
     rows, size = problem.layout.rows, len(problem.layout.rows)
     counts = {name: problem.data.get(name, np.zeros(size))[:size].astype(np.int64) for name in COUNTS}
     table = rows.reset_index(drop=True).assign(**counts)
+    table = table[["years", *COUNTS, *rows.columns[1:]]]
+    table = table.assign(**{name: column.array for name, column in design_of(problem).items()})
     table.attrs = {}
-    return table[["years", *COUNTS, *rows.columns[1:]]]
+    return table if is_timed(problem.layout.table) else table.assign(years=np.nan)
 
 
 def fish_of(problem: SheddingProblem) -> pd.DataFrame:

@@ -4,17 +4,30 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxtag.core.curves import CURVES, cumulative_hazard, hazard, retention
-from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
+from jaxtag.core.scaled import weighted_sums
+from jaxtag.core.shedding import (
+    Weights,
+    carrying,
+    counts_loglik,
+    seen,
+    shares,
+    shedding_loglik,
+    tag_probabilities,
+    with_double_loss,
+)
 from jaxtag.core.states import Mortality
+from jaxtag.core.transitions import Tags
 from jaxtag.models.shedding.interpolation import interpolated_times
 from jaxtag.problem.likelihood import Data, Interpolation
 from jaxtag.terms.rules import Term
 
-PAIR_KEYWORDS = ("dependence", "reporting_a", "reporting_b")
+# The parameters of the pair of tags, with the values at which they have no effect.
+PAIR_KEYWORDS = {"dependence": 1.0, "reporting_a": 1.0, "reporting_b": 1.0, "double_loss": 0.0}
 TAG_CODES = {"2": 2, "1": 0, "A": 0, "B": 1}
 CORNER = 1e-5  # per year
 
@@ -24,7 +37,14 @@ class SheddingKernel:
     """Data are `years`, a count for each of `outcomes`, and each term's array, on a grid of (tag, row).
 
     Options at their neutral value have no term, and so cost nothing. With `mortality`, the data have
-    the fields of a `Mortality` too.
+    the fields of a `Mortality` too. With `knots`, the rate's first axis is (tag, piece), flattened.
+
+    How the fish were observed is told by what else the data have. Without any of these, a row is of fish
+    that were seen once, at an exact time, which is what predictions and fitted curves ask for.
+
+    - `marked`: 1 in the rows whose fish have the `permanent_mark`, if only some do.
+    - `node_years` and the other `node_arrays`: the times that a row's vague time is averaged over.
+    - `gap` and the other `sighting_arrays`: the years since the previous sighting, and the tags on then.
     """
 
     curve: str
@@ -33,16 +53,19 @@ class SheddingKernel:
     unlike: bool
     permanent_mark: bool
     mortality: bool = False
+    knots: tuple[float, ...] = ()
 
     @property
     def linear_in(self) -> tuple[str, ...]:
         return self.outcomes
 
     def __call__(self, point: Array, data: Data) -> Array:
+        counts = {outcome: jnp.asarray(data[outcome], point.dtype) for outcome in self.outcomes}
+        if any(name in data for name in ("marked", "node_years", "gap", "double_loss")):
+            return counts_loglik(self._weights(point, data), counts)
         a, b, pair = self.values(point, data)
         pair |= self._deaths(point, data)
         years = jnp.asarray(data["years"], point.dtype)
-        counts = {outcome: jnp.asarray(data[outcome], point.dtype) for outcome in self.outcomes}
         which = jnp.zeros((), point.dtype)
         if b is None and not pair and "a_only" in counts:  # Either tag is as likely to be the one left.
             named = counts.pop("a_only") + counts.pop("b_only")
@@ -53,24 +76,26 @@ class SheddingKernel:
 
     def values(
         self, point: Array, data: Data
-    ) -> tuple[dict[str, Array], dict[str, Array] | None, dict[str, Any]]:
+    ) -> tuple[dict[str, Any], dict[str, Any] | None, dict[str, Any]]:
         """The parameters in each row: of tag A, of tag B if it differs, and of the pair."""
         values = {term.keyword: term(point, data) for term in self.terms}
         if self.terms[0].link == "identity":
             values["rate"] = _round_corner(values["rate"], values.get("slope", 0.0))
+        a: dict[str, Any]
+        b: dict[str, Any]
         a, b = (
             {key: value[tag] if value.ndim else value for key, value in values.items()} for tag in (0, -1)
         )
+        if self.knots:
+            rates = values["rate"].reshape(-1, len(self.knots) + 1, values["rate"].shape[-1])
+            for own, tag in ((a, 0), (b, -1)):
+                own |= {"rate": list(rates[tag]), "knots": self.knots}
         pair = {key: a.pop(key) for key in PAIR_KEYWORDS if key in a}
         return a, {key: b[key] for key in a} if self.unlike else None, pair
 
     def chances(self, point: Array, data: Data) -> dict[str, Array]:
         """The chance of each outcome in each row, given that the fish is seen."""
-        a, b, pair = self.values(point, data)
-        pair |= self._deaths(point, data)
-        return outcome_probabilities(
-            self.curve, data["years"], a, b, permanent_mark=self.permanent_mark, **pair
-        )
+        return shares(self._weights(point, data))
 
     def carrying(self, point: Array, data: Data) -> Array:
         """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B."""
@@ -79,7 +104,8 @@ class SheddingKernel:
         single = retention(self.curve, years, a)
         if b is not None:
             single = jnp.where(tags == 1, retention(self.curve, years, b), single)
-        return jnp.where(tags == 2, carrying(self.curve, years, a, b, pair.get("dependence")), single)
+        chance = jnp.where(tags == 2, carrying(self.curve, years, a, b, pair.get("dependence")), single)
+        return chance * jnp.exp(-pair["double_loss"] * years) if "double_loss" in pair else chance
 
     def losses(self, point: Array, data: Data) -> Array:
         """For the fish of `carrying`, three rows: −log of that chance, its slope, and its rise in a year."""
@@ -103,16 +129,55 @@ class SheddingKernel:
                 (tags != 1 - code) & curve.steep(own[str(curve.extra)]) for code, own in enumerate(both_tags)
             ]
             rate = jnp.where((years[0] == 0) & (steep[0] | steep[1]), jnp.nan, rate)
+        if "double_loss" in pair:
+            exposure, rate = exposure + pair["double_loss"] * years, rate + pair["double_loss"]
         return jnp.stack([exposure[0], rate, exposure[1] - exposure[0]])
 
     def interpolation(self, data: Data) -> Interpolation | None:
         """A few times that stand in for all, where the chances are smooth and depend on time alone."""
-        return None if self.mortality or CURVES[self.curve].kink else interpolated_times(data, self.outcomes)
+        cornered = self.mortality or self.knots or CURVES[self.curve].kink
+        return None if cornered else interpolated_times(data, self.outcomes)
+
+    def _weights(self, point: Array, data: Data) -> Weights:
+        """In each row, the weight of each set of tags with which a fish can be seen."""
+        values, vague = self.values(point, data), "node_years" in data
+        if vague:
+            values = jax.tree.map(lambda each: each[data["node_row"]] if jnp.size(each) > 1 else each, values)
+        a, b, pair = values
+        years = jnp.asarray(data["node_years" if vague else "gap" if "gap" in data else "years"], point.dtype)
+        tags, double_loss = Tags(self.curve, a, b, pair.pop("dependence", None)), pair.pop("double_loss", None)
+        if "gap" in data:
+            tags = _since_last_seen(tags, data, point.dtype)
+        weights = seen(tags, years, permanent_mark=self.permanent_mark, **pair, **self._deaths(point, data))
+        if double_loss is not None:
+            weights = with_double_loss(weights, double_loss * years)
+        if vague:
+            rule = jnp.asarray(data["node_weights"], point.dtype), data["node_row"], data["first_node"]
+            weights = {state: weighted_sums(weight, *rule) for state, weight in weights.items()}
+        if "marked" in data:
+            weights["none"] = weights["none"].times(jnp.asarray(data["marked"], point.dtype))
+        return weights
 
     def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
         if not self.mortality:
             return {}
         return {"mortality": Mortality(*(jnp.asarray(data[key], point.dtype) for key in Mortality._fields))}
+
+
+def _since_last_seen(tags: Tags, data: Data, dtype: Any) -> Tags:
+    """A sighting is a recapture of a fish that was released at the one before.
+
+    Its tags had ages then. An old one was surely retained at first, and a missing one surely not.
+    """
+
+    def own(params: Any, tag: str) -> dict[str, Any]:
+        initial = jnp.where(data[f"new_{tag}"] > 0, params["initial_retention"], 1.0)
+        age = data.get(f"age_{tag}", data.get("age_a"))
+        params = {**params, "initial_retention": initial * jnp.asarray(data[f"had_{tag}"], dtype)}
+        return params if age is None else params | {"age": jnp.asarray(age, dtype)}
+
+    same_hazard = tags.b is None and "age_b" not in data
+    return tags._replace(a=own(tags.a, "a"), b=own(tags.other, "b"), same_hazard=same_hazard)
 
 
 def _round_corner(rate: Array, slope: Any) -> Array:

@@ -11,11 +11,12 @@ import pandas as pd
 from jaxtag.comparison.likelihood_ratio import chi_square_tail
 from jaxtag.errors import DataError
 from jaxtag.models.periods import fish_periods
-from jaxtag.models.shedding.layout import SheddingProblem, counts_of, totals_of
+from jaxtag.models.shedding.layout import SheddingProblem, began_with_both, counts_of, design_of, is_timed, like_fish, shown_years, totals_of
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.problem import Observations
 from jaxtag.problem.result import Result
+from jaxtag.tables.fields.kinds import SINCE
 from jaxtag.util.arguments import is_number, normal_limit
 
 
@@ -34,13 +35,26 @@ def _cells(problem: SheddingProblem, point: np.ndarray) -> tuple[list[str], np.n
 
 def observations(problem: SheddingProblem, point: np.ndarray) -> Observations:
     outcomes, observed, expected = _cells(problem, point)
-    rows = np.flatnonzero(observed.any(1))
-    group = np.repeat(rows, len(outcomes))
-    labels = problem.layout.rows.iloc[group].rename(columns={"outcome": "outcome_"})
+    cells = np.broadcast_to(observed.any(1, keepdims=True), observed.shape)
+    if "gap" in problem.data or "marked" in problem.data:  # Not every row can have every outcome.
+        cells = cells & ((expected > 0) | (observed > 0))
+        cells &= cells.sum(1, keepdims=True) > 1
+    group, outcome = np.nonzero(cells)
+    labels = _labels(problem).iloc[group].rename(columns={"outcome": "outcome_"})
     labels.attrs = {}
-    return Observations(
-        labels.assign(outcome=outcomes * len(rows)), observed[rows].ravel(), expected[rows].ravel(), group
-    )
+    return Observations(labels.assign(outcome=np.take(outcomes, outcome)), observed[cells], expected[cells], group)
+
+
+def _labels(problem: SheddingProblem) -> pd.DataFrame:
+    """What tells the rows apart."""
+    design = design_of(problem).drop(columns=["years_taper", *SINCE[2:]], errors="ignore")
+    return problem.layout.rows.assign(**{name: column.array for name, column in design.items()})
+
+
+def shown_outcomes(problem: SheddingProblem, counts: dict[str, Any]) -> dict[str, Any]:
+    """Fish with no tag count towards the proportion shed only if every fish has a permanent mark."""
+    untagged = problem.layout.marked.all()
+    return {name: count for name, count in counts.items() if name != "none" or untagged}
 
 
 def default_breaks(years: np.ndarray) -> list[float]:
@@ -59,9 +73,9 @@ def observed_shedding(fit: Result, period: Sequence[float] | None, level: float)
         raise DataError(f"period must be rising breaks in years, such as [0, 1, 3], not {period!r}.")
     problem = fit.problem
     outcomes, observed, expected = _cells(problem, fit.point)
-    used = observed.any(1)
+    used = observed.any(1) & began_with_both(problem)
     rows, levels, fish = (
-        problem.layout.rows[used],
+        problem.layout.rows.assign(years=shown_years(problem))[used],
         problem.layout.covariates(levels_only=True),
         observed[used].sum(1),
     )
@@ -75,12 +89,12 @@ def observed_shedding(fit: Result, period: Sequence[float] | None, level: float)
     )
     bounds, recaptures = classes.cat.categories[codes[first]], np.bincount(group, fish)
     times = {"years_from": bounds.left, "years_to": bounds.right}
-    times |= {
-        "years": np.bincount(group, fish * rows["years"]) / recaptures,
-        "recaptures": recaptures.astype(int),
-    }
+    times["years"] = np.bincount(group, fish * rows["years"]) / recaptures
+    times = (times if is_timed(problem.layout.table) else {}) | {"recaptures": recaptures.astype(int)}
     seen, fitted = (
-        {name: np.bincount(group, column[used]) for name, column in zip(outcomes, cells.T, strict=True)}
+        shown_outcomes(
+            problem, {name: np.bincount(group, n[used]) for name, n in zip(outcomes, cells.T, strict=True)}
+        )
         for cells in (observed, expected)
     )
     tables = []
@@ -158,11 +172,9 @@ def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
         raise DataError(f"min_expected must be a number above 0, not {min_expected!r}.")
     problem = fit.problem
     outcomes, observed, expected = _cells(problem, fit.point)
-    strata, years, levels = (
-        problem.layout.strata(),
-        problem.layout.rows["years"].to_numpy(),
-        problem.layout.covariates(True),
-    )
+    strata, years, labels = like_fish(problem), problem.layout.rows["years"].to_numpy(), _labels(problem)
+    apart = (problem.spec.options["permanent_mark"], "tags_before")
+    levels = [*problem.layout.covariates(True), *(name for name in apart if name in labels)]
     records, statistic, df = [], 0.0, -fit.rank
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)  # in order of time
@@ -181,7 +193,7 @@ def goodness_of_fit(fit: Result, min_expected: float = 5.0) -> GoodnessOfFit:
             statistic += float(((seen[part].sum(0) - fitted[part].sum(0)) ** 2 / fitted[part].sum(0)).sum())
             df += len(cells) - 1
             own = rows[part]
-            record = {name: problem.layout.rows[name].iloc[own[0]] for name in levels}
+            record = {name: labels[name].iloc[own[0]] for name in levels}
             record |= {"years_from": years[own[0]], "years_to": years[own[-1]]}
             for at, name in enumerate(outcomes):
                 record |= {name: int(observed[own, at].sum()), f"{name}_expected": expected[own, at].sum()}

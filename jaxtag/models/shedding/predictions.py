@@ -99,7 +99,7 @@ def _carrying(members: Members, cases: Cases, quiet: bool = False) -> np.ndarray
 
 def _horizon(problem: SheddingProblem, horizon: int | None) -> int:
     if horizon is None:
-        return int(np.clip(math.ceil(problem.layout.rows["years"].max()), 1, _LONGEST_HORIZON))
+        return int(np.clip(math.ceil(problem.layout.ages.max()), 1, _LONGEST_HORIZON))
     require_whole("horizon", horizon, 1)
     if horizon > _LONGEST_HORIZON:
         raise DataError(f"horizon is in years, and can be at most {_LONGEST_HORIZON}, not {horizon}.")

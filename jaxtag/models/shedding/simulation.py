@@ -1,12 +1,15 @@
 """What a shedding model's draws are made from, and simulated recapture records."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
-from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of, rows_of_fish, totals_of
+from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of, is_timed, rows_of_fish, totals_of
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.samplers import OutcomeSampler, Resampler
+from jaxtag.models.shedding.sightings import NAMES, HistorySampler, previous_rows, starting_with, tag_names, tag_numbers, tags_before
 from jaxtag.models.splitting import require_values
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.problem import Sampler
@@ -43,12 +46,38 @@ def _unnamed_share(problem: SheddingProblem) -> np.ndarray | float:
 def sampler(problem: SheddingProblem, point: np.ndarray, method: str, cluster: str | None) -> Sampler:
     if method == "resample":
         return _resampler(problem, cluster)
+    if "gap" in problem.data:
+        return _histories(problem, point)
     return OutcomeSampler(totals_of(problem), chances_of_records(problem, point))
+
+
+def _histories(problem: SheddingProblem, point: np.ndarray) -> HistorySampler:
+    data, count = problem.data, len(problem.layout.rows)
+    if (totals_of(problem)[:count] != 1).any():
+        raise DataError("These animals were resampled, so their histories cannot be drawn. Use the first fit.")
+    chances_of_records(problem, point)  # It refuses values that are out of range.
+    size, chances = len(data["years"]), np.zeros((4, 4, count))
+    chances[0, 0] = 1.0
+    for before in (1, 2, 3):
+        given = {**data, **starting_with(np.full(size, before))}
+        found = run(SheddingKernel.chances, (problem.kernel,), point, given)
+        chances[before] = [found[name][:count] for name in NAMES]
+    records = problem.layout.design.assign(years=data["years"][:count])
+    return HistorySampler(
+        chances,
+        previous_rows(records, problem.spec.options["fish"]),
+        tags_before(data)[:count],
+        tag_numbers(records["tags_new"]),
+        np.broadcast_to(_unnamed_share(problem), size)[:count],
+        problem.kernel.outcomes,
+        size,
+    )
 
 
 def _resampler(problem: SheddingProblem, cluster: str | None) -> Resampler:
     outcomes, size = problem.kernel.outcomes, len(problem.data["years"])
-    if cluster is None:
+    fish_column = problem.spec.options.get("fish")
+    if (cluster := fish_column if cluster is None else cluster) is None:
         flat = np.concatenate(list(counts_of(problem).values()))
         places = np.flatnonzero(flat)
         return Resampler(outcomes, size, flat[places], np.arange(len(places)), places, np.ones(len(places)))
@@ -58,6 +87,11 @@ def _resampler(problem: SheddingProblem, cluster: str | None) -> Resampler:
     codes, levels = pd.factorize(table[column], sort=True)
     if len(levels) < 2:
         raise DataError(f"{column!r} has one level, so there are no clusters to resample.")
+    if fish_column not in (None, column) and (table.groupby(fish_column)[column].nunique() > 1).any():
+        raise DataError(
+            f"Some animals were seen in several levels of {column!r}, and an animal must be resampled whole. "
+            "Choose a column that is fixed at tagging, or leave the cluster out."
+        )
     counts = table[list(outcomes)].to_numpy(float)
     fish, outcome = np.nonzero(counts)
     places = outcome * size + rows_of_fish(problem)[fish]
@@ -70,7 +104,10 @@ def simulate(problem: SheddingProblem, point: np.ndarray, n: int | None, seed: i
     stream, table = np.random.default_rng(seed), fish_of(problem)
     fish = table[list(COUNTS)].to_numpy(np.int64).sum(1)
     if n is not None:
-        require_whole("n, the number of recaptures,", n, 1)
+        require_whole("n, the number of fish,", n, 1)
+    if "gap" in problem.data:
+        return _simulate_sightings(problem, point, n, stream)
+    if n is not None:
         fish = stream.multinomial(n, fish / fish.sum())
     chances = chances_of_records(problem, point)
     shares = np.column_stack(list(chances.values()))[rows_of_fish(problem)]
@@ -78,4 +115,34 @@ def simulate(problem: SheddingProblem, point: np.ndarray, n: int | None, seed: i
     table = table.drop(columns=[name for name in COUNTS if name not in chances])
     table = table.assign(**dict(zip(chances, drawn.T, strict=True)))[fish > 0].reset_index(drop=True)
     table.attrs = {}
-    return table
+    return table if is_timed(table) else table.drop(columns="years")
+
+
+def _simulate_sightings(
+    problem: SheddingProblem, point: np.ndarray, n: int | None, stream: np.random.Generator
+) -> pd.DataFrame:
+    table, fish = fish_of(problem), problem.spec.options["fish"]
+    if n is not None:
+        animal = pd.factorize(table[fish])[0]
+        chosen = pd.DataFrame({"animal": stream.integers(0, animal.max() + 1, n), "id": np.arange(1, n + 1)})
+        chosen = chosen.merge(pd.DataFrame({"animal": animal, "record": np.arange(len(table))}))
+        table = table.iloc[chosen["record"]].assign(**{fish: chosen["id"].to_numpy()}).reset_index(drop=True)
+    # The animals that were chosen are laid out on the model's own rows, so that they keep its parameters.
+    rows = rows_of_fish(problem)[slice(None) if n is None else chosen["record"]]
+    whole = _histories(problem, point)
+    own = replace(
+        whole,
+        chances=whole.chances[..., rows],
+        previous=previous_rows(table, fish),
+        before=whole.before[rows],
+        new=whole.new[rows],
+        unnamed=whole.unnamed[rows],
+        size=len(rows),
+    )
+    drawn = {name: values[0] for name, values in own(stream, 1).items()}
+    table = table.drop(columns=[name for name in COUNTS if name not in own.outcomes]).assign(
+        **{name: drawn[name].astype(np.int64) for name in own.outcomes},
+        tags_before=tag_names(tags_before(drawn), "a_only" in own.outcomes),
+    )
+    table.attrs = {}
+    return table.reset_index(drop=True)

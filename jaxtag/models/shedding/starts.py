@@ -27,7 +27,8 @@ def starting_table(
     rate = 0.8 * exposure / mean_years
     guesses = {"rate": rate, "initial_retention": np.exp(-0.2 * exposure)}
     curve = CURVES[options["curve"]]
-    guesses |= {str(curve.extra): curve.start(rate, mean_years)} | dict.fromkeys(PAIR_KEYWORDS, 1.0)
+    guesses |= {str(curve.extra): curve.start(rate, mean_years)} | PAIR_KEYWORDS
+    guesses["double_loss"] = 0.1 * rate
 
     free = Parameters.joined([rule.parameters(guesses[key]) for key, rule in rules.items()])
     table = free.constrained(options["fixed"], options["priors"])
@@ -51,7 +52,8 @@ def can_be_floored(rules: Mapping[str, Rule]) -> bool:
 def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np.ndarray:
     """A coefficient that makes up a hazard all alone is bounded by 0, below which the floor hides it."""
     active = (table.lower != 0) | (table.upper != 0)
-    terms, reach = np.zeros((2, rows), int), {}
+    places = rules["rate"].plain_array().shape[:1]  # more than the two tags, if the curve has knots
+    terms, reach = np.zeros((max([2, *places]), rows), int), {}
     for rule in (rules[key] for key in ("rate", "slope") if key in rules):
         array, term = rule.plain_array(), rule.term
         if term.kind == "known" or (term.kind == "formula" and term.link != "identity"):

@@ -9,6 +9,9 @@ from jaxtag.errors import DataError
 from jaxtag.tables.source.layout import Guess, Layout
 
 COUNTS = ("both", "a_only", "b_only", "one", "none")
+# A tidy table has these where some times are vague, and the next where animals were seen several times.
+RANGE = ("years_from", "years_to", "years_taper")
+SINCE = ("years_before", "tags_before", "tags_new", "tag_a_age", "tag_b_age")
 PUT_ON = "releases.tags"  # the number of tags put on, which the recaptures themselves may hold
 UNITS = ("days", "weeks", "months", "years")
 _TIMES = (*UNITS, "years_from", "years_to")

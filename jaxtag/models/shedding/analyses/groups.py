@@ -23,7 +23,7 @@ from jaxtag.models.shedding.analyses.variants import (
     warned,
 )
 from jaxtag.models.shedding.cases import Cases
-from jaxtag.models.shedding.layout import SheddingProblem, fish_count, fish_of, recaptures_of, rows_of_fish
+from jaxtag.models.shedding.layout import SheddingProblem, fish_count, fish_of, is_timed, recaptures_of, rows_of_fish
 from jaxtag.models.variants import split
 from jaxtag.problem.parameters import Label
 from jaxtag.problem.result import Result
@@ -71,7 +71,10 @@ def compare_groups(problem: SheddingProblem, by: str, period: Periods, alpha: fl
 
 def _compared(problem: SheddingProblem, by: str, period: Periods, alpha: float) -> Comparison:
     fish = fish_of(problem)
-    periods = fish_periods(fish, _BROAD_PERIODS if period is None else period)
+    correctable = is_timed(fish) and "fish" not in problem.spec.options
+    if period is not None and not correctable:
+        raise DataError("period is for recaptures that each have one time at liberty. Leave it out.")
+    periods = fish_periods(fish, _BROAD_PERIODS if period is None else period) if correctable else None
     index, parts = split(problem, by)
     if len(parts) < 2:
         raise DataError(f"{by!r} has one level, so there are no groups to compare.")
@@ -105,7 +108,7 @@ def _compared(problem: SheddingProblem, by: str, period: Periods, alpha: float) 
         partial=partial,
         estimates=pd.DataFrame(cells, pd.Index([*index, "(pooled)"], name=by)),
         tests=tests,
-        recaptures=_corrected(fish, fish[by], periods, fits, pooled),
+        recaptures=pd.DataFrame() if periods is None else _corrected(fish, fish[by], periods, fits, pooled),
     )
 
 
@@ -135,7 +138,10 @@ def _corrected(
 def _carrying(fit: Result) -> np.ndarray:
     """The chance that each of the fit's own fish had a tag left. It is NaN without an estimate."""
     problem = fit.problem
-    chances = Cases(problem.layout.rows.assign(tags=2), np.zeros(0, bool)).carrying(fit, quiet=True)
+    rows, nodes = problem.layout.rows, problem.layout.nodes
+    rows = rows if nodes is None else rows.iloc[nodes.row].assign(years=nodes.years)
+    chances = Cases(rows.assign(tags=2), np.zeros(0, bool)).carrying(fit, quiet=True)
+    chances = chances if nodes is None else nodes.mean(chances)
     return chances[rows_of_fish(problem)] * (1.0 if fit.converged else np.nan)
 
 

@@ -43,6 +43,11 @@ def plan(
     warn_before_fitting(problem)
     require_whole("replicates", replicates, 50)
     table = problem.parameters
+    if "fish" in problem.spec.options:
+        raise DataError(
+            "A plan counts independent recaptures, and the sightings of one animal are not. For so many "
+            "animals, build a model of simulate(truth, n=...), and use its study(truth, ...)."
+        )
     if table.has_prior:
         raise DataError("A plan is for what the recaptures alone can tell. Leave the priors out.")
     wanted = _wanted(problem, table.basis.values(point), cv, se)

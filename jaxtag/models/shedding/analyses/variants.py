@@ -44,6 +44,7 @@ def variant(
     """
     arguments, curve = problem.arguments(), curve or problem.kernel.curve
     gone = {CURVES[problem.kernel.curve].extra or ""} if curve != problem.kernel.curve else set()
+    gone |= set() if CURVES[curve].knots else {"knots"}
     for option in ("fixed", "priors", "link"):
         kept = problem.parameters.excluding(arguments[option], gone | set(values))
         arguments[option] = kept | dict((adding or {}).get(option, {})) or None
