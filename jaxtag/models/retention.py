@@ -20,19 +20,35 @@ _MOST_KNOTS = 30
 
 @dataclass(frozen=True, repr=False)
 class Retention:
-    """A known retention curve, for like tags: `Retention("gamma", rate=0.78, heterogeneity=1 / 0.26)`.
+    """A known retention curve, for like tags. To estimate a curve, use `SheddingModel`.
 
-    One tag is still on after t years with chance initial_retention × exp(−H), where H is
+    One tag is still on after t years with probability initial_retention × exp(−H), where H is
 
     - "constant": rate × t;
-    - "gamma": log(1 + rate × heterogeneity × t)/heterogeneity (Hampton & Kirkwood's b is 1/heterogeneity);
-    - "linear": the integral of rate + slope × t, floored at zero;
+    - "gamma": log(1 + rate × heterogeneity × t) / heterogeneity;
+    - "linear": the integral of rate + slope × t, which is not allowed below zero;
     - "weibull": (rate × t)^shape;
-    - "piecewise" and "spline": the integral of a hazard with `knots`, in years. `rate` is then a list, one
-      longer than `knots`.
+    - "piecewise" and "spline": the integral of a rate that changes in steps, or smoothly, with `knots`.
 
-    `rate` is per year. `dependence` multiplies the hazard of a tag whose companion is gone. `double_loss` is
-    the rate of events that take every tag a fish has.
+    Each argument is kept as an attribute of the same name.
+
+    Args:
+        curve: One of those names.
+        rate: The shedding rate, per year. It is required. With `knots` it is a list, one longer than they
+            are, in the order in which a fit gives them.
+        initial_retention: The probability that a tag is not lost immediately after tagging.
+        heterogeneity: For "gamma", the squared coefficient of variation of the rate among tags: 1/b in
+            Hampton & Kirkwood (1990).
+        shape: For "weibull", above 1 if the rate rises with time and below 1 if it falls.
+        slope: For "linear", the change in the rate, per year per year.
+        dependence: The factor on a tag's shedding rate once the other tag is lost. 1 is independence.
+        knots: For "piecewise" and "spline", rising times in years.
+        double_loss: The rate per year of events that take every tag a fish has.
+
+    Example:
+        >>> curve = jaxtag.Retention("gamma", rate=0.78, heterogeneity=1 / 0.26)
+        >>> curve.carrying([1, 5]).round(2).tolist()
+        [0.91, 0.74]
     """
 
     curve: str = "constant"
@@ -99,9 +115,14 @@ class Retention:
         return {name: getattr(self, name) for name in CURVES[self.curve].takes}
 
     def carrying(self, years: ArrayLike, tags: int | str = 2) -> np.ndarray:
-        """The chance that a fish released with `tags` tags, 1 or 2, still carries one after `years`.
+        """Compute the probability that a fish still carries at least one tag.
 
-        The tags are alike, so "A" and "B" mean 1.
+        Args:
+            years: The times at liberty, in years.
+            tags: The number of tags put on, 2 or 1. The tags are alike, so "A" and "B" mean 1.
+
+        Returns:
+            An array shaped like `years`.
         """
         if np.ndim(tags) or tags not in (1, 2, "1", "2", "A", "B"):
             raise DataError(f"tags must be 1, 2, 'A' or 'B', what was put on each fish, not {tags!r}.")

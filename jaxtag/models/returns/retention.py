@@ -73,7 +73,7 @@ def known_carrying(
     for _, source, cohorts in _sources(shedding, layout):
         if isinstance(source, Result):
             data = _data_at(source.problem, cohorts, put_on, layout, cohort, elapsed)
-            values = run(SheddingKernel.carrying, (source.problem.kernel,), source.point, data)
+            values = run(SheddingKernel.carrying, (source.problem.kernel,), source.full, data)
             carrying = np.where(data["cohorts"], values, carrying)
         elif isinstance(source, Retention):
             for count in (1, 2):
@@ -162,7 +162,8 @@ def _data_at(
         )
     # The other cohorts borrow the covariates of one of these, and their values go unused.
     rows = releases.iloc[np.where(cohorts, layout.cohort_row, layout.cohort_row[cohorts.argmax()])]
-    needed = problem.layout.covariates()
+    groups = [name for name in problem.layout.groups() if fold(name) in map(fold, releases)]
+    needed = [*problem.layout.covariates(), *groups]
     if lacking := sorted(name for name in needed if fold(name) not in map(fold, releases)):
         raise DataError(
             f"The shedding model varies by {lacking[0]!r}, so each cohort needs a value of it, but "

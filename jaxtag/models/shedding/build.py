@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtag.core.curves import CURVES
 from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError, cure, one_of, warn
+from jaxtag.inference.marginal import integrated
 from jaxtag.models.retention import checked_knots, refuse_foreign
 from jaxtag.models.shedding import checks, combinations, observed, simulation
 from jaxtag.models.shedding.knots import PIECE, by_piece, default_knots, piece_names
@@ -36,7 +37,7 @@ from jaxtag.models.shedding.vague import is_vague, nodes_of
 from jaxtag.models.splitting import levels_of, require_values
 from jaxtag.models.variants import as_given, entries_of, how_read
 from jaxtag.problem.likelihood import Data
-from jaxtag.problem.parameters import Held, held_keys
+from jaxtag.problem.parameters import Held, Label, RandomEffects, held_keys
 from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
 from jaxtag.tables import COUNTS, Source, find_column
 from jaxtag.tables.fields.kinds import RANGE
@@ -116,9 +117,9 @@ def within(problem: SheddingProblem, component: str, held: Held) -> SheddingProb
     prefix = f"{component}."
     own = [(key.removeprefix(prefix), firm) for key, firm in held if key.startswith(prefix)]
     if not (own and len(problem.parameters.basis.entries)):
-        return problem
+        return problem.conditional
     spec = replace(problem.spec, reading={})
-    return _laid_out(spec, recaptures_of(problem), problem.layout.keys, problem.kernel.outcomes, own)
+    return _laid_out(spec, recaptures_of(problem), problem.layout.keys, problem.kernel.outcomes, own).conditional
 
 
 def _extra_parameter(curve: str, extras: Mapping[str, Value | None]) -> dict[str, Value]:
@@ -175,7 +176,7 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
         knots = default_knots(options["curve"], ages, table[list(COUNTS)].to_numpy(float).sum(1))
         spec = replace(spec, options={**options, "knots": knots})
     problem = _laid_out(spec, table, covariates)
-    possible = checks.impossible_fish(problem).settle(on_bad)
+    possible = checks.impossible_fish(problem.conditional).settle(on_bad)
     return _laid_out(spec, possible, covariates) if len(possible) < len(table) else problem
 
 
@@ -246,7 +247,13 @@ def _laid_out(
     parameters = starting_table(rules, *_from_both_tags(data, counts), spec.options)
     ages = ages_of(timing, marks)
     layout = RowLayout(table, rows, row_of_fish, rules, own, held, design, marks, ages, nodes, pieces)
-    return Problem(spec, parameters, kernel, _size(kernel, data), data, layout, _CAPABILITIES)
+    problem = Problem(spec, parameters, kernel, _size(kernel, data), data, layout, _CAPABILITIES)
+    return integrated(problem, is_separable)
+
+
+def is_separable(label: Label, effects: RandomEffects) -> bool:
+    """A fish is of one group, but its two tags are not, nor are the pieces of its curve."""
+    return {"tag", PIECE}.isdisjoint(map(fold, effects.columns))
 
 
 def _from_both_tags(data: Data, counts: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -168,6 +168,8 @@ def rising_since(problem: SheddingProblem) -> float | None:
     # The first two can thin out fish with one tag, and the sightings of one animal are not independent.
     if problem.kernel.mortality or "dependence" in problem.layout.rules or "gap" in problem.data:
         return None
+    if problem.parameters.random:  # They allow for the pooling that this looks for.
+        return None
     rows, size = problem.layout.rows, len(problem.layout.rows)
     fish, both, stratum = totals_of(problem)[:size], problem.data["both"][:size], like_fish(problem)
     times, time_of = np.unique(rows["years"], return_inverse=True)

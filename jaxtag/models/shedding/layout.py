@@ -1,6 +1,6 @@
 """A shedding model's fish as counts on padded rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -51,11 +51,24 @@ class RowLayout:
         return [*self.rows, *(name for name in RANGE if name in self.design)]
 
     def covariates(self, levels_only: bool = False) -> list[str]:
-        """The columns of the table on which a parameter depends."""
-        used = (rule.level_columns if levels_only else rule.columns for rule in self.rules.values())
+        """The columns of the table on which a parameter depends, apart from the `groups`."""
+        used = (
+            rule.level_columns
+            if levels_only
+            else [name for name in rule.columns if name not in rule.group_columns]
+            for rule in self.rules.values()
+        )
+        return self._of_table(name for names in used for name in names)
+
+    def groups(self) -> list[str]:
+        """The columns that only name the groups of random effects."""
+        found = self._of_table(name for rule in self.rules.values() for name in rule.group_columns)
+        return [name for name in found if name not in self.covariates()]
+
+    def _of_table(self, names: Iterable[str]) -> list[str]:
+        """Those that are not built in, once each, as the table spells them."""
         built_in = ["tag", *[PIECE] * bool(self.pieces)]
-        found = (find_column(self.rows, name) for names in used for name in names if fold(name) not in built_in)
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(find_column(self.rows, name) for name in names if fold(name) not in built_in))
 
     def strata(self) -> np.ndarray:
         """For each of the `rows`, a code for its levels of the model's columns."""

@@ -1,15 +1,19 @@
 """Whether it matters that a fit put its fish at the midpoints of their ranges of time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxtag.errors import cure
 from jaxtag.models.shedding.layout import SheddingProblem, fish_of, rows_of_fish, totals_of
 from jaxtag.models.shedding.vague import is_vague, nodes_of
 from jaxtag.optimize.objective import OneByOne
+from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Parameters
 from jaxtag.tables import COUNTS
 
 _MATTERS = 0.25  # of an SE
+_STEP = 1e-6
 
 
 def midpoint_cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
@@ -30,9 +34,7 @@ def midpoint_cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
     totals = totals_of(problem)
     earlier = np.bincount(rows_of_fish(problem), fish * (midpoints - years), len(totals))
     moved = {**problem.data, "years": problem.data["years"] - earlier / np.maximum(totals, 1)}
-    _, gradients, hessians = OneByOne(problem.likelihood, [problem.data, moved])(
-        2, np.array([point, point]), np.arange(2)
-    )
+    table, gradients, hessians = _derivatives(problem, point, moved)
     if not (np.isfinite(gradients).all() and np.isfinite(hessians).all()):
         return []
     (before, inverse), (after, _) = (_step(table, point, *each) for each in zip(gradients, hessians, strict=True))
@@ -48,6 +50,26 @@ def midpoint_cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
         + cure("total_mortality", python="total_mortality=")
         + "."
     ]
+
+
+def _derivatives(
+    problem: SheddingProblem, point: np.ndarray, moved: Data
+) -> tuple[Parameters, np.ndarray, np.ndarray]:
+    """The parameters that may move, and the gradients and Hessians of the problem's data and of `moved`."""
+    table, objective = problem.parameters, OneByOne(problem.likelihood, [problem.data, moved])
+    if not table.random:
+        return table, *objective(2, np.array([point, point]), np.arange(2))[1:]
+    # Random effects are held at their modes. They may be thousands, so the few columns are differences.
+    held = table.latent | np.isin(np.arange(len(point)), [each.sd for each in table.random])
+    table = replace(table, lower=np.where(held, point, table.lower), upper=np.where(held, point, table.upper))
+    free = np.flatnonzero(table.estimated)
+    steps = np.where(point[free] + _STEP > table.upper[free], -_STEP, _STEP)
+    points = np.tile(point, (len(free) + 2, 1))
+    points[np.arange(len(free)) + 2, free] += steps
+    gradients = objective(1, points, (np.arange(len(points)) == 1).astype(int)).gradient
+    hessian = np.zeros((len(point), len(point)))
+    hessian[free] = (gradients[2:] - gradients[0]) / steps[:, None]
+    return table, gradients[:2], np.broadcast_to(hessian, (2, *hessian.shape))
 
 
 def _step(

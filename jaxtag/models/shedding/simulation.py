@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
+from jaxtag.inference.marginal import with_drawn_effects
 from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of, is_timed, rows_of_fish, totals_of
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.samplers import OutcomeSampler, Resampler
@@ -106,10 +107,10 @@ def simulate(problem: SheddingProblem, point: np.ndarray, n: int | None, seed: i
     if n is not None:
         require_whole("n, the number of fish,", n, 1)
     if "gap" in problem.data:
-        return _simulate_sightings(problem, point, n, stream)
+        return _simulate_sightings(problem.conditional, with_drawn_effects(problem, point, stream), n, stream)
     if n is not None:
         fish = stream.multinomial(n, fish / fish.sum())
-    chances = chances_of_records(problem, point)
+    chances = chances_of_records(problem.conditional, with_drawn_effects(problem, point, stream))
     shares = np.column_stack(list(chances.values()))[rows_of_fish(problem)]
     drawn = stream.multinomial(fish, shares / shares.sum(1, keepdims=True))
     table = table.drop(columns=[name for name in COUNTS if name not in chances])
