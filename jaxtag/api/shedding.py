@@ -37,16 +37,16 @@ class SheddingModel(Model):
 
     **The recaptures** have a row for each fish, or for several like fish.
 
-    - The time at liberty is `years`; or `days`; or `release_date` and `recapture_date`; or `years_from` and
-      `years_to`. A vague time, such as a class or a month, is put at its midpoint unless you give
-      `total_mortality`. Counts with no time at all give only the share of tags retained, as
+    - The time at liberty is `years`, `months`, `weeks` or `days`; or `release_date` and `recapture_date`; or
+      `years_from` and `years_to`. A vague time, such as a class or a month, is put at its midpoint unless you
+      give `total_mortality`. Counts with no time at all give only the share of tags retained, as
       `initial_retention`.
     - The outcome is `tags`, what the fish still carries (2, 1, 0, "both", "one", "A", "B" or "none"); or
-      `tag_a` and `tag_b`, each yes or no; or counts of fish in `both` with `one`, or with `a_only` and
-      `b_only`, and optionally `none`.
+      `tags_lost`, its opposite; or `tag_a` and `tag_b`, each yes or no; or counts of fish in `both` with
+      `one`, or with `a_only` and `b_only`, and optionally `none`.
     - `count`, if present, is the number of equal rows. Every other column is a covariate.
 
-    **The parameters** are the keywords from `rate` to `reporting_b`, and `double_loss`. Each takes one of these:
+    **The parameters** are `double_loss` and the keywords from `rate` to `reporting_b`. Each takes one of:
 
     - "estimate": one estimated value.
     - A number: a known value.

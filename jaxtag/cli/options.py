@@ -1,5 +1,6 @@
 """The flags that several commands share, in the sections that --help shows."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,18 @@ class Flag(click.Option):
 
 class Command(click.Command):
     """A command whose help has sections."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A flag whose value is optional does not take the file that follows it."""
+        optional = {
+            name for each in self.params if getattr(each, "flag_value", None) == "" for name in each.opts
+        }
+        before_file = [os.path.exists(os.path.expanduser(arg.partition("#")[0])) for arg in [*args[1:], ""]]
+        bare = [
+            f"{arg}=" if arg in optional and file else arg
+            for arg, file in zip(args, before_file, strict=False)
+        ]
+        return super().parse_args(ctx, bare)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -80,6 +93,15 @@ RECAPTURES = (
     flag("--on", takes="COLUMN", many=True, help="The fish's id in both sheets. Default: either tag number."),
     flag("--release-date", takes="DATE", help="The day on which all the fish were released."),
     flag("--na", takes=["unknown", "lost"], default="unknown", help="NA in a tag's column means"),
+    flag(
+        "--fish", takes="COLUMN", help="The animal's id, where each row is one of its successive sightings."
+    ),
+    flag(
+        "--total-mortality",
+        takes="Z",
+        callback=_fraction,
+        help="Per year. Integrate over vague times, in place of using their midpoints.",
+    ),
 )
 PERIOD_LENGTH = flag(
     "--period-length", takes="YEARS", default="1", callback=_fraction, help="As in 1 (default), 0.25 or 1/12."

@@ -119,7 +119,9 @@ def within(problem: SheddingProblem, component: str, held: Held) -> SheddingProb
     if not (own and len(problem.parameters.basis.entries)):
         return problem.conditional
     spec = replace(problem.spec, reading={})
-    return _laid_out(spec, recaptures_of(problem), problem.layout.keys, problem.kernel.outcomes, own).conditional
+    return _laid_out(
+        spec, recaptures_of(problem), problem.layout.keys, problem.kernel.outcomes, own
+    ).conditional
 
 
 def _extra_parameter(curve: str, extras: Mapping[str, Value | None]) -> dict[str, Value]:

@@ -9,7 +9,15 @@ import pandas as pd
 from jaxtag.core.curves import CURVES
 from jaxtag.core.states import STATES
 from jaxtag.errors import PROFILE, cure
-from jaxtag.models.shedding.layout import SheddingProblem, fish_count, is_timed, like_fish, recaptures_of, rows_of_fish, totals_of
+from jaxtag.models.shedding.layout import (
+    SheddingProblem,
+    fish_count,
+    is_timed,
+    like_fish,
+    recaptures_of,
+    rows_of_fish,
+    totals_of,
+)
 from jaxtag.models.shedding.likelihood import CORNER, PAIR_KEYWORDS
 from jaxtag.models.shedding.marks import flag_marks, marked
 from jaxtag.models.shedding.midpoints import midpoint_cautions
@@ -26,7 +34,9 @@ _TAILS = (1.0, 0.5, 0.2, 0.05)
 _RISING_Z = 3.0
 
 
-def table_faults(table: pd.DataFrame, covariates: list[str], options: Mapping[str, Any], unlike: bool) -> Faults:
+def table_faults(
+    table: pd.DataFrame, covariates: list[str], options: Mapping[str, Any], unlike: bool
+) -> Faults:
     """The rows that cannot be laid out."""
     faults, permanent_mark = Faults(table), options["permanent_mark"]
     has_fish = table[list(COUNTS)].to_numpy().any(1)

@@ -68,7 +68,9 @@ class RowLayout:
     def _of_table(self, names: Iterable[str]) -> list[str]:
         """Those that are not built in, once each, as the table spells them."""
         built_in = ["tag", *[PIECE] * bool(self.pieces)]
-        return list(dict.fromkeys(find_column(self.rows, name) for name in names if fold(name) not in built_in))
+        return list(
+            dict.fromkeys(find_column(self.rows, name) for name in names if fold(name) not in built_in)
+        )
 
     def strata(self) -> np.ndarray:
         """For each of the `rows`, a code for its levels of the model's columns."""

@@ -170,7 +170,10 @@ class SheddingKernel:
             values = jax.tree.map(lambda each: each[data["node_row"]] if jnp.size(each) > 1 else each, values)
         a, b, pair = values
         years = jnp.asarray(data["node_years" if vague else "gap" if "gap" in data else "years"], point.dtype)
-        tags, double_loss = Tags(self.curve, a, b, pair.pop("dependence", None)), pair.pop("double_loss", None)
+        tags, double_loss = (
+            Tags(self.curve, a, b, pair.pop("dependence", None)),
+            pair.pop("double_loss", None),
+        )
         if "gap" in data:
             tags = _since_last_seen(tags, data, point.dtype)
         weights = seen(tags, years, permanent_mark=self.permanent_mark, **pair, **self._deaths(point, data))

@@ -37,7 +37,9 @@ def midpoint_cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
     table, gradients, hessians = _derivatives(problem, point, moved)
     if not (np.isfinite(gradients).all() and np.isfinite(hessians).all()):
         return []
-    (before, inverse), (after, _) = (_step(table, point, *each) for each in zip(gradients, hessians, strict=True))
+    (before, inverse), (after, _) = (
+        _step(table, point, *each) for each in zip(gradients, hessians, strict=True)
+    )
     errors = np.sqrt(np.abs(np.diag(table.basis.covariance(inverse))))
     shifts = np.divide(np.abs(after - before), errors, out=np.zeros(len(point)), where=errors > 0)
     if shifts.max() <= _MATTERS:

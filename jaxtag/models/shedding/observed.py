@@ -11,7 +11,16 @@ import pandas as pd
 from jaxtag.comparison.likelihood_ratio import chi_square_tail
 from jaxtag.errors import DataError
 from jaxtag.models.periods import fish_periods
-from jaxtag.models.shedding.layout import SheddingProblem, began_with_both, counts_of, design_of, is_timed, like_fish, shown_years, totals_of
+from jaxtag.models.shedding.layout import (
+    SheddingProblem,
+    began_with_both,
+    counts_of,
+    design_of,
+    is_timed,
+    like_fish,
+    shown_years,
+    totals_of,
+)
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.problem import Observations
@@ -42,7 +51,9 @@ def observations(problem: SheddingProblem, point: np.ndarray) -> Observations:
     group, outcome = np.nonzero(cells)
     labels = _labels(problem).iloc[group].rename(columns={"outcome": "outcome_"})
     labels.attrs = {}
-    return Observations(labels.assign(outcome=np.take(outcomes, outcome)), observed[cells], expected[cells], group)
+    return Observations(
+        labels.assign(outcome=np.take(outcomes, outcome)), observed[cells], expected[cells], group
+    )
 
 
 def _labels(problem: SheddingProblem) -> pd.DataFrame:

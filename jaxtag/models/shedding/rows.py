@@ -35,7 +35,11 @@ def collapsed(
 
 
 def observation_arrays(
-    records: pd.DataFrame, place: np.ndarray, marked: np.ndarray, nodes: Nodes | None, options: Mapping[str, Any]
+    records: pd.DataFrame,
+    place: np.ndarray,
+    marked: np.ndarray,
+    nodes: Nodes | None,
+    options: Mapping[str, Any],
 ) -> dict[str, np.ndarray]:
     """The kernel's further data, for the rows at `place`. Fish seen once, at exact times, need none."""
     data = {"marked": marked[place]} if options["permanent_mark"] and not marked.all() else {}

@@ -64,7 +64,9 @@ def previous_rows(records: pd.DataFrame, fish: str) -> np.ndarray:
     animal, years = pd.factorize(records[fish])[0], records["years"].to_numpy()
     order = np.lexsort((years, animal))
     later, earlier = order[1:], order[:-1]
-    linked = (animal[later] == animal[earlier]) & (records["years_before"].to_numpy()[later] == years[earlier])
+    linked = (animal[later] == animal[earlier]) & (
+        records["years_before"].to_numpy()[later] == years[earlier]
+    )
     previous = np.full(len(records), -1)
     previous[later[linked]] = earlier[linked]
     return previous

@@ -7,10 +7,25 @@ import pandas as pd
 
 from jaxtag.errors import DataError
 from jaxtag.inference.marginal import with_drawn_effects
-from jaxtag.models.shedding.layout import SheddingProblem, counts_of, fish_of, is_timed, rows_of_fish, totals_of
+from jaxtag.models.shedding.layout import (
+    SheddingProblem,
+    counts_of,
+    fish_of,
+    is_timed,
+    rows_of_fish,
+    totals_of,
+)
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.samplers import OutcomeSampler, Resampler
-from jaxtag.models.shedding.sightings import NAMES, HistorySampler, previous_rows, starting_with, tag_names, tag_numbers, tags_before
+from jaxtag.models.shedding.sightings import (
+    NAMES,
+    HistorySampler,
+    previous_rows,
+    starting_with,
+    tag_names,
+    tag_numbers,
+    tags_before,
+)
 from jaxtag.models.splitting import require_values
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.problem import Sampler
@@ -55,7 +70,9 @@ def sampler(problem: SheddingProblem, point: np.ndarray, method: str, cluster: s
 def _histories(problem: SheddingProblem, point: np.ndarray) -> HistorySampler:
     data, count = problem.data, len(problem.layout.rows)
     if (totals_of(problem)[:count] != 1).any():
-        raise DataError("These animals were resampled, so their histories cannot be drawn. Use the first fit.")
+        raise DataError(
+            "These animals were resampled, so their histories cannot be drawn. Use the first fit."
+        )
     chances_of_records(problem, point)  # It refuses values that are out of range.
     size, chances = len(data["years"]), np.zeros((4, 4, count))
     chances[0, 0] = 1.0

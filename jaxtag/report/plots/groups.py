@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.models.shedding.layout import SheddingProblem, fish_of, rows_of_fish
+from jaxtag.models.shedding.layout import SheddingProblem, began_with_both, fish_of, rows_of_fish
 from jaxtag.tables import COUNTS, find_column
 from jaxtag.util import limits
 from jaxtag.util.wording import label
@@ -27,6 +27,8 @@ class Group(NamedTuple):
 def groups(problem: SheddingProblem, by: list[str] | None) -> list[Group]:
     """By the columns of `by`, or else by those that the parameters depend on."""
     fish, rows = fish_of(problem), rows_of_fish(problem)
+    if not (shown := began_with_both(problem)[rows]).all():
+        fish, rows = fish[shown], rows[shown]
     counts = fish[list(COUNTS)].to_numpy(float)
     names = list(problem.layout.rows.columns[1:]) if by is None else [find_column(fish, name) for name in by]
     levels = problem.layout.covariates(levels_only=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxtag.models.shedding import observed, predictions
 from jaxtag.models.shedding.cases import Covariates, covariate_rows, tag_labels
+from jaxtag.models.shedding.layout import is_timed
 from jaxtag.models.shedding.uncertainty import Wanted
 from jaxtag.report.plots.display import Display, Kind
 from jaxtag.report.plots.groups import rounded
@@ -32,8 +33,10 @@ class SheddingDisplay(Display):
     def overlays(self) -> dict[str, Kind]:
         caption = "The fitted curve over the recaptures, in classes of time."
         retention = "The chance that a tag is still on, and that a double-tagged fish still has one."
-        return {
-            "fit": Kind(Proportions(self.fit, self.fit.problem).overlay, caption),
+        own = {"fit": Kind(Proportions(self.fit, self.fit.problem).overlay, caption)}
+        if not is_timed(self.fit.problem.layout.table):
+            return own
+        return own | {
             "retention": Kind(self._retention, retention),
             "hazard": Kind(self._hazard),
         }
@@ -44,8 +47,10 @@ class SheddingDisplay(Display):
 
     def appendices(self, level: float) -> list[Section]:
         problem = self.fit.problem
+        if not is_timed(problem.layout.table):
+            return []
         kinds = covariate_rows(problem, None)
-        horizon = int(np.clip(np.ceil(problem.layout.rows["years"].max()), 1, 10))
+        horizon = int(np.clip(np.ceil(problem.layout.ages.max()), 1, 10))
         shown = kinds.iloc[: _MOST_ROWS // ((horizon + 1) * len(tag_labels(problem, None, double=True)))]
         table = predictions.by_year(
             [(1.0, self.fit)], horizon, None, shown if len(shown.columns) else None, Wanted(level)
@@ -78,7 +83,7 @@ class SheddingDisplay(Display):
 
     def _predicted_series(self, kind: str, row: pd.DataFrame) -> list[Series]:
         problem, found = self.fit.problem, []
-        years = times_to(problem.layout.rows["years"].max())
+        years = times_to(problem.layout.ages.max(), problem.kernel.knots)
         for tags in tag_labels(problem, None, double=kind == "retention"):
             table = predictions.predict(
                 [(1.0, self.fit)], years, kind, tags, row if len(row.columns) else None, Wanted()

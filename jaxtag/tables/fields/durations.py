@@ -20,18 +20,28 @@ _SHORT = {"days": "d", "weeks": "wks?", "months": "mos?", "years": "yrs?"}
 _NUMBER = r"(\d[\d.,]*?|\.\d+)"
 _CLASS = re.compile(rf"[(\[]?{_NUMBER} ?(?:[-–—−]|to) ?<? ?{_NUMBER}[)\]]?|[(\[]{_NUMBER}, ?{_NUMBER}[)\]]")
 _BELOW = re.compile(rf"(?:<=?|≤|under|less than|up to) ?{_NUMBER}")
-_OPEN = re.compile(rf"(?:>=?|≥|over|more than) ?{_NUMBER}.*|{_NUMBER} ?(?:\+|or more).*")
+_OPEN = re.compile(rf"(?:>=?|≥|over|more than) ?{_NUMBER}(?![\d.,]).*|{_NUMBER} ?(?:\+|or more).*")
 _AS_DATE = re.compile(r"\d\d?-[a-z]{3}|[a-z]{3}-\d\d?|\d{4}-\d\d-\d\d")
-_LONG_YEARS = 25  # Few tags last so long, so most fish cannot have been at liberty for longer.
+LONG_YEARS = 25  # Few tags last so long, so most fish cannot have been at liberty for longer.
 
 
 def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Floats:
     """The column of this unit, in years. A class gives its midpoint."""
-    classes: set[tuple[float, float]] = set()
+    return read_classes(sheet, unit, needed, allow_open=False)[0]
+
+
+def read_classes(
+    sheet: Sheet, unit: str, needed: Mask | bool, allow_open: bool
+) -> tuple[Floats, Floats, Floats]:
+    """As `read_durations`, and the start and the end of each class. An open class gives its start."""
+    classes: dict[str, tuple[float, float]] = {}
     suffix = re.compile(rf" ?(?:{unit}?|{unit[0]}|{_SHORT[unit]})\.?$")
 
-    def spelled_out(text: str) -> float:
-        text = suffix.sub("", text[:80].casefold())
+    def spelled_out(cell: str) -> float:
+        text = suffix.sub("", cell[:80].casefold())
+        if allow_open and (found := _OPEN.fullmatch(text)):
+            classes[cell] = (lone_number(found[1] or found[2]), math.inf)
+            return classes[cell][0]
         ends = (
             [lone_number(end) for end in found.groups() if end] if (found := _CLASS.fullmatch(text)) else []
         )
@@ -40,7 +50,7 @@ def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Float
             return lone_number(text)
         if not ends[0] < ends[1] or ends[0] > 1800 > 200 * PER_YEAR[unit]:
             return math.nan
-        classes.add((ends[0], ends[1]))
+        classes[cell] = (ends[0], ends[1])
         return (ends[0] + ends[1]) / 2
 
     def advice(text: str) -> str:
@@ -52,8 +62,10 @@ def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Float
 
     values = read_numbers(sheet, unit, needed=needed, otherwise=spelled_out, advice=advice)
     if classes:
-        sheet.note(f"Column {sheet.name(unit)!r} has classes of time, whose midpoints are used.")
-        starts, ends = np.array(sorted(classes)).T
+        sheet.note(
+            f"Column {sheet.name(unit)!r} has classes of time{'' if allow_open else ', whose midpoints are used'}."
+        )
+        starts, ends = np.array(sorted(set(classes.values()))).T
         if unit != "days" and (starts[1:] - ends[:-1] == 1).any():
             at = int((starts[1:] - ends[:-1] == 1).argmax())
             sheet.warn(
@@ -61,7 +73,12 @@ def read_durations(sheet: Sheet, unit: str, needed: Mask | bool = True) -> Float
                 f"{starts[at + 1]:g}, so each midpoint may be out by half of a {unit[:-1]}. Write the "
                 "classes so that each starts where the last ends, as in 0-2 and 2-4."
             )
-    return values / PER_YEAR[unit]
+    values = values / PER_YEAR[unit]
+    if not classes:
+        return values, values, values
+    spans = np.array([classes.get(text, (np.nan, np.nan)) for text in sheet[unit].texts]) / PER_YEAR[unit]
+    first, last = np.where(np.isnan(spans.T[:, sheet[unit].codes]), values, spans.T[:, sheet[unit].codes])
+    return values, first, last
 
 
 def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
@@ -75,6 +92,9 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
         if not _are_long(as_headed) and not (other == "days" and _are_brief(as_headed)):
             advice = f"If it holds {other}, give " + naming(other, name) + "."
             sheet.warn(f"Column {name!r} is read as {unit}. " + advice)
+    elif "bound" in topics(name):
+        advice = "If it is one end of a class, give the midpoint, or the class itself, as in 0-100."
+        sheet.warn(f"Column {name!r} is read as the time at liberty. " + advice)
     elif (known > limits.MAX_YEARS).sum() > max(1, len(known) / 5):
         problem = f"many times are past the limit of {limits.MAX_YEARS:.0f} years. "
         if known.min() > 1800 and known.max() < 2200 and unit == "years":
@@ -85,14 +105,14 @@ def check_unit(sheet: Sheet, unit: str, years: Floats) -> None:
     elif _are_long(known):
         other = {"years": "months", "days": "recapture_date"}.get(unit, "days")
         advice = "If it holds something else, name that, as in " + naming(other, name) + "."
-        sheet.warn(f"By column {name!r}, many fish were at liberty for over {_LONG_YEARS} years. " + advice)
+        sheet.warn(f"By column {name!r}, many fish were at liberty for over {LONG_YEARS} years. " + advice)
     elif unit == "days" and _are_brief(known):
         advice = "If it holds years, give " + naming("years", name) + "."
         sheet.warn(f"By column {name!r}, no fish was at liberty for as much as 15 days. " + advice)
 
 
 def _are_long(years: Floats) -> bool:
-    return bool(len(years) > 2 and (years > _LONG_YEARS).mean() >= 0.1 and np.median(years) > _LONG_YEARS / 3)
+    return bool(len(years) > 2 and (years > LONG_YEARS).mean() >= 0.1 and np.median(years) > LONG_YEARS / 3)
 
 
 def _are_brief(years: Floats) -> bool:

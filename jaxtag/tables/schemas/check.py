@@ -52,6 +52,8 @@ class _Request(NamedTuple):
     period_length: float
     na: str
     release_date: str | None
+    total_mortality: float | None
+    fish: str | None
 
 
 def check_file(
@@ -66,6 +68,8 @@ def check_file(
     encoding: str | None = None,
     na: str = "unknown",
     release_date: str | None = None,
+    total_mortality: float | None = None,
+    fish: str | None = None,
 ) -> list[Checked]:
     """Check each file, or each sheet of a workbook whose sheet is not named.
 
@@ -79,8 +83,8 @@ def check_file(
         one_of("kind", kind, KINDS)
     tables = [table for source in sources for table in sheets_of(source, encoding)]
     one_of("na", na, ["unknown", "lost"])
-    asked = _Request(mapping, options, releases, on, period_length, na, release_date)
-    kind = kind or ("recaptures" if releases is not None and len(tables) == 1 else None)
+    asked = _Request(mapping, options, releases, on, period_length, na, release_date, total_mortality, fish)
+    kind = kind or ("recaptures" if (releases is not None or fish) and len(tables) == 1 else None)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the results have them
         checked = [_check(table, kind, asked) for table in tables]
         places = {each.kind: at for at, each in enumerate(checked) if each.kind in _PROGRAMME}
@@ -100,15 +104,15 @@ def _check(source: Source, kind: str | None, asked: _Request) -> Checked:
         if kind == "recaptures":
             own = {key: name for key, name in mapping.items() if key in kinds.RECAPTURE_NAMES}
             sheet, joined, keys = open_recaptures(
-                source, asked.releases, asked.on, own, options, asked.release_date
+                source, asked.releases, asked.on, own, options, asked.release_date, asked.fish
             )
             sheets = [sheet] if joined is None else [sheet, joined]
-            timed = any(role in sheet for role in ("release_date", *kinds.UNITS))
+            timed = any(role in sheet for role in ("release_date", *kinds.UNITS)) or asked.fish
             alone = joined is None and "recapture_date" in sheet and not timed
             table = (
                 unjoined_recaptures(sheet, asked.na)
                 if alone
-                else tidy_recaptures(sheet, joined, keys, "drop", asked.na)
+                else tidy_recaptures(sheet, joined, keys, "drop", asked.na, asked.total_mortality, asked.fish)
             )
         else:
             sheets = [sheet := read_sheet(source, kinds.layout(kind, mapping), options)]

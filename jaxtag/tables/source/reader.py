@@ -78,7 +78,7 @@ def _from_text(data: bytes, file: Opened, layout: Layout, options: Options) -> S
     limits.check_table(max(data.count(b"\n"), data.count(b"\r")) - 1, 1, name)
     foreign.refuse_foreign(data, name)
     separator = text.find_separator(data, layout, name)
-    data = r_text.with_doubled_quotes(data, separator)
+    data = r_text.as_standard(data, separator)
     rows = text.split(data, separator, name)
     if b'"' in data:
         rows = _with_closed_quotes(rows, separator, name)

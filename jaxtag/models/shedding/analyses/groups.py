@@ -23,7 +23,14 @@ from jaxtag.models.shedding.analyses.variants import (
     warned,
 )
 from jaxtag.models.shedding.cases import Cases
-from jaxtag.models.shedding.layout import SheddingProblem, fish_count, fish_of, is_timed, recaptures_of, rows_of_fish
+from jaxtag.models.shedding.layout import (
+    SheddingProblem,
+    fish_count,
+    fish_of,
+    is_timed,
+    recaptures_of,
+    rows_of_fish,
+)
 from jaxtag.models.variants import split
 from jaxtag.problem.parameters import Label
 from jaxtag.problem.result import Result
