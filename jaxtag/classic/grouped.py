@@ -68,7 +68,7 @@ def kirkwood(
         recaptures: A table of recaptures, as for `SheddingModel`.
         curve: "constant", "gamma", "linear" or "weibull". Hampton & Kirkwood's b is 1/heterogeneity.
         initial_retention: "estimate", or a known value. 1 means no immediate loss.
-        period: Rising, finite breaks in years. By default they are single years up to 5, then 10, 20 and so on.
+        period: Rising, finite breaks in years. By default, single years up to 5, then 10, 20 and so on.
         columns: Your names for jaxtag's columns, such as `{"days": "DAL"}`.
 
     Returns:

@@ -5,6 +5,7 @@ import numpy as np
 from jaxtag.core.newton import Status
 from jaxtag.errors import PROFILE, EarlyWarning, cure, warn
 from jaxtag.inference import intervals
+from jaxtag.inference.assumptions import concerns_of
 from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.problem import Problem
@@ -31,6 +32,9 @@ def warnings_of(fit: Result) -> list[str]:
         own = [] if checks is None else checks.after(fit.problem, fit.point)
         tables = {} if fit.problem.redrawn else fit.problem.inputs()
         own = [*(text for table in tables.values() for text in provenance(table).warnings), *own]
+        own += [concern.text for concern in concerns_of(fit)] + list(
+            fit.robust.warnings if fit.robust else []
+        )
         # A saved fit's come first. The others take their place where they are equal, to keep their cures.
         found = {text: text for text in [*fit.origin.warnings, *_of_search(fit), *own]}
         fit.memo["warnings"] = list(found.values())

@@ -13,7 +13,7 @@ from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError, cure, one_of, warn
 from jaxtag.inference.marginal import integrated
 from jaxtag.models.retention import checked_knots, refuse_foreign
-from jaxtag.models.shedding import checks, combinations, observed, simulation
+from jaxtag.models.shedding import assumptions, checks, combinations, observed, simulation
 from jaxtag.models.shedding.knots import PIECE, by_piece, default_knots, piece_names
 from jaxtag.models.shedding.layout import (
     RowLayout,
@@ -38,7 +38,16 @@ from jaxtag.models.splitting import levels_of, require_values
 from jaxtag.models.variants import as_given, entries_of, how_read
 from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Held, Label, RandomEffects, held_keys
-from jaxtag.problem.problem import Capabilities, Checks, Counting, Modes, Problem, Simulation, Spec
+from jaxtag.problem.problem import (
+    Assumptions,
+    Capabilities,
+    Checks,
+    Counting,
+    Modes,
+    Problem,
+    Simulation,
+    Spec,
+)
 from jaxtag.tables import COUNTS, Source, find_column
 from jaxtag.tables.fields.kinds import RANGE
 from jaxtag.tables.schemas.in_use import query_used, taking_only
@@ -108,7 +117,7 @@ def build(
     keywords = tuple(dict.fromkeys([*values, *PAIR_KEYWORDS, "total_mortality"]))
     spec = Spec("SheddingModel", build, options, reading, keywords)
     problem = _of_possible_fish(spec, table, list(dict.fromkeys(covariates)), on_bad)
-    combinations.check_double_loss(problem)
+    combinations.check_marks(problem)
     return problem
 
 
@@ -356,5 +365,6 @@ _CAPABILITIES = Capabilities(
     split=_split,
     counting=Counting(fish_count, observed.observations),
     checks=Checks(checks.before_fitting, checks.cautions),
+    assumptions=Assumptions(assumptions.concerns, assumptions.scatter, assumptions.clusters),
     modes=Modes(rugged=checks.meets_floor),
 )

@@ -14,8 +14,8 @@ from jaxtag.tables.fields.kinds import SINCE
 from jaxtag.util.arguments import is_number
 
 _MISSED = (
-    "each sighting is fitted given the one before, which holds only if the tags that an animal carries do not "
-    "affect whether it is seen"
+    "each sighting is fitted given the one before, which holds only if the tags that an animal carries do "
+    "not affect whether it is seen"
 )
 _CLASHES = {
     ("fish", "mortality"): _MISSED,
@@ -58,9 +58,16 @@ def for_table(options: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]
     return {**options, "rate": 0}
 
 
-def check_double_loss(problem: SheddingProblem) -> None:
-    """Without a mark, a fish that lost both tags at once is never seen, and leaves no trace."""
-    table = problem.parameters
+def check_marks(problem: SheddingProblem) -> None:
+    """Refuse what only a permanent mark can show."""
+    table, fish = problem.parameters, problem.spec.options.get("fish")
+    if fish in problem.layout.groups() and not problem.layout.marked.all():
+        raise DataError(
+            f"A random effect of {fish!r} needs a permanent mark on every animal. Without one, the animals that "
+            "shed fastest are seen least, and the effects would be too low. For tags that differ, use "
+            + cure("curve", "gamma")
+            + "."
+        )
     own = table.estimated & table.of_keywords(["double_loss"])
     if not problem.layout.marked.any() and not table.prior[own].any(1).all():
         raise DataError(

@@ -99,7 +99,7 @@ def grid_of(rows: pd.DataFrame, place: np.ndarray, fish: np.ndarray | None = Non
 
 
 def with_pieces(grid: Grid, columns: Sequence[str], pieces: Sequence[str]) -> Grid:
-    """For a parameter that varies by these columns. If one is `piece`, each tag has a place for each piece."""
+    """For a parameter that varies by these columns. With `piece`, each tag has a place for each piece."""
     named = set(map(fold, columns))
     if not (pieces and PIECE in named):
         return grid
@@ -130,7 +130,7 @@ def like_fish(problem: SheddingProblem) -> np.ndarray:
 
 
 def shown_years(problem: SheddingProblem) -> np.ndarray:
-    """The time by which each row is classed and drawn: a vague one's mean, or that since the last sighting."""
+    """The time by which each row is shown: a vague one's mean, or that since the previous sighting."""
     nodes = problem.layout.nodes
     if nodes is not None:
         return nodes.mean(nodes.years)

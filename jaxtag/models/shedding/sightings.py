@@ -78,7 +78,7 @@ class HistorySampler:
 
     Tags are replaced at the same sightings as in the data, whether or not the old ones are still on.
     `chances` are by (tags before, tags after, row), and `before` holds where there is no `previous` row.
-    `unnamed` is the share of fish with one tag whose record does not say which. Rows beyond these are padding.
+    `unnamed` is the share of fish with one tag whose record does not say which. Further rows are padding.
     """
 
     chances: np.ndarray

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, warn
 from jaxtag.inference.marginal import with_drawn_effects
+from jaxtag.inference.robust import too_few_clusters
 from jaxtag.models.shedding.layout import (
     SheddingProblem,
     counts_of,
@@ -103,8 +104,8 @@ def _resampler(problem: SheddingProblem, cluster: str | None) -> Resampler:
     column = find_column(table, cluster)
     require_values(table, [column])
     codes, levels = pd.factorize(table[column], sort=True)
-    if len(levels) < 2:
-        raise DataError(f"{column!r} has one level, so there are no clusters to resample.")
+    for text in too_few_clusters(column, len(levels)):
+        warn(text)
     if fish_column not in (None, column) and (table.groupby(fish_column)[column].nunique() > 1).any():
         raise DataError(
             f"Some animals were seen in several levels of {column!r}, and an animal must be resampled whole. "

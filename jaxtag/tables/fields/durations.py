@@ -62,9 +62,8 @@ def read_classes(
 
     values = read_numbers(sheet, unit, needed=needed, otherwise=spelled_out, advice=advice)
     if classes:
-        sheet.note(
-            f"Column {sheet.name(unit)!r} has classes of time{'' if allow_open else ', whose midpoints are used'}."
-        )
+        used = "" if allow_open else ", whose midpoints are used"
+        sheet.note(f"Column {sheet.name(unit)!r} has classes of time{used}.")
         starts, ends = np.array(sorted(set(classes.values()))).T
         if unit != "days" and (starts[1:] - ends[:-1] == 1).any():
             at = int((starts[1:] - ends[:-1] == 1).argmax())

@@ -42,6 +42,7 @@ _BETWEEN = {
     role: rf"(?:{_RECAPTURED}|date)(?:{end})|(?:{end})(?:{_RECAPTURED}|date)"
     for role, end in (("recapture_from", "from|min|earliest"), ("recapture_to", "to|max|latest"))
 }
+_DATES = ("release_date", "recapture_date", *_BETWEEN)
 _TAG_PAIR = _pair(("tag_a", "tag_b"), "(?:tbar|dart|floy|anchor|spaghetti)?tag(?:no|number|id)?")
 _TAGS_LOST = "(?:n|no|num|number)?(?:of)?(?:tags?(?:lost|shed|missing)|(?:lost|shed|missing)tags?)"
 _RETURN_TITLES = ("recapture", "recap", "return", "recovery", "recoverie")
@@ -49,8 +50,7 @@ _RETURN_TITLES = ("recapture", "recap", "return", "recovery", "recoverie")
 _LAYOUTS = {
     "recaptures": Layout(
         "recaptures",
-        (*_TIMES, "years_taper", "release_date", "recapture_date", *_BETWEEN)
-        + (*_OUTCOMES, "count", *_RELEASED_WITH, "replaced"),
+        (*_TIMES, "years_taper", *_DATES, *_OUTCOMES, "count", *_RELEASED_WITH, "replaced"),
         needs=((*UNITS, "recapture_date", "recapture_to", "years_to"), _OUTCOMES),
         sheet_names=_RETURN_TITLES,
         guesses=(

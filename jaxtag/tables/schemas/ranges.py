@@ -73,7 +73,7 @@ def read_pair_of_dates(sheet: Sheet, needed: Mask | bool) -> Spans:
 
 
 def between(start: Spans, end: Spans) -> Liberty:
-    """The time from each release to its recapture. It is negative where they are surely in the wrong order."""
+    """The time from each release to its recapture. It is negative if they must be in the wrong order."""
     days = end.day - start.day
     if not (start.vague or end.vague):
         return Liberty.of(days / DAYS_PER_YEAR)

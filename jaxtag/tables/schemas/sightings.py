@@ -32,9 +32,9 @@ from jaxtag.tables.source.faults import Mask, plural
 from jaxtag.tables.source.sheet import Sheet
 
 _REAPPEARED = (
-    "A tag that is seen again was overlooked when it was recorded as lost. Leaving out only the rows in which "
-    "it reappears keeps those false losses, which makes the rate of shedding too high. If you can, correct "
-    "the earlier rows. Otherwise use " + cure("on_bad", "drop") + "."
+    "A tag that is seen again was overlooked when it was recorded as lost. Leaving out only the rows in "
+    "which it reappears keeps those false losses, which makes the rate of shedding too high. If you can, "
+    "correct the earlier rows. Otherwise use " + cure("on_bad", "drop") + "."
 )
 
 
