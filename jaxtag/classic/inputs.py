@@ -47,7 +47,8 @@ def read_double_tags(
     periods = periods_of(table, period, one + table["both"] > 0, faults)
     if whole_ranges and "years_to" in table:
         first, last = (table[end].to_numpy() for end in RANGE[:2])
-        cut = np.searchsorted(period, first + _MONTH, "right") < np.searchsorted(period, last - _MONTH)
+        breaks = np.asarray(period)
+        cut = np.searchsorted(breaks, first + _MONTH, "right") < np.searchsorted(breaks, last - _MONTH)
         faults.add(cut, "years", "the range of times spans a break", "Give other breaks, with period=.")
     refuse(faults)
     if not (one + table["both"]).any():

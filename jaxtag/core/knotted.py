@@ -6,6 +6,7 @@ equal rates give the constant curve. After the last knot the hazard is the last 
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,8 +17,8 @@ from jaxtag.core.safe import floor_at_zero
 
 def piecewise(years: Array, rates: Sequence[Array], knots: Sequence[Array]) -> Array:
     """H = the sum of each rate times the years spent in its piece."""
-    spent = [_within(years, *ends) for ends in itertools.pairwise([0.0, *knots, jnp.inf])]
-    return _weighted(rates, spent)
+    edges: list[ArrayLike] = [0.0, *knots, jnp.inf]
+    return _weighted(rates, [_within(years, *ends) for ends in itertools.pairwise(edges)])
 
 
 def piecewise_names(knots: Sequence[float]) -> list[str]:
@@ -30,7 +31,7 @@ def spline(years: Array, rates: Sequence[Array], knots: Sequence[Array]) -> Arra
 
     Each shape is the difference of two smooth steps from 0 to 1, and each step rises over two spans.
     """
-    edges = [0.0, 0.0, *knots]
+    edges: list[Any] = [0.0, 0.0, *knots]
 
     def step(number: int, until: Array) -> Array:
         if number == 0:

@@ -92,7 +92,7 @@ def build(
     values |= {key: value for (key, neutral), value in pair if not (is_number(value) and value == neutral)}
     knots = None if knots is None else list(checked_knots(knots))
     others = {"mortality": mortality, "knots": knots, "total_mortality": total_mortality, "fish": fish}
-    options = {"curve": curve, **values, "permanent_mark": permanent_mark}
+    options: dict[str, Any] = {"curve": curve, **values, "permanent_mark": permanent_mark}
     options = as_given(options | {"fixed": fixed, "priors": priors, "link": link})
     options |= {name: value for name, value in others.items() if value is not None}
     combinations.check_options(options)

@@ -63,7 +63,7 @@ def check_marks(problem: SheddingProblem) -> None:
     table, fish = problem.parameters, problem.spec.options.get("fish")
     if fish in problem.layout.groups() and not problem.layout.marked.all():
         raise DataError(
-            f"A random effect of {fish!r} needs a permanent mark on every animal. Without one, the animals that "
+            f"A random effect of {fish!r} needs a permanent mark on every animal. Without one, those that "
             "shed fastest are seen least, and the effects would be too low. For tags that differ, use "
             + cure("curve", "gamma")
             + "."

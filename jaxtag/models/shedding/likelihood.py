@@ -78,11 +78,9 @@ class SheddingKernel:
         self, point: Array, data: Data
     ) -> tuple[dict[str, Any], dict[str, Any] | None, dict[str, Any]]:
         """The parameters in each row: of tag A, of tag B if it differs, and of the pair."""
-        values = {term.keyword: term(point, data) for term in self.terms}
+        values: dict[str, Any] = {term.keyword: term(point, data) for term in self.terms}
         if self.terms[0].link == "identity":
             values["rate"] = _round_corner(values["rate"], values.get("slope", 0.0))
-        a: dict[str, Any]
-        b: dict[str, Any]
         a, b = (
             {key: value[tag] if value.ndim else value for key, value in values.items()} for tag in (0, -1)
         )
@@ -186,7 +184,7 @@ class SheddingKernel:
             weights["none"] = weights["none"].times(jnp.asarray(data["marked"], point.dtype))
         return weights
 
-    def _deaths(self, point: Array, data: Data) -> dict[str, Mortality]:
+    def _deaths(self, point: Array, data: Data) -> dict[str, Any]:
         if not self.mortality:
             return {}
         return {"mortality": Mortality(*(jnp.asarray(data[key], point.dtype) for key in Mortality._fields))}

@@ -22,7 +22,7 @@ def midpoint_cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
     if problem.layout.nodes is not None or not is_vague(problem.layout.table).any():
         return []
     records = fish_of(problem)
-    vague, fish = is_vague(records), sum(records[name].to_numpy(float) for name in COUNTS)
+    vague, fish = is_vague(records), records[list(COUNTS)].to_numpy(float).sum(1)
     if not (vague.any() and table.estimated.any()):
         return []
     midpoints = records["years"].to_numpy()
@@ -48,7 +48,7 @@ def midpoint_cautions(problem: SheddingProblem, point: np.ndarray) -> list[str]:
         f"{fish[vague].sum():,.0f} fish have only a range of times at liberty, and are put at its midpoint. "
         "Fish die, so more are caught early in a range than late. At the pace at which these recaptures thin "
         f"out, {thinning:.2g} a year, that moves {table.names[shifts.argmax()]} by about {shifts.max():.1f} "
-        "of its SE. Give the total mortality per year, Z, with "
+        "times its SE. Give the total mortality per year, Z, with "
         + cure("total_mortality", python="total_mortality=")
         + "."
     ]

@@ -36,7 +36,7 @@ _LAYOUTS: tuple[tuple[str, ...], ...] = (("tag_a", "tag_b"), ("tags",), ("tags_l
 _YES = "1 yes y true t present retained kept on attached intact x + ✓ ✔ oui ja si sí sim vrai wahr"
 _NO = "no n false f absent lost shed off gone missing none notag non nein não faux falsch"
 YES_WORDS, NO_WORDS = frozenset(_YES.split()), frozenset(_NO.split())
-_TAG_NUMBER = re.compile(r"(?!-)(?!\d+[.,][1-9]$).*\d.*")
+_TAG_NUMBER = re.compile(r"(?!-)(?!\d+[.,][1-9]$).*(?:\d|##).*")  # A figure that cannot be read is #.
 
 
 @dataclass(frozen=True)

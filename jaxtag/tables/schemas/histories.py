@@ -3,6 +3,7 @@
 Pairs of arrays, for tags A and B, are stacked along a first axis.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -43,23 +44,18 @@ def followed(
 ) -> Histories:
     """Follow these `rows`. An animal with no row of its `tagging` was given two tags at time 0.
 
-    Tags are known by their `codes`, of which a new one is a replacement. Without codes they are known by
-    their columns, `present` is what was found, and the `replaced` ones were put on afterwards.
+    Tags are known by their `codes`, of which a new one is a replacement, and none may be `overlooked`.
+    Without codes they are known by their columns: those `present` were found, and the `replaced` then put on.
     """
     size, count = len(years), animal.max() + 1
+    flags, pairs = functools.partial(np.zeros, size, bool), functools.partial(np.zeros, (2, size))
     result = Histories(
-        *np.zeros((2, size), bool),
-        np.zeros(size),
-        *np.zeros((2, 2, size), bool),
-        np.zeros((2, size)),
-        np.zeros((2, size), bool),
-        *np.zeros((2, size), bool),
-        0,
+        flags(), flags(), np.zeros(size), pairs(bool), pairs(bool), pairs(), pairs(bool), flags(), flags(), 0
     )
     on, since, new = np.full((2, count), _UNREAD), np.zeros((2, count)), np.ones((2, count), bool)
     on[:, animal[tagging]] = _GONE
     last, paired, met = np.zeros(count), (on != _GONE).all(axis=0), np.zeros(count, bool)
-    known, replacements = np.zeros(0 if codes is None else codes.max() + 2, bool), 0
+    replacements = 0
     for at in _in_turn(rows, animal, years):
         who, had = animal[at], on[:, animal[at]] != _GONE
         if codes is None:
@@ -68,8 +64,7 @@ def followed(
         else:
             now = _in_own_columns(codes[:, at], on[:, who])
             kept = (now >= 0) & ((now == on[:, who]) | (on[:, who] == _UNREAD))
-            fresh = (now >= 0) & ~kept
-            back = (fresh & known[now]).any(axis=0)
+            fresh, back = (now >= 0) & ~kept, np.zeros(len(at), bool)
         # At one time, a tag that gives way to a new one was taken off, and not shed.
         later = ~tagging[at] & ~(met[who] & (years[at] == last[who]))
         sudden = ~later & ~back & (had & ~kept & ~fresh).any(axis=0)
@@ -86,9 +81,26 @@ def followed(
         last[who], met[who] = years[at], True
         paired[who] |= (now != _GONE).all(axis=0)
         replacements += int(fresh[:, ~tagging[at]].sum())
-        if codes is not None:
-            known[now[now >= 0]] = True
     return result._replace(replacements=replacements)
+
+
+def overlooked(rows: Integers, animal: Integers, years: Floats, codes: Integers) -> Integers:
+    """For each of these `rows` that lacks a tag seen both before and after it, the row where it next is.
+
+    It is −1 for the others.
+    """
+    rows = rows[np.lexsort((years[rows], animal[rows]))]
+    place, column = np.nonzero(codes[:, rows].T >= 0)
+    tag = codes[column, rows[place]]
+    order = np.argsort(tag, kind="stable")
+    tag, place = tag[order], place[order]
+    gaps = np.flatnonzero((tag[1:] == tag[:-1]) & (place[1:] > place[:-1] + 1))
+    returns = np.full(len(rows), -1)  # A gap's end is carried on from its start, until it is passed.
+    np.maximum.at(returns, place[gaps] + 1, place[gaps + 1])
+    returns = np.maximum.accumulate(returns)
+    again = np.full(len(years), -1)
+    again[rows] = np.where(returns > np.arange(len(rows)), rows[returns], -1)
+    return again
 
 
 def _in_turn(rows: Integers, animal: Integers, years: Floats) -> list[Integers]:

@@ -37,9 +37,9 @@ class Liberty(NamedTuple):
     def vague(self) -> Mask:
         return self.first < self.last
 
-    def replacing(self, rows: Mask, other: Self) -> Self:
+    def replacing(self, rows: Mask, other: "Liberty") -> "Liberty":
         """With the times of `other` in these rows."""
-        return self._make(np.where(rows, theirs, ours) for ours, theirs in zip(self, other, strict=True))
+        return Liberty(*(np.where(rows, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
 
     def columns(self, rows: Mask) -> dict[str, Floats]:
         """Those of `RANGE` that a tidy table of these rows needs."""

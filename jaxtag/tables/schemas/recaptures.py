@@ -178,7 +178,8 @@ def tidy_recaptures(
     sheet.faults.harm = bias_of_dropping_recaptures(
         outcomes, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
     )
-    used, since = ~single, {}
+    used = ~single
+    since: dict[str, object] = {}
     if ids is not None and animal is not None:
         counts, since, followed = read_sightings(sheet, ids, animal, years, counts, numbers, ~single)
         used, covariates = used & followed, carried_forward(sheet, covariates, animal, years)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, Message, cure, suggest
+from jaxtag.errors import DataError, suggest
 from jaxtag.tables.fields.headings import topics
 from jaxtag.tables.fields.kinds import COUNTS, SINCE, UNITS
 from jaxtag.tables.fields.labels import group_codes
@@ -26,16 +26,10 @@ from jaxtag.tables.fields.outcomes import (
     outcome_of,
     read_tags,
 )
-from jaxtag.tables.schemas.histories import Histories, followed
+from jaxtag.tables.schemas.histories import Histories, followed, overlooked
 from jaxtag.tables.source.cells import EMPTY_WORDS, Floats, Integers, Texts
-from jaxtag.tables.source.faults import Mask, plural
+from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.sheet import Sheet
-
-_REAPPEARED = (
-    "A tag that is seen again was overlooked when it was recorded as lost. Leaving out only the rows in "
-    "which it reappears keeps those false losses, which makes the rate of shedding too high. If you can, "
-    "correct the earlier rows. Otherwise use " + cure("on_bad", "drop") + "."
-)
 
 
 class Sightings(NamedTuple):
@@ -101,10 +95,12 @@ def read_sightings(
     outcome, sound = counts.argmax(axis=1), wanted & ~sheet.faults.bad & counts.any(axis=1)
     replaced = _read_replaced(sheet, numbers is not None, sound & (outcome == ONE))
     outcome = _with_named_tags(animal, outcome)
+    tags = None if numbers is None else _tag_codes(animal, numbers)
+    if tags is not None:
+        _flag_numbers(sheet, name, animal, years, tags, sound)
     tagging = _first_taggings(sheet, name, animal, years, wanted & (counts.any(axis=1) | sheet.faults.bad))
     sound &= ~sheet.faults.bad
     present = np.array([np.isin(outcome, [BOTH, A_ONLY, ONE]), np.isin(outcome, [BOTH, B_ONLY])])
-    tags = None if numbers is None else _tag_codes(animal, numbers)
     found = followed(np.flatnonzero(sound), animal, years, tagging, present, tags, replaced)
     _report(sheet, name, found, sound, tagging)
 
@@ -217,6 +213,29 @@ def _tag_codes(animal: Integers, numbers: tuple[Texts, Texts]) -> Integers:
     return np.where(both == "", -1, codes).reshape(2, -1)
 
 
+def _flag_numbers(
+    sheet: Sheet, name: str, animal: Integers, years: Floats, tags: Integers, sound: Mask
+) -> None:
+    """A number that is read again proves that its tag was there, so the row at fault is the one without it."""
+    owners = np.unique(tags[tags >= 0], return_index=True)[1]
+    several = np.bincount(np.tile(animal, (2, 1))[tags >= 0][owners], minlength=animal.max() + 1)[animal] > 2
+    for role in ("tag_a", "tag_b") if several.any() else ():
+        unread = sheet[role].map(lambda text: "##" in text or "?" in text[1:], bool) & several & sound
+        problem = "this number is partly unread, so it is not known whether the tag was replaced"
+        sheet.flag(unread, role, problem, "Give the whole number.")
+    again = overlooked(np.flatnonzero(sound & ~sheet.faults.bad), animal, years, tags)
+    if not (missed := again >= 0).any():
+        return
+    where = np.full(len(sheet), "", object)
+    where[first_few(missed)] = [f"seen again in row {row}" for row in sheet.index[again[first_few(missed)]]]
+    problem = "a tag is recorded as lost, but reappears at a later sighting of the animal"
+    sheet.faults.add(missed, name, problem, "Add its number to this row.", values=where)
+    sheet.warn(
+        f"A tag was overlooked in {plural(missed.sum(), 'row')}, as later sightings show. One that was "
+        "overlooked at an animal's last sighting counts as lost, so the rate of shedding may be too high."
+    )
+
+
 def _report(sheet: Sheet, name: str, found: Histories, sound: Mask, tagging: Mask) -> None:
     problem = "a tag reappears, which an earlier sighting of the animal did not have"
     advice = "Correct this row or the earlier one. If the tag is a new one, "
@@ -224,7 +243,10 @@ def _report(sheet: Sheet, name: str, found: Histories, sound: Mask, tagging: Mas
     problem = "a tag is missing that the animal had in another row of the same time"
     sheet.flag(found.lost_at_once, name, problem, "Correct one of the rows.")
     if found.reappeared.any():
-        sheet.faults.harm = Message(" ").join(filter(None, [sheet.faults.harm, _REAPPEARED]))
+        sheet.warn(
+            f"A tag reappears in {plural(found.reappeared.sum(), 'row')}. If it was only overlooked before, "
+            "leaving them out keeps a false loss, which makes the rate too high. Correct the earlier rows."
+        )
     sound = sound & ~sheet.faults.bad & ~tagging
     sheet.leave_out(sound & ~found.followed, "as further records of an animal at one time")
     sheet.leave_out(found.followed & ~found.paired, "as sightings of animals that had not had two tags")
