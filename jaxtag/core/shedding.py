@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxtag.core.curves import Params, check_curve
 from jaxtag.core.like_tags import like_tags_loglik, marked_fish_loglik
+from jaxtag.core.safe import floor_at_zero
 from jaxtag.core.scaled import Scaled, add, on_one_scale
 from jaxtag.core.shapes import Rows, RowsLike, Scalar
 from jaxtag.core.states import STATES, Mortality, catch_rates
@@ -26,7 +27,14 @@ def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled
     zero = jnp.zeros_like(years)
     if tags.dependence is not None:
         chances = advance(tags, at_release(tags, years), None, years)
-        return chances | ({"none": Scaled(zero, lost_both(tags, years))} if untagged else {})
+        if not untagged:
+            return chances
+        if "age" in tags.a and not tags.proportional:
+            # Two more quadratures would treble the work, for digits that matter only below about 1e-10.
+            none = floor_at_zero(1 - sum(chance.value() for chance in chances.values()))
+        else:
+            none = lost_both(tags, years)
+        return chances | {"none": Scaled(zero, none)}
 
     def fates(exposure: Array, params: Params) -> tuple[Scaled, Array]:
         initial = zero + params["initial_retention"]
