@@ -1,6 +1,6 @@
 """Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [refits] [programme] [startup] [growth] [areas] [large] [--programme FOLDER]
+    python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [vague] [large]
 
 With no names it runs all. It needs Linux, to pin a process to a core, and an idle machine.
 The exit status is 1 if a figure misses its limit.
@@ -13,6 +13,7 @@ fishery, area, effort) and routes.csv (from, to).
 import argparse
 import contextlib
 import functools
+import itertools
 import json
 import os
 import subprocess
@@ -37,6 +38,7 @@ PROGRAMME_WORK = {
     "new_process": ("the same in a new process, with imports and compilation", "tmb_fit", 0.5, 2),
 }
 SAME_LOGLIK = 0.01  # TMB's log rates only approach a rate of zero.
+EFFECTS = {"taggers": (256, 20, 5), "random_walk": (16, 4, 1)}  # our replicates, TMB's, and the least ratio
 AREAS = (4, 8, 16, 32)
 GROWTH = {"replicates": 2_000, "rows": 1_000, "periods": 40, "cohorts": 8}
 CORES = sorted(os.sched_getaffinity(0))
@@ -157,6 +159,27 @@ def programme(folder, options, rounds):
     require(found["gigabytes"] < 1, "programme: the fit takes over 1 GB")
 
 
+def effects(rounds):
+    peers.build_tmb("effects")
+    header("workload", "jaxtag, ms", "TMB, ms", "ratio", "least", "goal", "first fit, s")
+    for name, (n, for_tmb, least) in EFFECTS.items():
+        (found,) = in_turns((ONE_CORE, "effects", name, n, for_tmb), rounds=rounds)
+        ratio = found["tmb"] / found["ms"]
+        row(
+            f"`{name}`",
+            np.median(found["ms"]),
+            np.median(found["tmb"]),
+            spread(ratio),
+            least,
+            30,
+            found["first_fit"],
+        )
+        require(not np.median(ratio) < least, f"{name}: under {least} times TMB")
+        require(
+            found["converged"] and not found["gap"].max() > 1e-4, f"{name}: another likelihood than TMB's"
+        )
+
+
 def startup(rounds):
     def seconds(command, cache):
         began = time.perf_counter()
@@ -219,10 +242,21 @@ def areas(rounds):
     require(np.median(ms[-1] / ms[0]) <= (AREAS[-1] / AREAS[0]) ** 3, "areas: worse than cubic over all")
 
 
+def vague(rounds):
+    header("curve", "rate", "compiled", "exact, s", "months, multiple", "years, multiple", "most")
+    for curve, rate in itertools.product(("constant", "gamma"), ("estimate", "~ length")):
+        (found,) = in_turns((ONE_CORE, "vague", curve, rate), rounds=rounds)
+        for state, (exact, *others) in (("no", found["first"]), ("yes", np.median(found["seconds"], 0))):
+            row(curve, f"`{rate}`", state, exact, *(each / exact for each in others), 10)
+            require(max(others) <= 10 * exact, f"vague dates, {curve}, {rate}: over 10 times exact ones")
+
+
 def large(_):
     jobs = {
         "recaptures": ("1,000,000 recaptures with a continuous covariate", 2),
+        "sightings": ("1,000,000 sightings from a file, with replaced tags and dependence", 2),
         "replicates": ("100,000 replicates of analysis A", 1.5),
+        "2000 taggers": ("2,000 taggers as random effects, with 100 recaptures each", 2),
         "programme": ("330 cohorts, 8 areas, 30 fisheries, 170 quarters, 81 parameters", 4),
     }
     header("job", "seconds", "peak GB", "most GB")
@@ -230,6 +264,7 @@ def large(_):
         (result,) = in_turns((TWO_CORES, "large", kind), rounds=0)
         row(words, result["seconds"], result["gigabytes"], most)
         require(result["gigabytes"] <= most and result["sound"], f"{kind}: over {most} GB, or no sound fit")
+        require(kind != "sightings" or result["seconds"] <= 30, f"{kind}: over 30 seconds")
 
 
 def main():
@@ -243,7 +278,8 @@ def main():
     options = vars(parser.parse_args())
     chosen, folder, rounds = (options.pop(name) for name in ("sections", "programme", "rounds"))
     sections = {"refits": refits, "programme": functools.partial(programme, folder, options)}
-    sections |= {"startup": startup, "growth": growth, "areas": areas, "large": large}
+    sections |= {"effects": effects, "startup": startup, "growth": growth, "areas": areas}
+    sections |= {"vague": vague, "large": large}
     if not set(chosen) <= set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     for name in chosen or sections:

@@ -22,7 +22,7 @@ def gamma(rate, heterogeneity):
 
 
 def states(hazards, initial, until, dependence=1.0, double_loss=0.0, ages=(0.0, 0.0)):
-    """A function from a time up to `until` to the chances of `STATES`. Each tag is on at first with `initial`."""
+    """From a time up to `until` to the chances of `STATES`. Each tag is on at first with `initial`."""
 
     def change(t, chances):
         a, b = (hazard(age + t) for hazard, age in zip(hazards, ages, strict=True))
@@ -55,17 +55,17 @@ def loglik(weights, counts, marked):
     return sum(n * np.log(weights[name] / seen) for name, n in counts.items() if n)
 
 
-def animals(random, count, lifetime, initial, dependence=1.0, double_loss=0.0, visits=5):
+def animals(random, count, curve, initial, dependence=1.0, double_loss=0.0, visits=5):
     """Numbered tags of marked animals from their first tagging on. Half of the lost tags are replaced.
 
-    `lifetime(hazard)` is the age at which a tag has borne that cumulative hazard, and `lifetime.of` its inverse.
+    `curve` has the cumulative `hazard_by` an age, and the `age_at` a cumulative hazard.
     """
     rows, number = [], iter(range(100, 10**9))
     for animal in range(count):
         tags = [None, None]  # each a number, the day on which it was put on, and the hazard that it can bear
         for visit, day in enumerate(np.cumsum([0, *random.integers(30, 700, visits)])):
             if visit:
-                _shed(tags, rows[-1][1] / 365.25, day / 365.25, lifetime, dependence)
+                _shed(tags, rows[-1][1] / 365.25, day / 365.25, curve, dependence)
                 if random.random() > np.exp(-double_loss * (day - rows[-1][1]) / 365.25):
                     tags = [None, None]
             fresh = [side for side in (0, 1) if tags[side] is None and (not visit or random.random() < 0.5)]
@@ -77,15 +77,16 @@ def animals(random, count, lifetime, initial, dependence=1.0, double_loss=0.0, v
     return pd.DataFrame(rows, columns=["animal", "days", "tag_a", "tag_b"])
 
 
-def _shed(tags, now, end, lifetime, dependence):
+def _shed(tags, now, end, curve, dependence):
     while any(tags):
         pace = 1.0 if all(tags) else dependence
         falls = [
-            tag[1] + lifetime(lifetime.of(now - tag[1]) + tag[2] / pace) if tag else np.inf for tag in tags
+            tag[1] + curve.age_at(curve.hazard_by(now - tag[1]) + tag[2] / pace) if tag else np.inf
+            for tag in tags
         ]
         until = min(*falls, end)
         for tag in filter(None, tags):
-            tag[2] -= pace * (lifetime.of(until - tag[1]) - lifetime.of(now - tag[1]))
+            tag[2] -= pace * (curve.hazard_by(until - tag[1]) - curve.hazard_by(now - tag[1]))
         if until == end:
             return
         tags[int(np.argmin(falls))], now = None, until

@@ -10,7 +10,6 @@ from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import LocalOptima, Result
-from jaxtag.tables import provenance
 from jaxtag.util.arguments import normal_limit
 from jaxtag.util.wording import counted, listed
 
@@ -30,8 +29,6 @@ def warnings_of(fit: Result) -> list[str]:
     if "warnings" not in fit.memo:
         checks = fit.problem.capabilities.checks
         own = [] if checks is None else checks.after(fit.problem, fit.point)
-        tables = {} if fit.problem.redrawn else fit.problem.inputs()
-        own = [*(text for table in tables.values() for text in provenance(table).warnings), *own]
         own += [concern.text for concern in concerns_of(fit)] + list(
             fit.robust.warnings if fit.robust else []
         )

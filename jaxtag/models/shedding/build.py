@@ -55,9 +55,11 @@ from jaxtag.tables.schemas.recaptures import read_recaptures
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
 from jaxtag.terms.rules import CHANCE, RATE, Range, Value, columns_of, make_rules
+from jaxtag.util import limits
 from jaxtag.util.arguments import is_number
 
 _ROW_SIZES = (64, 128, 256, 512, 1024, 2048)
+_MOST_NODES = 5_000_000  # Their derivatives take some gigabytes.
 
 
 def build(
@@ -286,7 +288,12 @@ def _size(kernel: SheddingKernel, data: Data) -> int:
     nodes = QUADRATURE_NODES * (1 + len(kernel.knots) * (1 + ("age_a" in data)))
     if kernel.mortality:
         return times * 4 * len(data["starts"]) * (nodes if changing or kernel.permanent_mark else 1)
-    return times * (nodes if "dependence" in data and (kernel.unlike or "age_b" in data) and changing else 1)
+    if not ("dependence" in data and (kernel.unlike or "age_b" in data) and changing):
+        return times
+    if "gap" in data or "node_years" in data:
+        advice = "Tags that differ in kind or age need quadrature. Use the constant curve, or fewer rows."
+        limits.within(times * nodes, _MOST_NODES, "quadrature nodes", "This model's dependence", advice)
+    return times * nodes
 
 
 def _arguments(problem: SheddingProblem) -> dict[str, Any]:

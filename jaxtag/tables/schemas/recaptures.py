@@ -68,7 +68,8 @@ def read_recaptures(
     The table needs a time at liberty: `years`, `months`, `weeks` or `days`; or `release_date` and
     `recapture_date`; or `years_from` and `years_to`. It also needs an outcome: `tags` still carried, or
     `tags_lost`; or `tag_a` and `tag_b`; or the counts `both` and `one`. A column `count` is the number of
-    fish in each row. Every other column is a covariate.
+    fish in each row. Every other column is a covariate. What is possible, but more likely a slip that would
+    move the estimate, gives a `FitWarning`.
 
     A time may be vague: a class such as "1-2" or "5+", a date with only its month or its year, or a pair of
     dates in `recapture_from` and `recapture_to`. Vague and exact times may share a table.
@@ -113,9 +114,6 @@ def read_recaptures(
 
     Raises:
         DataError: The table cannot be used as it is. The message names the file, rows, column and cure.
-
-    Warns:
-        FitWarning: Something in the table is possible but doubtful, and could move the estimate.
 
     Example:
         >>> import pandas as pd
@@ -295,8 +293,10 @@ def _check_against_release(
     outcomes: Outcomes,
 ) -> Mask:
     """Flag fish with tags they were not given. Returns the single-tagged, which show no shedding."""
-    if releases is None or states_tags_put_on(sheet, joined=False):
+    if states_tags_put_on(sheet, joined=False):
         put_on = read_tags_put_on(sheet, joined=False)
+    elif releases is None:
+        return np.zeros(len(sheet), dtype=bool)
     else:
         put_on = np.where(fish >= 0, read_tags_put_on(releases, joined=True)[fish], UNKNOWN)
     known = put_on != UNKNOWN

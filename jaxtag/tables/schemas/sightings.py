@@ -216,7 +216,7 @@ def _tag_codes(animal: Integers, numbers: tuple[Texts, Texts]) -> Integers:
 def _flag_numbers(
     sheet: Sheet, name: str, animal: Integers, years: Floats, tags: Integers, sound: Mask
 ) -> None:
-    """A number that is read again proves that its tag was there, so the row at fault is the one without it."""
+    """A number that is read again proves that its tag was there, so the row without it is at fault."""
     owners = np.unique(tags[tags >= 0], return_index=True)[1]
     several = np.bincount(np.tile(animal, (2, 1))[tags >= 0][owners], minlength=animal.max() + 1)[animal] > 2
     for role in ("tag_a", "tag_b") if several.any() else ():

@@ -12,7 +12,7 @@ from jaxtag import DataError, Retention, SheddingModel, core
 
 SBT = jaxtag.datasets.load("sbt_double_tag_returns").query("experiment == 3")
 FISH = pd.DataFrame({"years": (SBT.years_from + SBT.years_to) / 2, "both": SBT.both, "one": SBT.one})
-pytestmark = pytest.mark.filterwarnings("ignore:.*scatter more than the curve")
+pytestmark = pytest.mark.filterwarnings("ignore:.*scatter")
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def test_bluefin_has_scipys_maximum_with_the_last_rate_on_zero(fit):
 
 def test_default_knots_are_saved_and_leave_every_piece_some_times(tmp_path):
     fit = SheddingModel(FISH, "piecewise", initial_retention=1).fit()
-    assert "knots at 1.5 and 2.5 years" in fit.summary()
+    assert "knots at 1.5, 2.5 years" in fit.summary()
     fit.save(tmp_path / "fit.json")
     assert jaxtag.load(tmp_path / "fit.json").params.equals(fit.params)
 

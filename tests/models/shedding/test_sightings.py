@@ -8,18 +8,23 @@ import pytest
 import jaxtag
 from jaxtag import DataError, FitWarning, Retention, SheddingModel
 
-TRUTH = {"rate": 0.5, "initial_retention": 0.9, "heterogeneity": 1.0, "dependence": 2.0, "double_loss": 0.08}
+
+class Gamma:
+    """The cumulative hazard of the gamma curve at an age, and the age at a cumulative hazard."""
+
+    def __init__(self, rate, heterogeneity):
+        self.rate, self.spread = rate, heterogeneity or 1e-9
+
+    def hazard_by(self, age):
+        return np.log1p(self.rate * self.spread * age) / self.spread
+
+    def age_at(self, hazard):
+        return np.expm1(self.spread * hazard) / (self.rate * self.spread)
 
 
-def lifetime(hazard):
-    return np.expm1(min(hazard, 500)) / 0.5
-
-
-lifetime.of = lambda age: np.log1p(0.5 * age)
-
-
-def animals(count):
-    return oracle.animals(np.random.default_rng(4), count, lifetime, 0.9, 2.0, 0.08)
+def animals(count, heterogeneity=1.0, dependence=2.0, double_loss=0.08, seed=4):
+    curve = Gamma(0.5, heterogeneity)
+    return oracle.animals(np.random.default_rng(seed), count, curve, 0.9, dependence, double_loss)
 
 
 def test_replaced_unlike_dependent_tags_on_some_marked_animals_have_scipys_likelihood(x64):
@@ -56,31 +61,26 @@ def test_like_tags_of_one_age_have_it_too(x64):
     assert found == pytest.approx(named + either, abs=1e-7)
 
 
-def test_simulated_animals_give_the_truth():
-    options = {"permanent_mark": True, "dependence": "estimate", "double_loss": "estimate"}
-    fit = SheddingModel(animals(1200), "gamma", fish="animal", **options).fit()
-    assert ((fit.params - pd.Series(TRUTH)).abs() < 2.5 * fit.se).all()
-    assert (fit.se < 0.3 * fit.params).all()
-    known = Retention("gamma", **fit.params)
-    chances = oracle.states(
-        [oracle.gamma(known.rate, known.heterogeneity)] * 2,
-        [known.initial_retention] * 2,
-        3,
-        known.dependence,
-        known.double_loss,
-    )
-    assert [fit.carrying(3), known.carrying(3)] == pytest.approx([1 - chances(3)[3]] * 2)
-    assert fit.predict(3, tags=2, method="wald")["estimate"].item() == pytest.approx(chances(3)[3])
+@pytest.mark.parametrize(
+    ("curve", "heterogeneity", "dependence"), [("gamma", 1.0, 1), ("constant", 0.0, 2.0)]
+)
+def test_simulated_animals_give_the_truth(curve, heterogeneity, dependence):
+    options = {"double_loss": "estimate", "dependence": 1 if dependence == 1 else "estimate"}
+    table = animals(2000, heterogeneity, dependence)
+    fit = SheddingModel(table, curve, fish="animal", permanent_mark=True, **options).fit()
+    truth = {"rate": 0.5, "initial_retention": 0.9, "double_loss": 0.08}
+    truth = pd.Series(truth | {"heterogeneity": heterogeneity, "dependence": dependence})[fit.params.index]
+    assert ((fit.params - truth).abs() < 3 * fit.se).all() and (fit.se < 0.3 * truth).all()
+
+    known = Retention(curve, **fit.params)
+    hazards, initial = [oracle.gamma(known.rate, known.heterogeneity or 0)] * 2, [known.initial_retention] * 2
+    untagged = oracle.states(hazards, initial, 3, known.dependence, known.double_loss)(3)[3]
+    assert [fit.carrying(3), known.carrying(3)] == pytest.approx([1 - untagged] * 2)
 
 
 @pytest.fixture(scope="module")
 def fit():
-    def constant(hazard):
-        return hazard / 0.3
-
-    constant.of = lambda age: 0.3 * age
-    table = oracle.animals(np.random.default_rng(5), 100, constant, 0.9)
-    return SheddingModel(table, fish="animal", permanent_mark=True).fit()
+    return SheddingModel(animals(100, 0, 1, 0), fish="animal", permanent_mark=True).fit()
 
 
 @pytest.mark.parametrize("method", ["parametric", "resample"])

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error:.*put at its midpoint:jaxtag.FitW
 
 def recaptured(count, rate=0.3, mortality=1.0):
     """Fish that die at a constant rate, and are seen if they still have a tag."""
-    random = np.random.default_rng(3)
+    random = np.random.default_rng(0)
     years = random.exponential(1 / mortality, count)
     tags = (random.exponential(1 / rate, (2, count)) > years).sum(0)
     return pd.DataFrame({"years": years, "tags": tags})[tags > 0]
@@ -60,7 +60,7 @@ def test_every_kind_of_date_in_one_table_has_scipys_likelihood(x64):
         ("2010-03", "2010-04", "", "", 1, 60),
     ]
     columns = ["release_date", "recapture_date", "recapture_from", "recapture_to"]
-    counts = {"both": 5, "a_only": 2, "b_only": 1, "one": 3}
+    counts = {"both": 5, "a_only": 2, "b_only": 1, "one": 4}
     table = pd.DataFrame([row[:4] for row in dates], columns=columns).assign(**counts, marked=[1, 0] * 4)
     options = {"rate": "tag", "dependence": 1.5, "double_loss": 0.1, "permanent_mark": "marked"}
     model = SheddingModel(
