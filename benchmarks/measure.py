@@ -14,7 +14,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import tempfile
 import time
 
 import numpy as np

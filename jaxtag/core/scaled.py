@@ -50,13 +50,6 @@ def on_one_scale(*terms: Scaled) -> tuple[Array, list[Array]]:
     return log, [jnp.exp(gap) * term.factor for gap, term in zip(gaps, terms, strict=True)]
 
 
-def weighted_sums(terms: Scaled, weights: Array, row: Array, first: Array) -> Scaled:
-    """The sum within each `row`, which ascends. Its `first` term sets its scale, and is about its largest."""
-    log = jax.lax.stop_gradient(terms.log)[first]
-    scaled = terms.times(weights, -log[row]).value()
-    return Scaled(log, jax.ops.segment_sum(scaled, row, len(first), indices_are_sorted=True))
-
-
 def add(*terms: Scaled) -> Scaled:
     log, factors = on_one_scale(*terms)
     return Scaled(log, functools.reduce(jnp.add, factors))

@@ -12,13 +12,10 @@ from jax import Array
 
 from jaxtag.core.curves import Params, check_curve
 from jaxtag.core.like_tags import like_tags_loglik, marked_fish_loglik
-from jaxtag.core.safe import floor_at_zero
 from jaxtag.core.scaled import Scaled, add, on_one_scale
 from jaxtag.core.shapes import Rows, RowsLike, Scalar
 from jaxtag.core.states import STATES, Mortality, catch_rates
 from jaxtag.core.transitions import Tags, advance, at_release, broadcast_years, lost_both
-
-Weights = dict[str, Scaled]
 
 
 def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled]:
@@ -27,14 +24,7 @@ def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled
     zero = jnp.zeros_like(years)
     if tags.dependence is not None:
         chances = advance(tags, at_release(tags, years), None, years)
-        if not untagged:
-            return chances
-        if "age" in tags.a and not tags.proportional:
-            # Two more quadratures would treble the work, for digits that matter only below about 1e-10.
-            none = floor_at_zero(1 - sum(chance.value() for chance in chances.values()))
-        else:
-            none = lost_both(tags, years)
-        return chances | {"none": Scaled(zero, none)}
+        return chances | ({"none": Scaled(zero, lost_both(tags, years))} if untagged else {})
 
     def fates(exposure: Array, params: Params) -> tuple[Scaled, Array]:
         initial = zero + params["initial_retention"]
@@ -51,14 +41,14 @@ def _carried(tags: Tags, years: RowsLike, *, untagged: bool) -> dict[str, Scaled
     return chances | ({"none": Scaled(zero, a_lost * b_lost)} if untagged else {})
 
 
-def seen(
+def _seen(
     tags: Tags,
     years: RowsLike,
-    reporting_a: RowsLike | None = None,
-    reporting_b: RowsLike | None = None,
-    permanent_mark: bool = False,
-    mortality: Mortality | None = None,
-) -> Weights:
+    reporting_a: RowsLike | None,
+    reporting_b: RowsLike | None,
+    permanent_mark: bool,
+    mortality: Mortality | None,
+) -> dict[str, Scaled]:
     """The weight of each state in which a fish can be seen: the numerators of Xiao et al.'s eq. 3."""
     if mortality is None:
         weights = _carried(tags, years, untagged=permanent_mark)
@@ -68,16 +58,6 @@ def seen(
         if reporting is not None:
             weights[state] = weights[state].times(reporting)
     return weights
-
-
-def with_double_loss(weights: Weights, exposure: Array) -> Weights:
-    """After events that take every tag a fish has. `exposure` is their rate times the years."""
-    after = {state: weight.times(log=-exposure) for state, weight in weights.items()}
-    if "none" in weights:
-        untagged = weights["none"].value()
-        untagged -= (1 - untagged) * jnp.expm1(-exposure)
-        after["none"] = Scaled(jnp.zeros_like(untagged), untagged)
-    return after
 
 
 def tag_probabilities(
@@ -143,12 +123,7 @@ def outcome_probabilities(
         A dict of arrays for "both", "a_only", "b_only", "none" and "one", which is the sum of "a_only" and
         "b_only". They are conditional on the fish being seen, and all 0 where no fish can be seen.
     """
-    tags = Tags(curve, a, b, dependence)
-    return shares(seen(tags, years, reporting_a, reporting_b, permanent_mark, mortality))
-
-
-def shares(weights: Weights) -> dict[str, Rows]:
-    """The chance of each outcome, from the weights of the states."""
+    weights = _seen(Tags(curve, a, b, dependence), years, reporting_a, reporting_b, permanent_mark, mortality)
     _, factors = on_one_scale(*weights.values())
     total = sum(factors[1:], factors[0])
     total = jnp.where(total == 0, 1.0, total)
@@ -199,12 +174,7 @@ def shedding_loglik(
     if plain and permanent_mark and set(counts) <= {"both", "one", "none"}:
         return marked_fish_loglik(curve, years, counts, a)
 
-    tags = Tags(curve, a, b, dependence)
-    return counts_loglik(seen(tags, years, reporting_a, reporting_b, permanent_mark, mortality), counts)
-
-
-def counts_loglik(weights: Weights, counts: Mapping[str, RowsLike]) -> Scalar:
-    """The sum over fish of the logarithm of `shares`."""
+    weights = _seen(Tags(curve, a, b, dependence), years, reporting_a, reporting_b, permanent_mark, mortality)
     log, (both, *others) = on_one_scale(*weights.values())
     rest = sum(others[1:], others[0])
     # log(both + rest), by log1p where the chance of both is so near 1 that the sum would round it away.
@@ -215,7 +185,7 @@ def counts_loglik(weights: Weights, counts: Mapping[str, RowsLike]) -> Scalar:
     log_larger = log + jnp.log(larger)
 
     def rows(outcome: str, count: RowsLike) -> Array:
-        if outcome == "none" and outcome not in weights:
+        if outcome == "none" and not permanent_mark:
             return jnp.where(jnp.greater(count, 0), -jnp.inf, jnp.zeros_like(log))
         weight = add(weights["a_only"], weights["b_only"]) if outcome == "one" else weights[outcome]
         against_larger = weight.times(log=-log_larger).loglik(count)

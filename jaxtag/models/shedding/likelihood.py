@@ -1,5 +1,6 @@
 """The pure JAX side of a shedding model: from parameters and data to chances and a likelihood."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtag.core.curves import CURVES, cumulative_hazard, hazard, retention
-from jaxtag.core.scaled import weighted_sums
-from jaxtag.core.shedding import (
-    Weights,
-    carrying,
-    counts_loglik,
-    seen,
-    shares,
-    shedding_loglik,
-    tag_probabilities,
-    with_double_loss,
-)
-from jaxtag.core.states import Mortality
+from jaxtag.core.shedding import carrying, outcome_probabilities, shedding_loglik, tag_probabilities
+from jaxtag.core.states import STATES, Mortality
 from jaxtag.core.transitions import Tags
+from jaxtag.core.weights import Weights, counts_loglik, shares, tag_weights
 from jaxtag.models.shedding.interpolation import interpolated_times
 from jaxtag.problem.likelihood import Data, Interpolation
 from jaxtag.terms.rules import Term, averaged
@@ -61,7 +53,7 @@ class SheddingKernel:
 
     def __call__(self, point: Array, data: Data) -> Array:
         counts = {outcome: jnp.asarray(data[outcome], point.dtype) for outcome in self.outcomes}
-        if any(name in data for name in ("marked", "node_years", "gap", "double_loss")):
+        if _needs_weights(data):
             return counts_loglik(self._weights(point, data), counts)
         a, b, pair = self.values(point, data)
         pair |= self._deaths(point, data)
@@ -93,7 +85,7 @@ class SheddingKernel:
 
     def chances(self, point: Array, data: Data) -> dict[str, Array]:
         """The chance of each outcome in each row, given that the fish is seen."""
-        return shares(self._weights(point, data))
+        return shares(self._weights(point, data)) if _needs_weights(data) else self._seen_once(point, data)
 
     def carrying(self, point: Array, data: Data) -> Array:
         """The chance of still having a tag, for fish released with `tags`: 2 for both, 0 for A or 1 for B.
@@ -161,33 +153,61 @@ class SheddingKernel:
         cornered = self.mortality or self.knots or CURVES[self.curve].kink
         return None if cornered else interpolated_times(data, self.outcomes)
 
+    def _seen_once(self, point: Array, data: Data) -> dict[str, Array]:
+        a, b, pair = self.values(point, data)
+        pair |= self._deaths(point, data)
+        return outcome_probabilities(
+            self.curve, data["years"], a, b, permanent_mark=self.permanent_mark, **pair
+        )
+
     def _weights(self, point: Array, data: Data) -> Weights:
         """In each row, the weight of each set of tags with which a fish can be seen."""
-        values, vague = self.values(point, data), "node_years" in data
-        if vague:
-            values = jax.tree.map(lambda each: each[data["node_row"]] if jnp.size(each) > 1 else each, values)
-        a, b, pair = values
-        years = jnp.asarray(data["node_years" if vague else "gap" if "gap" in data else "years"], point.dtype)
-        tags, double_loss = (
-            Tags(self.curve, a, b, pair.pop("dependence", None)),
-            pair.pop("double_loss", None),
+        marked = jnp.asarray(data.get("marked", self.permanent_mark), point.dtype)
+        if self.mortality:
+            weights = {state: each for state, each in self._seen_once(point, data).items() if state in STATES}
+        else:
+            weights = self._carried(point, data, marked)
+        return (
+            weights | {"none": jnp.where(marked > 0, weights["none"], 0.0)} if "marked" in data else weights
         )
+
+    def _carried(self, point: Array, data: Data, marked: Array) -> Weights:
+        values, row = self.values(point, data), data.get("node_row")
+        if row is not None:
+            values = jax.tree.map(lambda each: each[row] if jnp.size(each) > 1 else each, values)
+        a, b, pair = values
+        tags = Tags(self.curve, a, b, pair.get("dependence"))
         if "gap" in data:
             tags = _since_last_seen(tags, data, point.dtype)
-        weights = seen(tags, years, permanent_mark=self.permanent_mark, **pair, **self._deaths(point, data))
-        if double_loss is not None:
-            weights = with_double_loss(weights, double_loss * years)
-        if vague:
-            rule = jnp.asarray(data["node_weights"], point.dtype), data["node_row"], data["first_node"]
-            weights = {state: weighted_sums(weight, *rule) for state, weight in weights.items()}
-        if "marked" in data:
-            weights["none"] = weights["none"].times(jnp.asarray(data["marked"], point.dtype))
-        return weights
+
+        def shift(exposure: Array) -> Array:
+            """A row's own, and not each node's. The chance of no tag cannot underflow, and so needs none."""
+            return (
+                exposure * (1 - marked) if row is None else (exposure[data["first_node"]] * (1 - marked))[row]
+            )
+
+        years = jnp.asarray(data.get("node_years", data.get("gap", data["years"])), point.dtype)
+        weights = tag_weights(tags, years, pair.get("double_loss"), self.permanent_mark, shift)
+        for state, keyword in (("a_only", "reporting_a"), ("b_only", "reporting_b")):
+            if keyword in pair:
+                weights[state] = weights[state] * pair[keyword]
+        if row is None:
+            return weights
+        total = functools.partial(
+            jax.ops.segment_sum, num_segments=len(data["years"]), indices_are_sorted=True
+        )
+        share = jnp.asarray(data["node_weights"], point.dtype)
+        return {state: total(share * weight, row) for state, weight in weights.items()}
 
     def _deaths(self, point: Array, data: Data) -> dict[str, Any]:
         if not self.mortality:
             return {}
         return {"mortality": Mortality(*(jnp.asarray(data[key], point.dtype) for key in Mortality._fields))}
+
+
+def _needs_weights(data: Data) -> bool:
+    """Whether the data have something that the likelihood of `jaxtag.core` has no place for."""
+    return any(name in data for name in ("marked", "node_years", "gap", "double_loss"))
 
 
 def _since_last_seen(tags: Tags, data: Data, dtype: Any) -> Tags:

@@ -15,8 +15,9 @@ from jaxtag.tables.fields.kinds import RANGE
 from jaxtag.terms.grid import padded_size
 
 _REACH = 25.0  # A range is followed until Z × years has grown by this, and e^−25 of its fish are left.
-_WIDTHS, _ORDERS = (0.0, 0.1, 0.25, 1.0), (1, 3, 4, 6, 8)  # A span up to each relative width has so many.
-_CROWDED = 16  # nodes, in the fourth root of time, for a span that begins near a singular hazard
+# A span up to each relative width has so many nodes. One that begins near a singular hazard has more, which
+# are crowded towards its start: they are Gauss-Legendre's in the fourth root of time.
+_WIDTHS, _ORDERS, _CROWDED = (0.0, 0.1, 0.25, 1.0), (1, 3, 4, 6, 8), (1, 8, 10, 13, 16)
 
 
 class Nodes(NamedTuple):
@@ -52,8 +53,9 @@ def nodes_of(
     width = (high - low) / scale
     crowded = singular & (high > 3 * low)
     if singular:
-        width = np.maximum(width, (high - low) / np.where(low > 0, low, 1.0))
-    orders = np.where(crowded, _CROWDED, np.take(_ORDERS, np.searchsorted(_WIDTHS, width)))
+        width = np.where(crowded, width, np.maximum(width, (high - low) / (4 * np.where(low > 0, low, 1.0))))
+    size = np.searchsorted(_WIDTHS, width)
+    orders = np.where(crowded, np.take(_CROWDED, size), np.take(_ORDERS, size))
     span = np.repeat(np.arange(len(row)), orders)
     place, weights = np.zeros((2, len(span)))
     for order in np.unique(orders):

@@ -32,7 +32,7 @@ def in_classes(fish, width, last):
 @pytest.mark.parametrize("mortality", [0.02, 1, 8])
 @pytest.mark.parametrize("exposure", [lambda t: 3 * t, lambda t: t**0.3, lambda t: 0.03 * np.log1p(160 * t)])
 def test_the_quadrature_is_good_to_six_figures(mortality, exposure):
-    ends = [(0, 0.08), (0.01, 0.09), (0.5, 0.58), (0, 1), (0.3, 1.3), (1, 2), (0, 20), (10, 20), (2, np.inf)]
+    ends = [(0, 0.08), (0.01, 0.09), (0.08, 0.16), (0.5, 0.58), (0, 0.24), (0, 1), (0.3, 1.3), (1, 2), (0, 20), (10, 20), (2, np.inf)]
     nodes = nodes_of(pd.DataFrame(ends, columns=["years_from", "years_to"]), mortality, singular=True)
 
     def integral(power, first, last):
