@@ -1,7 +1,8 @@
 """Hampton & Kirkwood (1990): tag shedding in eight experiments on southern bluefin tuna.
 
 The paper's Table 3 used each fish's own time at liberty, which it does not print. These fits put the fish of
-its Table 2 at the middle of their year, so they are near its Table 4, which used another grouped estimator.
+its Table 2 at the middle of their year, so they are near its Table 4. That table is reproduced by
+Kirkwood's grouped estimator, which it used.
 """
 
 import pandas as pd
@@ -31,6 +32,24 @@ print(
     "\nThe model chosen for each experiment (paper: 0.5-0.7 shed by 4 years in 1-6, and about 0.2 in 7 and 8)"
 )
 print(table.to_string())
+
+print(
+    "\nTable 4, by Kirkwood's grouped estimator (experiment 4's printed retention of 0.96 seems a misprint)"
+)
+rows = []
+for number, paper in published.iterrows():
+    grouped = jaxtag.classic.kirkwood(
+        recaptures[recaptures.experiment == number],
+        "gamma" if paper.model == 3 else "constant",
+        initial_retention="estimate" if paper.model == 2 else 1,
+    )
+    for name, estimate in grouped.params.items():
+        se = grouped.se[name]
+        if name == "heterogeneity":
+            name, estimate, se = "b", 1 / estimate, se / estimate**2
+        rows.append((number, name, estimate, paper[name], se, paper[f"{name}_se"]))
+columns = ["experiment", "parameter", "estimate", "paper", "SE", "paper's SE"]
+print(pd.DataFrame(rows, columns=columns).round(3).to_string(index=False))
 
 print(f"\nExperiment 5 in full\n\n{selections[5].summary()}")
 print("\nFigure 1e as numbers: the proportion of tags shed, with exact 95% intervals")

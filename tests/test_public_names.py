@@ -18,7 +18,7 @@ RESULTS = """
     models.shedding.arrays:SheddingArrays api.returns:ReturnsFit models.returns.goodness:GoodnessOfFit
     api.shedding_fit:SheddingFit api.analyses:CurveAverage api.analyses:GroupComparison
     models.shedding.observed:GoodnessOfFit api.analyses:Plan api.analyses:HazardSearch
-    api.analyses:CurveSelection
+    api.analyses:CurveSelection classic.grouped:GroupedEstimate
 """
 
 

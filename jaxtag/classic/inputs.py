@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, suggest, warn
 from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
+from jaxtag.tables.fields.dates import ANY_DAY
 from jaxtag.tables.fields.kinds import RANGE, SINCE
 from jaxtag.tables.schemas.in_use import taking_only
 from jaxtag.tables.source.faults import DROP_HINT
@@ -81,6 +82,9 @@ def recapture_faults(table: pd.DataFrame, groups: list[str]) -> Faults:
             f"{source} has no column for the time at liberty, such as 'days'. For the plain share of tags "
             "retained, use SheddingModel."
         )
+    for note in provenance(table).notes:
+        if ANY_DAY in note:
+            warn(f"{source}: {note} This method uses the middle of it.")
     for name in groups:
         faults.add(table[name].isna(), name, "the group is blank", "Fill it in, or remove the row.")
     faults.add(

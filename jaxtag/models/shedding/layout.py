@@ -104,7 +104,8 @@ def with_pieces(grid: Grid, columns: Sequence[str], pieces: Sequence[str]) -> Gr
     if not (pieces and PIECE in named):
         return grid
     tag, piece = np.divmod(np.arange(len(pieces) * (2 if "tag" in named else 1)), len(pieces))
-    own = {"tag": labels(["A", "B"], along(0, 2, tag)), PIECE: labels(pieces, along(0, 2, piece))}
+    names = pd.Series(pd.Categorical(pieces, pieces, ordered=True))
+    own = {"tag": labels(["A", "B"], along(0, 2, tag)), PIECE: Column(names, along(0, 2, piece))}
     return replace(grid, columns={**grid.columns, **own})
 
 

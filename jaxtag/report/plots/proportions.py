@@ -78,6 +78,8 @@ class Proportions:
 
         def series(group: Group) -> list[Series]:
             points = {tag: self._points(group, tag, True) for tag in self._tags}
+            if "gap" not in self._problem.data:  # A whole number has one tick.
+                points = {tag: own.assign(x=0) for tag, own in points.items()}
             return [
                 Series(
                     f"tag {tag}" if tag else "",

@@ -14,6 +14,7 @@ from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.sheet import Sheet
 
 DAYS_PER_YEAR = 365.25
+ANY_DAY = "so the date may be any in the"  # month or year. It marks the note of a vague date.
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBER = {name[:n]: i for i, name in enumerate(_MONTHS.split(), start=1) for n in range(3, 10)}
@@ -188,7 +189,7 @@ def read_spans(
         where = f"{plural(rows.sum(), 'row')}, such as {sheet.rows(first_few(rows, 1), role)}"
         said = f"In column {name!r} the {absent} is absent in {where}"
         if ranged:
-            sheet.note(f"{said}, so the date may be any in the {unit}.")
+            sheet.note(f"{said}, {ANY_DAY} {unit}.")
         elif by_month:
             sheet.note(f"{said}, so the middle of the month is used.")
         else:

@@ -174,7 +174,7 @@ def tidy_recaptures(
             sheet, np.where(single, -1, fish), years, None if batches else joined_on, outcomes.numbers
         )
     sheet.faults.harm = bias_of_dropping_recaptures(
-        outcomes, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
+        outcomes.counts, outcomes.unread, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
     )
     used = ~single
     since: dict[str, object] = {}
@@ -271,11 +271,13 @@ def _query(
     spare, counts = [name for name in sheet.spare() if name != joined_on], outcomes.counts
     if sheet.faults.harm:
         sheet.warn(sheet.faults.harm)
-    repeats = ids is not None or query_repeats(sheet, spare, years, keep & (counts.sum(axis=1) == 1))
+    by_fish = outcomes.roles != COUNTS and "count" not in sheet and ids is None
     if outcomes.roles == COUNTS:
         query_sums(sheet, counts)
-    elif "count" not in sheet and not repeats:
+    if by_fish:
         query_counts(sheet, spare, years, counts)
+    repeats = ids is None and query_repeats(sheet, spare, years, keep & (counts.sum(axis=1) == 1))
+    if by_fish and not repeats:
         query_copies(sheet, spare, keep)
     if not states_tags_put_on(sheet, joined=False) and not (releases and states_tags_put_on(releases, True)):
         query_tags_put_on(sheet, np.where(keep, np.arange(len(sheet)), -1), counts, joined_on)
