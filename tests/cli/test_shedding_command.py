@@ -92,7 +92,9 @@ def test_the_files_hold_what_was_printed(run):
     np.testing.assert_allclose(loaded.bootstrap(200, seed=4).params["rate"], replicates["rate"])
     np.testing.assert_allclose(pd.read_csv("left.csv")["expected"], loaded.residuals()["expected"])
     assert ran.json["tables"]["correlations"][1]["rate"] == pytest.approx(loaded.corr.iloc[1, 0])
-    assert ran.err.split()[::2] == ["Wrote"] * 4  # and no progress bar, in a pipe
+    written, _, warning = ran.err.partition("Warning:")
+    assert written.split()[::2] == ["Wrote"] * 4  # and no progress bar, in a pipe
+    assert warning.split()[-1] == "--total-mortality."
 
 
 def test_the_groups_of_each_are_bootstrapped_independently(run):

@@ -114,7 +114,11 @@ def _unused_columns(problem: SheddingProblem, point: np.ndarray, advice: str) ->
         + cure(keyword, _with_column(problem.layout.rules[keyword], name, measured, grouped))
         + "."
     )
-    return [Concern(text + advice, ("sandwich", name) if grouped and not problem.parameters.random else None)]
+    return [
+        Concern(
+            text + advice, ("sandwich", name) if grouped and not problem.parameters.random else None, name
+        )
+    ]
 
 
 def _candidates(fish: pd.DataFrame, used: Collection[str]) -> dict[str, np.ndarray]:

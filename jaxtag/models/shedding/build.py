@@ -29,7 +29,7 @@ from jaxtag.models.shedding.layout import (
     with_pieces,
 )
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
-from jaxtag.models.shedding.marks import marked
+from jaxtag.models.shedding.marks import mark_column, marked
 from jaxtag.models.shedding.mortality import key_columns, match_keys, mortality_arrays, read_mortality
 from jaxtag.models.shedding.rows import ages_of, collapsed, observation_arrays
 from jaxtag.models.shedding.starts import starting_table
@@ -108,7 +108,7 @@ def build(
     covariates = _covariates(table, curve, values)
     table = query_used(table, covariates, bool(_by_tag(values)))
     options["permanent_mark"] = (
-        find_column(table, permanent_mark) if isinstance(permanent_mark, str) else bool(permanent_mark)
+        mark_column(table, permanent_mark) if isinstance(permanent_mark, str) else bool(permanent_mark)
     )
     if fish is not None:
         options["fish"] = find_column(table, fish)
@@ -183,7 +183,10 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
         raise DataError("No parameter can depend on 'tags_before', which is an earlier outcome. " + advice)
     options = spec.options
     unlike = bool(_by_tag(_values(spec)))
-    table = checks.table_faults(table, covariates, options, unlike).settle(on_bad)
+    faults = checks.table_faults(table, covariates, options, unlike)
+    table = faults.settle(on_bad)
+    if faults.harm:
+        warn(faults.harm)
     if CURVES[options["curve"]].knots and "knots" not in options:
         ages = ages_of(table, marked(table, options["permanent_mark"]))
         knots = default_knots(options["curve"], ages, table[list(COUNTS)].to_numpy(float).sum(1))

@@ -3,11 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from jaxtag.tables import Faults
+from jaxtag.errors import DataError
+from jaxtag.tables import Faults, find_column
 from jaxtag.tables.fields.outcomes import NO_WORDS, YES_WORDS
 from jaxtag.terms.rules import label
 
 _MEANINGS = dict.fromkeys(YES_WORDS | {"marked"}, 1.0) | dict.fromkeys(NO_WORDS | {"0", "unmarked"}, 0.0)
+
+
+def mark_column(table: pd.DataFrame, name: str) -> str:
+    """The table's own spelling of the column of marks."""
+    try:
+        return find_column(table, name)
+    except DataError as error:
+        raise DataError(f"permanent_mark must be True, False or a column, but {error}") from None
 
 
 def marked(table: pd.DataFrame, permanent_mark: bool | str) -> np.ndarray:
