@@ -186,3 +186,17 @@ def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
     ran = run(f"{SEVEN} --bootstrap 100 --json")
     assert "100 of 100" in ran.err
     assert ran.json["bootstrap"]["converged"] == 100
+
+
+def test_knots_vague_times_marks_and_sightings_have_flags(run):
+    Path("some.csv").write_text("years,chip,both,one,none\n0-1,yes,70,25,5\n1-2,no,40,40,0\n2+,yes,9,20,18\n")
+    flags = "--curve piecewise --knots 1 --total-mortality 1 --permanent-mark chip --set initial_retention=1"
+    options = {"knots": [1], "total_mortality": 1, "permanent_mark": "chip", "initial_retention": 1}
+    fit = jaxtag.SheddingModel("some.csv", "piecewise", **options).fit()
+    assert run(f"shedding some.csv {flags} --json").json["params"] == pytest.approx(fit.params.to_dict())
+
+    Path("seen.csv").write_text("id,years,tags\nx,1,2\nx,2,1\nx,3,1\n")
+    # With no column after it, the flag leaves the file alone.
+    ran = run("shedding --permanent-mark seen.csv --fish id --set initial_retention=1 --json")
+    assert ran.json["params"]["rate"] == pytest.approx(np.log(5 / 4))
+    assert run("check seen.csv --fish id").status == 0

@@ -109,3 +109,17 @@ def test_too_few_times_or_rates_are_refused():
         SheddingModel(FISH[:2], "piecewise")
     with pytest.raises(DataError, match="list of 3 numbers"):
         Retention("piecewise", rate=[0.1, 0.2], knots=[1, 2])
+
+
+def test_a_joint_fit_adds_the_returns_under_the_same_known_curve(x64):
+    releases = pd.DataFrame({"release_area": ["N"], "released": [1000]})
+    returns = pd.DataFrame(
+        {"release_area": "N", "period": [0, 1, 2], "recapture_area": "N", "returns": [90, 50, 20]}
+    )
+    options = {"knots": [1], "initial_retention": 0.9, "double_loss": 0.1}
+    shedding = SheddingModel(SBT, "spline", total_mortality=1, **options)
+    known = jaxtag.ReturnsModel(releases, returns, shedding=Retention("spline", rate=[0.4, 0.1], **options))
+    own, rates = {"mortality": 0.3, "catchability[N]": 0.1}, {"rate[0]": 0.4, "rate[1+]": 0.1}
+    joint = jaxtag.ReturnsModel(releases, returns, shedding=shedding)
+    found = joint.loglik(own | {f"shedding.{name}": value for name, value in rates.items()})
+    assert found == pytest.approx(known.loglik(own) + shedding.loglik(rates), abs=1e-8)
