@@ -99,7 +99,7 @@ class SheddingModel(Model):
     Example:
         >>> import jaxtag
         >>> sbt = jaxtag.datasets.load("sbt_double_tag_returns")
-        >>> model = jaxtag.SheddingModel(sbt[sbt.experiment == 7], total_mortality=1)
+        >>> model = jaxtag.SheddingModel(sbt[sbt.experiment == 7])
         >>> fit = model.fit()
         >>> fit.params.round(2).to_dict()
         {'rate': 0.05, 'initial_retention': 0.92}

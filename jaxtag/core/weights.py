@@ -58,7 +58,7 @@ def tag_weights(
             """The other tag was gone from the start, or else was shed on the way."""
             alone, gap = stored((jnp.exp(log - kept * tags.alone), kept + lost - kept * tags.alone))
             on_the_way = jnp.where(gap < 0, together, alone) * _decay(0, jnp.where(gap < 0, -gap, gap))
-            return own * ((1 - other) * alone + other * lost * on_the_way)
+            return (alone * (1 - other) + lost * on_the_way * other) * own
 
         a_only = only(a, b, of_a, of_b)
         b_only = a_only if tags.b is None else only(b, a, of_b, of_a)

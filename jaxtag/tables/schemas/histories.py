@@ -3,7 +3,6 @@
 Pairs of arrays, for tags A and B, are stacked along a first axis.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +47,11 @@ def followed(
     Without codes they are known by their columns: those `present` were found, and the `replaced` then put on.
     """
     size, count = len(years), animal.max() + 1
-    flags, pairs = functools.partial(np.zeros, size, bool), functools.partial(np.zeros, (2, size))
+    follows, once_paired, reappeared, lost_at_once = np.zeros((4, size), bool)
+    before, were_new, still_on = np.zeros((3, 2, size), bool)
+    times, ages = np.zeros(size), np.zeros((2, size))
     result = Histories(
-        flags(), flags(), np.zeros(size), pairs(bool), pairs(bool), pairs(), pairs(bool), flags(), flags(), 0
+        follows, once_paired, times, before, were_new, ages, still_on, reappeared, lost_at_once, 0
     )
     on, since, new = np.full((2, count), _UNREAD), np.zeros((2, count)), np.ones((2, count), bool)
     on[:, animal[tagging]] = _GONE

@@ -122,4 +122,4 @@ def test_a_joint_fit_adds_the_returns_under_the_same_known_curve(x64):
     own, rates = {"mortality": 0.3, "catchability[N]": 0.1}, {"rate[0]": 0.4, "rate[1+]": 0.1}
     joint = jaxtag.ReturnsModel(releases, returns, shedding=shedding)
     found = joint.loglik(own | {f"shedding.{name}": value for name, value in rates.items()})
-    assert found == pytest.approx(known.loglik(own) + shedding.loglik(rates), abs=1e-8)
+    assert found == pytest.approx(float(known.loglik(own) + shedding.loglik(rates)), abs=1e-8)

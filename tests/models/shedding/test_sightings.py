@@ -155,3 +155,13 @@ def test_only_unmarked_fish_are_conditioned_on_being_seen():
 def test_what_cannot_be_fitted_is_refused_with_the_reason(table, options, message):
     with pytest.raises(DataError, match=message):
         SheddingModel(table, **options)
+
+
+def test_a_column_of_marks_gives_the_sum_of_the_two_kinds_of_fish(x64):
+    options = {"reporting_a": 0.8, "reporting_b": 0.6, "dependence": 1.7}
+    params, table = {"rate": 0.4, "initial_retention": 0.9}, MIXED.assign(years=[1, 2])
+    apart = [
+        SheddingModel(table[at : at + 1], permanent_mark=not at, **options).loglik(params) for at in (0, 1)
+    ]
+    together = SheddingModel(table, permanent_mark="marked", **options).loglik(params)
+    assert together == pytest.approx(float(sum(apart)), abs=1e-9)
