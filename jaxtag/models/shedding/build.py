@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.core.curves import CURVES
-from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.errors import DataError, cure, one_of, warn
 from jaxtag.inference.marginal import integrated
 from jaxtag.models.retention import checked_knots, refuse_foreign
 from jaxtag.models.shedding import assumptions, checks, combinations, observed, simulation
-from jaxtag.models.shedding.knots import PIECE, by_piece, default_knots, piece_names
+from jaxtag.models.shedding.keywords import covariates_of, extra_parameter, values_of, varying_by_tag
+from jaxtag.models.shedding.knots import PIECE, default_knots, piece_names
 from jaxtag.models.shedding.layout import (
     RowLayout,
     SheddingProblem,
@@ -31,12 +31,11 @@ from jaxtag.models.shedding.layout import (
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
 from jaxtag.models.shedding.marks import mark_column, marked
 from jaxtag.models.shedding.mortality import key_columns, match_keys, mortality_arrays, read_mortality
-from jaxtag.models.shedding.rows import ages_of, collapsed, observation_arrays
-from jaxtag.models.shedding.starts import starting_table
+from jaxtag.models.shedding.rows import ages_of, collapsed, observation_arrays, outcomes_of, size_of
+from jaxtag.models.shedding.starts import from_both_tags, starting_table
 from jaxtag.models.shedding.vague import is_vague, nodes_of
 from jaxtag.models.splitting import levels_of, require_values
 from jaxtag.models.variants import as_given, entries_of, how_read
-from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Held, Label, RandomEffects, held_keys
 from jaxtag.problem.problem import (
     Assumptions,
@@ -55,11 +54,9 @@ from jaxtag.tables.schemas.recaptures import read_recaptures
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import padded_size
 from jaxtag.terms.rules import CHANCE, RATE, Range, Value, columns_of, make_rules
-from jaxtag.util import limits
 from jaxtag.util.arguments import is_number
 
 _ROW_SIZES = (64, 128, 256, 512, 1024, 2048)
-_MOST_NODES = 5_000_000  # Their derivatives take some gigabytes.
 
 
 def build(
@@ -89,7 +86,7 @@ def build(
     """The arguments are those of `SheddingModel`. `extras` are the curves' own parameters."""
     one_of("curve", curve, CURVES)
     refuse_foreign(curve, {"knots": knots})
-    values = {"rate": rate, "initial_retention": initial_retention} | _extra_parameter(curve, extras)
+    values = {"rate": rate, "initial_retention": initial_retention} | extra_parameter(curve, extras)
     pair = zip(PAIR_KEYWORDS.items(), (dependence, reporting_a, reporting_b, double_loss), strict=True)
     values |= {key: value for (key, neutral), value in pair if not (is_number(value) and value == neutral)}
     knots = None if knots is None else list(checked_knots(knots))
@@ -99,14 +96,14 @@ def build(
     options |= {name: value for name, value in others.items() if value is not None}
     combinations.check_options(options)
 
-    for keyword in set(_by_tag(values)) & set(PAIR_KEYWORDS):
+    for keyword in set(varying_by_tag(values)) & set(PAIR_KEYWORDS):
         raise DataError(f"{keyword} belongs to the pair of tags, so it cannot vary by 'tag'.")
     reading: dict[str, Any] = {"columns": columns, "on_bad": on_bad, "na": na, "release_date": release_date}
     with taking_only(*reading, "fish", "total_mortality"):
         table = read_recaptures(recaptures, **reading, fish=fish, total_mortality=total_mortality)
     options = combinations.for_table(options, table)
-    covariates = _covariates(table, curve, values)
-    table = query_used(table, covariates, bool(_by_tag(values)))
+    covariates = covariates_of(table, curve, values)
+    table = query_used(table, covariates, bool(varying_by_tag(values)))
     options["permanent_mark"] = (
         mark_column(table, permanent_mark) if isinstance(permanent_mark, str) else bool(permanent_mark)
     )
@@ -135,40 +132,6 @@ def within(problem: SheddingProblem, component: str, held: Held) -> SheddingProb
     ).conditional
 
 
-def _extra_parameter(curve: str, extras: Mapping[str, Value | None]) -> dict[str, Value]:
-    for keyword in extras:
-        one_of("A keyword", keyword, [each.extra for each in CURVES.values() if each.extra])
-    refuse_foreign(curve, extras)
-    if (own := CURVES[curve].extra) is None:
-        return {}
-    value = extras.get(own)
-    if CURVES[curve].positive and is_number(value) and value == 0:
-        raise DataError(
-            f"{own} must be above 0. For no change with time, use " + cure("curve", "constant") + "."
-        )
-    return {own: "estimate" if value is None else value}
-
-
-def _by_tag(values: Mapping[str, Value]) -> list[str]:
-    return [keyword for keyword, value in values.items() if "tag" in map(fold, columns_of(keyword, value))]
-
-
-def _covariates(table: pd.DataFrame, curve: str, values: Mapping[str, Value]) -> list[str]:
-    """The columns of the table that the parameters name. The others that they name are built in."""
-    by_tag, built_in = _by_tag(values), ["tag", *[PIECE] * bool(CURVES[curve].knots)]
-    for name in table:
-        if by_tag and fold(name) == "tag" and 1 < table[name].nunique() <= len(table) / 2:  # Not tag numbers.
-            warn(f"'tag' is taken to mean tag A or B. To vary by your own column {name!r}, rename it.")
-    used = [(keyword, name) for keyword, value in values.items() for name in columns_of(keyword, value)]
-    for keyword, name in used:
-        if fold(name) in built_in[1:] and (keyword != "rate" or PIECE in map(fold, table)):
-            raise DataError(
-                f"With a {curve} curve, {PIECE!r} means the part of the curve, by which only the rate can "
-                "vary. If you mean a column of your own, rename it."
-            )
-    return [find_column(table, name) for _, name in used if fold(name) not in built_in]
-
-
 def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on_bad: str) -> SheddingProblem:
     """Lay out the table, once it is known to hold no fish that this model calls impossible."""
     for name in {"years", *RANGE, *COUNTS}.intersection(covariates):
@@ -182,7 +145,7 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
         advice = "For the effect of a lost companion, use " + cure("dependence", "estimate") + "."
         raise DataError("No parameter can depend on 'tags_before', which is an earlier outcome. " + advice)
     options = spec.options
-    unlike = bool(_by_tag(_values(spec)))
+    unlike = bool(varying_by_tag(values_of(spec)))
     faults = checks.table_faults(table, covariates, options, unlike)
     table = faults.settle(on_bad)
     if faults.harm:
@@ -194,13 +157,6 @@ def _of_possible_fish(spec: Spec, table: pd.DataFrame, covariates: list[str], on
     problem = _laid_out(spec, table, covariates)
     possible = checks.impossible_fish(problem.conditional).settle(on_bad)
     return _laid_out(spec, possible, covariates) if len(possible) < len(table) else problem
-
-
-def _values(spec: Spec) -> dict[str, Value]:
-    """The value of each keyword that has a term."""
-    options = spec.options
-    values = {key: options[key] for key in spec.keywords if key in options and key != "total_mortality"}
-    return values | ({"rate": by_piece(values["rate"])} if CURVES[options["curve"]].knots else {})
 
 
 def _laid_out(
@@ -229,18 +185,21 @@ def _laid_out(
         "initial_retention": CHANCE,
         curve.extra: Range(curve.lower, curve.upper),
     }
-    values, knots = _values(spec), options.get("knots", [])
+    values, knots = values_of(spec), options.get("knots", [])
     pieces = piece_names(options["curve"], knots)
     specifications = {
         key: (value, ranges.get(key, RATE), with_pieces(grid, columns_of(key, value), pieces))
         for key, value in values.items()
     }
     rules = make_rules(specifications, options["link"], [*held_keys(options), *held])
-    unlike, present = bool(_by_tag(values)), {*outcomes, *(name for name in COUNTS if counts[name].any())}
+    unlike, present = (
+        bool(varying_by_tag(values)),
+        {*outcomes, *(name for name in COUNTS if counts[name].any())},
+    )
     kernel = SheddingKernel(
         options["curve"],
         tuple(rule.term for rule in rules.values()),
-        _outcomes(present, unlike or "fish" in options, bool(options["permanent_mark"])),
+        outcomes_of(present, unlike or "fish" in options, bool(options["permanent_mark"])),
         unlike,
         bool(options["permanent_mark"]),
         "mortality" in options,
@@ -260,43 +219,16 @@ def _laid_out(
     if least_rows is not None:
         labels = [label for rule in rules.values() for label in rule.labels]
         spec = replace(spec, options={**options, **entries_of(options, labels)})
-    parameters = starting_table(rules, *_from_both_tags(data, counts), spec.options)
+    parameters = starting_table(rules, *from_both_tags(data, counts), spec.options)
     ages = ages_of(timing, marks)
     layout = RowLayout(table, rows, row_of_fish, rules, own, held, design, marks, ages, nodes, pieces)
-    problem = Problem(spec, parameters, kernel, _size(kernel, data), data, layout, _CAPABILITIES)
+    problem = Problem(spec, parameters, kernel, size_of(kernel, data), data, layout, _CAPABILITIES)
     return integrated(problem, is_separable)
 
 
 def is_separable(label: Label, effects: RandomEffects) -> bool:
     """A fish is of one group, but its two tags are not, nor are the pieces of its curve."""
     return {"tag", PIECE}.isdisjoint(map(fold, effects.columns))
-
-
-def _from_both_tags(data: Data, counts: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The years for which each row was followed, and its fish that had two tags at the start of them."""
-    if "gap" not in data:
-        return data["years"], counts
-    both = data["had_a"] * data["had_b"] + 1e-9  # The others count only if there are none such.
-    return data["gap"], {name: count * both for name, count in counts.items()}
-
-
-def _outcomes(present: set[str], named_by_default: bool, permanent_mark: bool) -> tuple[str, ...]:
-    named = present & {"a_only", "b_only"} or (named_by_default and "one" not in present)
-    present = present | {"both"} | ({"a_only", "b_only"} if named else {"one"})
-    return tuple(name for name in COUNTS if name in present or (name == "none" and permanent_mark))
-
-
-def _size(kernel: SheddingKernel, data: Data) -> int:
-    times, changing = len(data.get("node_years", data["years"])), not CURVES[kernel.curve].memoryless
-    nodes = QUADRATURE_NODES * (1 + len(kernel.knots) * (1 + ("age_a" in data)))
-    if kernel.mortality:
-        return times * 4 * len(data["starts"]) * (nodes if changing or kernel.permanent_mark else 1)
-    if not ("dependence" in data and (kernel.unlike or "age_b" in data) and changing):
-        return times
-    if "gap" in data or "node_years" in data:
-        advice = "Tags that differ in kind or age need quadrature. Use the constant curve, or fewer rows."
-        limits.within(times * nodes, _MOST_NODES, "quadrature nodes", "This model's dependence", advice)
-    return times * nodes
 
 
 def _arguments(problem: SheddingProblem) -> dict[str, Any]:

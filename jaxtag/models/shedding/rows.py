@@ -7,10 +7,17 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.core.curves import CURVES
+from jaxtag.core.transitions import QUADRATURE_NODES
 from jaxtag.models.shedding.layout import is_timed
+from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.sightings import sighting_arrays, tag_ages
 from jaxtag.models.shedding.vague import Nodes, node_arrays
+from jaxtag.problem.likelihood import Data
+from jaxtag.tables import COUNTS
 from jaxtag.tables.fields.kinds import RANGE, SINCE
+from jaxtag.util import limits
+
+_MOST_NODES = 5_000_000  # Their derivatives take some gigabytes.
 
 
 def collapsed(
@@ -53,3 +60,24 @@ def observation_arrays(
 def ages_of(records: pd.DataFrame, marked: np.ndarray) -> np.ndarray:
     """The age up to which each record follows a tag."""
     return tag_ages(records, marked) if SINCE[0] in records else records["years"].to_numpy()
+
+
+def outcomes_of(present: set[str], named_by_default: bool, permanent_mark: bool) -> tuple[str, ...]:
+    """Those that the kernel counts: the ones `present`, and any others that a draw could have."""
+    named = present & {"a_only", "b_only"} or (named_by_default and "one" not in present)
+    present = present | {"both"} | ({"a_only", "b_only"} if named else {"one"})
+    return tuple(name for name in COUNTS if name in present or (name == "none" and permanent_mark))
+
+
+def size_of(kernel: SheddingKernel, data: Data) -> int:
+    """About how many numbers the kernel's largest array holds."""
+    times, changing = len(data.get("node_years", data["years"])), not CURVES[kernel.curve].memoryless
+    nodes = QUADRATURE_NODES * (1 + len(kernel.knots) * (1 + ("age_a" in data)))
+    if kernel.mortality:
+        return times * 4 * len(data["starts"]) * (nodes if changing or kernel.permanent_mark else 1)
+    if not ("dependence" in data and (kernel.unlike or "age_b" in data) and changing):
+        return times
+    if "gap" in data or "node_years" in data:
+        advice = "Tags that differ in kind or age need quadrature. Use the constant curve, or fewer rows."
+        limits.within(times * nodes, _MOST_NODES, "quadrature nodes", "This model's dependence", advice)
+    return times * nodes

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtag.core.curves import CURVES
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS
+from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Parameters
 from jaxtag.terms.rules import Rule
 
@@ -69,3 +70,11 @@ def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np
     lower = table.lower.copy()
     lower[alone] = np.maximum(lower[alone], 0)
     return lower
+
+
+def from_both_tags(data: Data, counts: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The years for which each row was followed, and its fish that had two tags at the start of them."""
+    if "gap" not in data:
+        return data["years"], counts
+    both = data["had_a"] * data["had_b"] + 1e-9  # The others count only if there are none such.
+    return data["gap"], {name: count * both for name, count in counts.items()}

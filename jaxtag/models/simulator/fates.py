@@ -89,8 +89,12 @@ def tags_left(shedding: Any, years: NDArray, tags: str, rng: np.random.Generator
     if pair:
         if tags == "1":
             raise DataError("With a pair of curves, say which single tag was put on: tags='A' or 'B'.")
-        if any(isinstance(curve, Retention) and curve.dependence != 1 for curve in curves):
-            raise DataError("A pair of curves is for independent tags. For dependence, give one Retention.")
+        if any(
+            isinstance(curve, Retention) and (curve.dependence != 1 or curve.double_loss) for curve in curves
+        ):
+            raise DataError(
+                "A pair of curves is for independent tags. For dependence or double_loss, give one Retention."
+            )
         chance = [curve.carrying(years, 1) for curve in curves]
     elif tags != "2":
         chance = [shedding.carrying(years, 1 if tags == "1" else tags)]

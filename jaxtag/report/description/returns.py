@@ -125,6 +125,10 @@ def _shedding(problem: ReturnsProblem) -> list[str]:
             words.append(f"No tag is shed{which}.")
         else:
             values = source.params | ({} if source.dependence == 1 else {"dependence": source.dependence})
-            stated = ", ".join(f"{name} {value:.4g}" for name, value in values.items())
+            values |= {"double_loss": source.double_loss} if source.double_loss else {}
+            stated = ", ".join(
+                f"{name} {' / '.join(f'{each:.4g}' for each in np.ravel(value))}"
+                for name, value in values.items()
+            )
             words.append(f"Shedding{which} is taken as known: {source.curve} curve, {stated}.")
     return words + joint

@@ -9,6 +9,7 @@ from scipy import integrate, optimize
 
 import jaxtag
 from jaxtag import DataError, Retention, SheddingModel, core
+from jaxtag.report.description.kinds import described
 
 SBT = jaxtag.datasets.load("sbt_double_tag_returns").query("experiment == 3")
 FISH = pd.DataFrame({"years": (SBT.years_from + SBT.years_to) / 2, "both": SBT.both, "one": SBT.one})
@@ -119,6 +120,9 @@ def test_a_joint_fit_adds_the_returns_under_the_same_known_curve(x64):
     options = {"knots": [1], "initial_retention": 0.9, "double_loss": 0.1}
     shedding = SheddingModel(SBT, "spline", total_mortality=1, **options)
     known = jaxtag.ReturnsModel(releases, returns, shedding=Retention("spline", rate=[0.4, 0.1], **options))
+    assert "rate 0.4 / 0.1, initial_retention 0.9, knots 1, double_loss 0.1" in " ".join(
+        described(known._record)
+    )
     own, rates = {"mortality": 0.3, "catchability[N]": 0.1}, {"rate[0]": 0.4, "rate[1+]": 0.1}
     joint = jaxtag.ReturnsModel(releases, returns, shedding=shedding)
     found = joint.loglik(own | {f"shedding.{name}": value for name, value in rates.items()})
