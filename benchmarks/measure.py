@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 
 import numpy as np
 import peers
@@ -152,6 +153,7 @@ def growth(kind, sizes):
 def vague(curve, rate):
     """Seconds to read and fit the same fish, dated to the day, the month and the year."""
     tables = [workloads.dated_fish(20_000, unit) for unit in "DMY"]
+    warnings.simplefilter("ignore", jaxtag.FitWarning)  # The constant curve does not fit these fish.
 
     def fit(table):
         return jaxtag.SheddingModel(table, curve, rate=rate, total_mortality=1).fit()

@@ -36,17 +36,21 @@ def tag_weights(
     "none" has no meaning where the shift is not 0.
     """
     years = broadcast_years(tags, years)
-    of_a, of_b = stored(tags.exposures(None, years))
+    alike, (of_a, of_b) = tags.b is None, tags.exposures(None, years)
+    of_a, of_b = [stored(of_a)] * 2 if of_a is of_b else stored([of_a, of_b])
     a, b = tags.a["initial_retention"], tags.other["initial_retention"]
     least = jnp.minimum(of_a + of_b, jnp.minimum(of_a, of_b) * tags.alone)
     events = 0.0 if double_loss is None else double_loss * years
     log = jax.lax.stop_gradient(shift(least + events)) - events
 
     if tags.dependence is None:
-        a_lost, b_lost = stored(((1 - a) - a * jnp.expm1(-of_a), (1 - b) - b * jnp.expm1(-of_b)))
-        a_kept, b_kept = stored((a * jnp.exp(log - of_a), b * jnp.exp(log - of_b)))
-        both = a_kept * b * jnp.exp(-of_b)
-        weights = {"both": both, "a_only": a_kept * b_lost, "b_only": b_kept * a_lost}
+
+        def fates(initial: RowsLike, exposure: Array) -> tuple[Array, Array]:
+            return stored((jnp.exp(log - exposure) * initial, (1 - initial) - jnp.expm1(-exposure) * initial))
+
+        a_kept, a_lost = fates(a, of_a)
+        b_kept, b_lost = (a_kept, a_lost) if alike else fates(b, of_b)
+        weights = {"both": a_kept * b * jnp.exp(-of_b), "a_only": a_kept * b_lost, "b_only": b_kept * a_lost}
         none = a_lost * b_lost
         none = none if double_loss is None else none - (1 - none) * jnp.expm1(-events)
         return weights | {"none": none} if untagged else weights
@@ -61,7 +65,7 @@ def tag_weights(
             return (alone * (1 - other) + lost * on_the_way * other) * own
 
         a_only = only(a, b, of_a, of_b)
-        b_only = a_only if tags.b is None else only(b, a, of_b, of_a)
+        b_only = a_only if alike else only(b, a, of_b, of_a)
         weights = {"both": a * b * together, "a_only": a_only, "b_only": b_only}
     else:
         chances = advance(tags, at_release(tags, years), None, years)

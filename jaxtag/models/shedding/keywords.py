@@ -8,9 +8,7 @@ from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError, cure, one_of, warn
 from jaxtag.models.retention import refuse_foreign
 from jaxtag.models.shedding.knots import PIECE, by_piece
-from jaxtag.problem.problem import (
-    Spec,
-)
+from jaxtag.problem.problem import Spec
 from jaxtag.tables import find_column
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.rules import Value, columns_of

@@ -197,7 +197,9 @@ class SheddingKernel:
             jax.ops.segment_sum, num_segments=len(data["years"]), indices_are_sorted=True
         )
         share = jnp.asarray(data["node_weights"], point.dtype)
-        return {state: total(share * weight, row) for state, weight in weights.items()}
+        alike = b is None and pair.keys().isdisjoint(("reporting_a", "reporting_b"))
+        sums = {state: total(share * weight, row) for state, weight in weights.items()}
+        return sums | {"b_only": sums["a_only"]} if alike else sums
 
     def _deaths(self, point: Array, data: Data) -> dict[str, Any]:
         if not self.mortality:
