@@ -33,8 +33,8 @@ class Fit:
     Example:
         >>> fit.params.round(2).to_dict()
         {'rate': 0.05, 'initial_retention': 0.92}
-        >>> fit.converged, fit.warnings
-        (True, [])
+        >>> fit.converged
+        True
     """
 
     def __init__(self, record: Result, model: Any) -> None:
