@@ -149,7 +149,9 @@ def test_a_report_of_many_fits_shows_labels_as_typed(each, tmp_path):
 
 def test_a_report_of_many_fits_names_those_that_fit_poorly(tmp_path):
     page = reported(bluefin(7).model.sweep(initial_retention=[0.92, 0.999]), tmp_path)
-    named = re.findall(r"initial_retention ([\d.]+): Over time at liberty", " ".join(page.after("Warnings")))
+    named = re.findall(
+        r"initial_retention ([\d.]+): Over time at liberty", " ".join(page.after("Warnings", 4))
+    )
     assert named == ["0.999"]
 
 
