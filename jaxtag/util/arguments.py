@@ -2,6 +2,7 @@
 
 from numbers import Integral, Real
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -36,3 +37,15 @@ def t_limit(level: float, df: np.ndarray | float) -> np.ndarray:
     from scipy.special import stdtrit
 
     return stdtrit(df, (1 + level) / 2)
+
+
+class DefaultInt(int):
+    """A default that a table's column may replace, unlike the same number given by the user."""
+
+
+class DefaultFloat(float):
+    """As `DefaultInt`."""
+
+
+def unless_default(value: Any) -> Any:
+    return None if isinstance(value, DefaultInt | DefaultFloat) else value

@@ -4,6 +4,7 @@ The spells of a step are of one period, and alike in all that the parameters dep
 in mortality, catchability and movement share one matrix exponential.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,53 +16,45 @@ _SLOTS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _STEP_COST = 4  # what a step costs beyond its slots, in slots
 
 
-class Steps:
-    """`spell` is the one in each (slot, step), or −1. `step` and `place` say where each active spell is.
+class Placing(ABC):
+    """`spell` is the one in each (slot, step), or −1, and `step` says where each active spell is.
 
     `of_step` and `of_matrix` are a spell that stands for each, and `matrix` is the one that each step takes.
-    Unless `packed`, the slots are the cohorts and the steps are the periods.
     """
 
-    def __init__(
-        self, layout: CellLayout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray], timed: bool
-    ) -> None:
-        """`of_rates` has each spell's code for each covariate of the matrices, and `others` for the rest.
+    _layout: CellLayout
+    spell: np.ndarray
+    step: np.ndarray
+    busy: np.ndarray
+    of_step: np.ndarray
+    of_matrix: np.ndarray
+    matrix: np.ndarray
 
-        Unless the rates are `timed`, only fishing tells periods apart, so all mixing periods share matrices.
-        """
-        self._layout, spells = layout, np.flatnonzero(layout.active)
-        shared = _kinds([layout.period * (timed | ~layout.mixing), layout.mixing, *of_rates], spells)
-        kind = _kinds([layout.period, shared, _blank_patterns(layout), *others], spells)[spells]
-        self.packed = not layout.rectangular or kind.max(initial=-1) >= len(np.unique(layout.period[spells]))
-        if self.packed:
-            slot, step, shape = _packed(kind)
-        else:
-            slot, step, shape = layout.cohort[spells], layout.period[spells], layout.shape[::2]
-        self.spell = np.full(shape, -1)
-        self.spell[slot, step] = spells
-        self.step, self.place = np.zeros((2, len(layout.active)), np.int32)
-        self.step[spells], self.place[spells] = step, slot * shape[1] + step
-        self.busy = (self.spell >= 0).any(0)
-        self.of_step = np.where(self.busy, self.spell.max(0), spells[0] if len(spells) else 0)
-
-        self.matrix = np.arange(shape[1])
-        count = padded_size(int(shared.max()) + 1, (8,))
-        if self.packed and count < shape[1]:
-            self.matrix = shared[self.of_step]
-        self.of_matrix = np.full(min(count, shape[1]) if self.packed else shape[1], self.of_step[0])
-        self.of_matrix[self.matrix] = self.of_step
-
+    def _mark_cells(self) -> None:
+        layout, steps = self._layout, len(self.of_step)
         self.period, self.mixing = layout.period[self.of_step], layout.mixing[self.of_step]
         fisheries = len(layout.fisheries)
-        layout.require_room(shape[1] * fisheries, "rates (kinds of cohort × periods × fisheries)")
-        self.observed = np.ones((fisheries, shape[1]), bool)
+        layout.require_room(steps * fisheries, "rates (kinds of cohort × periods × fisheries)")
+        self.observed = np.ones((fisheries, steps), bool)
         blank, fishery = np.divmod(layout.blank, fisheries)
         self.observed[fishery[layout.active[blank]], self.step[blank[layout.active[blank]]]] = False
+
+    def fished(self, spells: np.ndarray) -> np.ndarray:
+        """(fishery, spell): where effort acts on the fish of these spells."""
+        return ~self._layout.mixing[spells] & (self._layout.effort[:, self._layout.period[spells]] > 0)
+
+    def slots(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The spell of each entry of the kernel's `carrying`, and its years at liberty if not the spell's."""
+        return self.spell, None
+
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The kernel's data."""
 
     @property
     def exposed(self) -> np.ndarray:
         """(fishery, step): the cells of the likelihood that have effort."""
-        return self.observed & self.busy & ~self.mixing & (self._layout.effort[:, self.period] > 0)
+        return self.observed & self.busy & self.fished(self.of_step)
 
     @property
     def homes(self) -> np.ndarray:
@@ -80,20 +73,58 @@ class Steps:
         count = layout.reached.astype(float) @ self.exposed
         return layout.by_cohort(count[layout.release_area[layout.cohort], self.step] * layout.active)
 
+
+class Steps(Placing):
+    """`place` is slot × steps + step. Unless `packed`, slots are the cohorts and steps the periods."""
+
+    def __init__(
+        self, layout: CellLayout, of_rates: Sequence[np.ndarray], others: Sequence[np.ndarray], timed: bool
+    ) -> None:
+        """`of_rates` has each spell's code for each covariate of the matrices, and `others` for the rest.
+
+        Unless the rates are `timed`, only fishing tells periods apart, so all mixing periods share matrices.
+        """
+        self._layout, spells = layout, np.flatnonzero(layout.active)
+        timed = timed or bool(np.ptp(layout.lengths))
+        shared = _kinds([layout.period * (timed | ~layout.mixing), layout.mixing, *of_rates], spells)
+        kind = _kinds([layout.period, shared, _blank_patterns(layout), *others], spells)[spells]
+        self.packed = not layout.rectangular or kind.max(initial=-1) >= len(np.unique(layout.period[spells]))
+        if self.packed:
+            slot, step, shape = _packed(kind)
+        else:
+            slot, step, shape = layout.cohort[spells], layout.period[spells], layout.shape[::2]
+        self.spell = np.full(shape, -1)
+        self.spell[slot, step] = spells
+        self.step, self.place = np.zeros((2, len(layout.active)), np.int32)
+        self.step[spells], self.place[spells] = step, slot * shape[1] + step
+        self.busy = self.spell.max(0) >= 0
+        self.of_step = np.where(self.busy, self.spell.max(0), spells[0] if len(spells) else 0)
+
+        self.matrix = np.arange(shape[1])
+        count = padded_size(int(shared.max()) + 1, (8,))
+        if self.packed and count < shape[1]:
+            self.matrix = shared[self.of_step]
+        self.of_matrix = np.full(min(count, shape[1]) if self.packed else shape[1], self.of_step[0])
+        self.of_matrix[self.matrix] = self.of_step
+        self._mark_cells()
+
     def arrays(self) -> dict[str, np.ndarray]:
-        """What the kernel follows the fish by. `effort` is per period, and does not act while they mix."""
+        """What the kernel follows the fish by. Effort is per period, and does not act while they mix."""
         layout, (slots, steps) = self._layout, self.spell.shape
         cohort, idle, areas = layout.cohort[self.spell], self.spell < 0, np.arange(len(layout.areas))
         entering = ~idle & (layout.elapsed[self.spell] == 0)
-        effort = layout.effort[:, layout.period[self.of_matrix]] * ~layout.mixing[self.of_matrix]
+        period, fished = layout.period[self.of_matrix], ~layout.mixing[self.of_matrix]
+        lengths, unknown = layout.lengths[period], layout.unknown[:, period] & fished
         data = {
             "releases": entering[:, None] & (layout.release_area[cohort][:, None] == areas[:, None]),
             "release_area": layout.release_area,
-            "effort": effort * layout.period_length,
-            "period_length": np.array(layout.period_length),
+            "known_effort": layout.effort[:, period] * (fished & ~unknown) * lengths,
+            "period_length": lengths if np.ptp(layout.lengths) else np.array(lengths[0]),
+            "known_reporting": layout.stated_reporting()[:, self.period] * self.observed,
             "routes": layout.linked,
             "entries": np.concatenate([[areas, areas], np.nonzero(layout.linked)], 1).astype(np.int32),
         }
+        data |= {"unknown_effort": unknown} if unknown.any() else {}
         data |= {} if layout.one_each else {"fishery_area": layout.fishery_area}
         data |= {"mixing": self.mixing} if layout.mixing.any() else {}
         if not self.packed:

@@ -1,5 +1,7 @@
 """The returns table of a programme, typed as counts, as a row for each fish, or as a matrix."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxtag.errors import DataError, cure
@@ -16,17 +18,26 @@ from jaxtag.tables.fields.labels import (
     group_codes,
     repeated,
 )
-from jaxtag.tables.fields.numerals import checked_amounts, read_amounts, read_numbers, sample_numbers
+from jaxtag.tables.fields.numerals import checked_amounts, read_numbers, sample_numbers
 from jaxtag.tables.fields.periods import Clock, Times, part_column, read_times, within_reach
 from jaxtag.tables.fields.unused import headed_as_counts
 from jaxtag.tables.schemas.matrix import header_times, period_columns
 from jaxtag.tables.source.cells import DASHES, TOTAL_WORDS, Floats, Integers
 from jaxtag.tables.source.faults import Mask, first_few, plural
-from jaxtag.tables.source.names import naming
+from jaxtag.tables.source.names import fold, naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
 
 _TIMES = ("period", "recapture_date", "days", "years")
+
+
+class Release(NamedTuple):
+    """For each row of the returns, its cohort's first release, and whether that has `several` times."""
+
+    period: Floats
+    time: Floats
+    day: Floats | None
+    several: Mask
 
 
 class Returns:
@@ -36,8 +47,17 @@ class Returns:
     the table is a matrix. `periods` broadcasts against it, once `place` has set it.
     """
 
-    def __init__(self, sheet: Sheet, labels: Vocabulary, period_length: float | None) -> None:
-        self.sheet, self.matrix = sheet, period_columns(sheet)
+    def __init__(
+        self,
+        sheet: Sheet,
+        labels: Vocabulary,
+        period_length: float | None,
+        *,
+        whole: bool = True,
+        needs_place: bool = True,
+    ) -> None:
+        """Unless `whole`, counts may be fractional."""
+        self.sheet, self.matrix, self.whole = sheet, period_columns(sheet), whole
         found = [role for role in _TIMES if role in sheet]
         if not found and not self.matrix:
             advice = (
@@ -48,8 +68,8 @@ class Returns:
                 + "."
             )
             raise lacks(sheet, "'period' (or 'recapture_date', for a row for each fish)", _TIMES[:2], advice)
-        if not self.matrix and "fishery" not in sheet and "recapture_area" not in sheet:
-            raise lacks(sheet, "'recapture_area' or 'fishery'", ["recapture_area", "fishery"])
+        if needs_place and not self.matrix and "fishery" not in sheet and "recapture_area" not in sheet:
+            raise self.placeless()
         roles = ("release_area", "cohort", "recapture_area", "fishery")
         self.labels = {role: labels.read(sheet, role) for role in roles if role in sheet}
         self.role = next(iter([role for role in found if sheet.chosen(role)] or found), "period")
@@ -72,9 +92,36 @@ class Returns:
         self.unused = [name for name in sheet.spare() if name not in (*self.matrix, *parts)]
         self.counts = self._read_counts()
         self.periods = self.times.values[None] if self.matrix else self.times.values[:, None]
-        if self.unused:
-            sheet.note(f"Not used: {', '.join(map(repr, self.unused))}.")
+        self.use([])
         self.part = np.zeros(len(sheet), np.int64)  # tells apart the rows that add up to one cell
+
+    def placeless(self) -> DataError:
+        return lacks(self.sheet, "'recapture_area' or 'fishery'", ["recapture_area", "fishery"])
+
+    def use(self, names: list[str]) -> None:
+        """Take these columns as keys, and note those that are still not used."""
+        self.unused = [name for name in self.unused if fold(name) not in map(fold, names)]
+        self.sheet.notes = [note for note in self.sheet.notes if not note.startswith("Not used: ")]
+        if self.unused:
+            self.sheet.note(f"Not used: {', '.join(map(repr, self.unused))}.")
+
+    def _numbers(self, name: str, needed: bool) -> Floats:
+        """Where counts may be fractional, the point in 1.250 does not mark thousands."""
+        pointed = not self.whole and any("." in text for text in self.sheet[name].texts)
+        return read_numbers(self.sheet, name, needed=needed, whole=not pointed)
+
+    def _checked(self, name: str, counts: Floats) -> Floats:
+        sheet = self.sheet
+        fractional = (np.abs(counts - np.round(counts)) > 1e-9) & (counts > 0)
+        if self.whole:
+            advice = (
+                "Give a whole number of fish, with no correction. Or use " + cure("family", "poisson") + "."
+            )
+            sheet.flag(fractional, name, "the count is fractional", advice)
+        elif fractional.any():
+            sheet.note("Some counts are fractional. They are fitted as they are.")
+        rounded = checked_amounts(sheet, name, np.where(fractional, np.nan, counts), True)
+        return rounded if self.whole else np.where(fractional, counts, rounded)
 
     def _read_counts(self) -> Floats:
         sheet = self.sheet
@@ -86,11 +133,9 @@ class Returns:
             advice = "If those are the fish, give " + naming("returns", sheet.name("count")) + "."
             sheet.warn(f"Column {sheet.name('count')!r} differs from the returns, and is not used. " + advice)
         if self.adds_up and self.count_columns:
-            return read_amounts(sheet, self.count_columns[0], whole=True)[:, None]
+            return self._checked(self.count_columns[0], self._numbers(self.count_columns[0], True))[:, None]
         if self.count_columns:  # checked in `check_counts`, as a matrix has -1 before release
-            return np.column_stack(
-                [read_numbers(sheet, c, needed=False, whole=True) for c in self.count_columns]
-            )
+            return np.column_stack([self._numbers(name, False) for name in self.count_columns])
         # A misspelt column of counts must not turn each row into one fish.
         name = headed_as_counts(sheet, sheet.spare()) or near_miss(sheet, "returns")
         if name is not None:
@@ -151,8 +196,8 @@ class Returns:
             raise sheet.refuse(far, role, f"with periods of {period_length:g} years, {problem}. " + advice)
         sheet.flag(far, role, problem, "Correct it.")
 
-    def place(self, clock: Clock, release_period: Floats, release_day: Floats | None, first: float) -> None:
-        """Give each row its period, from its cohort's period and, where that is known, day of release."""
+    def place(self, clock: Clock, release: Release, first: float) -> None:
+        """Give each row its period."""
         sheet, times = self.sheet, self.times
         if self.matrix:
             self.periods = clock.periods(times, sheet, self.matrix[0])[None]
@@ -161,16 +206,25 @@ class Returns:
             limits.within(reach, limits.MAX_PERIODS, "periods from the first release", sheet.source, cure)
             return
         if self.role != "period":
-            times = self._fish_times(clock, release_period, release_day)
+            times = self._fish_times(clock, release)
         self.periods = within_reach(sheet, self.role, clock.periods(times, sheet, self.role), first)[:, None]
 
-    def _fish_times(self, clock: Clock, release_period: Floats, release_day: Floats | None) -> Times:
+    def _fish_times(self, clock: Clock, release: Release) -> Times:
         """On a calendar a fish is binned by its date, and otherwise by its time at liberty."""
-        sheet, values = self.sheet, self.times.values
+        sheet, values, release_day = self.sheet, self.times.values, release.day
         if self.release_times is not None and self.release_role == "release_date":
             release_day = self.release_times.values
         elif "release_date" in sheet:
             release_day = read_dates(sheet, "release_date")
+        by_date = clock.first_day is not None and (
+            self.role == "recapture_date" or release_day is not release.day
+        )
+        if not by_date and release.several.any():
+            problem = (
+                "this fish's cohort was released at several times, so its time at liberty does not give its "
+                "period. Add a column release_date, recapture_date or period."
+            )
+            raise sheet.refuse(release.several, self.role, problem)
         if self.role == "recapture_date":
             if release_day is None:
                 return self.times
@@ -182,7 +236,7 @@ class Returns:
         elif clock.first_day is not None and release_day is not None:
             return Times(release_day + np.floor(np.minimum(values, 1e4) * DAYS_PER_YEAR + 1e-6), dated=True)
         sheet.note("A fish's period is its cohort's, plus the whole periods that it was at liberty.")
-        return Times(release_period + clock.elapsed(values))
+        return Times(release.period + clock.elapsed(values + release.time * clock.period_length))
 
     def check_counts(self, release_period: Floats) -> Mask:
         """Flag impossible counts, and return the cells that lie before their release."""
@@ -195,9 +249,7 @@ class Returns:
             )
         for i, name in enumerate([] if self.adds_up else self.count_columns):
             filler = (early[:, i] | np.isnan(release_period)) & (self.counts[:, i] == -1) & bool(self.matrix)
-            self.counts[:, i] = checked_amounts(
-                sheet, name, np.where(filler, np.nan, self.counts[:, i]), True
-            )
+            self.counts[:, i] = self._checked(name, np.where(filler, np.nan, self.counts[:, i]))
             dash = sheet[name].among(DASHES) & ~early[:, i]
             sheet.flag(dash, name, "a dash could be zero or not observed", "Write 0, or leave it blank.")
         blank = np.isnan(self.counts) & ~early & ~sheet.faults.bad[:, None]
