@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 
 import numpy as np
 import peers
@@ -149,11 +150,29 @@ def growth(kind, sizes):
         yield {"seconds": [timed(functools.partial(fit.bootstrap, n))[0] for fit, n in cases]}
 
 
+def vague(curve, rate):
+    """Seconds to read and fit the same fish, dated to the day, the month and the year."""
+    tables = [workloads.dated_fish(20_000, unit) for unit in "DMY"]
+    warnings.simplefilter("ignore", jaxtag.FitWarning)  # The constant curve does not fit these fish.
+
+    def fit(table):
+        return jaxtag.SheddingModel(table, curve, rate=rate, total_mortality=1).fit()
+
+    yield {"first": [timed(functools.partial(fit, table))[0] for table in tables]}
+    while True:
+        yield {"seconds": [timed(functools.partial(fit, table))[0] for table in tables]}
+
+
 def large(kind):
     """A whole job, compilation included."""
     if kind == "recaptures":
         fish = workloads.measured_fish(1_000_000)
         seconds, result = timed(lambda: jaxtag.SheddingModel(fish, "gamma", rate="~ length").fit())
+    elif kind == "sightings":
+        with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+            workloads.sightings(200_000).to_csv(file.name, index=False)
+            options = {"fish": "animal", "permanent_mark": True, "dependence": "estimate"}
+            seconds, result = timed(lambda: jaxtag.SheddingModel(file.name, **options).fit())
     elif kind.endswith("taggers"):
         given = workloads.taggers(int(kind.split()[0]))
         seconds, result = timed(lambda: workloads.model(given).fit())
@@ -169,7 +188,7 @@ def large(kind):
 
 
 if __name__ == "__main__":
-    measurements = {each.__name__: each for each in (refits, programme, effects, growth, large)}
+    measurements = {each.__name__: each for each in (refits, programme, effects, growth, vague, large)}
     steps = measurements[sys.argv[1]](*json.loads(sys.argv[2]))
     for line in sys.stdin:
         print(json.dumps(steps.send(json.loads(line))), flush=True)

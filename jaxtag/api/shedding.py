@@ -31,17 +31,22 @@ class SheddingModel(Model):
     - "gamma": H = log(1 + rate × heterogeneity × t) / heterogeneity. Loose tags go first, so the rate falls.
     - "linear": H is the integral of rate + slope × t, which is not allowed below zero.
     - "weibull": H = (rate × t)^shape.
+    - "piecewise": the rate is constant between the `knots`, and has an estimate for each piece, such as
+      `rate[1-3]`.
+    - "spline": the rate changes smoothly, and levels off at the last of the `knots`.
 
     **The recaptures** have a row for each fish, or for several like fish.
 
     - The time at liberty is `years`, `months`, `weeks` or `days`; or `release_date` and `recapture_date`; or
-      `years_from` and `years_to`, whose midpoint is used.
+      `years_from` and `years_to`. A vague time, such as a class or a month, is put at its midpoint unless you
+      give `total_mortality`. Counts with no time at all give only the share of tags retained, as
+      `initial_retention`.
     - The outcome is `tags`, what the fish still carries (2, 1, 0, "both", "one", "A", "B" or "none"); or
       `tags_lost`, its opposite; or `tag_a` and `tag_b`, each yes or no; or counts of fish in `both` with
       `one`, or with `a_only` and `b_only`, and optionally `none`.
     - `count`, if present, is the number of equal rows. Every other column is a covariate.
 
-    **The parameters** are the keywords from `rate` to `reporting_b`. Each takes one of these:
+    **The parameters** are `double_loss` and the keywords from `rate` to `reporting_b`. Each takes one of:
 
     - "estimate": one estimated value.
     - A number: a known value.
@@ -55,7 +60,7 @@ class SheddingModel(Model):
     Args:
         recaptures: A DataFrame, or the path of a text file or workbook. "book.xlsx#Sheet" names a sheet. To
             join a release sheet or to settle the format of dates, use `read_recaptures` first.
-        curve: "constant", "gamma", "linear" or "weibull".
+        curve: "constant", "gamma", "linear", "weibull", "piecewise" or "spline".
         rate: The shedding rate, per year.
         initial_retention: The probability that a tag is not lost immediately after tagging.
         heterogeneity: For "gamma", the squared coefficient of variation of the rate among tags: 1/b in
@@ -67,6 +72,7 @@ class SheddingModel(Model):
         reporting_a: The reporting rate of fish with only tag A, relative to fish with both.
         reporting_b: The same for fish with only tag B.
         permanent_mark: Whether fish that lost both tags are recognised too, as by a tattoo or a genotype.
+            If only some fish have such a mark, give the column that says yes for them and no for the others.
         mortality: A table of known death rates that depend on the tags carried: `tags`, and `fishing` and
             `natural` per year. It may have the `years` at liberty from which a row holds, and columns of the
             recaptures. Death rates that do not depend on the tags are not needed.
@@ -78,6 +84,14 @@ class SheddingModel(Model):
         on_bad: "raise" reports all bad rows in one error. "drop" goes on without them.
         na: What NA means in `tag_a` or `tag_b`. "unknown" makes it a bad row, and "lost" a tag that was lost.
         release_date: The day on which all the fish were released, for a table with only recapture dates.
+        knots: For "piecewise" and "spline", rising times in years. By default they are at quantiles of the
+            times at liberty. The built-in column `piece` tells the rates of such a curve apart.
+        double_loss: The rate per year of events that take every tag a fish has, such as the loss of a fin.
+            Only fish with a permanent mark can determine it.
+        total_mortality: Z, per year. The likelihood is then integrated over each vague time, with weight
+            exp(−Z × t). An open class, such as "5+", needs it.
+        fish: The column that names each animal, where animals are seen more than once. Each sighting is then
+            fitted given the one before. See `read_recaptures` for the table, and for replaced tags.
 
     Raises:
         DataError: If the table or an option cannot be used.
@@ -106,7 +120,7 @@ class SheddingModel(Model):
         dependence: Value = 1,
         reporting_a: Value = 1,
         reporting_b: Value = 1,
-        permanent_mark: bool = False,
+        permanent_mark: bool | str = False,
         mortality: Source | None = None,
         fixed: Mapping[str, float] | None = None,
         priors: Mapping[str, str] | None = None,
@@ -115,6 +129,10 @@ class SheddingModel(Model):
         on_bad: str = "raise",
         na: str = "unknown",
         release_date: str | datetime.date | None = None,
+        knots: Sequence[float] | None = None,
+        double_loss: Value = 0,
+        total_mortality: float | None = None,
+        fish: str | None = None,
     ) -> None:
         self._record = build(**arguments_of(locals()))
 

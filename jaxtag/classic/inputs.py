@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxtag.errors import DataError, suggest
+from jaxtag.errors import DataError, suggest, warn
 from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
+from jaxtag.tables.fields.dates import ANY_DAY
+from jaxtag.tables.fields.kinds import RANGE, SINCE
 from jaxtag.tables.schemas.in_use import taking_only
 from jaxtag.tables.source.faults import DROP_HINT
 
@@ -19,6 +21,7 @@ Columns = Mapping[str, str] | None
 Grouping = str | Sequence[str] | None
 PerGroup = Mapping[Any, float] | pd.Series
 
+_MONTH = 31 / 365.25  # A date with no day may lie across a break without harm.
 _RESULT_COLUMNS = {"period", "years", "both", "one", "retention", "initial_retention", "rate", "flag", "bias"}
 
 
@@ -29,9 +32,12 @@ class Shedding(Protocol):
 
 
 def read_double_tags(
-    recaptures: Source, by: Grouping, period: Periods, columns: Columns
+    recaptures: Source, by: Grouping, period: Periods, columns: Columns, whole_ranges: bool = False
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The grouping columns, `period`, `years`, `both` and `one`; and the names of the grouping columns."""
+    """The grouping columns, `period`, `years`, `both` and `one`; and the names of the grouping columns.
+
+    With `whole_ranges`, a class of time that one of the breaks cuts in two is refused.
+    """
     with no_dropping(), taking_only("columns", "on_bad"):
         table = read_recaptures(recaptures, columns=columns)
     groups = [find_column(table, name) for name in ([by] if isinstance(by, str) else by or [])]
@@ -40,6 +46,11 @@ def read_double_tags(
     faults = recapture_faults(table, groups)
     one = table["one"] + table["a_only"] + table["b_only"]
     periods = periods_of(table, period, one + table["both"] > 0, faults)
+    if whole_ranges and "years_to" in table:
+        first, last = (table[end].to_numpy() for end in RANGE[:2])
+        breaks = np.asarray(period)
+        cut = np.searchsorted(breaks, first + _MONTH, "right") < np.searchsorted(breaks, last - _MONTH)
+        faults.add(cut, "years", "the range of times spans a break", "Give other breaks, with period=.")
     refuse(faults)
     if not (one + table["both"]).any():
         raise DataError(f"{provenance(table).source} holds no recaptured fish.")
@@ -63,7 +74,17 @@ def refuse(faults: Faults) -> None:
 
 def recapture_faults(table: pd.DataFrame, groups: list[str]) -> Faults:
     """The rows that belong to no group, or whose fish these estimators would count twice."""
-    faults = Faults(table)
+    source, faults = provenance(table).source, Faults(table)
+    if SINCE[0] in table:
+        raise DataError(f"{source} holds successive sightings, which only SheddingModel can allow for.")
+    if table["years"].isna().all():
+        raise DataError(
+            f"{source} has no column for the time at liberty, such as 'days'. For the plain share of tags "
+            "retained, use SheddingModel."
+        )
+    for note in provenance(table).notes:
+        if ANY_DAY in note:
+            warn(f"{source}: {note} This method uses the middle of it.")
     for name in groups:
         faults.add(table[name].isna(), name, "the group is blank", "Fill it in, or remove the row.")
     faults.add(

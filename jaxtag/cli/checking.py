@@ -29,6 +29,7 @@ def check_files(given: SimpleNamespace) -> int:
     options: dict[str, Any] = reading(given) | {"releases": given.releases, "on": given.on or None}
     options |= {"kind": given.kind and given.kind.replace("_", " "), "period_length": given.period_length}
     options |= {"na": given.na, "release_date": given.release_date}
+    options |= {"total_mortality": given.total_mortality, "fish": given.fish}
     tables = check_file(*(in_sheet(file, given.sheet) for file in given.files), **options)
     if given.json:
         say(strict_json([_plain(table) for table in tables]))

@@ -34,7 +34,14 @@ def jaxtag() -> None:
 @section(
     "Model",
     flag("--curve", takes="NAME", type=str.lower, help="The retention curve, as above. Default: constant."),
-    flag("--permanent-mark", help="Fish that lost both tags are recognised too."),
+    flag("--knots", takes="A,B,...", help="In years, for piecewise and spline. Default: from the data."),
+    flag(
+        "--permanent-mark",
+        takes="[COLUMN]",
+        is_flag=False,
+        flag_value="",
+        help="Fish that lost both tags are recognised too: all, or those with yes in this column.",
+    ),
 )
 @options.parameters
 @section(
@@ -51,9 +58,9 @@ def shedding(**given: Any) -> int:
     FILE has a time at liberty (years, days, or release_date and recapture_date) and what each fish still
     carried (tags; tag_a and tag_b; or the counts both and one).
 
-    The curves are constant, gamma (with heterogeneity), linear (with slope) and weibull (with shape). The
-    other parameters are rate and initial_retention; and dependence, reporting_a and reporting_b, which are 1
-    unless set.
+    The curves are constant, gamma (with heterogeneity), linear (with slope), weibull (with shape), and
+    piecewise and spline (with knots). The other parameters are rate and initial_retention; dependence,
+    reporting_a and reporting_b, which are 1 unless set; and double_loss, which is 0 unless set.
 
     The tables for --show are shedding, retention, hazard, observed, and by_year (for an assessment).
 
@@ -135,7 +142,7 @@ def returns(**given: Any) -> int:
     The parameters are mortality; catchability, by fishery unless set; movement, by route; reporting and
     tagging_survival, which are 1 unless set; dispersion, for the overdispersed families; and selectivity_50
     and selectivity_95. Those of shedding that is estimated jointly are named as in shedding.rate or
-    'shedding[NSW].rate'.
+    'shedding[NSW].rate', and --set gives its knots, total_mortality, fish and permanent_mark in the same way.
 
     The tables for --show are returns (observed and expected), fishing, population, survival, exploitation,
     recovery, selectivity, and each parameter.

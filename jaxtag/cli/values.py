@@ -11,7 +11,7 @@ from jaxtag.errors import DataError, suggest
 _PAIR = re.compile(r"((?:\[[^\]]*\]|\([^)]*\)|[^=])+?)=(.*)", re.DOTALL)  # a level may hold an =
 _TABLE = re.compile(r"(?i)[^~].*\.(?:csv|tsv|txt|gz|xlsx|ods|parquet)(?:#.+)?")
 _FLAGS_OF_THEIR_OWN = (
-    *("curve", "permanent_mark", "solver", "family", "tags", "mixing"),
+    *("curve", "permanent_mark", "knots", "total_mortality", "fish", "solver", "family", "tags", "mixing"),
     *("max_periods", "max_age", "last_period", "period_length", "shedding"),
     *("mixing_rule", "pool_late", "moves", "growth", "selectivity", "seeding"),
 )
@@ -49,6 +49,11 @@ def pairs(flag: str, texts: Iterable[str], example: str) -> dict[str, str]:
 
 def numbers(flag: str, texts: Iterable[str], example: str) -> dict[str, float]:
     return {name: number(f"{flag} {name}", text) for name, text in pairs(flag, texts, example).items()}
+
+
+def number_list(flag: str, text: str) -> list[float]:
+    """Numbers with commas or spaces between them, and perhaps in brackets."""
+    return [number(flag, item) for item in text.strip("[] ").replace(",", " ").split()]
 
 
 def listed(text: str) -> list[str]:

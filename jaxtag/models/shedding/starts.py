@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtag.core.curves import CURVES
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS
+from jaxtag.problem.likelihood import Data
 from jaxtag.problem.parameters import Parameters
 from jaxtag.terms.rules import Rule
 
@@ -27,7 +28,8 @@ def starting_table(
     rate = 0.8 * exposure / mean_years
     guesses = {"rate": rate, "initial_retention": np.exp(-0.2 * exposure)}
     curve = CURVES[options["curve"]]
-    guesses |= {str(curve.extra): curve.start(rate, mean_years)} | dict.fromkeys(PAIR_KEYWORDS, 1.0)
+    guesses |= {str(curve.extra): curve.start(rate, mean_years)} | PAIR_KEYWORDS
+    guesses["double_loss"] = 0.1 * rate
 
     free = Parameters.joined([rule.parameters(guesses[key]) for key, rule in rules.items()])
     table = free.constrained(options["fixed"], options["priors"])
@@ -52,7 +54,8 @@ def can_be_floored(rules: Mapping[str, Rule]) -> bool:
 def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np.ndarray:
     """A coefficient that makes up a hazard all alone is bounded by 0, below which the floor hides it."""
     active = (table.lower != 0) | (table.upper != 0)
-    terms, reach = np.zeros((2, rows), int), {}
+    places = rules["rate"].plain_array().shape[:1]  # more than the two tags, if the curve has knots
+    terms, reach = np.zeros((max([2, *places]), rows), int), {}
     for rule in (rules[key] for key in ("rate", "slope") if key in rules):
         array, term = rule.plain_array(), rule.term
         if term.kind == "known" or term.random or (term.kind == "formula" and term.link != "identity"):
@@ -67,3 +70,11 @@ def _lower_bounds(rules: Mapping[str, Rule], table: Parameters, rows: int) -> np
     lower = table.lower.copy()
     lower[alone] = np.maximum(lower[alone], 0)
     return lower
+
+
+def from_both_tags(data: Data, counts: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The years for which each row was followed, and its fish that had two tags at the start of them."""
+    if "gap" not in data:
+        return data["years"], counts
+    both = data["had_a"] * data["had_b"] + 1e-9  # The others count only if there are none such.
+    return data["gap"], {name: count * both for name, count in counts.items()}

@@ -18,9 +18,13 @@ from jaxtag.models.simulator.timeline import Timeline
 from jaxtag.tables import Source
 from jaxtag.tables.schemas.plan import read_plan
 from jaxtag.util import limits
+from jaxtag.util.arguments import DefaultFloat, unless_default
 
 _FISH_AT_ONCE = 100_000  # Few enough for the working arrays to stay in cache.
 _MAX_FISH = 50_000_000  # A few GB of returns.
+
+
+_ALL = DefaultFloat(1.0)
 
 
 def simulate_fish(
@@ -33,7 +37,7 @@ def simulate_fish(
     shedding: Any = None,
     tags: int | str = 2,
     reporting: Rate | None = None,
-    tagging_survival: float | Mapping[Any, float] | None = None,
+    tagging_survival: float | Mapping[Any, float] = _ALL,
     last_period: int | None = None,
     period_length: float | Mapping[int, float] = 1.0,
     replicates: int | None = None,
@@ -264,7 +268,7 @@ def _survivors(
     cohorts: pd.DataFrame, tagging_survival: Any, replicates: int, rng: np.random.Generator
 ) -> NDArray:
     """The fish that survive tagging, shape (replicates × cohorts,). Fractions are rounded at random."""
-    if tagging_survival is None:
+    if unless_default(tagging_survival) is None:
         survival = _stated(cohorts, "tagging_survival").tolist()
     else:
         survival = _by_cohort("tagging_survival", tagging_survival, cohorts)

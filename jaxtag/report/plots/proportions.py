@@ -1,6 +1,7 @@
 """The proportion of tags shed, fitted and observed, by time at liberty."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from jax import Array
 
 from jaxtag.inference.derived import delta
 from jaxtag.models.shedding import predictions
-from jaxtag.models.shedding.layout import SheddingProblem
+from jaxtag.models.shedding.layout import SheddingProblem, is_timed, shown_years
 from jaxtag.models.shedding.likelihood import PAIR_KEYWORDS, SheddingKernel
 from jaxtag.models.shedding.observed import shed_limits, shed_share
 from jaxtag.models.shedding.uncertainty import Wanted
@@ -46,6 +47,7 @@ class Proportions:
     def _apparent(self) -> bool:
         problem = self._problem
         paired = set(problem.layout.rules) & set(PAIR_KEYWORDS)
+        paired -= {"double_loss"} if problem.layout.marked.all() else set()
         return bool(paired or problem.kernel.mortality or problem.kernel.unlike != any(self._tags))
 
     def _is_predicted(self, group: Group) -> bool:
@@ -63,11 +65,38 @@ class Proportions:
         if self._apparent:
             y = "Apparent proportion of tags shed"
             notes.append("Points and curve are what the recaptures imply if tags are alike and independent.")
+        if "gap" in problem.data or not is_timed(problem.layout.table):
+            return self._without_curve(found, y, notes)
         if any(len(self._kinds_of_fish(group)[0]) > 1 for group in found):
             notes.append("Where the fish of a panel have different curves, their mean is drawn.")
         panels = [Panel(group.title, functools.partial(self._shed_series, group)) for group in found]
         profiled = all(map(self._is_predicted, found))
         return Overlay(panels, YEARS, y, notes + band_notes(self._fit, profiled), shared=True)
+
+    def _without_curve(self, found: list[Group], y: str, notes: list[str]) -> Overlay:
+        """Where no one curve describes the points, the line joins what is expected of each."""
+
+        def series(group: Group) -> list[Series]:
+            points = {tag: self._points(group, tag, True) for tag in self._tags}
+            if "gap" not in self._problem.data:  # A whole number has one tick.
+                points = {tag: own.assign(x=0) for tag, own in points.items()}
+            return [
+                Series(
+                    f"tag {tag}" if tag else "",
+                    own[["x"]].assign(y=own["expected"]),
+                    own.drop(columns="expected"),
+                )
+                for tag, own in points.items()
+            ]
+
+        panels = [Panel(group.title, functools.partial(series, group)) for group in found]
+        if "gap" not in self._problem.data:
+            return Overlay(panels, "No time at liberty is known", y, notes, shared=True)
+        notes = [
+            *notes,
+            "Of animals last seen with both tags. The line joins what is expected of each point.",
+        ]
+        return Overlay(panels, "Time since the previous sighting (years)", y, notes, shared=True)
 
     def _shed_series(self, group: Group) -> list[Series]:
         years, data = self._grid(group)
@@ -81,14 +110,21 @@ class Proportions:
                 ]
             )
         else:  # The band is symmetric in the logarithm of the cumulative hazard.
-            exposure = delta(self._fit, _Exposure(self._problem.kernel, self._tags, self._first), data, "log")
+            exposure = delta(
+                self._fit,
+                _Exposure(
+                    self._problem.kernel, self._tags, self._first, bool(self._problem.layout.marked.all())
+                ),
+                data,
+                "log",
+            )
             curves = -np.expm1(-exposure[["estimate", "lower", "upper"]])
         curves = curves[["estimate", "lower", "upper"]].rename(columns={"estimate": "y"})
         return [
             Series(
                 f"tag {tag}" if tag else "",
                 curves.iloc[at * _TIMES : (at + 1) * _TIMES].assign(x=years),
-                self._points(group, tag, len(data["share"]) > 1),
+                self._points(group, tag, len(data["share"]) > 1 or self._problem.layout.nodes is not None),
             )
             for at, tag in enumerate(self._tags)
         ]
@@ -114,7 +150,7 @@ class Proportions:
             share = np.full(_AVERAGED, 1 / _AVERAGED)
         elif len(rows) > 1:  # Of one length, all such groups share a program.
             rows, share = np.resize(rows, _AVERAGED), np.pad(share, (0, _AVERAGED - len(rows)))
-        years, each = times_to(problem.data["years"][group.rows].max()), np.repeat(rows, _TIMES)
+        years, each = times_to(shown_years(problem)[group.rows].max()), np.repeat(rows, _TIMES)
         data = {
             "years": np.tile(years, len(rows)),
             "share": share,
@@ -127,15 +163,16 @@ class Proportions:
 
     def _points(self, group: Group, tag: str | None, mixed: bool) -> pd.DataFrame:
         problem = self._problem
-        years, fish = problem.data["years"][group.rows], group.counts.sum(1)
+        years, fish = shown_years(problem)[group.rows], group.counts.sum(1)
+        untagged = bool(problem.layout.marked.all())
         total = functools.partial(np.bincount, time_classes(years, fish))
-        counts = _by_state(problem.kernel, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
+        counts = _by_state(untagged, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
         with np.errstate(invalid="ignore"):
             points = pd.DataFrame({"x": total(fish * years) / total(fish), "y": shed_share(counts, tag)})
             points["lower"], points["upper"] = shed_limits(counts, tag, 0.95)
             if mixed:
                 expected = {name: total(fish * chance[group.rows]) for name, chance in self._chances.items()}
-                points["expected"] = shed_share(_by_state(problem.kernel, expected | {"one": 0}), tag)
+                points["expected"] = shed_share(_by_state(untagged, expected | {"one": 0}), tag)
         return points[points["y"].notna()]
 
     @functools.cached_property
@@ -156,15 +193,16 @@ def band_notes(fit: Result, profiled: bool = True) -> list[str]:
     return ["The band holds a parameter on its bound, so it may be too narrow."] if held else []
 
 
-def times_to(longest: float) -> np.ndarray:
-    """Closer together early on, where a curve bends most."""
-    return (longest or 1.0) * np.linspace(0, 1, _TIMES) ** 1.5
+def times_to(longest: float, knots: Sequence[float] = ()) -> np.ndarray:
+    """Closer together early on, where a curve bends most, and on both sides of each knot."""
+    corners = [knot * side for knot in knots if knot < longest for side in (1 - 1e-9, 1)]
+    return np.sort(np.r_[(longest or 1.0) * np.linspace(0, 1, _TIMES) ** 1.5, corners])
 
 
-def _by_state(kernel: SheddingKernel, counts: dict[str, Any]) -> dict[str, Any]:
-    """Counts as `shed_share` takes them: "one" is all the fish with one tag, and "none" needs a mark."""
+def _by_state(untagged: bool, counts: dict[str, Any]) -> dict[str, Any]:
+    """Counts as `shed_share` takes them: "one" is all the fish with one tag, and "none" needs marks."""
     counts = counts | {"one": counts["one"] + counts["a_only"] + counts["b_only"]}
-    return {name: count for name, count in counts.items() if name != "none" or kernel.permanent_mark}
+    return {name: count for name, count in counts.items() if name != "none" or untagged}
 
 
 @dataclass(frozen=True)
@@ -174,9 +212,10 @@ class _Exposure:
     kernel: SheddingKernel
     tags: tuple[str | None, ...]
     first: int
+    untagged: bool
 
     def __call__(self, point: Array, data: dict[str, Any]) -> Array:
         chances = self.kernel.chances(point[self.first :], data)
         mean = {name: data["share"] @ chance.reshape(-1, _TIMES) for name, chance in chances.items()}
-        mean = _by_state(self.kernel, mean | {"one": 0})
+        mean = _by_state(self.untagged, mean | {"one": 0})
         return -jnp.log1p(-jnp.stack([shed_share(mean, tag) for tag in self.tags]))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from jaxtag.errors import cure
 from jaxtag.tables.fields.headings import names_a_fish, says_only, topics
 from jaxtag.tables.fields.labels import first_of_group
-from jaxtag.tables.source.cells import MISSING_WORDS, Column, Integers
+from jaxtag.tables.source.cells import MISSING_WORDS, Column, Floats, Integers
 from jaxtag.tables.source.faults import VALUES_LISTED, Mask, plural
 from jaxtag.tables.source.sheet import Sheet
 
@@ -34,6 +35,30 @@ def query_copies(sheet: Sheet, names: list[str], used: Mask) -> None:
                 f"{what}: {sheet.rows(first, name)}. Each counts as another fish. Keep one row for each."
             )
             return
+
+
+def query_repeats(sheet: Sheet, names: list[str], years: Floats, used: Mask) -> bool:
+    """Warn, and say so, where an id is in several of the `used` rows, at different times."""
+    for name in filter(names_a_fish, names):
+        column = sheet[name]
+        numbered = len(column.values) >= _FEWEST_IDS and any(
+            str(cell)[-1:].isdecimal() for cell in column.values[:200]
+        )
+        if len(column.values) == len(sheet) or not (numbered or "id" in topics(name)):
+            continue
+        rows = np.flatnonzero(used & ~column.among(MISSING_WORDS))
+        again = rows[np.abs(years[rows] - years[rows][first_of_group([column.codes[rows]])]) > 0]
+        if again.size:
+            first = np.isin(np.arange(len(sheet)), again[:VALUES_LISTED])
+            sheet.warn(
+                f"Column {name!r} seems to name each fish, but in {plural(again.size, 'row')} there is the "
+                f"id of an earlier row: {sheet.rows(first, name)}. Each counts as another fish, which makes "
+                "the SEs too small. If they are successive sightings of one animal, give "
+                + cure("fish", name)
+                + "."
+            )
+            return True
+    return False
 
 
 def _holds_ids(name: str, column: Column) -> bool:

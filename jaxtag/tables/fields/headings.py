@@ -17,7 +17,7 @@ _WORDS = {
     "number": "no num number nr nb",
     "count": "n count counts freq frequency total qty quantity cases individuals tally numbers recaptures "
     "recaps recoveries returns obs observed observations records",
-    "fish": "fish animal individual specimen",
+    "fish": "fish animal individual specimen turtle seal shark",
     "id": "id code serial key row index record",
     "batch": "batch lot cohort group trip cruise experiment trial haul session event",
     "days": "days dal",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtag.errors import DataError, cure, one_of
 from jaxtag.tables.fields import kinds
-from jaxtag.tables.fields.copies import query_copies, query_sums
+from jaxtag.tables.fields.copies import query_copies, query_repeats, query_sums
 from jaxtag.tables.fields.covariates import read_covariates
 from jaxtag.tables.fields.dates import one_date
 from jaxtag.tables.fields.kinds import COUNTS, PUT_ON, UNITS
@@ -25,6 +25,13 @@ from jaxtag.tables.fields.unused import query_counts, query_tags_put_on
 from jaxtag.tables.schemas.dropping import bias_of_dropping_recaptures
 from jaxtag.tables.schemas.join import find_fish, has_numbers, joins_batches
 from jaxtag.tables.schemas.liberty import query_far_times, read_years
+from jaxtag.tables.schemas.sightings import (
+    animals_of,
+    carried_forward,
+    id_column,
+    name_sighting_columns,
+    read_sightings,
+)
 from jaxtag.tables.schemas.tag_numbers import check_columns, flag_repeats, shown_ids
 from jaxtag.tables.source.cells import Column, Floats, Integers
 from jaxtag.tables.source.faults import Mask, plural, raise_faults
@@ -32,7 +39,9 @@ from jaxtag.tables.source.layout import Options, checked_mapping
 from jaxtag.tables.source.names import fold
 from jaxtag.tables.source.reader import Source, read_sheet
 from jaxtag.tables.source.sheet import Sheet, check_mapping_used
+from jaxtag.util.arguments import is_number
 
+_MOST_MORTALITY = 100
 # Rows are the tags put on, and columns the tags that came back, both in the order of COUNTS.
 _IMPOSSIBLE = np.array(
     [[0, 0, 0, 0, 0], [1, 0, 1, 0, 0], [1, 1, 0, 0, 0], [1, 0, 0, 0, 0], [1, 1, 1, 1, 0]], bool
@@ -51,6 +60,8 @@ def read_recaptures(
     encoding: str | None = None,
     na: str = "unknown",
     release_date: str | datetime.date | None = None,
+    total_mortality: float | None = None,
+    fish: str | None = None,
 ) -> pd.DataFrame:
     """Read and check a table of recaptures of double-tagged fish.
 
@@ -59,6 +70,13 @@ def read_recaptures(
     `tags_lost`; or `tag_a` and `tag_b`; or the counts `both` and `one`. A column `count` is the number of
     fish in each row. Every other column is a covariate. What is possible, but more likely a slip that would
     move the estimate, gives a `FitWarning`.
+
+    A time may be vague: a class such as "1-2" or "5+", a date with only its month or its year, or a pair of
+    dates in `recapture_from` and `recapture_to`. Vague and exact times may share a table.
+
+    With `fish`, the rows of an animal are its successive sightings. If there is no release date, its first
+    row is its tagging. A new tag number is a tag that replaced a lost one. Without numbers, a column
+    `replaced` names the tags that were put on after the outcome was recorded: "A", "B" or "both".
 
     Args:
         source: A data frame, or the path of a file. "book.xlsx#Sheet" names a sheet of a workbook.
@@ -78,6 +96,9 @@ def read_recaptures(
         na: What NA means in `tag_a` or `tag_b`. "unknown" makes it a bad row, and "lost" a tag that was lost.
         release_date: The day on which all the fish were released, such as "2019-01-15", for a table that has
             only recapture dates.
+        total_mortality: Z, per year. It is needed only for an open class, such as "5+", whose time is then
+            its start plus 1/Z.
+        fish: The column that names each animal, where animals are seen more than once.
 
     Returns:
         A data frame with a row for each row that is used. `years` is the time at liberty, in years of 365.25
@@ -85,6 +106,11 @@ def read_recaptures(
         tags, only tag A, only tag B, one tag that is not named, and no tag. The covariates follow. The index
         is the row number in the file, or the data frame's own index. Filter it or add columns, and give it
         to `SheddingModel`, whose summary says how it was read.
+
+        Where any time is vague, `years` is its midpoint, and `years_from` and `years_to` come last, with
+        `years_taper` if both of a fish's dates are vague. With `fish`, the outcome counts only tags that were
+        on before, and the last columns say how the animal was last let go: at `years_before`, with
+        `tags_before`, of which `tags_new` were just put on, and whose ages were `tag_a_age` and `tag_b_age`.
 
     Raises:
         DataError: The table cannot be used as it is. The message names the file, rows, column and cure.
@@ -100,48 +126,75 @@ def read_recaptures(
         2    2.5     1       0       0    0     0   F
     """
     mapping = checked_mapping(columns, kinds.RECAPTURE_NAMES)
-    sheets = open_recaptures(
-        source, releases, on, mapping, Options(dayfirst, decimal, encoding), release_date
-    )
-    return tidy_recaptures(*sheets, on_bad, na)
+    options = Options(dayfirst, decimal, encoding)
+    sheets = open_recaptures(source, releases, on, mapping, options, release_date, fish)
+    return tidy_recaptures(*sheets, on_bad, na, total_mortality, fish)
 
 
 def tidy_recaptures(
-    sheet: Sheet, releases: Sheet | None, keys: list[str], on_bad: str, na: str = "unknown"
+    sheet: Sheet,
+    releases: Sheet | None,
+    keys: list[str],
+    on_bad: str,
+    na: str = "unknown",
+    total_mortality: float | None = None,
+    ids: str | None = None,
 ) -> pd.DataFrame:
-    """The tidy table of what `open_recaptures` gives."""
+    """The tidy table of what `open_recaptures` gives. `ids` names the animals, if they are seen again."""
     one_of("na", na, ["unknown", "lost"])
+    if total_mortality is not None and not (
+        is_number(total_mortality) and 0 <= total_mortality <= _MOST_MORTALITY
+    ):
+        raise DataError(
+            f"total_mortality must be a number from 0 to {_MOST_MORTALITY} per year, not {total_mortality!r}."
+        )
+    ids = None if ids is None else id_column(sheet, ids)
     outcomes = read_outcomes(sheet, na)
     covariates = read_covariates(sheet)
+    animal = None if ids is None else animals_of(sheet, ids, covariates[ids])
     fish, counts, joined_on, batches = np.arange(len(sheet)), outcomes.counts, None, False
     if releases is not None:
         fish, counts, joined_on = find_fish(sheet, releases, keys, outcomes)
-        batches = joins_batches(sheet, releases, joined_on, fish, counts)
+        batches = ids is None and joins_batches(sheet, releases, joined_on, fish, counts)
         covariates = _merge_covariates(sheet, covariates, releases, fish, joined_on)
-    sizes = counts.sum(axis=1)
-    years, time_column = read_years(sheet, sizes > 0, releases, fish)
-    if outcomes.numbers is not None and not (
-        releases is not None and has_numbers(releases, outcomes.numbers)
-    ):
-        check_columns(sheet, outcomes.numbers)
+    sizes, numbers = counts.sum(axis=1), outcomes.numbers
+    times, time_column = read_years(sheet, sizes > 0, releases, fish, total_mortality, animal)
+    years = times.years
+    if numbers is not None and releases is not None and has_numbers(releases, numbers):
+        numbers = None  # The join has told which tag each is.
+    if numbers is not None:
+        check_columns(sheet, numbers)
     # The faults that follow are of fish that do not belong in the analysis, so dropping those does no harm.
     unusable = (
         sheet.faults.bad if releases is None else sheet.faults.bad | ((fish >= 0) & releases.faults.bad[fish])
     )
     single = _check_against_release(sheet, releases, fish, counts, joined_on, outcomes)
-    flag_repeats(sheet, np.where(single, -1, fish), years, None if batches else joined_on, outcomes.numbers)
+    if ids is None:
+        flag_repeats(
+            sheet, np.where(single, -1, fish), years, None if batches else joined_on, outcomes.numbers
+        )
     sheet.faults.harm = bias_of_dropping_recaptures(
         outcomes.counts, outcomes.unread, unusable & ~single, ~unusable & ~sheet.faults.bad & ~single
     )
+    used = ~single
+    since: dict[str, object] = {}
+    if ids is not None and animal is not None:
+        counts, since, followed = read_sightings(sheet, ids, animal, years, counts, numbers, ~single)
+        used, covariates = used & followed, carried_forward(sheet, covariates, animal, years)
+        if times.vague.any():
+            sheet.warn(
+                "Some sightings have vague times, and are put at their midpoints. Give the days if you can."
+            )
     if releases is None:
         raise_faults([sheet.faults], on_bad)
     else:
         _settle_releases(sheet, releases, fish, single, on_bad, "batches" if batches else "fish")
-    keep = ~sheet.faults.bad & ~single
+    keep = ~sheet.faults.bad & used
     if not sheet.tidy:
-        _query(sheet, releases, fish, joined_on, replace(outcomes, counts=counts), years, keep)
+        _query(sheet, releases, fish, joined_on, replace(outcomes, counts=counts), years, keep, ids)
         query_far_times(sheet, years, sizes, keep)
     data = {"years": years, **dict(zip(COUNTS, counts.T, strict=True)), **covariates}
+    data |= times.columns(keep) if ids is None else since
     names = {} if outcomes.roles == COUNTS else dict.fromkeys(COUNTS, outcomes.roles[0])
     return sheet.finish(data, keep, names | {"years": time_column})
 
@@ -153,6 +206,7 @@ def open_recaptures(
     mapping: dict[str, str],
     options: Options,
     release_date: object = None,
+    ids: str | None = None,
 ) -> tuple[Sheet, Sheet | None, list[str]]:
     """The recaptures, the release sheet, and the names of the columns that join them."""
     keys = [] if on is None else list(map(str, on)) if isinstance(on, list | tuple) else [str(on)]
@@ -166,6 +220,12 @@ def open_recaptures(
     if releases is not None:
         release_sheet = read_sheet(releases, kinds.layout("release sheet", mapping, tuple(keys)), options)
         release_sheet.check_roles_differ()
+    if ids is not None:
+        name_sighting_columns(sheet)
+        keys = keys or [str(ids)] * bool(release_sheet is not None and release_sheet.find(str(ids)))
+    elif "replaced" in sheet:
+        advice = "Name the column of their ids with " + cure("fish", python="fish=") + "."
+        raise DataError("Replaced tags belong to animals that are seen again. " + advice)
     in_releases = release_sheet is not None and release_sheet.chosen("tags")
     if PUT_ON in mapping and not in_releases and (name := sheet.find(mapping[PUT_ON])):
         sheet.roles[PUT_ON], mapping = name, {key: name for key, name in mapping.items() if key != PUT_ON}
@@ -205,15 +265,19 @@ def _query(
     outcomes: Outcomes,
     years: Floats,
     keep: Mask,
+    ids: str | None,
 ) -> None:
     """Warn of what could be right as it stands, but more likely is not."""
     spare, counts = [name for name in sheet.spare() if name != joined_on], outcomes.counts
     if sheet.faults.harm:
         sheet.warn(sheet.faults.harm)
+    by_fish = outcomes.roles != COUNTS and "count" not in sheet and ids is None
     if outcomes.roles == COUNTS:
         query_sums(sheet, counts)
-    elif "count" not in sheet:
+    if by_fish:
         query_counts(sheet, spare, years, counts)
+    repeats = ids is None and query_repeats(sheet, spare, years, keep & (counts.sum(axis=1) == 1))
+    if by_fish and not repeats:
         query_copies(sheet, spare, keep)
     if not states_tags_put_on(sheet, joined=False) and not (releases and states_tags_put_on(releases, True)):
         query_tags_put_on(sheet, np.where(keep, np.arange(len(sheet)), -1), counts, joined_on)

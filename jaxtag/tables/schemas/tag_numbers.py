@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import cure
 from jaxtag.tables.fields.labels import group_codes
 from jaxtag.tables.source.cells import Floats, Integers, Texts
 from jaxtag.tables.source.names import fold
@@ -79,7 +80,11 @@ def flag_repeats(
     for ids in repeating:
         again[order] |= pd.Index(ids[order]).duplicated() & (ids[order] >= 0)
     problem = "this is a repeat recapture of a fish that has an earlier one"
-    advice = "Keep one recapture of each fish."
+    advice = (
+        "Keep one recapture of each fish, or name the column of their ids with "
+        + cure("fish", python="fish=")
+        + "."
+    )
     if again.mean() > 0.25 and named_by != sheet.roles.get("tag_a"):
         advice += " If the column names a batch of fish, call it 'batch' in both sheets."
     sheet.faults.add(again, named_by, problem, advice, values=shown_ids(sheet, named_by))

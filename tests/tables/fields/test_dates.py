@@ -56,7 +56,7 @@ def test_a_column_that_could_be_either_order_is_asked_about():
         (["13/02/2009", "01/02/2009"], {"dayfirst": False}, "contradict dayfirst=False"),
         (["09-04-25", "09-05-01", "09-06-13"], {}, "year may come first"),
         (["2009-02-30", "2009-02-03"], {}, r"row 0 \('2009-02-30'\).*not a date"),
-        (["2009", "2009-02-03"], {}, "not a date"),
+        (["209", "2009-02-03"], {}, "not a date"),
         (["UNK", "2009-02-03"], {}, "date is missing"),
         (["2031-01-01", "2009-02-03"], {}, "recapture is before the release"),
         ([*[f"2009-0{n}-01" for n in range(1, 5)], "13/01/2009", "25/01/2009"], {}, "swapped day and month"),

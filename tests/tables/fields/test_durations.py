@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from advice import cures, followed, said
 
+from jaxtag import classic
 from jaxtag.errors import DataError, FitWarning
 from jaxtag.tables import provenance, read_recaptures
 
@@ -135,14 +136,14 @@ def test_a_code_for_a_missing_time_is_a_bad_row():
 @pytest.mark.parametrize("spelling", ["%Y-%m", "%b-%y", "%m/%Y", "%B %Y", "%Y-%m-00", "??/%m/%Y"])
 def test_a_month_with_no_day_is_its_middle(spelling):
     released, recaptured = pd.to_datetime(["2015-06-15", "2015-07-15"]), pd.to_datetime(["2017-07-15"] * 2)
+    dates = {"release_date": released.strftime(spelling), "recapture_date": recaptured.strftime(spelling)}
+    assert years(**dates) == years(release_date=released, recapture_date=recaptured)
     with pytest.warns(FitWarning, match="the day is absent in 2 rows"):
-        found = years(release_date=released.strftime(spelling), recapture_date=recaptured.strftime(spelling))
-    assert found == years(release_date=released, recapture_date=recaptured)
+        classic.chapman(pd.DataFrame(dates).assign(tags=2))
 
 
 def test_a_recapture_in_the_month_of_release_comes_after_it():
-    with pytest.warns(FitWarning, match="the day is absent"):
-        found = years(release_date=["2015-06-20", "2015-06"], recapture_date="2015-06")
+    found = years(release_date=["2015-06-20", "2015-06"], recapture_date="2015-06")
     assert np.array(found) * 365.25 == pytest.approx([5, 29 / 3])
 
 
