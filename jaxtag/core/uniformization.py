@@ -124,7 +124,8 @@ def _backward(given: tuple[Array, _Chain, Array], cotangents: Step) -> tuple[Arr
         return jax.lax.fori_loop(0, series.terms, undone, first)[::2]
 
     first = (cotangents[0], jax.tree.map(jnp.zeros_like, chain))
-    return *jax.lax.fori_loop(0, series.parts, one_part, first), jnp.zeros_like(rate)
+    of_numbers, of_chain = jax.lax.fori_loop(0, series.parts, one_part, first)
+    return of_numbers, of_chain, jnp.zeros_like(rate)
 
 
 _reversible = jax.custom_vjp(_forward)
