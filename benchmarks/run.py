@@ -1,6 +1,6 @@
 """Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
 
-    python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [large]
+    python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [vague] [large]
 
 With no names it runs all. It needs Linux, to pin a process to a core, and an idle machine.
 The exit status is 1 if a figure misses its limit.
@@ -13,6 +13,7 @@ fishery, area, effort) and routes.csv (from, to).
 import argparse
 import contextlib
 import functools
+import itertools
 import json
 import os
 import subprocess
@@ -241,9 +242,19 @@ def areas(rounds):
     require(np.median(ms[-1] / ms[0]) <= (AREAS[-1] / AREAS[0]) ** 3, "areas: worse than cubic over all")
 
 
+def vague(rounds):
+    header("curve", "rate", "compiled", "exact, s", "months, multiple", "years, multiple", "most")
+    for curve, rate in itertools.product(("constant", "gamma"), ("estimate", "~ length")):
+        (found,) = in_turns((ONE_CORE, "vague", curve, rate), rounds=rounds)
+        for state, (exact, *others) in (("no", found["first"]), ("yes", np.median(found["seconds"], 0))):
+            row(curve, f"`{rate}`", state, exact, *(each / exact for each in others), 10)
+            require(max(others) <= 10 * exact, f"vague dates, {curve}, {rate}: over 10 times exact ones")
+
+
 def large(_):
     jobs = {
         "recaptures": ("1,000,000 recaptures with a continuous covariate", 2),
+        "sightings": ("1,000,000 sightings from a file, with replaced tags and dependence", 2),
         "replicates": ("100,000 replicates of analysis A", 1.5),
         "2000 taggers": ("2,000 taggers as random effects, with 100 recaptures each", 2),
         "programme": ("330 cohorts, 8 areas, 30 fisheries, 170 quarters, 81 parameters", 4),
@@ -253,6 +264,7 @@ def large(_):
         (result,) = in_turns((TWO_CORES, "large", kind), rounds=0)
         row(words, result["seconds"], result["gigabytes"], most)
         require(result["gigabytes"] <= most and result["sound"], f"{kind}: over {most} GB, or no sound fit")
+        require(kind != "sightings" or result["seconds"] <= 30, f"{kind}: over 30 seconds")
 
 
 def main():
@@ -266,7 +278,8 @@ def main():
     options = vars(parser.parse_args())
     chosen, folder, rounds = (options.pop(name) for name in ("sections", "programme", "rounds"))
     sections = {"refits": refits, "programme": functools.partial(programme, folder, options)}
-    sections |= {"effects": effects, "startup": startup, "growth": growth, "areas": areas, "large": large}
+    sections |= {"effects": effects, "startup": startup, "growth": growth, "areas": areas}
+    sections |= {"vague": vague, "large": large}
     if not set(chosen) <= set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     for name in chosen or sections:

@@ -45,6 +45,34 @@ def recaptures():
     return pd.DataFrame({"days": days.astype(int), "both": both, "one": fish - both})
 
 
+def sightings(animals, visits=5):
+    """Marked animals with numbered tags, from their first tagging on. Half of the lost tags are replaced."""
+    rng = np.random.default_rng(3)
+    day, on = rng.integers(0, 3650, animals), np.ones((2, animals), bool)
+    number, new, rows = np.arange(2 * animals).reshape(2, -1) + 1000, on, []
+    for visit in range(visits):
+        if visit:
+            gap = rng.integers(1, 900, animals)
+            kept = on & (rng.random(on.shape) < np.where(new, 0.95, 1) * np.exp(-0.2 * gap / 365.25))
+            new = ~kept & (rng.random(on.shape) < 0.5)
+            day, on, number = day + gap, kept | new, np.where(new, number + 2 * animals, number)
+        a, b = np.where(on, np.char.add("T", number.astype(str)), "")
+        date = (np.datetime64("2000-01-01") + day).astype(str)
+        rows.append(pd.DataFrame({"animal": np.arange(animals), "date": date, "tag_a": a, "tag_b": b}))
+    return pd.concat(rows)
+
+
+def dated_fish(count, unit):
+    """Recapture dates to the day ("D"), the month ("M") or the year ("Y"). Each fish has its own length."""
+    rng = np.random.default_rng(4)
+    days = np.ceil(rng.exponential(365.25, count)).astype(int)
+    released = np.datetime64("2000-01-01") + rng.integers(0, 3650, count)
+    dates = {"release_date": released, "recapture_date": (released + days).astype(f"datetime64[{unit}]")}
+    both = rng.random(count) < plain.both_tags(days / 365.25, 0.6, 0.95, 2.0)
+    table = pd.DataFrame({name: values.astype(str) for name, values in dates.items()})
+    return table.assign(tags=1 + both, length=rng.normal(0, 1, count))
+
+
 def measured_fish(count):
     """A row for each fish, with a time and a length of its own."""
     rng = np.random.default_rng(2)

@@ -163,5 +163,6 @@ def _public(value: Any, made: dict[Loss, Any] | None = None) -> Any:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
-    constant = getattr(value, "curve", None) == "constant" and getattr(value, "dependence", None) == 1
+    stated = [getattr(value, name, None) for name in ("curve", "dependence", "double_loss")]
+    constant = stated == ["constant", 1, 0]
     return Loss(value.rate, value.initial_retention) if constant else value

@@ -17,7 +17,10 @@ from jaxtag.models.returns.build import build
 from jaxtag.models.returns.goodness import GoodnessOfFit
 from jaxtag.tables import Source
 from jaxtag.terms.rules import Value
+from jaxtag.util.arguments import DefaultInt, unless_default
 from jaxtag.util.progress import working
+
+_ONE, _ZERO = DefaultInt(1), DefaultInt(0)
 
 
 class ReturnsFit(Fit):
@@ -189,15 +192,15 @@ class ReturnsModel(Model):
         mortality: Value = "estimate",
         catchability: Value = "fishery",
         movement: Value = "route",
-        reporting: Value | None = None,
-        tagging_survival: Value | None = None,
+        reporting: Value | None = _ONE,
+        tagging_survival: Value | None = _ONE,
         dispersion: Value | None = None,
         shedding: Any = None,
         tags: int | str = 2,
         routes: Sequence[tuple[str, str]] | None = None,
         solver: str = "expm",
         family: str = "multinomial",
-        mixing: int | None = None,
+        mixing: int | None = _ZERO,
         max_periods: int | None = None,
         last_period: int | None = None,
         period_length: float | Mapping[int, float] = 1.0,
@@ -219,7 +222,8 @@ class ReturnsModel(Model):
         selectivity_95: Value | None = None,
         seeding: Source | None = None,
     ) -> None:
-        self._record = build(**arguments_of(locals()) | {"shedding": _records(shedding)})
+        arguments = {name: unless_default(value) for name, value in arguments_of(locals()).items()}
+        self._record = build(**arguments | {"shedding": _records(shedding)})
 
     @property
     def arrays(self) -> ReturnsArrays:

@@ -18,8 +18,10 @@ def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
     settings = values.pairs("--set", given.set, "rate=tagger")
     keywords = _keywords(settings, _links(given), SHEDDING_PARAMETERS, given)
     curve = given.curve or ("gamma" if given.select else "constant")
+    keywords["permanent_mark"] = given.permanent_mark or given.permanent_mark is not None
+    keywords["knots"] = None if given.knots is None else values.number_list("--knots", given.knots)
     return jaxtag.SheddingModel(
-        _recaptures(given), curve, **keywords, **_taken(given, "permanent_mark", "on_bad")
+        _recaptures(given), curve, **keywords, **_taken(given, "on_bad", "total_mortality", "fish")
     )
 
 
@@ -55,7 +57,7 @@ def _recaptures(given: SimpleNamespace) -> pd.DataFrame:
     table = jaxtag.read_recaptures(
         values.in_sheet(given.file, given.sheet),
         on=given.on or None,
-        **_taken(given, "releases", "on_bad", "na", "release_date"),
+        **_taken(given, "releases", "on_bad", "na", "release_date", "total_mortality", "fish"),
         **values.reading(given),
     )
     for column, text in values.pairs("--where", given.where, "experiment=5").items():

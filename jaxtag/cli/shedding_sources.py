@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,8 +15,15 @@ from jaxtag.errors import DataError
 
 _CURVE = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
 _PREFIXED = re.compile(r"shedding(?:\[(.*?)\])?\.(.+)")
-_CURVE_PARAMETERS = SHEDDING_PARAMETERS[:6]
+_CURVE_PARAMETERS = SHEDDING_PARAMETERS[:7]
 _EVERYWHERE = ""
+# The options of a file of recaptures that --set gives, as in shedding.fish=ID, though they are no parameters.
+_OPTIONS: dict[str, Callable[[str], Any]] = {
+    "knots": lambda text: values.number_list("--set shedding.knots", text),
+    "total_mortality": lambda text: values.number("--set shedding.total_mortality", text),
+    "fish": str,
+    "permanent_mark": lambda text: {"true": True, "false": False}.get(text.lower(), text),
+}
 
 
 class SheddingSources:
@@ -73,7 +81,9 @@ class SheddingSources:
             return fit
         reading: dict[str, Any] = self._reading | {"columns": self._for("--column", areas)}
         settings = self._for("--set", areas)
-        keywords = {
+        observed = {name: read(settings.pop(name)) for name, read in _OPTIONS.items() if name in settings}
+        reading |= {name: observed[name] for name in ("total_mortality", "fish") if name in observed}
+        keywords = observed | {
             values.keyword("--set", name, SHEDDING_PARAMETERS): values.parameter_value(name, value)
             for name, value in settings.items()
         }
@@ -135,6 +145,11 @@ def _prefixed(pairs: dict[str, str]) -> dict[tuple[str, str], str]:
 
 
 def _known_curve(curve: str, arguments: str) -> "jaxtag.Retention":
-    given = values.numbers("--shedding", values.listed(arguments), "'constant(rate=0.17)'")
-    keywords = {values.keyword("--shedding", name, _CURVE_PARAMETERS): value for name, value in given.items()}
+    items = [item for item in re.split(r",(?![^\[]*\])", arguments) if item.strip()]  # A list has commas too.
+    keywords: dict[str, Any] = {
+        values.keyword("--shedding", name, [*_CURVE_PARAMETERS, "knots"]): (
+            values.number_list if text.startswith("[") else values.number
+        )(f"--shedding {name}", text)
+        for name, text in values.pairs("--shedding", items, "'constant(rate=0.17)'").items()
+    }
     return jaxtag.Retention(curve, **keywords)

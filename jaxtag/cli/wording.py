@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 SHEDDING_PARAMETERS = (
     *("rate", "initial_retention", "heterogeneity", "shape", "slope"),
-    *("dependence", "reporting_a", "reporting_b"),
+    *("dependence", "double_loss", "reporting_a", "reporting_b"),
 )
 RETURNS_PARAMETERS = (
     *("mortality", "catchability", "movement", "reporting", "tagging_survival", "dispersion"),

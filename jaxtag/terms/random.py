@@ -71,7 +71,8 @@ class Levels:
         levels = frame[term.columns].drop_duplicates()
         what = f"The random term {term.name} of {keyword}"
         limits.within(len(levels), limits.MAX_EFFECTS, "levels", what, "Choose a column with fewer levels.")
-        if term.time is not None and levels[term.time].dtype.kind not in "iuf":
+        ranked = term.time is not None and getattr(levels[term.time].dtype, "ordered", False)
+        if term.time is not None and not ranked and levels[term.time].dtype.kind not in "iuf":
             raise DataError(f"{what} needs numbers in {term.time!r}, to put its steps in order.")
         levels = levels.sort_values(term.columns)
         self._known, self._gaps = _keys(levels), np.ones(len(levels))
@@ -82,7 +83,8 @@ class Levels:
                 if term.groups
                 else np.arange(len(levels)) == 0
             )
-            self._gaps = np.diff(levels[term.time].to_numpy(float), prepend=0.0)
+            times = levels[term.time].cat.codes if ranked else levels[term.time]
+            self._gaps = np.diff(times.to_numpy(float), prepend=0.0)
         self.count = int((~self._origin).sum())
         if not self.count:
             raise DataError(f"{what} has one value of {term.time!r}, so it takes no step. Leave it out.")

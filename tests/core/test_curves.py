@@ -6,6 +6,7 @@ import shedding_oracle as oracle
 
 from jaxtag.core.curves import CURVES, cumulative_hazard, hazard, retention
 
+WITHOUT_KNOTS = [name for name, curve in CURVES.items() if not curve.knots]
 pytestmark = pytest.mark.usefixtures("x64")
 POINTS = {
     "constant": [(0.3, 0.9), (0, 1)],
@@ -15,7 +16,7 @@ POINTS = {
 }
 
 
-@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize("curve", WITHOUT_KNOTS)
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-11), (np.float32, 1e-4)])
 def test_retention_and_its_derivatives_match_mpmath(curve, dtype, tolerance):
     function = oracle.with_derivatives(lambda x, t: retention(curve, t, oracle.named(curve, x)))
@@ -29,7 +30,7 @@ def test_retention_and_its_derivatives_match_mpmath(curve, dtype, tolerance):
                 np.testing.assert_allclose(found, value, rtol=tolerance, atol=tolerance)
 
 
-@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize("curve", WITHOUT_KNOTS)
 def test_hazards_match_their_formulas_and_parameters_broadcast(curve):
     points, years = np.array(POINTS[curve], float), np.array([0.1, 1, 4])
     found = jax.jit(hazard, static_argnums=0)(curve, years[:, None], oracle.named(curve, points.T))
@@ -37,7 +38,7 @@ def test_hazards_match_their_formulas_and_parameters_broadcast(curve):
     np.testing.assert_allclose(found, wanted, rtol=1e-12)
 
 
-@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize("curve", WITHOUT_KNOTS)
 def test_the_neutral_curve_is_the_constant_one_floored_at_zero(curve):
     def exposure(rate):
         return cumulative_hazard(curve, 2, oracle.named(curve, (rate, 1, float(curve == "weibull"))))

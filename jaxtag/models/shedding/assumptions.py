@@ -13,7 +13,7 @@ from jax import Array
 from jaxtag.comparison.likelihood_ratio import chi_square_tail
 from jaxtag.errors import QUASI, cure
 from jaxtag.inference.assumptions import is_scattered
-from jaxtag.models.shedding.layout import SheddingProblem, fish_of, rows_of_fish
+from jaxtag.models.shedding.layout import SheddingProblem, fish_of, is_timed, rows_of_fish
 from jaxtag.models.shedding.likelihood import SheddingKernel
 from jaxtag.models.shedding.observed import pearson_test
 from jaxtag.models.size_checks import is_measurement
@@ -23,9 +23,10 @@ from jaxtag.problem.likelihood import Data
 from jaxtag.problem.problem import Clusters, Concern, Scatter
 from jaxtag.problem.result import Result
 from jaxtag.tables import COUNTS, find_column
+from jaxtag.tables.fields.kinds import RANGE, SINCE
 from jaxtag.tables.source.names import fold
 from jaxtag.terms.grid import label
-from jaxtag.terms.rules import Value
+from jaxtag.terms.rules import Rule, Value
 from jaxtag.util.limits import MAX_PARAMETERS
 
 _COLUMN_LEVEL = 0.02  # shared among the columns
@@ -35,7 +36,7 @@ _MOST_VALUES = 12  # of a number that is not a measurement
 _ENOUGH_FOR_EFFECTS = 5  # levels
 _LEAST_VARIANCE = 1.0  # of a level's count. Smaller levels are left out of the test.
 _MOST_SLOPES = 5_000_000  # rows × parameters
-_TIMES = {"years", "years_from", "years_to"}
+_TIMES = {"years", *RANGE, *SINCE}
 
 
 def concerns(fit: Result) -> list[Concern]:
@@ -90,7 +91,7 @@ def _log_slopes(kernel: SheddingKernel, point: Array, data: Data) -> dict[str, A
 def _unused_columns(problem: SheddingProblem, point: np.ndarray, advice: str) -> list[Concern]:
     """The column that best explains which fish kept both tags, by a score test, if any clearly does."""
     fish, rows = fish_of(problem), rows_of_fish(problem)
-    candidates = _candidates(fish, problem.layout.rows.columns)
+    candidates = _candidates(fish, [*problem.layout.rows.columns, problem.spec.options.get("fish", "")])
     if not candidates:
         return []
     chance, slopes = (part[rows] for part in _chance_of_both(problem, point))
@@ -104,12 +105,13 @@ def _unused_columns(problem: SheddingProblem, point: np.ndarray, advice: str) ->
     levels = int(candidates[name].max()) + 1
     measured = is_measurement(name, fish[name], _MOST_VALUES)
     grouped = not measured and levels >= _ENOUGH_FOR_EFFECTS
+    keyword = "rate" if is_timed(fish) else "initial_retention"
     text = (
         f"Shedding differs with {name!r}, which the model does not use: between its {levels:,} levels, the "
         f"odds of having lost a tag vary by a factor of about {math.exp(spread):.2f} (one SD; score test, p "
         f"{f'= {p_value:.1g}' if p_value > 1e-6 else '< 1e-6'}). Pooling them makes the SEs too small, and "
         "undercounts the fish that lost both tags. Use "
-        + cure("rate", _with_column(problem, name, measured, grouped))
+        + cure(keyword, _with_column(problem.layout.rules[keyword], name, measured, grouped))
         + "."
     )
     return [
@@ -194,9 +196,8 @@ def _explained(design: np.ndarray, residual: np.ndarray, variance: np.ndarray) -
     return float(((residual @ design @ axes[:, kept]) ** 2 / curvatures[kept]).sum()), int(kept.sum())
 
 
-def _with_column(problem: SheddingProblem, name: str, measured: bool, grouped: bool) -> Value:
-    """The value of `rate` that adds this column to what it has."""
-    rule = problem.layout.rules["rate"]
+def _with_column(rule: Rule, name: str, measured: bool, grouped: bool) -> Value:
+    """The value of a keyword that adds this column to what it has."""
     if rule.term.kind != "formula" and not (measured or grouped):
         return [*rule.columns, name] if rule.columns else name
     quoted = {each: each if each.isidentifier() else f"`{each}`" for each in [*rule.columns, name]}

@@ -1,6 +1,6 @@
 """What befalls each tagged fish, by random waiting times. It shares no arithmetic with the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,8 +92,12 @@ def tags_left(shedding: Any, years: NDArray, tags: str, rng: np.random.Generator
     if pair:
         if tags == "1":
             raise DataError("With a pair of curves, say which single tag was put on: tags='A' or 'B'.")
-        if any(isinstance(curve, Retention) and curve.dependence != 1 for curve in curves):
-            raise DataError("A pair of curves is for independent tags. For dependence, give one Retention.")
+        if any(
+            isinstance(curve, Retention) and (curve.dependence != 1 or curve.double_loss) for curve in curves
+        ):
+            raise DataError(
+                "A pair of curves is for independent tags. For dependence or double_loss, give one Retention."
+            )
         chance = [curve.carrying(years, 1) for curve in curves]
     elif tags != "2":
         chance = [shedding.carrying(years, 1 if tags == "1" else tags)]
@@ -115,6 +119,9 @@ def _like_tags_left(shedding: Retention, years: NDArray, rng: np.random.Generato
 
     Once one is gone, the other's hazard accumulates `dependence` times as fast.
     """
+    if shedding.double_loss:
+        spared = rng.random(len(years)) < np.exp(-shedding.double_loss * years)
+        return _like_tags_left(replace(shedding, double_loss=0.0), years, rng) & spared
     initial = shedding.initial_retention
     hazard = np.log(initial / np.maximum(shedding.carrying(years, 1), np.finfo(float).tiny))
     endurance = rng.standard_exponential((2, len(years))) * (rng.random((2, len(years))) < initial)

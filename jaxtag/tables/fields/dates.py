@@ -14,6 +14,7 @@ from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.sheet import Sheet
 
 DAYS_PER_YEAR = 365.25
+ANY_DAY = "so the date may be any in the"  # month or year. It marks the note of a vague date.
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBER = {name[:n]: i for i, name in enumerate(_MONTHS.split(), start=1) for n in range(3, 10)}
@@ -25,6 +26,7 @@ _WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. 年] ?(\d\d?)[-/. 月] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")  # five digits, from 1927: a bare year is not a date
+_YEAR = re.compile(r"(?:18|19|20)\d\d")
 _NO_DAY = r"(?:00|\?\??|xx|un|unk)"
 _MONTH_ONLY = re.compile(
     rf"(?:(?P<y>\d{{4}})(?:[-/ ]|m)(?P<m>\d\d?|[a-z]+)(?:[-/]{_NO_DAY})?"
@@ -47,19 +49,18 @@ _EPOCHS = np.array(["1901-01-01", "1904-01-01", "1960-01-01", "1969-12-31", "197
 
 
 class Spans(NamedTuple):
-    """Dates as days since 1970, NaN where there is none. A month with no day runs from `first` to `last`."""
+    """Dates as days since 1970, NaN where there is none.
+
+    A vague date runs from `first` to `last`, and its `day` is in the middle: of a month, the 15th.
+    """
 
     first: Floats
     last: Floats
+    day: Floats
 
     @property
     def vague(self) -> bool:
         return bool((self.first < self.last).any())
-
-    @property
-    def day(self) -> Floats:
-        """The day itself, or the 15th of such a month."""
-        return self.first + 14 * (self.first < self.last)
 
     def of_rows(self, rows: np.ndarray) -> "Spans":
         """The dates of these rows, with none for a negative row."""
@@ -147,8 +148,13 @@ def read_dates(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month:
     return read_spans(sheet, role, needed, by_month=by_month).day
 
 
-def read_spans(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month: bool = False) -> Spans:
-    """A column's dates. `by_month` says that they will be binned by month or more, and need no day."""
+def read_spans(
+    sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month: bool = False, ranged: bool = False
+) -> Spans:
+    """A column's dates. `by_month` says that they will be binned by month or more, and need no day.
+
+    `ranged` says that their ranges will be kept. A date may then be a year alone.
+    """
     column, name = sheet[role], sheet.name(role)
     codes, texts = pd.factorize(np.array([_without_time(text) for text in column.texts], dtype=object))
     codes = codes[column.codes]
@@ -167,23 +173,32 @@ def read_spans(sheet: Sheet, role: str, needed: Mask | bool = True, *, by_month:
         sheet.note(f"Numbers in column {name!r} are a spreadsheet's serial dates.")
     _check_not_seasons(sheet, role, codes, months)
     days = np.where(vague, months, days)
+    yearly = np.zeros(len(texts), bool)
+    yearly[unread] = [ranged and bool(_YEAR.fullmatch(text)) for text in texts[unread]]
+    days[yearly] = [_day(text, 1, "1") for text in texts[yearly]]
     _flag_unread(sheet, role, texts, codes, np.isnan(days), needed)
     days = np.where(_flag_impossible(sheet, role, days, codes), np.nan, days)
     if np.isfinite(days).any():
         first, last = np.array([np.nanmin(days), np.nanmax(days)]).astype("int64").astype("datetime64[D]")
         sheet.note(f"Column {name!r} runs from {first} to {last}.")
-    if not vague.any():
-        return Spans(exact := days[codes], exact)
-    rows = vague[codes]
-    (sheet.note if by_month else sheet.warn)(
-        f"In column {name!r} the day is absent in {plural(rows.sum(), 'row')}, such as "
-        f"{sheet.rows(first_few(rows, 1), role)}, so the middle of the month is used."
-        + " Give the days if you have them: they matter most for short times at liberty."
-        * (not by_month)
-    )
+    if not (vague | yearly).any():
+        return Spans(exact := days[codes], exact, exact)
+    for rows, absent, unit in ((vague[codes], "day", "month"), (yearly[codes], "month", "year")):
+        if not rows.any():
+            continue
+        where = f"{plural(rows.sum(), 'row')}, such as {sheet.rows(first_few(rows, 1), role)}"
+        said = f"In column {name!r} the {absent} is absent in {where}"
+        if ranged:
+            sheet.note(f"{said}, {ANY_DAY} {unit}.")
+        elif by_month:
+            sheet.note(f"{said}, so the middle of the month is used.")
+        else:
+            advice = "Give the days if you have them: they matter most for short times at liberty."
+            sheet.warn(f"{said}, so the middle of the month is used. {advice}")
     month = np.nan_to_num(days).astype("int64").astype("datetime64[D]").astype("datetime64[M]")
-    length = ((month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int)
-    return Spans(days[codes], (days + vague * (length - 1))[codes])
+    end = (month + np.where(yearly, 12, 1)).astype("datetime64[D]")
+    further = (vague | yearly) * ((end - month.astype("datetime64[D]")).astype(int) - 1)
+    return Spans(days[codes], (days + further)[codes], (days + np.where(vague, 14, further / 2))[codes])
 
 
 def _flag_unread(
@@ -192,7 +207,7 @@ def _flag_unread(
     if not unread.any():
         return
     missing = np.array([text.casefold() in MISSING_WORDS for text in texts])
-    year = np.array([bool(re.fullmatch(r"(?:18|19|20)\d\d", text)) for text in texts])
+    year = np.array([bool(_YEAR.fullmatch(text)) for text in texts]) & unread
     sheet.flag(missing[codes] & needed, role, "the date is missing", "Fill it in.")
     advice = "Write it as year-month-day, such as 2009-04-25."
     sheet.flag(year[codes], role, "this is a year with no month or day, and not a date", advice)

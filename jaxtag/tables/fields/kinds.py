@@ -10,11 +10,14 @@ from jaxtag.errors import DataError
 from jaxtag.tables.source.layout import Guess, Layout
 
 COUNTS = ("both", "a_only", "b_only", "one", "none")
+# A tidy table has these where some times are vague, and the next where animals were seen several times.
+RANGE = ("years_from", "years_to", "years_taper")
+SINCE = ("years_before", "tags_before", "tags_new", "tag_a_age", "tag_b_age")
 PUT_ON = "releases.tags"  # the number of tags put on, which the recaptures themselves may hold
 UNITS = ("days", "weeks", "months", "years")
 _TIMES = (*UNITS, "years_from", "years_to")
 # Beside another time or outcome these are covariates, unless `columns` names them.
-_ON_REQUEST = ("weeks", "months", "tags_lost")
+_ON_REQUEST = ("weeks", "months", "tags_lost", "replaced")
 _OUTCOMES = ("tags", "tags_lost", "tag_a", "tag_b", *COUNTS)
 _RELEASED_WITH = ("released_a", "released_b")
 SEASON = ("season_start", "season_end")
@@ -39,6 +42,11 @@ def _pair(roles: tuple[str, ...], stem: str) -> dict[str, str]:
 # Patterns are of folded names. A guess is made only where the table would otherwise lack the information.
 _RELEASED = "released?|tagged|tagging"
 _RECAPTURED = _date_of("recaptured?|recap|recovery|recovered|return|returned")
+_BETWEEN = {
+    role: rf"(?:{_RECAPTURED}|date)(?:{end})|(?:{end})(?:{_RECAPTURED}|date)"
+    for role, end in (("recapture_from", "from|min|earliest"), ("recapture_to", "to|max|latest"))
+}
+_DATES = ("release_date", "recapture_date", *_BETWEEN)
 _TAG_PAIR = _pair(("tag_a", "tag_b"), "(?:tbar|dart|floy|anchor|spaghetti)?tag(?:no|number|id)?")
 _TAGS_LOST = "(?:n|no|num|number)?(?:of)?(?:tags?(?:lost|shed|missing)|(?:lost|shed|missing)tags?)"
 _RETURN_TITLES = ("recapture", "recap", "return", "recovery", "recoverie")
@@ -46,12 +54,13 @@ _RETURN_TITLES = ("recapture", "recap", "return", "recovery", "recoverie")
 _LAYOUTS = {
     "recaptures": Layout(
         "recaptures",
-        (*_TIMES, "release_date", "recapture_date", *_OUTCOMES, "count", *_RELEASED_WITH),
-        needs=((*UNITS, "recapture_date", "years_to"), _OUTCOMES),
+        (*_TIMES, "years_taper", *_DATES, *_OUTCOMES, "count", *_RELEASED_WITH, "replaced"),
+        needs=((*UNITS, "recapture_date", "recapture_to", "years_to"), _OUTCOMES),
         sheet_names=_RETURN_TITLES,
         guesses=(
             Guess({"recapture_date": _RECAPTURED}, unless=_TIMES),
             Guess({"release_date": _date_of(_RELEASED)}, unless=_TIMES),
+            Guess(_BETWEEN, unless=_TIMES),
             *(Guess({unit: _time_in(unit)}, unless=_TIMES) for unit in UNITS),
             Guess(_TAG_PAIR, unless=_OUTCOMES),
             Guess({"tags_lost": _TAGS_LOST}, unless=_OUTCOMES),

@@ -166,10 +166,12 @@ def read_numbers(
     whole: bool = False,
     otherwise: Callable[[str], float] | None = None,
     advice: Callable[[str], str] = lambda text: "",
+    endless: frozenset[str] = frozenset(),
 ) -> Floats:
     """A column's numbers, NaN where there is none. Text is a fault, and so is a blank where `needed`.
 
     `otherwise` reads the cells that are not plain numbers, and `advice` may explain one that it cannot.
+    The words in `endless` are infinity.
     """
     column = sheet[role]
     values = column.values
@@ -185,6 +187,13 @@ def read_numbers(
     if otherwise is not None and (worded := np.isnan(point) & np.isnan(comma) & ~missing).any():
         distinct[worded] = [otherwise(str(cell)) for cell in values[worded]]
     unreadable = ~np.isfinite(distinct) & ~missing
+    if endless:
+        infinite = np.array([text.casefold() in endless for text in column.texts])
+        distinct, unreadable, missing = (
+            np.where(infinite, np.inf, distinct),
+            unreadable & ~infinite,
+            missing & ~infinite,
+        )
     blank_cure = "Fill it in, with 0 if there were none." if whole and "period" not in role else "Fill it in."
     sheet.flag(missing[column.codes] & needed, role, "the value is missing", blank_cure)
     cures = dict.fromkeys(filter(None, (advice(str(cell)[:80]) for cell in values[unreadable][:200])))

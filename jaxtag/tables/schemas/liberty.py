@@ -1,15 +1,18 @@
 """Time at liberty, in years, from whichever columns give it."""
 
 import numpy as np
+import pandas as pd
 
 from jaxtag.errors import DataError, cure
 from jaxtag.tables.fields.dates import DAYS_PER_YEAR, read_spans
-from jaxtag.tables.fields.durations import LONG_YEARS, PER_YEAR, check_unit, read_durations
-from jaxtag.tables.fields.headings import names_a_fish
+from jaxtag.tables.fields.durations import LONG_YEARS, PER_YEAR, check_unit, read_classes
+from jaxtag.tables.fields.headings import names_a_fish, topics, words
 from jaxtag.tables.fields.hints import lacks
-from jaxtag.tables.fields.numerals import placeholder, read_numbers
-from jaxtag.tables.source.cells import Floats, Integers
-from jaxtag.tables.source.faults import Mask, first_few
+from jaxtag.tables.fields.kinds import UNITS
+from jaxtag.tables.fields.numerals import placeholder
+from jaxtag.tables.schemas.ranges import NEGATIVE, Liberty, between, closed, read_pair_of_dates, read_range
+from jaxtag.tables.source.cells import MISSING_WORDS, Floats, Integers
+from jaxtag.tables.source.faults import Mask, first_few, plural
 from jaxtag.tables.source.names import naming
 from jaxtag.tables.source.sheet import Sheet
 from jaxtag.util import limits
@@ -21,56 +24,138 @@ _WAYS = {
     "weeks": ("weeks",),
     "months": ("months",),
     "years": ("years",),
+    "pair": ("release_date", "recapture_from", "recapture_to"),
     "range": ("years_from", "years_to"),
 }
-_NEGATIVE = ("the time at liberty is negative", "Correct it: a fish is recaptured after its release.")
+_RANGES = ("pair", "range")
 _FAR_YEARS = 2  # the least gap between the times of most fish and one that is far beyond them
 
 
-def read_years(sheet: Sheet, needed: Mask, releases: Sheet | None, fish: np.ndarray) -> tuple[Floats, str]:
-    """Each row's time, and the role to blame for it. Row i was released in row `fish[i]` of `releases`."""
+def read_years(
+    sheet: Sheet,
+    needed: Mask,
+    releases: Sheet | None,
+    fish: np.ndarray,
+    total_mortality: float | None = None,
+    animal: Integers | None = None,
+) -> tuple[Liberty, str]:
+    """Each row's time, and the role to blame for it. Row i was released in row `fish[i]` of `releases`.
+
+    Where nothing else says when each `animal` was released, that was on the first of its dates.
+    """
     dated = releases if releases is not None and "release_date" in releases else None
+    from_first = animal is not None and not sheet.roles.keys() & {*UNITS, "years_to", "recapture_to"}
 
     def has(role: str) -> bool:
-        return role in sheet or (role == "release_date" and dated is not None)
+        return role in sheet or (role == "release_date" and (dated is not None or from_first))
 
-    def read(way: str, needed: Mask | bool) -> Floats:
+    def read(way: str, needed: Mask | bool) -> Liberty:
         if way == "range":
-            return _midpoints(sheet, needed)
-        return (
-            _between_dates(sheet, needed, dated, fish)
-            if way == "dates"
-            else read_durations(sheet, way, needed)
-        )
+            return read_range(sheet, needed)
+        if way in PER_YEAR:
+            return Liberty.of(*read_classes(sheet, way, needed, allow_open=True))
+        return _between_dates(sheet, way, needed, dated, fish, animal)
 
-    ways = [way for way, roles in _WAYS.items() if all(map(has, roles))]
-    ways = [way for way in ways if any(map(sheet.chosen, _WAYS[way]))] or ways
+    present = [way for way, roles in _WAYS.items() if all(map(has, roles))]
+    ways = [way for way in present if any(map(sheet.chosen, _WAYS[way]))] or present
+    if animal is None and _has_no_times(sheet, ways, releases):
+        sheet.note("There are no times at liberty.")
+        return Liberty.of(np.full(len(sheet), np.nan)), "years"
     if not ways:
         raise _no_time(sheet, [role for roles in _WAYS.values() for role in roles if not has(role)], releases)
-    years, blamed = read(ways[0], needed), _WAYS[ways[0]][-1]
-    if ways[0] == "dates":
-        problem = "the recapture is before the release, so the time is negative"
-        sheet.flag(years < 0, blamed, problem, "Correct a date.")
-    else:
-        sheet.flag(years < 0, blamed, *_NEGATIVE)
-    if ways[0] in PER_YEAR:
-        _flag_placeholder(sheet, blamed, years)
-        check_unit(sheet, blamed, np.where(years < 0, np.nan, years))
-    problem = f"the time is past the limit of {limits.MAX_YEARS:.0f} years"
-    sheet.flag(years > limits.MAX_YEARS, blamed, problem, "Check the value, and the column's unit.")
-    how = {"dates": "the dates, in whole days", "range": "the midpoint of the range"}
-    sheet.note(f"Time at liberty is from {how.get(ways[0], repr(sheet.name(blamed)))}.")
-    for way in (way for way in ways[1:] if way != "range"):
+    # Exact times and ranges may share a table, each in its own columns.
+    others = [way for way in present if way != ways[0] and (way in _RANGES or ways[0] in _RANGES)]
+    times, blamed = Liberty.of(np.full(len(sheet), np.nan)), _WAYS[ways[0]][-1]
+    for way, rows in _rows_of_each(sheet, ways[0], others).items():
+        own = read(way, needed & rows)
+        if way == "range" and way != ways[0]:
+            times = _with_own_ranges(sheet, times, own, total_mortality)
+        if rows.any():
+            times = times.replacing(rows, _checked(sheet, way, own, rows, total_mortality))
+    exact = [way for way in ways[1:] if way not in _RANGES] if ways[0] not in _RANGES else []
+    for way in exact:
         try:
             other = read(way, False)
         except DataError:  # a doubt about a column that is not used
             sheet.note(f"Column {sheet.name(_WAYS[way][-1])!r} is not used.")
             continue
-        slack = 0.051 + 0.001 * years if way == "years" else 1.01 / PER_YEAR.get(way, DAYS_PER_YEAR)
+        slack = 0.051 + 0.001 * times.years if way == "years" else 1.01 / PER_YEAR.get(way, DAYS_PER_YEAR)
         advice = "Correct the row, or say which to use, as in " + naming(blamed, sheet.name(blamed)) + "."
         problem = f"the time disagrees with column {sheet.name(_WAYS[way][-1])!r}"
-        sheet.flag(np.abs(other - years) > slack, blamed, problem, advice)
-    return years, blamed
+        apart = np.maximum(other.first - times.last, times.first - other.last)
+        sheet.flag(apart > slack, blamed, problem, advice)
+    return times, blamed
+
+
+def _rows_of_each(sheet: Sheet, first: str, others: list[str]) -> dict[str, Mask]:
+    """The rows whose time each way gives. The `others` serve where the `first` is blank."""
+    if not others:
+        return {first: np.ones(len(sheet), bool)}
+
+    def filled(way: str) -> Mask:
+        return ~sheet[_WAYS[way][-2 if way in _RANGES else -1]].among(MISSING_WORDS)
+
+    left, found = ~filled(first), {}
+    for way in others:
+        found[way] = left & filled(way)
+        left &= ~found[way]
+    return {first: filled(first) | left, **found}
+
+
+def _checked(sheet: Sheet, way: str, times: Liberty, rows: Mask, total_mortality: float | None) -> Liberty:
+    """The times of one way, with the faults in its `rows` flagged."""
+    role, years = _WAYS[way][-1], np.where(rows, times.years, np.nan)
+    if "release_date" in _WAYS[way]:
+        problem = "the recapture is before the release, so the time is negative"
+        sheet.flag(years < 0, role, problem, "Correct a date.")
+    else:
+        sheet.flag(years < 0, role, *NEGATIVE)
+    if way in PER_YEAR:
+        _flag_placeholder(sheet, role, years)
+        check_unit(sheet, role, np.where(years < 0, np.nan, years))
+    problem = f"the time is past the limit of {limits.MAX_YEARS:.0f} years"
+    sheet.flag(years > limits.MAX_YEARS, role, problem, "Check the value, and the column's unit.")
+    how = {"dates": "the dates, in whole days", "range": "the range", "pair": "the range of dates"}
+    where = "" if rows.all() else f" in {plural(rows.sum(), 'row')}"
+    sheet.note(f"Time at liberty is from {how.get(way, repr(sheet.name(role)))}{where}.")
+    return closed(sheet, times._replace(last=np.where(rows, times.last, np.nan)), role, total_mortality)
+
+
+def _with_own_ranges(sheet: Sheet, times: Liberty, ranges: Liberty, total_mortality: float | None) -> Liberty:
+    """Beside a time, a range counts if the times are only midpoints, as in a tidy table."""
+    both = ranges.vague & np.isfinite(times.years) & ~times.vague
+    plain = both & np.isfinite(ranges.last) & (ranges.taper == 0)
+    if not both.any():
+        return times
+    if (np.abs(times.years - ranges.years)[plain] > 1.01 / DAYS_PER_YEAR).any():
+        sheet.note("Where a row has both a time and a range, the time is used.")
+        return times
+    return closed(
+        sheet, times.replacing(both, ranges._replace(years=times.years)), "years_to", total_mortality
+    )
+
+
+def _has_no_times(sheet: Sheet, ways: list[str], releases: Sheet | None) -> bool:
+    """Whether this is a table of counts, none of whose columns could be a time under another name."""
+    if sheet.tidy:
+        return bool(sheet["years"].blank.all())
+    timing = {role for roles in _WAYS.values() for role in roles}
+    if (
+        ways
+        or releases is not None
+        or timing & sheet.roles.keys()
+        or not ("both" in sheet or "count" in sheet)
+    ):
+        return False
+    return not any(_could_be_time(sheet, name) for name in sheet.spare())
+
+
+def _could_be_time(sheet: Sheet, name: str) -> bool:
+    said = topics(name)
+    if said & {*UNITS, "day", "month", "quarter", "year", "period", "date"} or "time" in words(name):
+        return True
+    numeric = any(text.lstrip("<>=([.")[:1].isdecimal() for text in sheet[name].texts[:200])
+    return numeric and not said & {"batch", "area", "other", "id"}
 
 
 def query_far_times(sheet: Sheet, years: Floats, fish: Integers, used: Mask) -> None:
@@ -118,32 +203,36 @@ def _no_time(sheet: Sheet, absent: list[str], releases: Sheet | None) -> DataErr
             name for name in sheet.spare() if names_a_fish(name) and len(sheet[name].values) < len(sheet)
         ]
         if repeats and releases is None:
-            advice = (
-                f"Column {repeats[0]!r} repeats, so the rows may be successive sightings. If so, make a "
-                "release sheet of each animal's first, keep one later sighting of each here, and give "
-                + cure("releases", python="releases=")
-                + " and "
-                + cure("on", repeats[0])
-                + "."
-            )
+            advice = f"Column {repeats[0]!r} repeats. If the rows are successive sightings, give "
+            advice += cure("fish", repeats[0]) + "."
     elif "years_from" in sheet or "years_to" in sheet:
         absent, advice = ["years_from", "years_to"], ""
     return lacks(sheet, what, absent, advice)
 
 
-def _between_dates(sheet: Sheet, needed: Mask | bool, releases: Sheet | None, fish: np.ndarray) -> Floats:
-    if releases is None:
-        start = read_spans(sheet, "release_date", needed)
-    else:
-        start = read_spans(releases, "release_date", needed is not False).of_rows(fish)
-    end = read_spans(sheet, "recapture_date", needed)
-    days = end.day - start.day
-    if start.vague or end.vague:
-        # Within one month, the order of the two days is known. This is the mean time that it allows.
-        overlap = (end.first <= start.last) & (end.last >= start.first)
-        both_vague = (start.first < start.last) & (end.first < end.last)
-        days = np.where(overlap, (end.last - start.first) / np.where(both_vague, 3, 2), days)
-    return days / DAYS_PER_YEAR
+def _between_dates(
+    sheet: Sheet,
+    way: str,
+    needed: Mask | bool,
+    releases: Sheet | None,
+    fish: np.ndarray,
+    animal: Integers | None,
+) -> Liberty:
+    start = None
+    if releases is not None:
+        start = read_spans(releases, "release_date", needed is not False, ranged=True).of_rows(fish)
+    elif "release_date" in sheet:
+        start = read_spans(sheet, "release_date", needed, ranged=True)
+    pair = way == "pair"
+    end = (
+        read_pair_of_dates(sheet, needed)
+        if pair
+        else read_spans(sheet, "recapture_date", needed, ranged=True)
+    )
+    if start is not None:
+        return between(start, end)
+    first = pd.Series(end.day).groupby(animal).transform("min").to_numpy()
+    return Liberty.of(*((days - first) / DAYS_PER_YEAR for days in (end.day, end.first, end.last)))
 
 
 def _flag_placeholder(sheet: Sheet, unit: str, years: Floats) -> None:
@@ -151,10 +240,3 @@ def _flag_placeholder(sheet: Sheet, unit: str, years: Floats) -> None:
     if code is not None and 10 < code / PER_YEAR[unit] <= limits.MAX_YEARS:
         problem = "this is far beyond the other times, and is probably a code for a missing one"
         sheet.flag(years == code / PER_YEAR[unit], unit, problem, "Give the true time.")
-
-
-def _midpoints(sheet: Sheet, needed: Mask | bool) -> Floats:
-    start, end = (read_numbers(sheet, role, needed=needed) for role in _WAYS["range"])
-    sheet.flag(start < 0, "years_from", *_NEGATIVE)
-    sheet.flag(end < start, "years_to", "the range ends before it starts", "Correct it.")
-    return np.where((start < 0) | (end < start), np.nan, (start + end) / 2)

@@ -17,7 +17,7 @@ def kind_of(sheet: Sheet) -> str:
     def has(*roles: str) -> bool:
         return any(role in sheet for role in roles)
 
-    timed = has(*UNITS, "years_from", "years_to", "recapture_date")
+    timed = has(*UNITS, "years_from", "years_to", "recapture_date", "recapture_to")
     if (
         timed
         and has("tags", "tags_lost", "tag_a", "both")

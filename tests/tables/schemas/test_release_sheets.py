@@ -125,5 +125,5 @@ def test_what_may_be_a_batch_or_a_fish_is_queried_and_a_fish_is_no_batch(write):
 
 def test_successive_sightings_are_told_what_to_give(outside):
     path = outside / "leatherback" / "sightings.csv"
-    with pytest.raises(DataError, match="successive sightings.*releases= and on='ID'"):
+    with pytest.raises(DataError, match="successive sightings.*fish='ID'"):
         read_recaptures(path, columns={"tag_a": "L", "tag_b": "R", "recapture_date": "Date"})
