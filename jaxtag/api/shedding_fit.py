@@ -117,7 +117,7 @@ class SheddingFit(Predictions, Fit):
                 f"The data do not determine {', '.join(self.unidentified)}, so the exported values may be "
                 "arbitrary."
             )
-        longest = float(self._record.problem.layout.rows["years"].max())
+        longest = float(self._record.problem.layout.ages.max())
         return export.shedding_text(
             lambda years: self.carrying(years, tags, at=at),
             format,
