@@ -67,7 +67,7 @@ def rows_of(case, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"of {', '.join(CASES)}")
-    parser.add_argument("--sets", type=int, default=300)
+    parser.add_argument("--sets", type=int, default=200)
     options = parser.parse_args()
     warnings.simplefilter("ignore", jaxtag.FitWarning)
     for case in options.cases:

@@ -65,11 +65,20 @@ def errors_of(fit: Result, jacobian: np.ndarray) -> tuple[np.ndarray, Widening]:
 
 
 def fitted_count(fit: Result) -> float:
-    """How many parameters the fitted values stand for. Shrunken effects each count for less than one."""
-    if fit.problem.marginal is None:
-        return fit.rank
-    deviations = np.count_nonzero(fit.estimated & (fit.problem.data["effects"]["nudge"] > 0))
-    return fit.rank - deviations + float((1 - variance_left(fit.problem, _doubt(fit).inverse)).sum())
+    """How many parameters a model's own fitted values stand for, apart from those of a joint model's parts.
+
+    Shrunken effects each count for less than one.
+    """
+    table = fit.problem.conditional.parameters
+    own = np.array([not label.component for label in table.labels], bool)
+    count = float((own & table.estimated & ~table.latent).sum() - fit.curvature.flat_count)
+    for each in table.random:
+        if own[each.sd]:
+            effects = fit.problem.data["effects"]["source"][each.entries] - len(fit.point)
+            count += (1 - variance_left(fit.problem, _doubt(fit).inverse)[effects]).sum() - table.estimated[
+                each.sd
+            ]
+    return max(count, 0.0)
 
 
 def _doubt(fit: Result) -> Doubt:

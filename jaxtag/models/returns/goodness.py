@@ -103,7 +103,7 @@ def pooled_statistic(fit: Result) -> tuple[float, float]:
     count = fitted_count(fit)
     absorbed = (
         count
-        if pools.count > _MANY_POOLS * count or fit.problem.layout.cells.sparse
+        if pools.count > _MANY_POOLS * max(count, 1) or fit.problem.layout.cells.sparse
         else _absorbed(fit, pools)
     )
     return pools.statistic(fit.problem, fit.full), round(
