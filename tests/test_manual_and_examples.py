@@ -33,6 +33,7 @@ def test_a_pages_code_runs_and_warns_only_where_it_says(page, recwarn, x64_resto
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+@pytest.mark.slow
 def test_an_example_runs_and_prints_numbers(script, capsys, x64_restored):
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)

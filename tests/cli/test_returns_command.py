@@ -36,6 +36,7 @@ def built(monkeypatch):
     return model
 
 
+@pytest.mark.slow
 def test_the_demo_shows_the_papers_beside_our_fits_and_a_bootstrap(run):
     ran = run("demo --bootstrap 50")
     assert (ran.status, ran.err) == (0, "")

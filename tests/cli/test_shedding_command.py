@@ -118,6 +118,7 @@ def test_a_checkpoint_is_resumed_and_refused_to_another_seed(run):
     assert "seed" in other.err
 
 
+@pytest.mark.slow
 def test_a_scheduler_gives_the_numbers_of_a_local_run(run):
     distributed = pytest.importorskip("distributed")
     line = f"{SEVEN} --bootstrap 100 --json"

@@ -66,6 +66,7 @@ def test_a_failed_or_singular_member_has_nan_derivatives_that_can_be_masked(mode
     assert np.isnan(slope(3.0, np.array([True, True, False, True])))
 
 
+@pytest.mark.slow
 def test_mortality_by_reporting_on_analysis_a_equals_differences_of_refits():
     tables = [jaxtag.datasets.load(f"sbt_analysis_a_{name}") for name in ("releases", "returns", "catch")]
     shedding = {

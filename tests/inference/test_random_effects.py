@@ -101,6 +101,7 @@ def test_glmmtmb_gives_the_same(outside):
     assert [*fit.params, fit.se.iloc[0]] == pytest.approx([-1.51268, 0.41894, 0.09954], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_spike_in_the_approximation_is_not_taken_for_an_estimate(outside):
     fish = pd.read_csv(outside / "taggers" / "recaptures.csv").query("tags > 0")
     fit = jaxtag.SheddingModel(fish, rate="~ (1 | tagger)", initial_retention="~ (1 | tagger)").fit()
@@ -146,6 +147,7 @@ def test_a_bootstrap_draws_new_effects_and_a_fit_is_saved(tmp_path):
     pd.testing.assert_frame_equal(jaxtag.load(tmp_path / "fit.json").effects(), fit.effects())
 
 
+@pytest.mark.slow
 def test_crossed_terms_and_an_uneven_walk_have_the_plain_likelihood_and_its_gradient(x64):
     model = jaxtag.SheddingModel(FISH, rate="~ (1 | tagger) + rw(year)", initial_retention=1)
     names, point = ["rate:Intercept", "rate:sd(tagger)", "rate:sd(rw(year))"], np.array([-1.4, 0.5, 0.3])

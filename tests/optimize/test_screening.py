@@ -31,12 +31,14 @@ def test_the_default_fit_passes_a_false_maximum(tables, monkeypatch):
     assert model.fit().loglik == pytest.approx(-1280.92, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_false_maximum_is_passed_when_movement_is_a_formula(tables):
     with pytest.warns(jaxtag.FitWarning, match="does not exist.*movement"):
         fit = jaxtag.ReturnsModel(*tables, **OPTIONS, movement="~ route").fit()
     assert fit.loglik == pytest.approx(-1268.15, abs=0.01)
 
 
+@pytest.mark.slow
 def test_areas_that_mix_at_once_are_named_with_the_cure():
     """Returns are alike in the two areas from the first period on, wherever the fish were released."""
     releases = pd.DataFrame({"release_area": ["A", "B"], "released": 1000})

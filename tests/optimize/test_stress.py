@@ -17,6 +17,7 @@ def benchmark_module(monkeypatch):
     ("case", "count"),
     [("constant curve", 40), ("gamma curve", 25), ("Weibull curve", 15), ("returns, 2 areas", 12)],
 )
+@pytest.mark.slow
 def test_the_default_fit_is_as_good_as_scipys_best_or_is_flagged(benchmark_module, case, count):
     rows = benchmark_module("stress").trial(case, range(count))
     plain = rows[rows["outcome"] == "plain"]

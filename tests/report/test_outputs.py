@@ -155,6 +155,7 @@ def test_a_report_of_many_fits_names_those_that_fit_poorly(tmp_path):
     assert named == ["0.999"]
 
 
+@pytest.mark.slow
 def test_a_report_leads_with_a_poor_fit(tmp_path):
     page = reported(loaded("returns"), tmp_path)
     assert page.after("Warnings")[0].startswith("The returns scatter more")

@@ -64,6 +64,7 @@ def test_shedding_replicates_equal_scipy_fits_of_their_tables(interpolated, meth
         )
 
 
+@pytest.mark.slow
 def test_returns_replicates_equal_a_scipy_fit_by_either_solver():
     given = bluefin()
     fits, closed = (

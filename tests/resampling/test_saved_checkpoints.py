@@ -56,6 +56,7 @@ def test_format_1_resumes_with_its_replicates_unchanged(name, tmp_path):
     assert_resumes(name, copy_of(f"{name}_0.1.0", tmp_path))
 
 
+@pytest.mark.slow
 def test_format_1_of_a_large_programme_resumes_only_if_the_draws_are_the_same(tmp_path):
     folder, fit = copy_of("programme_0.1.0", tmp_path), FITS["programme"]()
     before, stored = contents(folder), jaxtag.load(folder)

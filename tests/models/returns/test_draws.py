@@ -90,6 +90,7 @@ def test_a_replicate_is_the_fit_of_its_table(fit, method):
     assert_same_fit(fits, 7, ReturnsModel(releases, fits.table(7), effort).fit())
 
 
+@pytest.mark.slow
 def test_draws_keep_blanks_and_early_returns_and_round_fractional_releases():
     releases, returns, effort = one_area()
     releases = releases.assign(released=2000.25)
@@ -104,6 +105,7 @@ def test_draws_keep_blanks_and_early_returns_and_round_fractional_releases():
     assert_same_fit(fits, 2, ReturnsModel(fits.table(2, "releases"), table, effort, mixing=1).fit())
 
 
+@pytest.mark.slow
 def test_resampled_cohorts_are_the_fit_of_their_copies():
     tables = one_area("dirichlet_multinomial", 0.002)
     fit = ReturnsModel(*tables).fit()
@@ -191,6 +193,7 @@ def resampled_by_tagger(**options):
     return fits, *(np.array(released)[:, 10:] > 0).T
 
 
+@pytest.mark.slow
 def test_resampled_cohorts_reach_a_bound_that_only_a_cohort_left_out_forbids():
     fits, returned, silent = resampled_by_tagger()
     assert fits.converged.all()

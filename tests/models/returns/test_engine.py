@@ -72,7 +72,7 @@ def by_differentiation(model_kernel, point, data):
     return *jax.value_and_grad(model_kernel)(point, data), jax.hessian(model_kernel)(point, data)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 12))])
 def test_a_random_model_has_the_plain_likelihood_and_its_exact_hessian(monkeypatch, seed):
     rng, family = np.random.default_rng(seed), list(FAMILIES)[seed % 4]
     lay_out(monkeypatch, list(LAYOUTS)[seed % 3])
@@ -140,6 +140,7 @@ def test_sparse_draws_have_the_familys_mean_and_variance(monkeypatch, family, d)
     assert early["mean"].sum() == returns.returns[returns.period == returns.release_period].sum()
 
 
+@pytest.mark.slow
 def test_sparse_and_rectangular_layouts_give_the_same_analysis(monkeypatch):
     def analysis(name):
         lay_out(monkeypatch, name)

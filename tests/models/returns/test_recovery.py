@@ -157,6 +157,7 @@ def test_hoenigs_example_gives_the_estimates_of_fishmethods(outside):
     np.testing.assert_allclose(fit.predict("fishing").estimate, fit.params.iloc[1:])
 
 
+@pytest.mark.slow
 def test_sablefish_give_the_estimates_of_separate_code(outside):
     tables = (outside / "sablefish" / f"{name}.csv" for name in ("releases", "returns", "catch"))
     fit = ReturnsModel(*tables, reporting=0.2527, max_periods=15).fit()
