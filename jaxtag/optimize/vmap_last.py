@@ -1,7 +1,8 @@
 """`jax.vmap`, with the members on the last axis of every intermediate array.
 
 `jax.vmap` moves its axis to the front, which leaves a CPU to vectorise along the model's own axes. In a small
-model those are a few numbers long. With the members last, it vectorises across them and runs twice as fast.
+model those are a few numbers long. With the members last, it vectorises across them. Without this and the
+pass widths that suit it, refits of the `decoupled` benchmark take 20% longer. No other benchmark gains.
 Only the layout differs: an operation that has no rule here goes through `jax.vmap`.
 """
 

@@ -41,7 +41,7 @@ def _reuse_memory() -> None:
     """Free one large array, untouched, so that a block's arrays are not paged in afresh at every step.
 
     glibc returns freed memory to the system unless it has seen a larger piece freed, of under 32 MiB.
-    The page faults cost a tenth of a small model's refits, and more when threads share them.
+    The page faults add 16% to the refits of the `decoupled` benchmark without SEs, and 14% with them.
     """
     np.empty(31 * 2**20, np.uint8)
 
