@@ -299,6 +299,7 @@ class Fit:
                 "The fit of your own model cannot be saved: its likelihood is code, and a saved file holds "
                 "none. Keep the script, and write the estimates with fit.to_csv(path)."
             )
+        outputs.check_destination(self._record, path, "json")
         writing.save(self._record, path)
 
     def __repr__(self) -> str:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import click
 
 from jaxtag.cli.commands import jaxtag
-from jaxtag.cli.terminal import BAD_INPUT, INTERRUPTED, complain
-from jaxtag.errors import DataError, message_of
+from jaxtag.cli.terminal import BAD_INPUT, INTERRUPTED, complain, complain_of
+from jaxtag.errors import DataError
 
 __all__ = ["main"]
 
@@ -32,11 +32,8 @@ def _run(typed: list[str]) -> int:
     except click.ClickException as error:
         error.show()
         return BAD_INPUT
-    except DataError as error:
-        complain("Error: " + message_of(error))
-        return BAD_INPUT
-    except OSError as error:
-        complain(f"Error: {error.filename or 'the output'}: {error.strerror or error}.")
+    except (DataError, OSError) as error:
+        complain_of(error)
         return BAD_INPUT
     except MemoryError:
         complain("Error: there is not enough memory. Use fewer parameters, periods or replicates.")

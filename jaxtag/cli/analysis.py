@@ -14,7 +14,7 @@ from jaxtag.cli.comparing import findings
 from jaxtag.cli.plain import strict_json
 from jaxtag.cli.results import Results, Row
 from jaxtag.cli.showing import table_maker
-from jaxtag.cli.terminal import NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say
+from jaxtag.cli.terminal import BAD_INPUT, NOT_CONVERGED, RESULT, Cautions, collected_warnings, mention, say
 from jaxtag.errors import DataError
 from jaxtag.io.packages.export import check_export
 from jaxtag.util.progress import working
@@ -52,7 +52,7 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
             # The fit is shown and kept first, so that an interrupted bootstrap does not lose it.
             if not given.json:
                 cautions.show(results.of_fits())
-            writing.save(results, given)
+            saved = writing.save(results, given)
             for position, row in enumerate(results.rows if given.bootstrap else []):
                 _bootstrap(row, position, given, executor, cautions)
         if drawn := method in ("percentile", "bca"):
@@ -61,7 +61,9 @@ def analyse(build: Callable[[SimpleNamespace], Model], given: SimpleNamespace) -
             say(strict_json(results.plain()))
         else:
             cautions.show(results.of_bootstraps() + (results.of_intervals() if drawn else []))
-        writing.write_files(results, given)
+        written = writing.write_files(results, given)
+    if not (saved and written):
+        return BAD_INPUT
     return RESULT if results.converged else NOT_CONVERGED
 
 

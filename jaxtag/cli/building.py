@@ -11,7 +11,7 @@ import jaxtag
 from jaxtag.cli import values
 from jaxtag.cli.shedding_sources import SheddingSources
 from jaxtag.cli.wording import RETURNS_PARAMETERS, SHEDDING_PARAMETERS
-from jaxtag.tables import read_table, select_rows
+from jaxtag.tables import find_column, read_table, select_rows
 
 
 def shedding_model(given: SimpleNamespace) -> "jaxtag.SheddingModel":
@@ -61,7 +61,11 @@ def _recaptures(given: SimpleNamespace) -> pd.DataFrame:
         **values.reading(given),
     )
     for column, text in values.pairs("--where", given.where, "experiment=5").items():
-        table = select_rows(table, column, values.listed(text))
+        # A label may hold a comma.
+        whole = "," in text and text.casefold() in map(
+            str.casefold, map(str, table[find_column(table, column)].unique())
+        )
+        table = select_rows(table, column, [text] if whole else values.listed(text))
     return table
 
 

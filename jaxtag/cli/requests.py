@@ -7,10 +7,12 @@ from types import SimpleNamespace
 
 from jaxtag.cli import values
 from jaxtag.errors import DataError
+from jaxtag.util.files import check_suffix
 
 _OUTPUTS = ("report", "save", "csv", "replicates", "plot", "checkpoint")
 _INPUTS = ("file", "releases", "returns", "effort", "seeding")
 _PICTURES = (".png", ".svg", ".pdf")
+_FORMATS = {"--report": "html", "--save": "json", "--csv": "csv", "--replicates": "csv", "--show": "csv"}
 _NEED_BOOTSTRAP = ("resample", "cluster", "scheduler", "checkpoint", "replicates")
 _NEED_EXPORT = ("tags", "horizon", "period_length", "groups", "at")
 _CONFLICTS = {
@@ -66,6 +68,9 @@ def _check_outputs(given: SimpleNamespace) -> None:
     inputs = [name for name in (getattr(given, key, None) for key in _INPUTS) if name]
     inputs += [name for text in getattr(given, "shedding", ()) for name in (text, text.partition("=")[2])]
     inputs += getattr(given, "sources", ())
+    inputs += [
+        text for text in values.pairs("--set", given.set, "rate=0.2").values() if values.is_table(text)
+    ]
     taken = {_real(path): "an input" for name in inputs for path in (name, name.rpartition("#")[0]) if path}
     outputs = [(_flag(key), getattr(given, key)) for key in _OUTPUTS] + [
         ("--export", values.export(given)[1])
@@ -78,6 +83,8 @@ def _check_outputs(given: SimpleNamespace) -> None:
             raise DataError(f"{flag} needs the name of a file. For a pipe, use --json.")
         if path in taken:
             raise DataError(f"{where} would overwrite {taken[path]}. Choose another name.")
+        if flag in _FORMATS:
+            check_suffix(name, _FORMATS[flag])
         taken[path] = f"the file of {flag}"
         if flag == "--checkpoint":
             _check_writable(next(folder for folder in (path, *path.parents) if folder.exists()), where)

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from jaxtag.cli.wording import section_with_flags, with_flags
-from jaxtag.errors import EarlyWarning, FitWarning, message_of
+from jaxtag.errors import DataError, EarlyWarning, FitWarning, message_of
 
 if TYPE_CHECKING:
     from jaxtag.report.render.document import Section
@@ -29,6 +29,13 @@ def say(text: str) -> None:
 def complain(text: str) -> None:
     """Print an error or a warning, with flags in place of Python's keywords."""
     _write(sys.stderr, with_flags(text))
+
+
+def complain_of(error: DataError | OSError) -> None:
+    if isinstance(error, DataError):
+        complain("Error: " + message_of(error))
+    else:
+        complain(f"Error: {error.filename or 'the output'}: {error.strerror or error}.")
 
 
 def mention(text: str) -> None:

@@ -1,6 +1,8 @@
 """Writes the files that the flags ask for."""
 
 import shlex
+from collections.abc import Callable, Sequence
+from functools import partial
 from types import SimpleNamespace
 
 import click
@@ -11,39 +13,62 @@ from jaxtag.api.records import record_of
 from jaxtag.cli import values
 from jaxtag.cli.plain import flat
 from jaxtag.cli.results import Results, Row
-from jaxtag.cli.terminal import mention
+from jaxtag.cli.terminal import complain_of, mention
 from jaxtag.cli.wording import section_with_flags
+from jaxtag.errors import DataError
 from jaxtag.report import outputs
 from jaxtag.util.files import write_whole
 
 
-def save(results: Results, given: SimpleNamespace) -> None:
-    if given.save:
-        assert isinstance(results.result, Fit)
-        results.result.save(given.save)
-        _wrote(given.save)
+def save(results: Results, given: SimpleNamespace) -> bool:
+    """Whether the fit was saved, if that was asked for."""
+    return _tried([partial(_save, results, given.save)] if given.save else [])
 
 
-def write_files(results: Results, given: SimpleNamespace) -> None:
-    if given.csv:
-        _write_table(results.stacked(_estimates), given.csv)
-    if given.replicates:
-        _write_table(results.stacked(_replicates), given.replicates)
-    for name, file in values.tables(given.show):
-        if file is not None:
-            _write_table(results.table(name), file)
-    if (path := values.export(given)[1]) and results.export:
+def write_files(results: Results, given: SimpleNamespace) -> bool:
+    """Whether every file was written. One that fails does not cancel the others."""
+    writers: list[tuple[str | None, Callable[[str], None]]] = [
+        (given.csv, lambda path: _write_table(results.stacked(_estimates), path)),
+        (given.replicates, lambda path: _write_table(results.stacked(_replicates), path)),
+        *((file, partial(_write_table, results.table(name))) for name, file in values.tables(given.show)),
+        (values.export(given)[1], partial(_write_export, results)),
+        (given.plot, partial(_write_plot, results)),
+        (given.report, partial(_write_report, results)),
+    ]
+    return _tried([partial(write, path) for path, write in writers if path])
+
+
+def _tried(steps: Sequence[Callable[[], None]]) -> bool:
+    succeeded = True
+    for step in steps:
+        try:
+            step()
+        except (DataError, OSError) as error:
+            complain_of(error)
+            succeeded = False
+    return succeeded
+
+
+def _save(results: Results, path: str) -> None:
+    assert isinstance(results.result, Fit)
+    results.result.save(path)
+    _wrote(path)
+
+
+def _write_export(results: Results, path: str) -> None:
+    if results.export:
         write_whole(path, results.export)
         _wrote(path)
-    elif path:
+    else:
         _not_written(path)
-    if given.plot and not results.converged:
-        _not_written(given.plot)
-    elif given.plot:
-        outputs.save_plot(record_of(results.result), given.plot)
-        _wrote(given.plot)
-    if given.report:
-        _write_report(results, given.report)
+
+
+def _write_plot(results: Results, path: str) -> None:
+    if results.converged:
+        outputs.save_plot(record_of(results.result), path)
+        _wrote(path)
+    else:
+        _not_written(path)
 
 
 def _write_report(results: Results, path: str) -> None:

@@ -6,6 +6,7 @@ import functools
 import platform
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from importlib import metadata
 
 import numpy as np
@@ -65,7 +66,13 @@ class Report:
             Section("To reproduce this", [Code(command or script(result, bootstrap))]),
             Section("Versions", [_versions()]),
         ]
-        return page(*self._headings(), [reword(section) for section in sections])
+        merged: dict[str, Section] = {}
+        for section in map(reword, sections):
+            first = merged.get(section.title)
+            merged[section.title] = (
+                replace(first, blocks=[*first.blocks, *section.blocks]) if first else section
+            )
+        return page(*self._headings(), list(merged.values()))
 
     def _of_fit(self, fit: Result) -> tuple[list[Section], list[Section]]:
         """The sections before the plots, and those after."""

@@ -3,22 +3,27 @@
 A summary is part of start-up, so everything else is imported when it is used.
 """
 
+import os
 from collections.abc import Callable, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import DataError
 from jaxtag.inference import intervals
 from jaxtag.models.shedding.analyses.variants import Analysis
 from jaxtag.problem.result import Result, Results, SeparateFits
 from jaxtag.report.findings import findings_of
 from jaxtag.report.render import text
 from jaxtag.report.render.document import Section
-from jaxtag.report.summary import of_fit, of_fits
+from jaxtag.report.summary import all_tables, of_fit, of_fits
 from jaxtag.resampling.checkpoint.loading import StoredReplicates
 from jaxtag.resampling.replicates import Replicates
+from jaxtag.tables import provenance
+from jaxtag.util.files import check_suffix, replacing
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
@@ -57,6 +62,20 @@ def save_plot(
     write_figure(plot(result, kind, **options), path)
 
 
+def check_destination(result: Result | Results, path: str | PathLike, suffix: str) -> None:
+    """Refuse a file that the model's data were read from, and a name that promises another format."""
+    target = Path(path).expanduser()
+    if target.is_file() and isinstance(result, Result | SeparateFits | Replicates):
+        origins = [provenance(table) for table in all_tables(result.problem).values()]
+        for name in (origin.source for origin in origins if origin.from_file):
+            files = [Path(file).expanduser() for file in (name, name.partition("#")[0])]
+            if any(os.path.isfile(file) and file.samefile(target) for file in files):
+                raise DataError(
+                    f"{path} holds the data of this fit, which would be lost. Choose another name."
+                )
+    check_suffix(path, suffix)
+
+
 def report(
     result: Result | Results,
     path: str | PathLike,
@@ -70,8 +89,8 @@ def report(
 ) -> None:
     """The keywords are for the command line: what was typed, and its own sections, wording and warnings."""
     from jaxtag.report.html import Report
-    from jaxtag.util.files import replacing
 
+    check_destination(result, path, "html")
     with replacing(path) as stream:  # Opened first, so that a bad path is refused before the work.
         page = Report(result, bootstrap, level, cautions).page(command, extra, reword)
         stream.write(page.encode("utf-8", "backslashreplace"))
@@ -80,6 +99,7 @@ def report(
 def to_csv(result: Result | Results, path: str | PathLike) -> None:
     from jaxtag.util.spreadsheet import write_csv
 
+    check_destination(result, path, "csv")
     write_csv(_estimates(result) if isinstance(result, Result) else _rows(result), path)
 
 

@@ -38,7 +38,7 @@ def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "")
         table["note"] = flags
     return [
         Section("Model", [*described(problem), *_constraints(problem)]),
-        Section("Data", [_REDRAWN if problem.redrawn else "", *_data(_tables(problem))]),
+        Section("Data", [_REDRAWN if problem.redrawn else "", *_data(all_tables(problem))]),
         Section(title, [table.rename_axis("parameter"), legend, adjusted, *_caveats(fit), _outcome(fit)]),
         Section("Warnings", [list(warnings_of(fit))], alarming=True),
     ]
@@ -71,7 +71,7 @@ def _constraints(problem: Problem) -> list[str]:
     return sentences
 
 
-def _tables(problem: Problem) -> dict[str, pd.DataFrame]:
+def all_tables(problem: Problem) -> dict[str, pd.DataFrame]:
     """The model's tables, and those of the models and fits among its options."""
     found = dict(problem.inputs())
     for option, value in problem.spec.options.items():
@@ -182,7 +182,7 @@ def _of_separate_fits(fits: SeparateFits, whole: bool) -> list[Section]:
     by = listed(name for name in index.names if name is not None) or "model"
     problem = fits.problem
     words = [f"{counted(len(fits), 'separate fit')}, one for each {by}."]
-    data = _data(_tables(problem))
+    data = _data(all_tables(problem))
     if fits.call.method == "sweep":
         problem = members[0].problem
         words.append(f"That of {row_in_words(fits, 0)} is:")
@@ -236,7 +236,7 @@ def _of_replicates(fits: Replicates) -> list[Section]:
     problem = fits.problem
     return [
         Section("Model", [*described(problem), *_constraints(problem)]),
-        Section("Data" if fits.parent is not None else "Design", _data(_tables(problem))),
+        Section("Data" if fits.parent is not None else "Design", _data(all_tables(problem))),
         replicates(fits),
     ]
 

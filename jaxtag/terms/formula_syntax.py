@@ -87,6 +87,8 @@ class Syntax:
                     f"{', '.join(FUNCTIONS)}."
                 )
             position, word = match.end(), match[match.lastgroup or 0]
+            if match["function"] and word == "factor":  # as in R
+                word = "C"
             if match["function"] and word not in FUNCTIONS:
                 self.refuse(f"{word!r} is not a function that formulas have. {suggest(word, FUNCTIONS)}")
             if match["quoted"] or (match["name"] and word not in ("True", "False")):

@@ -1,4 +1,4 @@
-"""Writes a file whole or not at all."""
+"""Writes a file whole or not at all, under a name that suits it."""
 
 import contextlib
 import os
@@ -7,6 +7,56 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+from jaxtag.errors import DataError
+
+# Other programs choose how to open a file by these.
+_SUFFIXES = frozenset(
+    [
+        "csv",
+        "tsv",
+        "json",
+        "html",
+        "htm",
+        "xml",
+        "xlsx",
+        "xlsm",
+        "xls",
+        "ods",
+        "doc",
+        "docx",
+        "odt",
+        "pptx",
+        "pdf",
+        "png",
+        "svg",
+        "jpg",
+        "jpeg",
+        "tif",
+        "tiff",
+        "parquet",
+        "feather",
+        "rds",
+        "rda",
+        "rdata",
+        "pkl",
+        "npz",
+        "gz",
+        "bz2",
+        "xz",
+        "zip",
+    ]
+)
+
+
+def check_suffix(path: str | os.PathLike, true: str) -> None:
+    """Refuse a name that promises another format than the `true` one, such as "csv"."""
+    suffix = Path(path).suffix[1:].lower()
+    if suffix in _SUFFIXES and suffix != true and (suffix, true) != ("htm", "html"):
+        raise DataError(
+            f"{os.fspath(path)} would hold {true.upper()}, and not what .{suffix} promises. "
+            f"End the name with .{true}."
+        )
 
 
 @contextlib.contextmanager

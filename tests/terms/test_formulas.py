@@ -146,3 +146,7 @@ def test_huge_designs_are_refused_before_they_are_built():
     for formula, message in [("~ id", "'id' has 100,000"), ("~ C(a):C(b)", "999,000"), ("~ C(a)", "cells")]:
         with pytest.raises(DataError, match=message):
             Design(formula, frame)
+
+
+def test_factor_reads_numbers_as_levels_as_it_does_in_r():
+    assert Design("~ factor(year)", FISH).names == ["Intercept", "C(year)[T.1991]", "C(year)[T.1992]"]

@@ -50,7 +50,9 @@ class ReturnsDisplay(Display):
             goodness.goodness_of_fit(self.fit),
         )
         totals = totals if len(totals) <= _MOST_TOTALS else predictions.returns(self.fit, "fishery")
-        return [str(test), "The returns of the fitted cells:", totals.astype({"observed": int})]
+        if (totals["observed"] % 1 == 0).all():
+            totals = totals.astype({"observed": int})
+        return [str(test), "The returns of the fitted cells:", totals]
 
     def _returns(self, by: Names = None, against: str = "period") -> Overlay:
         one_of("against", against, ["period", "years"])
