@@ -137,8 +137,10 @@ class Results:
             sections = summary.of_fit(record_of(self.result))
         else:
             sections = summary.of_fits(record_of(self.result), whole=True)
+        # A terminal leaves the end of its output in view, so there the warnings come last.
         return sorted(
-            [*sections, *self.of_intervals(), *self.of_extras()], key=lambda section: section.alarming
+            [*sections, *self.of_intervals(), *self.of_extras()],
+            key=lambda section: (section.alarming, section.notes),
         )
 
     def of_bootstraps(self) -> list[Section]:

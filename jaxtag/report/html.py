@@ -57,14 +57,17 @@ class Report:
                 advance(1)
                 plots.append(picture())
         cautions = list(dict.fromkeys(self._cautions))
+        answer, *others = (section for section in body if not section.alarming)
         sections = [
             Section("Warnings", [cautions or "None."], alarming=bool(cautions)),
-            *(section for section in body if not section.alarming),
+            replace(answer, blocks=[*answer.blocks, *plots[:1]]),
+            *(section for section in others if not section.notes),
             *extra,
-            Section("Plots", plots),
+            Section("More plots", plots[1:]),
             *appendices,
             Section("To reproduce this", [Code(command or script(result, bootstrap))]),
             Section("Versions", [_versions()]),
+            *(section for section in others if section.notes),
         ]
         merged: dict[str, Section] = {}
         for section in map(reword, sections):

@@ -37,10 +37,11 @@ def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "")
     if (flags := notes(fit)).any():
         table["note"] = flags
     return [
+        Section("Warnings", [list(warnings_of(fit))], alarming=True),
+        Section(title, [table.rename_axis("parameter"), legend, adjusted, *_caveats(fit), _outcome(fit)]),
         Section("Model", [*described(problem), *_constraints(problem)]),
         Section("Data", [_REDRAWN if problem.redrawn else "", *_data(all_tables(problem))]),
-        Section(title, [table.rename_axis("parameter"), legend, adjusted, *_caveats(fit), _outcome(fit)]),
-        Section("Warnings", [list(warnings_of(fit))], alarming=True),
+        _reading(problem),
     ]
 
 
@@ -90,11 +91,19 @@ def _data(inputs: Mapping[str, pd.DataFrame]) -> list[Block]:
     for name, origin in origins.items():
         used = f"{counted(len(inputs[name]), 'row')} used, "
         source = origin.source if origin.from_file else "a data frame"
-        blocks += [f"{name[:1].upper()}{name[1:]}: {used}from {source}.", list(origin.notes)]
+        blocks += [f"{name[:1].upper()}{name[1:]}: {used}from {source}."]
     left_out = list(dict.fromkeys(text for origin in origins.values() for text in origin.set_aside))
     if left_out:
         return [*blocks, "Dropped or set aside:", left_out]
     return [*blocks, "No row was dropped or set aside."] if blocks else []
+
+
+def _reading(problem: Problem) -> Section:
+    blocks: list[Block] = []
+    for name, table in all_tables(problem).items():
+        if found := provenance(table).notes:
+            blocks += [f"{name[:1].upper()}{name[1:]}:", list(found)]
+    return Section("How the data were read", blocks, notes=True)
 
 
 def _caveats(fit: Result) -> list[str]:
@@ -165,7 +174,7 @@ def of_fits(fits: Results, whole: bool = False) -> list[Section]:
     cautions = list(fits.warnings)
     if not whole and len(cautions) > _WARNINGS_SHOWN:
         cautions[_WARNINGS_SHOWN:] = [f"{len(cautions) - _WARNINGS_SHOWN:,} more are in fits.warnings."]
-    return [*body, Section("Warnings", [cautions], alarming=True)]
+    return [Section("Warnings", [cautions], alarming=True), *body]
 
 
 def row_in_words(fits: Results, position: int) -> str:
@@ -194,9 +203,10 @@ def _of_separate_fits(fits: SeparateFits, whole: bool) -> list[Section]:
         estimates["converged"] = fits.converged.to_numpy()[:shown]
     cut = f"The first {shown} of {len(fits):,} fits are shown; fits.params has all." * (shown < len(fits))
     return [
+        Section("Estimates (SE)", [estimates, cut, *_legend(members), _converged_in_words(fits, "fit")]),
         Section("Model", [*words, *described(problem), *_constraints(problem)]),
         Section("Data", data),
-        Section("Estimates (SE)", [estimates, cut, *_legend(members), _converged_in_words(fits, "fit")]),
+        _reading(fits.problem),
     ]
 
 
@@ -235,9 +245,10 @@ def _of_stored(fits: StoredReplicates) -> list[Section]:
 def _of_replicates(fits: Replicates) -> list[Section]:
     problem = fits.problem
     return [
+        replicates(fits),
         Section("Model", [*described(problem), *_constraints(problem)]),
         Section("Data" if fits.parent is not None else "Design", _data(all_tables(problem))),
-        replicates(fits),
+        _reading(problem),
     ]
 
 

@@ -31,11 +31,15 @@ Block: TypeAlias = str | list[str] | pd.DataFrame | Code | Picture
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what is under it. With no blocks it is left out. An `alarming` one stands out."""
+    """A heading and what is under it. With no blocks it is left out. An `alarming` one stands out.
+
+    `notes` on how the input was read come last, and in HTML they are hidden until the reader opens them.
+    """
 
     title: str
     blocks: Sequence[Block]
     alarming: bool = False
+    notes: bool = False
 
     @property
     def filled(self) -> list[Block]:

@@ -79,6 +79,8 @@ def _block(block: Block) -> str:
 def _section(section: Section, heading: str, anchor: str = "") -> str:
     attributes = (f' id="{anchor}"' if anchor else "") + (' class="alarming"' if section.alarming else "")
     blocks = "\n".join(map(_block, section.filled))
+    if section.notes:
+        blocks = f"<details><summary>Show the notes</summary>\n{blocks}</details>"
     return f"<section{attributes}><{heading}>{_escaped(section.title)}</{heading}>\n{blocks}</section>"
 
 
