@@ -23,6 +23,7 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_a_pages_code_runs_and_warns_only_where_it_says(page, recwarn, x64_restored):
     names = {"__name__": "__main__"}
     for block in BLOCK.findall(text_of(page)):

@@ -47,6 +47,7 @@ print(json.dumps({"changed": changed, "loaded": loaded, "found": found, "dtype":
 
 
 @pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.slow
 def test_importing_and_fitting_from_threads_leave_a_host_as_it_was(precision):
     host = subprocess.run(
         [sys.executable, "-c", HOST, precision], capture_output=True, text=True, timeout=300

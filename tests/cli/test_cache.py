@@ -39,6 +39,7 @@ def test_the_folder_follows_the_environment(monkeypatch, tmp_path):
 
 @posix
 @pytest.mark.usefixtures("bluefin")
+@pytest.mark.slow
 def test_a_later_run_on_other_data_compiles_nothing(monkeypatch):
     monkeypatch.delenv("JAXTAG_NO_CACHE")
 

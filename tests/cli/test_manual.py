@@ -32,6 +32,7 @@ def follow(page, run, monkeypatch):
     return names
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_from_the_workbook_to_a_report(run, monkeypatch):
     fit = follow("tutorial.md", run, monkeypatch)["fit"]
     limits = fit.confint()

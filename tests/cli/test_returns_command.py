@@ -46,6 +46,7 @@ def test_the_demo_shows_the_papers_beside_our_fits_and_a_bootstrap(run):
 
 
 @pytest.mark.parametrize(("solver", "column"), [("expm", "exact"), ("Hampton1991", "as_printed")])
+@pytest.mark.slow
 def test_analysis_a_with_a_curve_for_each_release_area(run, solver, column):
     fit = run(f"{ANALYSIS_A} --solver {solver} --set reporting=0.8 --json").json
     assert fit["params"] == pytest.approx(expected(column, 0.8), rel=1e-3)

@@ -91,6 +91,7 @@ def test_likelihood_with_mortality_has_right_derivatives_and_needs_fishing():
     ("curve", "extra", "mortality"),
     [("weibull", 0.5, None), ("linear", -0.1, None), ("constant", 0, MORTALITY)],
 )
+@pytest.mark.slow
 def test_every_option_works_in_float32(curve, extra, mortality):
     years, counts = YEARS[1:], {state: np.array([4.0, 0, 1, 2]) for state in STATES}
 

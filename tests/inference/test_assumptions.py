@@ -18,6 +18,7 @@ def cures(fit):
     return [{each.name: each.value for each in message_of(text).cures[:1]} for text in fit.warnings]
 
 
+@pytest.mark.slow
 def test_a_right_model_seldom_warns(misspecified):
     rngs = map(np.random.default_rng, range(60))
     assert sum(bool(jaxtag.ReturnsModel(*misspecified.programme(rng)).fit().warnings) for rng in rngs) <= 6
@@ -102,6 +103,7 @@ def test_a_fleet_that_reports_no_tags_is_named_until_its_fishing_is_known(misspe
     assert not jaxtag.ReturnsModel(*tables, reporting="fishery", fixed=known).fit().warnings
 
 
+@pytest.mark.slow
 def test_few_clusters_warn(misspecified):
     fit = jaxtag.ReturnsModel(*misspecified.programme(np.random.default_rng(1), cohorts=6)).fit()
     with pytest.warns(jaxtag.FitWarning, match="only 6 levels"):

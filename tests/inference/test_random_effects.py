@@ -136,6 +136,7 @@ def test_a_standard_deviation_of_zero_is_an_ordinary_bound():
     assert fitted().model.fit(start={"rate:sd(tagger)": 0.0}).loglik == pytest.approx(fitted().loglik)
 
 
+@pytest.mark.slow
 def test_a_bootstrap_draws_new_effects_and_a_fit_is_saved(tmp_path):
     fit = fitted()
     replicates = fit.bootstrap(120, se=False)
@@ -166,6 +167,7 @@ def test_crossed_terms_and_an_uneven_walk_have_the_plain_likelihood_and_its_grad
     )
 
 
+@pytest.mark.slow
 def test_a_returns_model_with_a_walk_and_joint_taggers_has_the_plain_likelihood(misspecified, x64):
     releases, returns, effort = misspecified.programme(np.random.default_rng(0), cohorts=2)
     shedding = jaxtag.SheddingModel(FISH, rate="~ (1 | tagger)", initial_retention=1)

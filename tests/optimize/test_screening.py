@@ -20,6 +20,7 @@ def tables():
     return [pd.read_csv(FOLDER / f"{name}.csv") for name in ("releases", "returns", "effort")]
 
 
+@pytest.mark.slow
 def test_the_default_fit_passes_a_false_maximum(tables, monkeypatch):
     model = jaxtag.ReturnsModel(*tables, **OPTIONS)
     fit = model.fit()

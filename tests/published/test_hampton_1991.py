@@ -25,6 +25,7 @@ OPPOSITE_SIGNS = {"A": [(5, 4), (6, 5)], "B": [(6, 5)]}
 @pytest.mark.parametrize(
     ("solver", "column"), [("hampton1991", "as_printed"), ("decoupled", "exact"), ("expm", "exact")]
 )
+@pytest.mark.slow
 def test_every_reporting_rate_from_default_starts(analysis, solver, column):
     rows = EXPECTED[EXPECTED.analysis == analysis].set_index(["reporting", "parameter"])
     model = jaxtag.ReturnsModel(**bluefin(analysis.lower()), solver=solver)

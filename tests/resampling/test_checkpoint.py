@@ -63,6 +63,7 @@ def test_ctrl_c_resumes_to_the_same_result_with_other_workers(tmp_path, whole, f
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_process_killed_while_it_writes_resumes_to_the_same_result(tmp_path, whole, fitted):
     script = f"""
 import itertools, os, signal, jaxtag

@@ -147,6 +147,7 @@ def test_large_counts_are_drawn_and_refitted_whole(most):
     ],
     ids=["returns", "with a fixed parameter", "interpolated shedding"],
 )
+@pytest.mark.slow
 def test_a_warm_start_is_far_nearer_than_the_common_one(model):
     fit = model().fit()
     fits, free = fit.bootstrap(40), fit._record.problem.parameters.estimated

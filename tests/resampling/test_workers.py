@@ -53,6 +53,7 @@ def exponential_model(loglik=None):
     )
 
 
+@pytest.mark.slow
 def test_dask_workers_compile_once_and_give_the_local_numbers(client):
     def count_compilations(dask_worker):
         import jax.monitoring
@@ -79,6 +80,7 @@ def test_an_own_model_of_lambdas_runs_on_dask(client):
     assert_same(model.study({"rate": 2.0}, 60, executor=client), model.study({"rate": 2.0}, 60))
 
 
+@pytest.mark.slow
 def test_killing_a_busy_dask_worker_loses_and_doubles_no_replicate(client, monkeypatch):
     pids, killed = client.run(os.getpid), []
 

@@ -119,6 +119,7 @@ def test_doubt_about_shedding_reaches_the_standard_error_of_mortality(joint):
     pd.testing.assert_series_equal(held.se, known.se, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_joint_bootstrap_redraws_both_parts(joint):
     _, fit = joint
     fits = fit.bootstrap(200, seed=1, se=False)

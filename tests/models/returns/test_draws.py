@@ -31,6 +31,7 @@ def assert_same_fit(fits, i, again):
 
 
 @pytest.mark.parametrize(("family", "d"), DISPERSIONS.items())
+@pytest.mark.slow
 def test_each_family_recovers_its_parameters_and_draws_its_stated_variance(family, d):
     tables = one_area(family, d)
     model, truth = ReturnsModel(*tables, family=family), TRUTH | ({"dispersion": d} if d else {})
@@ -64,6 +65,7 @@ def test_dispersion_ends_on_its_bound_where_there_is_none():
     assert spread.loglik == pytest.approx(plain.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_study_is_unbiased_and_its_standard_errors_match_its_spread(fit):
     fits = fit.model.study(TRUTH, 1000)
     assert (np.abs(fits.params.mean() - pd.Series(TRUTH)) < 4 * fits.params.std() / 1000**0.5).all()
@@ -200,6 +202,7 @@ def test_resampled_cohorts_reach_a_bound_that_only_a_cohort_left_out_forbids():
     assert set(fits.params["catchability[new]"][silent & ~returned]) == {0}
 
 
+@pytest.mark.slow
 def test_a_level_that_a_resample_lacks_is_not_estimated_by_its_prior():
     fits, returned, silent = resampled_by_tagger(priors={"catchability": "gamma(3, 10)"})
     assert fits.se["catchability[new]"].notna().tolist() == (returned | silent).tolist()
@@ -232,6 +235,7 @@ def with_two_maxima(scatter, **options):
 
 
 @pytest.mark.parametrize(("scatter", "wrong_side"), [(0.35, 0.05), (0.6, 0.0)])
+@pytest.mark.slow
 def test_a_dispersion_with_two_maxima_ends_on_the_higher(scatter, wrong_side, monkeypatch):
     held = [with_two_maxima(scatter, fixed={"dispersion": d}).fit().loglik for d in (0, 1e-3, 0.04, 0.3)]
     assert held[1] < min(held[0], max(held[2:]))

@@ -181,6 +181,7 @@ def long_programme(periods=1500, fisheries=10):
     return releases, returns, effort.assign(area="sea", effort=1.0)
 
 
+@pytest.mark.slow
 def test_the_limit_is_on_what_is_stored(monkeypatch):
     tables = long_programme()
     model = jaxtag.ReturnsModel(*tables, max_periods=3, family="poisson", catchability="estimate")
@@ -195,6 +196,7 @@ def test_the_limit_is_on_what_is_stored(monkeypatch):
         jaxtag.ReturnsModel(*tables)
 
 
+@pytest.mark.slow
 def test_skipjack_reaches_the_maximum_that_tmb_finds(outside):
     tables = [outside / "skipjack" / f"{name}.csv" for name in ("releases", "returns", "effort", "routes")]
     options = {

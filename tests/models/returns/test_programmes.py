@@ -113,6 +113,7 @@ def test_a_fit_saved_with_every_new_option_opens():
     assert saved.params["mortality"] == pytest.approx(0.3, abs=3 * saved.se["mortality"])
 
 
+@pytest.mark.slow
 def test_parts_and_resampled_cohorts_keep_their_releases_together(fit):
     problem = fit.model._record
     point, split = fit._record.point, problem.capabilities.split

@@ -88,6 +88,7 @@ def test_the_table_of_corrected_recaptures_is_that_of_the_fitted_curves(taggers)
     assert seasons.recaptures.bias.equals(comparison.recaptures.bias)
 
 
+@pytest.mark.slow
 def test_like_groups_may_be_pooled_and_a_tag_that_never_sheds_stays_so():
     table = pd.concat(expected(np.exp(-0.3 * YEARS), 50, tagger=name) for name in "xy")
     options = {"rate": "tag", "initial_retention": "tag", "fixed": {"rate[A]": 0, "initial_retention[A]": 1}}
@@ -129,6 +130,7 @@ def test_the_true_hazard_is_selected(hazard, betas):
     np.testing.assert_allclose(found, betas, rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_one_tags_hazard_is_searched_while_the_other_never_sheds():
     kept = {x: np.round(5000 * np.exp(-0.004 * x * YEARS)) for x in (60, 140)}
     table = pd.concat(

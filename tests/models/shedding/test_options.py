@@ -91,6 +91,7 @@ def fitted(case):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_known_parameters_are_recovered(case):
     fit, truth = fitted(case), pd.Series(CASES[case][1])
     assert fit.converged and list(fit.params.index) == list(truth.index)
@@ -122,6 +123,7 @@ def test_fit_each_gives_the_separate_fits(case):
 
 @pytest.mark.parametrize("method", ["parametric", "resample"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_the_bootstrap_spreads_as_the_hessian_says(case, method):
     fit = fitted(case)
     fits = fit.bootstrap(256, seed=1, method=method, se=False)

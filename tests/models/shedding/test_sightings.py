@@ -64,6 +64,7 @@ def test_like_tags_of_one_age_have_it_too(x64):
 @pytest.mark.parametrize(
     ("curve", "heterogeneity", "dependence"), [("gamma", 1.0, 1), ("constant", 0.0, 2.0)]
 )
+@pytest.mark.slow
 def test_simulated_animals_give_the_truth(curve, heterogeneity, dependence):
     options = {"double_loss": "estimate", "dependence": 1 if dependence == 1 else "estimate"}
     table = animals(2000, heterogeneity, dependence)
