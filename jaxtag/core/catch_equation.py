@@ -58,6 +58,16 @@ def fishing_for(
     return jax.tree.map(lambda steps: steps[-1], jax.lax.scan(refined, root, length=order + 1)[1])
 
 
+def limited(rates: Array) -> Array:
+    """The same up to twice `STRAINED`, and then rising smoothly to no more than three times it.
+
+    A steep selectivity can put all of a cohort's F on a few fish. More than this would only be slow to solve.
+    """
+    over = jnp.maximum(rates / STRAINED - 2, 0).clip(max=1e3)
+    eighth_root = jnp.sqrt(jnp.sqrt(jax.lax.rsqrt(1 + over**8)))
+    return jnp.where(over > 0, STRAINED * (2 + over * eighth_root), rates)
+
+
 def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
     """The root, and the inverse Jacobian there. The returns are concave, so steps from below stay so."""
     size, eps = len(start), float(jnp.finfo(start.dtype).eps)

@@ -29,9 +29,7 @@ class _Chain(NamedTuple):
     pace: Annotated[Array, "lane"]
 
     def after(self, numbers: Array) -> Array:
-        shared = self.movement.shape[-1] == 1
-        arriving = self.movement[..., 0].T @ numbers if shared else product(numbers[None], self.movement)[0]
-        return numbers * self.staying + arriving * self.pace
+        return numbers * self.staying + product(numbers[None], self.movement)[0] * self.pace
 
 
 class _Series(NamedTuple):

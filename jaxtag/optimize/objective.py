@@ -1,5 +1,8 @@
 """What the solver climbs: a batch of log-likelihoods, with any prior, and their derivatives."""
 
+import copy
+import itertools
+from jaxtag.optimize.threads import threads
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -66,25 +69,45 @@ class OneByOne(Objective):
     """Members with data of one shape, all evaluated by the program of a single fit.
 
     Short batches are done sooner so than by compiling another. One data set serves any number of members.
+    Where the kernel cuts one data set into parts, the cores share those.
     """
 
     def __init__(self, likelihood: Likelihood, data: Sequence[Data]) -> None:
         super().__init__(likelihood)
+        cut = getattr(likelihood.kernel, "parts", None)
+        exact, *rough = (cut(data[0]) if cut and len(data) == 1 else None) or [[]]
+        self._in_parts = bool(exact)
         with float64(), jax.ensure_compile_time_eval():
-            self._data = jax.device_put([dict(each) for each in data])
+            self._data, self._rough = jax.device_put(([dict(each) for each in exact or data], rough))
         self._programs: dict[int, Callable] = {}
 
     @classmethod
     def of(cls, problem: Problem) -> "OneByOne":
         return cls(problem.likelihood, [problem.data])
 
+    def rough(self) -> "OneByOne | None":
+        """A far cheaper objective that is nearly equal, and runs the same programs."""
+        if not self._rough:
+            return None
+        other = copy.copy(self)
+        vars(other).update(_data=self._rough[0], _rough=[])
+        return other
+
     def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
         if order not in self._programs:
             static = (self.likelihood.kernel, order, self.likelihood.columns)
             work = "small" if self.likelihood.size * points.shape[1] < _SMALL else "large"
+            work = "batch" if self._in_parts else work
             self._programs[order] = compiled(_derivatives, static, points[0], self._data[0], work=work)
-        data = [self._data[member if len(self._data) > 1 else 0] for member in members]
-        return np.array([np.asarray(self._programs[order](*pair)) for pair in zip(points, data, strict=True)])
+
+        def one(point: np.ndarray, data: Data) -> np.ndarray:
+            return np.asarray(self._programs[order](point, data))
+
+        if self._in_parts:
+            pool, task = threads("parts"), float64()(one)
+            with np.errstate(invalid="ignore"):
+                return np.array([sum(pool.map(task, itertools.repeat(at), self._data)) for at in points])
+        return np.array([*map(one, points, (self._data[at if len(self._data) > 1 else 0] for at in members))])
 
 
 class Block(Objective):

@@ -1,5 +1,6 @@
 """The tables of a tagging programme, and a model's options, as a `Problem`."""
 
+from jaxtag.models.returns.rough import rough_portions
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -174,11 +175,23 @@ def _data(options: Options, structure: Structure) -> dict[str, Any]:
         data["size"] = steps.by_lag(
             sizes(structure.detail, options["growth"], options["max_age"])[steps.of_step]
         )
-    if "dispersion" in rules:
-        fishery, step = steps.first_members()
-        data |= {"first_fishery": fishery, "first_step": step.take(data["spell"], mode="clip")}
-        data["first_release"] = first_releases(structure.pooling)
+    if options["growth"] is not None and "pool" in data and (rough := rough_portions(structure.pooling)) is not None:
+        data["rough"] = rough
+    if "dispersion" in rules and data["dispersion"].ndim:
+        data["dispersion"] = _of_sums(structure, steps, data)
     return data
+
+
+def _of_sums(structure: Structure, steps: Lags, data: Data) -> np.ndarray:
+    """The dispersion's array by cohort, or by (cohort, fishery, lag): that of the first part of each sum."""
+    values = data["dispersion"]
+    if structure.grids["dispersion"].live.ndim == 1:
+        return values if len(values) == 1 else values[first_releases(structure.pooling)]
+    fishery, step = steps.first_members()
+    values = values if len(values) == 1 else values[fishery]
+    if values.shape[1] == 1:
+        return values[None]
+    return values[:, step.take(data["spell"], mode="clip")].swapaxes(0, 1)
 
 
 def _structure(options: Options, pooling: Pooling, family: Family, stepwise: bool) -> Structure:

@@ -3,6 +3,8 @@
 It follows every release through one lag after another: see `lags`.
 """
 
+from jaxtag.core.lanes import laid_out
+from jaxtag.models.returns.parts import parts
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.ad_checkpoint import checkpoint_name
 
-from jaxtag.core.catch_equation import ROOT, fishing_for
+from jaxtag.core.catch_equation import ROOT, fishing_for, limited
 from jaxtag.core.cells import Cells
 from jaxtag.core.derivatives import second_order
 from jaxtag.core.families import FAMILIES, Chances
@@ -26,7 +28,7 @@ SOLVED = ("exact", "unadjusted")
 _OF_FISHING = ("catchability", "effort", "selectivity_50", "selectivity_95", "reporting")
 _BY_LAG = ("years", "share", "known_effort", "unknown_effort", "known_reporting", "size")
 _IN_CACHE = 200_000  # numbers in an array of one lag, over all the columns of a Hessian's pass
-_KEPT = 200_000  # cells, up to which a gradient stores each lag's work, and does not repeat it
+_KEPT = 400_000  # cells, up to which a gradient stores each lag's work, and does not repeat it
 
 Lag = dict[
     str, Any
@@ -53,8 +55,11 @@ class StepwiseKernel(ReturnsKernel):
         walk = _Walk(self, point, data)
         chances, _ = walk.chances()
         found = Chances(chances, walk.cells.by_cohort(chances), chances)
-        logliks = FAMILIES[self.family].loglik(walk.later, found, walk.at_risk, walk.dispersion(), walk.cells)
-        return walk.values.floats("weight") @ logliks + walk.values.other_logliks()
+        logliks = FAMILIES[self.family].loglik(walk.later, found, walk.at_risk, walk.values("dispersion"), walk.cells)
+        return walk.values.floats("weight") @ logliks + data.get("other_weight", 1) * walk.values.other_logliks()
+
+    def parts(self, data: Data) -> list[list[Data]]:
+        return parts(self.terms, {part.name: part.kernel.terms for part in self.joint}, data)
 
     def second_order(self, point: Array, data: Data) -> tuple[Array, Array, Array]:
         """The columns of one pass share the work that no parameter's direction enters."""
@@ -65,7 +70,7 @@ class StepwiseKernel(ReturnsKernel):
         """The chances, (cohort, fishery, lag); their dispersion; and each cohort's highest F while mixing."""
         walk = _Walk(self, point, data)
         chances, strain = walk.chances()
-        return chances, walk.dispersion(), strain
+        return chances, walk.values("dispersion"), strain
 
 
 class _Walk:
@@ -83,19 +88,11 @@ class _Walk:
             self._early = jnp.where(data["mixing"].T[:, None], counts[..., : len(data["mixing"])], 0.0)
             self.at_risk = self._released - self.cells.by_cohort(self._early)
 
-    def dispersion(self) -> Array:
-        """By cohort in a closed family, and else at the cells: that of the first part of each sum."""
-        values, data = self.values("dispersion"), self._data
-        if values.ndim < 2:
-            return values if values.size == 1 else values[data["first_release"]]
-        values = values if len(values) == 1 else values[data["first_fishery"]]
-        return values if values.shape[1] == 1 else values[:, data["first_step"]].swapaxes(0, 1)
-
     def chances(self) -> tuple[Array, Array]:
         data, (constant, timed) = self._data, self._lags()
         numbers, mixing = self.values.floats("home"), len(data.get("mixing", ()))
         left, strain = jnp.ones_like(self._released), jnp.zeros_like(self._released)
-        parts = []
+        earlier = []
         if mixing:
             early = {name: values[:mixing] for name, values in timed.items()}
             early |= {"mixing": data["mixing"], "returning": data["returning"], "early": self._early.T}
@@ -104,13 +101,13 @@ class _Walk:
                 self._solved if solved else self._unfished, numbers, constant, early
             )
             left = left_after_mixing(None if solved else more.T, self.cells, self._released, self._early)
-            strain, parts = more.max(0) if solved else strain, [first]
+            strain, earlier = more.max(0) if solved else strain, [first]
         later = {name: values[mixing:] for name, values in timed.items()}
-        chances = jnp.concatenate([*parts, self._scan(self._fished, numbers, constant, later)[1]])
+        chances = jnp.concatenate([*earlier, self._scan(self._fished, numbers, constant, later)[1]])
         last = data["fitted"].shape[-1] - 1
         if len(chances) > last + 1:
             chances = jnp.concatenate([chances[:last], chances[last:].sum(0, keepdims=True)])
-        return jnp.where(data["fitted"], chances.T * left[:, None, None], 0.0), strain
+        return jnp.where(data["fitted"], laid_out(laid_out(chances).T) * left[:, None, None], 0.0), strain
 
     def _lags(self) -> tuple[Lag, Lag]:
         """The values that all lags share, and those that have a first axis of lags."""
@@ -165,6 +162,7 @@ class _Walk:
         def follow(derivatives: str, rates: Array, inputs: tuple) -> tuple[Array, Any]:
             numbers, lag, ordinary, pattern = inputs
             own = pattern * self._in_detail(jnp.where(places, rates[:, None], 0.0).sum(0))
+            own = limited(own) if "pool" in self._data else own
             reported = _reported(lag) if self._kernel.mixing_rule == "exact" else 1.0
             after, present = self._advance(numbers, lag, ordinary + own, derivatives)
             return at_places(self._returned(lag, own * reported, present)) * self._released, (after, present)

@@ -1,0 +1,24 @@
+"""The threads that share out a process's own work."""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def threads(use: str) -> ThreadPoolExecutor:
+    """A thread for each core. Each `use` has its own, so that the tasks of one may wait for another's."""
+    return _pool(use, cores(), os.getpid())
+
+
+@functools.lru_cache(maxsize=2)
+def _pool(use: str, count: int, process: int) -> ThreadPoolExecutor:
+    """One pool for all the work of a `process`: a forked child inherits no threads.
+
+    New threads would each get another of malloc's arenas, to page in and never give back.
+    """
+    return ThreadPoolExecutor(count, f"jaxtag-{use}")
