@@ -1,6 +1,5 @@
 """Pearson's chi-square tests of whether groups are returned alike, with no continuity correction."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,7 @@ from jaxtag.classic.inputs import (
     read_double_tags,
     refuse,
 )
-from jaxtag.errors import DataError, FitWarning
+from jaxtag.errors import DataError, warn
 from jaxtag.tables import Faults, Source, find_column, read_table
 
 _SPARSE = "expected counts are small, so the p-value is rough"
@@ -65,7 +64,12 @@ def recovery_test(groups: Source, by: str, *, columns: Columns = None) -> ChiSqu
     with no_dropping():
         table = read_table(groups, columns=columns)
     group = find_column(table, by)
-    counts = _read_counts(table, group).groupby(table[group].array, sort=False).sum().rename_axis(group)
+    counts = (
+        _read_counts(table, group)
+        .groupby(table[group].array, sort=False, observed=True)
+        .sum()
+        .rename_axis(group)
+    )
     at_large = counts["released"] - counts["during_mixing"]
     test = _pearson(np.column_stack([counts["recovered"], at_large - counts["recovered"]]))
     _warn([test["flag"]])
@@ -78,7 +82,7 @@ def return_rate_tests(
     """Compare the groups' return rates in each period: Tables 2 and 3 of Baglin et al. (1980).
 
     A return rate is the period's returns over the fish not returned before it. Periods are taken in sorted
-    order.
+    order, unless their labels are text that the times at liberty put in another.
 
     Args:
         recaptures: A recapture table, as for `SheddingModel`.
@@ -160,13 +164,22 @@ def _returns_by_group(
     # A group with no returns is known from `released` alone, and belongs in the test.
     releases = pd.Series({str(key): positive(f"released[{key!r}]", n) for key, n in released.items()})
     table = table[table["both"] + table["one"] > 0].astype({group: str})
-    counts = table.groupby(["period", group])[["both", "one"]].sum().unstack(group, fill_value=0)
+    counts = table.groupby(["period", group], observed=True)[["both", "one"]].sum().unstack(fill_value=0)
     layout = pd.MultiIndex.from_product([["both", "one"], releases.index], names=[None, group])
-    counts = counts.reindex(columns=layout, fill_value=0)
+    counts = counts.reindex(_periods_in_order(table, group), columns=layout, fill_value=0)
     for name, returned in (counts["both"] + counts["one"]).sum().items():
         if returned > releases[name]:
             raise DataError(f"{name!r} has {returned} returns, but released is {releases[name]:g}.")
     return counts, releases
+
+
+def _periods_in_order(table: pd.DataFrame, group: str) -> pd.Index:
+    """Sorted, unless that takes a group back in time, as "year 10" before "year 9" would."""
+    times = table.groupby(["period", group], observed=True)["years"].mean().unstack()
+    is_text = all(isinstance(label, str) for label in times.index)
+    if is_text and (times < times.cummax()).any(axis=None):
+        return times.mean(axis="columns").sort_values(kind="stable").index
+    return times.index
 
 
 def _pearson(observed: NDArray) -> dict[str, Any]:
@@ -184,5 +197,4 @@ def _pearson(observed: NDArray) -> dict[str, Any]:
 
 def _warn(flags: list[str]) -> None:
     if raised := sorted(set(flags) - {""}):
-        message = f"Doubtful chi-square test: {'; '.join(raised)}. Wider periods or larger groups may help."
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn(f"Doubtful chi-square test: {'; '.join(raised)}. Wider periods or larger groups may help.")

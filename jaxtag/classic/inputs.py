@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxtag.errors import DataError, suggest, warn
+from jaxtag.errors import DataError, Message, cure, message_of, suggest, warn
 from jaxtag.models.periods import Periods, periods_of
 from jaxtag.tables import Faults, Source, find_column, provenance, read_recaptures
-from jaxtag.tables.fields.dates import ANY_DAY
+from jaxtag.tables.fields.dates import ANY_DAY, DAYS_PER_YEAR
 from jaxtag.tables.fields.kinds import RANGE, SINCE
 from jaxtag.tables.schemas.in_use import taking_only
 from jaxtag.tables.source.faults import DROP_HINT
@@ -21,7 +21,7 @@ Columns = Mapping[str, str] | None
 Grouping = str | Sequence[str] | None
 PerGroup = Mapping[Any, float] | pd.Series
 
-_MONTH = 31 / 365.25  # A date with no day may lie across a break without harm.
+_MONTH = 31 / DAYS_PER_YEAR  # A date with no day may lie across a break without harm.
 _RESULT_COLUMNS = {"period", "years", "both", "one", "retention", "initial_retention", "rate", "flag", "bias"}
 
 
@@ -36,25 +36,38 @@ def read_double_tags(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The grouping columns, `period`, `years`, `both` and `one`; and the names of the grouping columns.
 
-    With `whole_ranges`, a class of time that one of the breaks cuts in two is refused.
+    A class of time that one of the breaks cuts in two gives a warning, or with `whole_ranges` an error.
     """
-    with no_dropping(), taking_only("columns", "on_bad"):
-        table = read_recaptures(recaptures, columns=columns)
+    table = tidy_recaptures(recaptures, columns)
     groups = [find_column(table, name) for name in ([by] if isinstance(by, str) else by or [])]
     if clash := _RESULT_COLUMNS.intersection(groups):
         raise DataError(f"by cannot be {clash.pop()!r}, a column of the result. Rename that column.")
     faults = recapture_faults(table, groups)
     one = table["one"] + table["a_only"] + table["b_only"]
     periods = periods_of(table, period, one + table["both"] > 0, faults)
-    if whole_ranges and "years_to" in table:
+    if "years_to" in table and not isinstance(period, str | None):
         first, last = (table[end].to_numpy() for end in RANGE[:2])
         breaks = np.asarray(period)
         cut = np.searchsorted(breaks, first + _MONTH, "right") < np.searchsorted(breaks, last - _MONTH)
-        faults.add(cut, "years", "the range of times spans a break", "Give other breaks, with period=.")
+        if whole_ranges:
+            faults.add(cut, "years", "the range of times spans a break", "Give other breaks, with period=.")
+        elif count := (one + table["both"])[cut].sum():
+            warn(
+                f"{provenance(table).source}: the range of times of {count:,.0f} fish spans a break. They "
+                "are counted in the period that holds its midpoint. Give other breaks, with "
+                + cure("period", python="period=")
+                + "."
+            )
     refuse(faults)
     if not (one + table["both"]).any():
         raise DataError(f"{provenance(table).source} holds no recaptured fish.")
     return table[groups].assign(period=periods, years=table["years"], both=table["both"], one=one), groups
+
+
+def tidy_recaptures(recaptures: Source, columns: Columns = None) -> pd.DataFrame:
+    """`read_recaptures`, for an estimator that has none of its other options."""
+    with taking_only("columns"), no_dropping():
+        return read_recaptures(recaptures, columns=columns)
 
 
 @contextlib.contextmanager
@@ -63,7 +76,11 @@ def no_dropping() -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(str(error).replace(DROP_HINT, "Correct these rows, or remove them.")) from None
+        message = message_of(error)
+        if not message.endswith(DROP_HINT):
+            raise
+        faults = message.parts[: -len(DROP_HINT.parts)]
+        raise DataError(Message(*faults, "Correct these rows, or remove them.")) from None
 
 
 def refuse(faults: Faults) -> None:

@@ -1,7 +1,6 @@
 """Natural mortality from a completed experiment (Hearn, Sandland & Hampton 1987; Hampton 1991)."""
 
 import textwrap
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,11 +19,14 @@ from jaxtag.classic.inputs import (
     positive,
     recapture_faults,
     refuse,
+    tidy_recaptures,
 )
 from jaxtag.classic.jackknife import jackknife, padded
 from jaxtag.core.hsh import HSHStatus, hsh_root
-from jaxtag.errors import DataError, FitWarning
-from jaxtag.tables import COUNTS, Source, find_column, provenance, read_recaptures, read_table
+from jaxtag.errors import DataError, warn
+from jaxtag.models.shedding.vague import is_vague
+from jaxtag.tables import COUNTS, Source, find_column, provenance, read_table
+from jaxtag.tables.fields.dates import ANY_DAY
 
 _CAUTION = (
     "HSH assumes that no tagged fish outlived the experiment, and that all stayed exposed to fishing. "
@@ -109,7 +111,7 @@ def hsh(
     years, weight, count = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     estimate = _estimate(years, weight, count, sum(cohort["released"] for cohort in cohorts.values()))
     if estimate.flag:
-        warnings.warn(estimate.flag, FitWarning, stacklevel=2)
+        warn(estimate.flag)
     return estimate
 
 
@@ -128,11 +130,16 @@ def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataF
         table = table.assign(**{name: table[name].astype(object).fillna("one")})
     elif not any(_has(table, name) for name in ("tag_a", "tag_b", *COUNTS)):
         table = table.assign(tags=1)
-    with no_dropping():
-        table = read_recaptures(table)
+    table = tidy_recaptures(table)
     groups = [find_column(table, by)] if by is not None else []
     refuse(recapture_faults(table, groups))
     count = table[list(COUNTS)].sum(axis="columns")
+    origin, vague = provenance(table), count[is_vague(table)].sum()
+    if vague and not any(ANY_DAY in note for note in origin.notes):  # Vague dates have had their warning.
+        warn(
+            f"{origin.source}: {vague:,.0f} fish have only a range of times at liberty, and are put at its "
+            "midpoint. HSH leans on the latest returns, so the estimate may be far out. Give exact times."
+        )
     cohort = table[groups[0]].astype(str) if groups else ""
     return table[["years"]].assign(cohort=cohort, count=count)[count > 0]
 

@@ -1,6 +1,5 @@
 """Chapman's estimate of retention in each period, and lines through its logarithm."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.classic.inputs import Columns, Grouping, Periods, positive, read_double_tags
-from jaxtag.errors import FitWarning
+from jaxtag.errors import warn
 from jaxtag.tables import Source
+from jaxtag.tables.fields.dates import DAYS_PER_YEAR
 
-_DAYS_PER_YEAR = 365.25
 _NO_DOUBLES = "no fish in a period kept both tags: use wider periods"
 _ONE_TIME = "all recaptures are at one time: a line needs two periods"
 _NEGATIVE_RATE = "negative rate: retention appears to rise with time"
@@ -53,7 +52,7 @@ def shedding_regression(
     by: Grouping = None,
     period: Periods = None,
     weighted: bool = False,
-    days_per_year: float = _DAYS_PER_YEAR,
+    days_per_year: float = DAYS_PER_YEAR,
     columns: Columns = None,
 ) -> pd.DataFrame:
     """Fit the regression of Baglin et al. (1980): log Q = log(initial_retention) − rate × years.
@@ -85,7 +84,7 @@ def two_period_estimates(
     *,
     by: Grouping = None,
     period: Periods = None,
-    days_per_year: float = _DAYS_PER_YEAR,
+    days_per_year: float = DAYS_PER_YEAR,
     columns: Columns = None,
 ) -> pd.DataFrame:
     """Estimate the shedding rate between successive periods: Tables 7 and 8 of Baglin et al. (1980).
@@ -119,21 +118,23 @@ def _by_period(
 ) -> tuple[pd.DataFrame, list[str]]:
     table, groups = read_double_tags(recaptures, by, period, columns)
     fish = table["both"] + table["one"]
-    sums = table.assign(years=table["years"] * fish)[fish > 0].groupby([*groups, "period"]).sum()
+    sums = (
+        table.assign(years=table["years"] * fish)[fish > 0].groupby([*groups, "period"], observed=True).sum()
+    )
     sums["years"] /= sums["both"] + sums["one"]
     sums["retention"] = 2 * sums["both"] / (2 * sums["both"] + sums["one"])
     return sums.reset_index(), groups
 
 
 def _each_group(table: pd.DataFrame, groups: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    for key, rows in table.groupby(groups) if groups else [((), table)]:
+    for key, rows in table.groupby(groups, observed=True) if groups else [((), table)]:
         yield dict(zip(groups, key, strict=True)), rows
 
 
 def _line(
     points: pd.DataFrame, weighted: bool, days_per_year: float, from_release: bool = True
 ) -> dict[str, Any]:
-    years = points["years"].to_numpy() * _DAYS_PER_YEAR / positive("days_per_year", days_per_year)
+    years = points["years"].to_numpy() * DAYS_PER_YEAR / positive("days_per_year", days_per_year)
     fish = (points["both"] + points["one"]).to_numpy()
     result = {"recaptures": fish.sum(), "initial_retention": np.nan, "rate": np.nan}
     if np.allclose(years, years[0], rtol=1e-12, atol=0):
@@ -158,10 +159,8 @@ def _with_warning(result: pd.DataFrame, key: list[str]) -> pd.DataFrame:
         for row in result[result["flag"] != ""].to_dict("records")
     ]
     if lines:
-        warnings.warn(
+        warn(
             f"Doubtful shedding estimates ({' | '.join(lines)}). Few recaptures, or pooled groups that "
-            "shed differently, can do this. SheddingModel keeps its estimates in range.",
-            FitWarning,
-            stacklevel=3,
+            "shed differently, can do this. SheddingModel keeps its estimates in range."
         )
     return result

@@ -161,3 +161,19 @@ def test_a_group_with_no_returns_stays_in_the_test():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize("labels", [("year 9", "year 10"), ("short", "long"), ("a", "b"), (9, 10)])
+def test_return_rates_follow_the_periods_in_order_of_time(labels):
+    fish = pd.DataFrame({"years": [0.5, 0.5, 1.5, 1.5], "boat": ["x", "y"] * 2, "both": [50, 30, 20, 10]})
+    fish = fish.assign(one=5, when=np.repeat(labels, 2))
+    result = classic.return_rate_tests(fish, {"x": 200, "y": 200}, "boat", period="when")
+    assert tuple(result["period"]) == labels
+    assert result["return_rate[x]"].tolist() == pytest.approx([55 / 200, 25 / 145])
+
+
+def test_a_class_of_time_that_spans_a_break_is_warned_of():
+    fish = pd.DataFrame({"years_from": [0, 1], "years_to": [1, 9], "both": [50, 30], "one": [5, 20]})
+    assert len(classic.chapman(fish, period=[0, 1, 10])) == 2
+    with pytest.warns(FitWarning, match="of 50 fish spans a break"):
+        classic.chapman(fish, period=[0, 2, 10])

@@ -137,3 +137,16 @@ def test_a_missing_root_is_nan_with_its_reason(years, reporting, message, has_ro
 def test_bad_input_is_refused(extra, options, message):
     with pytest.raises(DataError, match=message):
         classic.hsh(pd.DataFrame({"years": [0.5, 1, 2], **extra}), **options)
+
+
+def test_classes_of_time_are_not_taken_for_exact_times_in_silence():
+    fish = pd.DataFrame({"years_from": [0.5, 1], "years_to": [0.5, 5], "count": [50, 30]})
+    with pytest.warns(FitWarning, match="30 fish have only a range"):
+        estimate = classic.hsh(fish, 1000)
+    assert estimate.mortality == pytest.approx(scipy_root(np.array([0.5, 3]), np.array([50, 30]), 1000))
+
+
+def test_an_option_that_only_the_reader_has_is_pointed_to():
+    fish = pd.DataFrame({"release_date": "01/02/2001", "recapture_date": ["03/04/2002", "05/06/2003"]})
+    with pytest.raises(DataError, match="Give dayfirst to jaxtag.read_recaptures"):
+        classic.hsh(fish, 100)
