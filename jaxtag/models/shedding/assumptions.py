@@ -124,12 +124,10 @@ def _unused_columns(problem: SheddingProblem, point: np.ndarray, advice: str) ->
 def _candidates(fish: pd.DataFrame, used: Collection[str]) -> dict[str, np.ndarray]:
     """The codes of each unused column that groups the fish. One that only classes their times does not."""
     found, total = {}, fish[list(COUNTS)].to_numpy().sum()
-    for name in [name for name in fish if name not in {*used, *COUNTS, *_TIMES} and fold(name) != "tag"][
-        :_MOST_COLUMNS
-    ]:
-        if fish[name].dtype.kind in "mM" or fish[name].iloc[:50_000].nunique() > min(
-            total / 5, MAX_PARAMETERS
-        ):
+    unused = [name for name in fish if name not in {*used, *COUNTS, *_TIMES} and fold(name) != "tag"]
+    most_levels = min(total / 5, MAX_PARAMETERS)
+    for name in unused[:_MOST_COLUMNS]:
+        if fish[name].dtype.kind in "mM" or fish[name].iloc[:50_000].nunique() > most_levels:
             continue
         codes, levels = pd.factorize(fish[name])
         if len(levels) < 2 or (codes < 0).mean() > 0.2:

@@ -1,6 +1,5 @@
 """Options of a shedding model that cannot be used together, or on a given table, each with the reason."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,7 +47,7 @@ def for_table(options: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]
         return dict(options)
     rate = options["rate"]
     needing = [name for name in _OF_TIME if name in options]
-    needing += ["rate"] * (rate != "estimate" and not (is_number(rate) and math.isclose(rate, 0)))
+    needing += ["rate"] * (not ((isinstance(rate, str) or is_number(rate)) and rate in ("estimate", 0)))
     needing += [f"the {options['curve']} curve"] * (not CURVES[options["curve"]].memoryless)
     if needing:
         raise DataError(

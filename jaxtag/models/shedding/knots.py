@@ -1,6 +1,7 @@
 """A curve with knots: where they go by default, and the built-in column that tells its rates apart."""
 
 import numpy as np
+import pandas as pd
 
 from jaxtag.core.curves import CURVES
 from jaxtag.errors import DataError, cure
@@ -57,6 +58,11 @@ def by_piece(rate: Value) -> Value:
     columns = columns_of("rate", rate)
     if PIECE in map(fold, columns):
         return rate
+    if isinstance(rate, pd.DataFrame):
+        raise DataError(
+            f"A curve with knots has several rates, so a table of them needs the column {PIECE!r}. Add it, "
+            "or use " + cure("curve", "constant") + "."
+        )
     return f"{rate} + {PIECE}" if is_formula(rate) else [*columns, PIECE]
 
 

@@ -28,6 +28,8 @@ def read_mortality(source: Source | Mapping[str, Any]) -> pd.DataFrame:
             raise DataError("mortality must be a table: give each column as a list, of one length.") from None
     table = read_table(source)
     table = table.rename(columns={name: fold(name) for name in table if fold(name) in ("tags", *_DEFAULTS)})
+    for name in table.columns[table.columns.duplicated()]:
+        raise DataError(f"mortality ({provenance(table).source}) has two columns for {name}. Keep one.")
     if "tags" not in table or not {"fishing", "natural"} & set(table):
         raise DataError(
             "mortality needs the column tags (both, A, B, one or none) and fishing, natural or both. "

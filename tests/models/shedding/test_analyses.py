@@ -196,3 +196,29 @@ def test_bad_requests_are_refused(options, call, message):
 def test_no_plan_separates_immediate_from_later_loss_at_one_time():
     with pytest.raises(DataError, match="no number of such recaptures"):
         SheddingModel(pd.DataFrame({"years": [1.0], "tags": 2})).plan(TRUTH, cv=0.1)
+
+
+@pytest.mark.parametrize(("fixed", "df"), [(None, 2), ({"rate[slow]": 0.1}, 1)])
+def test_a_table_of_groups_is_kept_when_one_parameter_is_compared(fixed, df):
+    """The taggers are alike. Only the sites of one group differ, which is not what is tested."""
+    sites = {"p": 0.05, "q": 0.2, "r": 0.3, "s": 0.3}
+    fish = pd.concat(
+        expected(0.9 * np.exp(-rate * YEARS), site=site, tagger=tagger)
+        for site, rate in sites.items()
+        for tagger in "xy"
+    )
+    rate = pd.DataFrame({"site": list(sites), "group": ["slow", "slow", "fast", "fast"]})
+    tests = SheddingModel(fish, rate=rate, fixed=fixed).compare_groups("tagger").tests
+    assert tests.loc["rate", ["statistic", "df"]].tolist() == pytest.approx([0, df], abs=1e-5)
+
+
+def test_a_table_of_rates_is_refused_where_it_cannot_be_used():
+    fish = pd.concat(expected(np.exp(-0.2 * YEARS), site=site, length=YEARS[::-1]) for site in "pq")
+    known = pd.DataFrame({"site": ["p", "q"], "value": [0.1, 0.2]})
+    with pytest.raises(DataError, match="needs the column 'piece'"):
+        SheddingModel(fish, "piecewise", rate=known, knots=[1])
+    with pytest.raises(DataError, match="no times at liberty, so rate"):
+        SheddingModel(fish.drop(columns="years"), rate=known)
+    shared = pd.DataFrame({"tag": ["A", "B"], "group": "all"})
+    with pytest.raises(DataError, match="writes the rate itself"):
+        SheddingModel(fish, rate=shared).search_hazard("length")

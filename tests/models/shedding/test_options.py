@@ -8,7 +8,7 @@ import pytest
 import shedding_oracle as oracle
 from scipy.special import expit
 
-from jaxtag import SheddingModel
+from jaxtag import DataError, SheddingModel
 
 YEARS, LENGTHS = [0.1, 0.7, 1.6, 3.0, 5.0], [60, 140]
 FISH = 4000  # in each row
@@ -156,3 +156,10 @@ def test_a_prior_moves_the_estimate_by_the_weights_of_the_normal_model():
     pulled = SheddingModel(drawn("constant", 1), priors={"rate": f"normal({rate + 2 * se}, {se})"}).fit()
     assert (pulled.params["rate"] - rate) / se == pytest.approx(1, abs=0.03)
     assert pulled.se["rate"] / se == pytest.approx(0.5**0.5, rel=0.03)
+
+
+def test_a_column_of_death_rates_cannot_be_given_twice():
+    fish = pd.DataFrame({"years": [1, 2], "both": 9, "one": 3})
+    deaths = pd.DataFrame({"tags": ["both", "one"], "natural": [0.1, 0.2], "Natural": [1, 2]})
+    with pytest.raises(DataError, match="two columns for natural"):
+        SheddingModel(fish, mortality=deaths)

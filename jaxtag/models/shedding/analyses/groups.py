@@ -1,5 +1,6 @@
 """Whether groups of fish shed alike, and the bias from pooling them (Hearn, Leigh & Beverton 1991)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,8 +67,7 @@ def compare_groups(problem: SheddingProblem, by: str, period: Periods, alpha: fl
         raise DataError(
             "'tag' means tag A or B of one fish. To compare those, fit "
             + cure("rate", "tag")
-            + " and use jaxtag.lr_test. To "
-            "compare the groups in a column of your own, rename it."
+            + " and use jaxtag.lr_test. To compare the groups in a column of your own, rename it."
         )
     column = find_column(recaptures_of(problem), by)
     if column in [*problem.layout.covariates(), *problem.layout.groups()]:
@@ -93,7 +93,9 @@ def _compared(problem: SheddingProblem, by: str, period: Periods, alpha: float) 
     keywords, partial, cautions = list(dict.fromkeys(keywords_of(pooled).values())), {}, []
     for keyword in keywords if len(keywords) > 1 else []:
         if (freed := _by_group(problem, keyword, by)) is None:
-            cautions.append(f"{keyword} is not tested alone: its formula cannot be crossed with {by}.")
+            cautions.append(
+                f"{keyword} is not tested alone: its formula or table cannot be crossed with {by}."
+            )
             continue
         partial[keyword] = fit = fitted(freed, [pooled])
         rows[keyword] = test_row(height, loglik_of(fit), len(fit.names) - shared)
@@ -162,6 +164,13 @@ def _by_group(problem: SheddingProblem, keyword: str, by: str) -> SheddingProble
     held = np.flatnonzero(table.of_keywords([keyword]) & ~table.estimated)
     fixed = {table.labels[at].levels: float(table.start[at]) for at in held}
     changed: dict[str, Any]
+    if isinstance(rule.value, pd.DataFrame):
+        if fold(by) in ("group", "value"):  # The table cannot have such a key.
+            return None
+        known = {group: value for (group,), value in fixed.items()}
+        changed = {keyword: _crossed_table(rule.value, fish_of(problem)[by], known)}
+        entries = {Label(keyword, (group,)).name: value for group, value in known.items()}
+        return variant(problem, adding={"fixed": entries}, **changed)
     if rule.term.kind == "formula":
         if rule.random:
             return None
@@ -178,3 +187,14 @@ def _by_group(problem: SheddingProblem, keyword: str, by: str) -> SheddingProble
     crossed = variant(problem, **changed).layout.rules[keyword].labels
     entries = {each.name: fixed[each.levels[:-1]] for each in crossed if each.levels[:-1] in fixed}
     return variant(problem, adding={"fixed": entries}, **changed)
+
+
+def _crossed_table(groups: pd.DataFrame, by: pd.Series, known: Collection[str]) -> pd.DataFrame:
+    """A table of groups, with each that is not `known` split by the levels of a column."""
+    column = find_column(groups, "group")
+    crossed = groups.merge(pd.DataFrame({"_level": by.unique()}), how="cross")
+    names = crossed[column].astype(object).map(label)
+    apart = names + "," + crossed["_level"].astype(object).map(label)
+    return crossed.assign(**{column: names.where(names.isin(known), apart)}).rename(
+        columns={"_level": by.name}
+    )

@@ -94,7 +94,8 @@ def _full_hazard(
 ) -> tuple[dict[str, Any], list[str], dict[str, float]]:
     """The keywords of the model with all three terms, the entries of those, and what else is fixed."""
     rule, table = problem.layout.rules["rate"], problem.parameters
-    if rule.term.kind not in ("estimate", "columns") or list(map(fold, rule.columns)) not in ([], ["tag"]):
+    plain = rule.term.kind in ("estimate", "columns") and rule.table is None
+    if not plain or list(map(fold, rule.columns)) not in ([], ["tag"]):
         raise DataError(
             "search_hazard writes the rate itself. Start from a model with rate='estimate' or 'tag'."
         )
