@@ -1,7 +1,7 @@
 """A tagging programme, read from or written to the files of an assessment package."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +29,7 @@ class Programme:
         **options: Keywords of `ReturnsModel`. Give `period_length` unless the periods are years.
 
     Raises:
-        DataError: If a table cannot be used.
+        DataError: If a table cannot be used, or an option is unknown.
 
     Example:
         >>> tables = [jaxtag.datasets.load(f"sbt_analysis_a_{name}") for name in ("releases", "returns")]
@@ -41,6 +41,7 @@ class Programme:
     def __init__(
         self, releases: Source, returns: Source, effort: Source | None = None, **options: Any
     ) -> None:
+        _require_known(options)
         self._record = tidy.of_tables(releases, returns, effort, options)
 
     @property
@@ -81,9 +82,7 @@ class Programme:
         """
         from jaxtag.api.returns import ReturnsModel
 
-        known = ReturnsModel.__init__.__kwdefaults__ or {}
-        for name in (name for name in (*self._record.options, *options) if name not in known):
-            raise DataError(f"A returns model has no option {name!r}. {suggest(name, known)}")
+        _require_known([*self._record.options, *options])
         record = self._record
         if "period_length" in options:
             record = tidy.in_periods_of(record, options["period_length"])
@@ -140,6 +139,14 @@ def read_programme(path: str | os.PathLike, *more: str | os.PathLike) -> Program
     programme = Programme.__new__(Programme)
     programme._record = reading.read_files([path, *more])
     return programme
+
+
+def _require_known(options: Iterable[str]) -> None:
+    for name in options:
+        from jaxtag.api.returns import ReturnsModel  # It imports JAX, which tables alone do not need.
+
+        if name not in (known := ReturnsModel.__init__.__kwdefaults__ or {}):
+            raise DataError(f"A returns model has no option {name!r}. {suggest(name, known)}")
 
 
 def _renumbered(table: pd.DataFrame, noted: Contents | None = None) -> pd.DataFrame:

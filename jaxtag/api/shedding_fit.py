@@ -13,7 +13,7 @@ from jaxtag.io.packages import export
 from jaxtag.models.shedding import observed, simulation
 from jaxtag.models.shedding.analyses import planning
 from jaxtag.models.shedding.analyses.planning import Precision
-from jaxtag.models.shedding.cases import Covariates
+from jaxtag.models.shedding.cases import Covariates, tag_labels
 from jaxtag.models.shedding.observed import GoodnessOfFit
 from jaxtag.models.shedding.uncertainty import Members
 from jaxtag.util.progress import working
@@ -117,6 +117,7 @@ class SheddingFit(Predictions, Fit):
                 f"The data do not determine {', '.join(self.unidentified)}, so the exported values may be "
                 "arbitrary."
             )
+        (tags,) = tag_labels(self._record.problem, [tags])
         longest = float(self._record.problem.layout.ages.max())
         return export.shedding_text(
             lambda years: self.carrying(years, tags, at=at),

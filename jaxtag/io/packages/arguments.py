@@ -39,7 +39,7 @@ def model_arguments(contents: Contents, own: Mapping[str, Any], given: Mapping[s
             options[option] = kept | _entries(given, option)
         elif option not in given:
             options.pop(option, None)
-    changed = [name for name in (*own, *given) if name in replaced and name in own]
+    changed = [name for name in own if name in replaced]
     changed += sorted(
         name
         for name in named

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from jaxtag.errors import DataError, message_of
+from jaxtag.io.packages.contents import CASAL2, MARK
 from jaxtag.io.packages.files import File
 from jaxtag.io.packages.mfcl.frq import read_fishing
 from jaxtag.io.packages.reading import of_package, package_file
-from jaxtag.io.packages.recognition import CASAL2, MARK
 from jaxtag.tables import Checked
 from jaxtag.util.wording import counted
 

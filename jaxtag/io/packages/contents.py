@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtag.errors import Message
 
+SS3, MFCL, CASAL2, MARK = "Stock Synthesis", "MULTIFAN-CL", "Casal2", "MARK"
 ONE_AREA = "all"
 RELEASE_COLUMNS = ["cohort", "release_area", "release_period", "released"]
 CELL = ["cohort", "period", "recapture_area", "fishery"]

@@ -47,10 +47,10 @@ def shedding_text(
 ) -> str:
     """`carrying` is the chance of still having a tag, by years. `observed` is the longest time at liberty."""
     horizon = horizon or max(math.ceil(observed), 1)
-    years, double = np.linspace(0, horizon, _TIMES), str(tags) == "2"
+    years, double = np.linspace(0, horizon, _TIMES), tags == 2
     chances = carrying(years)
     curve = _simpler(years, chances, double and format == "casal2")
-    fish = "two tags" if double else "one tag" if str(tags) == "1" else f"tag {str(tags).upper()}"
+    fish = "two tags" if double else "one tag" if tags == 1 else f"tag {tags}"
     lines = [
         f"# Tag loss of fish released with {fish}, from jaxtag. It is fitted by least squares to the chance",
         f"# of still carrying a tag, from 0 to {horizon:g} years at liberty.",
@@ -87,8 +87,9 @@ def _ss3(curve: Simpler, groups: int) -> list[str]:
     if curve.rate >= 1:
         raise DataError(
             f"These tags are lost at {curve.rate:.3g} per year, but Stock Synthesis holds that rate as a "
-            "logit, and so "
-            "only under 1. A longer " + cure("horizon") + " gives a lower rate, if shedding slows with time."
+            "logit, and so only under 1. A longer "
+            + cure("horizon")
+            + " gives a lower rate, if shedding slows with time."
         )
     lines = [
         f"# Initial loss {1 - curve.kept:.6g}, which leaves out any death from tagging. Chronic loss "

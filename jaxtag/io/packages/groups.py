@@ -139,7 +139,18 @@ class Groups:
             *(entry("group", int(number), row) for number, row in zip(numbers, rows, strict=True)),
         ]
 
+    def spacing(self) -> str:
+        """The years from the start of each period to that of the next, in words."""
+        lengths = [f"{self._lengths.get(at, self.years):.4g}" for at in range(self.first, self.last + 1)]
+        return ", ".join(lengths if len(set(lengths)) > 1 else lengths[:1])
+
     def note_calendar(self, seasons: int, place: str) -> None:
+        if len(set(self._lengths.values())) > 1 and not self.contents.package.startswith(self.package):
+            self.note(
+                f"The periods are of unequal lengths, which this file cannot tell {self.package}. They are "
+                f"dated as if a year had {seasons}. Check the dates against the assessment's own calendar.",
+                True,
+            )
         if seasons > 1 or self.first < 1000:
             self.note(
                 f"Period {self.first}, of the first release, is written as year {self.first // seasons}, "

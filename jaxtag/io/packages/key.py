@@ -99,6 +99,11 @@ class Key:
     def clock(self) -> dict[str, Any]:
         return self.get("clock", 1)
 
+    @property
+    def fisheries(self) -> dict[str, int]:
+        """Each one's number, by its label."""
+        return {name: number for number, (name, _) in self.entries["fishery"].items()}
+
     def restored(self, parsed: Parsed, settings: Settings) -> Parsed:
         """The tables, whose cohorts, areas and fisheries are numbers, with their labels and other columns."""
         releases, returns = parsed.releases, parsed.returns
@@ -143,8 +148,7 @@ def in_one_area(parsed: Parsed, settings: Settings, lacking: str) -> Parsed:
         releases = releases.assign(region=releases["release_area"], release_area=ONE_AREA)
     (settings.doubt if len(areas) > 1 else settings.note)(
         f"Without {lacking}, the fisheries' areas are not known. All fish and fisheries are taken to be in "
-        "one "
-        "area, with no movement." + " The release areas are in the column 'region'." * (len(areas) > 1)
+        "one area, with no movement." + " The release areas are in the column 'region'." * (len(areas) > 1)
     )
     periods = [*releases["release_period"], *parsed.returns["period"].unique()]
     settings.set("Fish are followed until the last recapture or release.", last_period=int(max(periods)))

@@ -5,9 +5,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from jaxtag.errors import cure
 from jaxtag.io.packages.contents import Loss, Settings, span
 from jaxtag.tables import Provenance
 from jaxtag.util.wording import counted
+
+REPORTING = cure("reporting", "VALUE", "reporting")
+
+
+def note_absent(settings: Settings, file: str) -> None:
+    """What is assumed without the file that holds the reporting and the shedding."""
+    settings.note(
+        f"With no {file} file, every tag is taken as reported. If not, F is too low and mortality too high: "
+        "give that file, or " + REPORTING + ".",
+        "reporting",
+    )
+    settings.note(f"With no {file} file, no tag is taken as lost.", "shedding")
 
 
 def set_parameter(
@@ -49,15 +62,14 @@ def set_parameter(
 
 def set_losses(settings: Settings, cohorts: Sequence[str], losses: Sequence[Loss], text: str) -> None:
     """Shedding by cohort. `text` says where it is from."""
-    distinct = {loss: loss for loss in losses}
-    if set(distinct) == {Loss(0.0)}:
+    distinct = set(losses)
+    if distinct == {Loss(0.0)}:
         settings.note("The files state that no tag is shed.", "shedding")
         return
-    by_cohort = {cohort: distinct[loss] for cohort, loss in zip(cohorts, losses, strict=True)}
     rates, kept = np.array(list(distinct)).T
     initial = f", with an initial retention of {span(kept)}" * bool((kept < 1).any())
     settings.set(
         f"Tags are shed at {span(rates)} per year{initial}. {text} Shedding acts on the returns at the "
         "middle of each period, and is not added to Z.",
-        shedding=losses[0] if len(distinct) == 1 else by_cohort,
+        shedding=losses[0] if len(distinct) == 1 else dict(zip(cohorts, losses, strict=True)),
     )

@@ -7,11 +7,11 @@ from typing import Any
 from jaxtag.errors import DataError
 from jaxtag.io.packages import folder, tidy
 from jaxtag.io.packages.casal2 import reading as casal2
-from jaxtag.io.packages.contents import Contents
+from jaxtag.io.packages.contents import CASAL2, MARK, MFCL, Contents
 from jaxtag.io.packages.files import File, text_file
 from jaxtag.io.packages.mark import reading as mark
 from jaxtag.io.packages.mfcl import reading as mfcl
-from jaxtag.io.packages.recognition import CASAL2, MARK, MFCL, recognised
+from jaxtag.io.packages.recognition import recognised
 from jaxtag.io.packages.ss3 import reading as ss3
 
 

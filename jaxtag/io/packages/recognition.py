@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
+from jaxtag.io.packages.contents import CASAL2, MARK, MFCL, SS3
 from jaxtag.io.packages.files import File
 from jaxtag.io.packages.ss3 import control, section
 from jaxtag.io.packages.tokens import as_numbers
 from jaxtag.tables.source.foreign import package_of
 
-SS3, MFCL, CASAL2, MARK = "Stock Synthesis", "MULTIFAN-CL", "Casal2", "MARK"
 _HEAD = 200_000  # bytes, outside comments
 _BY_COMMENT = {
     (MFCL, ".tag"): rb"RELEASE GROUPS|TAG RECOVERIES",

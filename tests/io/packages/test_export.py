@@ -60,3 +60,8 @@ def test_what_a_package_cannot_hold_is_refused(fit):
     ):
         with pytest.raises(DataError, match=list(options)[-1]):
             fit.export(**options)
+
+
+def test_two_tags_are_two_however_they_are_typed(fit):
+    texts = {fit.export("casal2", tags=tags, horizon=6) for tags in (2, 2.0, "2")}
+    assert len(texts) == 1 and texts.pop().endswith("tag_loss_type double\n")

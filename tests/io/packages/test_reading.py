@@ -72,6 +72,19 @@ def test_a_fleet_that_reports_nothing_gets_no_fishing(read):
     assert any("mortality then includes their fishing" in note for note in programme.notes)
 
 
+def test_a_route_to_where_no_tag_is_reported_is_a_doubt(read):
+    silent = read(
+        "ss3", control=(" 1 0 0.5 6 -4", " -20 0 0.5 6 -4"), data=("3 4\n2 2003 1 3 9", "1 4\n2 2003 1 3 0")
+    )
+    models = silent.model(), silent.model(routes=[]), read("ss3").model()
+    doubts = (jaxtag.tables.provenance(model._record.inputs()["releases"]).warnings for model in models)
+    assert ["move to area 2, where no fleet reports" in " ".join(each) for each in doubts] == [
+        True,
+        False,
+        False,
+    ]
+
+
 def test_multifan_cl(read):
     programme = read("mfcl")
     assert rows(programme.releases, *programme.releases) == [

@@ -136,3 +136,38 @@ def test_dates_are_put_into_the_periods_that_the_model_has():
     fish = pd.DataFrame({"recapture_area": "a", "recapture_date": ["2020-02-01", "2020-11-15"]})
     returns = Programme(releases, fish).model(period_length=0.25)._record.inputs()["returns"]
     assert returns["period"].diff().iloc[-1] == 3
+
+
+RELEASES = pd.DataFrame(
+    {"release_area": "N", "release_period": [1, 2], "released": 99, "release_age": 2, "release_length": 30}
+)
+RETURNS = pd.DataFrame(
+    {"release_period": [1, 1, 2], "period": [1, 2, 3], "recapture_area": "N", "returns": 5}
+)
+
+
+@pytest.mark.parametrize("format", ["ss3", "mfcl", "mark"])
+def test_a_blank_cell_survives_being_written_twice(tmp_path, format):
+    programme = first = Programme(RELEASES, RETURNS.assign(returns=[5, np.nan, 3]))
+    for _ in range(2):
+        with pytest.warns(FitWarning, match="blank"):
+            programme.write(tmp_path / "out", format)
+        programme = read_programme(tmp_path / "out")
+    assert_same(first, programme)
+
+
+def test_unequal_periods_are_not_passed_off_as_equal(tmp_path):
+    programme = Programme(RELEASES, RETURNS, period_length={1: 0.25, 2: 0.75, 3: 0.5})
+    programme.write(path := tmp_path / "out", "mark")
+    assert "0.25, 0.75, 0.5 years apart" in path.read_text()
+    for format in ("ss3", "mfcl"):
+        with pytest.warns(FitWarning, match="unequal lengths"):
+            programme.write(path, format)
+
+
+def test_a_mistaken_option_is_not_written(tmp_path):
+    with pytest.raises(DataError, match="Did you mean 'period_length'"):
+        Programme(RELEASES, RETURNS, period_lenght=0.25)
+    for name in ("mixing", "max_periods"):
+        with pytest.raises(DataError, match=f"{name} must be a whole number"):
+            Programme(RELEASES, RETURNS, **{name: 1.5}).write(tmp_path / "out", "ss3")

@@ -10,14 +10,12 @@ from jaxtag.io.packages.casal2 import recaptures, releases
 from jaxtag.io.packages.casal2.categories import Categories, cohorts_of
 from jaxtag.io.packages.casal2.cycle import Cycle, annual_cycle
 from jaxtag.io.packages.casal2.syntax import Block, read_blocks
-from jaxtag.io.packages.contents import CELL, Contents, Numbering, Settings, span
+from jaxtag.io.packages.contents import CASAL2, CELL, Contents, Numbering, Settings, span
 from jaxtag.io.packages.files import File
 from jaxtag.io.packages.parameters import set_parameter
 from jaxtag.io.packages.tokens import Field
 from jaxtag.tables.source.faults import quoted
 from jaxtag.util.wording import listed
-
-PACKAGE = "Casal2"
 
 
 def read(source: str, files: Sequence[File]) -> Contents:
@@ -51,7 +49,7 @@ def read(source: str, files: Sequence[File]) -> Contents:
         "the catches, natural mortality, growth and selectivities", "any @estimate and its prior"
     )
     return assembled(
-        PACKAGE, source, Parsed(source, out, returns, total, returned), effort, settings, Numbering()
+        CASAL2, source, Parsed(source, out, returns, total, returned), effort, settings, Numbering()
     )
 
 

@@ -8,15 +8,15 @@ import pandas as pd
 
 from jaxtag.errors import DataError, cure
 from jaxtag.io.packages.assembly import Parsed, assembled
-from jaxtag.io.packages.contents import ONE_AREA, Contents, Numbering, Settings, amount
+from jaxtag.io.packages.contents import MARK, ONE_AREA, Contents, Numbering, Settings, amount
 from jaxtag.io.packages.files import File, fault
 from jaxtag.io.packages.key import Key
+from jaxtag.io.packages.parameters import REPORTING
 from jaxtag.io.packages.tokens import as_number, as_numbers
 from jaxtag.tables.source.faults import quoted
 from jaxtag.util import limits
 from jaxtag.util.wording import counted, listed
 
-PACKAGE = "MARK"
 _HEADER = re.compile(rb"(?i)recovery matrix group ?= ?(\d{1,6})")
 _DEAD = re.compile(rb"((?:00)*)1(?:1|0(?:00)*(01)?)(?:00)*")
 Records = tuple[list[int], list[list[bytes]]]  # the line and the words of each
@@ -53,15 +53,13 @@ def read(source: str, file: File) -> Contents:
         settings.options["last_period"] = counts.periods
         settings.note(
             "The file has no dates. Its occasions are periods 1, 2, and so on, taken as a year apart. If "
-            "they are "
-            "not, give " + cure("period_length") + ".",
+            "they are not, give " + cure("period_length") + ".",
             "period_length",
         )
     settings.note(
         "The file has no reporting rate, so it is taken as 1. Survival, exp(−mortality − F), and the "
         "recovery rate do not depend on that, but mortality then includes the harvest that was not "
-        "reported. To separate them, "
-        "give " + cure("reporting", "VALUE", "reporting") + ".",
+        "reported. To separate them, give " + REPORTING + ".",
         "reporting",
     )
     settings.note("No tag is taken as lost.", "shedding")
@@ -72,7 +70,7 @@ def read(source: str, file: File) -> Contents:
             + cure("mortality", "group")
             + " or the like."
         )
-    return assembled(PACKAGE, source, parsed, None, settings, Numbering())
+    return assembled(MARK, source, parsed, None, settings, Numbering())
 
 
 def _without_comments(file: File) -> bytes:

@@ -5,16 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
-from jaxtag.io.packages.contents import ONE_AREA, Contents, Note
+from jaxtag.io.packages.contents import MARK, ONE_AREA, Contents, Note
 from jaxtag.io.packages.groups import Groups, figures
 from jaxtag.io.packages.key import entry
-from jaxtag.io.packages.mark.reading import PACKAGE
 from jaxtag.util import limits
 from jaxtag.util.wording import counted
 
 
 def text_of(contents: Contents) -> tuple[str, list[Note]]:
-    groups = Groups(contents, PACKAGE)
+    groups = Groups(contents, MARK)
     table, returns = groups.table, groups.returns
     occasion, matrix = table["release_period"].to_numpy() - groups.first, _matrices(table)
     rows = int(occasion.max()) + 1
@@ -34,7 +33,7 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
         recovered, (matrix[at], occasion[at], returns["period"].to_numpy() - groups.first), returns["returns"]
     )
     groups.note(
-        f"Give MARK {counted(columns, 'occasion')}, {groups.years:.4g} years apart, and "
+        f"Give MARK {counted(columns, 'occasion')}, {groups.spacing()} years apart, and "
         f"{counted(shape[0], 'group')}. Occasion 1 is period {groups.first}."
     )
     if (released % 1 > 0).any() or (recovered % 1 > 0).any():
@@ -43,7 +42,7 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
         )
     numbers = (matrix * rows + occasion + 1).tolist()
     entries = _place(groups) + groups.unobserved(numbers, None)
-    lines = [f"{PACKAGE} recovery matrix, written by jaxtag", *groups.comments(numbers, 1, [], entries)]
+    lines = [f"{MARK} recovery matrix, written by jaxtag", *groups.comments(numbers, 1, [], entries)]
     lines = [f"/* {comment} */" for comment in lines]
     for number in range(shape[0]):
         lines.append(f"recovery matrix group={number + 1};")

@@ -6,7 +6,7 @@ import pandas as pd
 from jaxtag.errors import cure
 from jaxtag.io.packages.contents import Loss, Settings, span
 from jaxtag.io.packages.files import File
-from jaxtag.io.packages.parameters import set_losses, set_parameter
+from jaxtag.io.packages.parameters import REPORTING, set_losses, set_parameter
 from jaxtag.io.packages.tokens import Field, Tokens, whole
 from jaxtag.util import limits
 
@@ -31,7 +31,7 @@ def read_ini(file: File, met: np.ndarray, period_length: float, settings: Settin
     if version not in _VERSIONS:
         raise tokens.error(
             f"this .ini file is of version {version}, and only 1001 to 1007 can be read. Leave it out, and "
-            "give " + cure("reporting", "VALUE", "reporting") + ".",
+            "give " + REPORTING + ".",
             0,
         )
     tokens.integer("the number of age classes", 1)

@@ -7,16 +7,15 @@ import pandas as pd
 
 from jaxtag.errors import DataError, cure
 from jaxtag.io.packages.assembly import Parsed, assembled, effort_table, note_fishing, with_areas
-from jaxtag.io.packages.contents import Contents, Numbering, Settings
+from jaxtag.io.packages.contents import MFCL, Contents, Numbering, Settings
 from jaxtag.io.packages.files import File, fault
 from jaxtag.io.packages.key import Key, in_one_area
 from jaxtag.io.packages.mfcl.frq import Fishing, read_fishing
 from jaxtag.io.packages.mfcl.ini import no_mixing, read_ini
 from jaxtag.io.packages.mfcl.tag import Tags, read_tags
+from jaxtag.io.packages.parameters import note_absent
 from jaxtag.util import limits
 from jaxtag.util.wording import counted
-
-PACKAGE = "MULTIFAN-CL"
 
 
 def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents:
@@ -32,8 +31,7 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
     step = math.gcd(step, max(12 // key.clock["seasons"], 1)) if key else step
     parsed, effort, numbers = _tables(tags, step, key), None, None
     if key:
-        parsed = key.restored(parsed, settings)
-        numbers = {name: number for number, (name, _) in key.entries["fishery"].items()}
+        parsed, numbers = key.restored(parsed, settings), key.fisheries
     else:
         _note_clock(step, tags, months, settings)
     if fishing:
@@ -48,17 +46,19 @@ def read(source: str, tag: File, frq: File | None, ini: File | None) -> Contents
         by_row = {name: values[group] for name, values in columns.items()}
         parsed = parsed._replace(releases=parsed.releases.assign(**by_row))
     else:
-        _without_ini(settings, "mixing" in parsed.releases)
+        note_absent(settings, ".ini")
+        if "mixing" not in parsed.releases:
+            no_mixing(settings)
     settings.not_carried(
         "the run script's flags, which set the likelihood, the longest time at liberty (give "
         + cure("max_periods")
         + "), the fisheries whose returns are summed and the bound on reporting",
         "natural mortality, growth, selectivity and movement",
     )
-    by_length = parsed.returns if "release_length" in parsed.releases else None
+    by_length = parsed.returns.dropna(subset="returns") if "release_length" in parsed.releases else None
     numbering = Numbering(12 // step, numbers, int(months[0] - 1) % step, tags.bins, by_length)
     parsed = parsed._replace(returns=parsed.returns.drop(columns="release_length"))
-    return assembled(PACKAGE, source, parsed, effort, settings, numbering)
+    return assembled(MFCL, source, parsed, effort, settings, numbering)
 
 
 def _periods(dates: np.ndarray, step: int) -> np.ndarray:
@@ -174,15 +174,3 @@ def _met(parsed: Parsed, effort: pd.DataFrame, fisheries: int) -> np.ndarray:
     last = ends.reindex([str(number + 1) for number in range(fisheries)]).to_numpy(float)
     groups = parsed.releases.groupby("cohort").agg({"release_period": "first", "released": "sum"}).to_numpy()
     return (groups[:, :1] <= last) & (groups[:, 1:] > 0)
-
-
-def _without_ini(settings: Settings, has_mixing: bool) -> None:
-    settings.note(
-        "With no .ini file, every tag is taken as reported. If not, F is too low and mortality too high: "
-        "give that "
-        "file, or " + cure("reporting", "VALUE", "reporting") + ".",
-        "reporting",
-    )
-    settings.note("With no .ini file, no tag is shed.", "shedding")
-    if not has_mixing:
-        no_mixing(settings)

@@ -6,23 +6,23 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, cure
-from jaxtag.io.packages.contents import Contents, Note
+from jaxtag.io.packages.contents import MFCL, Contents, Note
 from jaxtag.io.packages.groups import Groups, figures
 from jaxtag.io.packages.key import entry
-from jaxtag.io.packages.mfcl.reading import PACKAGE
 from jaxtag.util import limits
 
 Bins = tuple[float, int, float]
 
 
 def text_of(contents: Contents) -> tuple[str, list[Note]]:
-    groups = Groups(contents, PACKAGE)
+    groups = Groups(contents, MFCL)
     table, seasons = groups.table, groups.seasons()
     if 12 % seasons or abs(seasons * groups.years - 1) > 0.005:
         raise DataError(
-            f"{PACKAGE} dates its tags by year and month, and periods of {groups.years:.4g} years do not "
-            "divide a year "
-            "into whole months. Use a " + cure("period_length") + " of 1, 1/2, 1/3, 1/4, 1/6 or 1/12."
+            f"{MFCL} dates its tags by year and month, and periods of {groups.years:.4g} years do not "
+            "divide a year into whole months. Use a "
+            + cure("period_length")
+            + " of 1, 1/2, 1/3, 1/4, 1/6 or 1/12."
         )
     step, numbers = 12 // seasons, range(1, len(table) + 1)
     month = (step - 1) // 2 if contents.numbering.month is None else contents.numbering.month
@@ -36,7 +36,7 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
     returns = _by_length(groups, bins, released)
     if (returns["returns"] % 1 > 0).any():
         groups.note(
-            f"Some recaptures are fractional. They are written as they are, but {PACKAGE} counts whole fish.",
+            f"Some recaptures are fractional. They are written as they are, but {MFCL} counts whole fish.",
             True,
         )
     entries += named + groups.unobserved(numbers, fisheries)
@@ -82,16 +82,13 @@ def _classes(groups: Groups) -> tuple[Bins, np.ndarray, list[str]]:
     releases = groups.contents.releases
     if "release_length" not in releases:
         groups.note(
-            f"The releases have no release_length, so every length is written as 0. {PACKAGE} needs true "
-            "ones.",
+            f"The releases have no release_length, so every length is written as 0. {MFCL} needs true ones.",
             True,
         )
         return (0.0, 1, 1.0), groups.table[["released"]].to_numpy(), []
     lengths = pd.to_numeric(releases["release_length"], errors="coerce")
     if not lengths.between(0, 1e5).all():
-        raise DataError(
-            f"{PACKAGE} needs a release_length from 0 to 100,000 for every release. Fill them in."
-        )
+        raise DataError(f"{MFCL} needs a release_length from 0 to 100,000 for every release. Fill them in.")
     first = float(np.floor(lengths.min()))
     bins = groups.contents.numbering.bins or (first, int(lengths.max() - first) + 1, 1.0)
     limits.within(

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtag.errors import DataError, cure
 from jaxtag.io.packages.contents import Loss, Settings
 from jaxtag.io.packages.files import File
-from jaxtag.io.packages.parameters import set_losses, set_parameter
+from jaxtag.io.packages.parameters import REPORTING, set_losses, set_parameter
 from jaxtag.io.packages.ss3.fleets import Fleets, stated_version
 from jaxtag.io.packages.tokens import Field, Tokens, whole
 from jaxtag.util.wording import counted, listed
@@ -42,8 +42,9 @@ def read_control(file: File, fleets: Fleets, groups: int, returning: set[str], s
     if initial.estimated.any() or chronic.estimated.any():
         settings.doubt(
             "The assessment estimates tag loss. Returns alone cannot tell it from mortality and reporting, "
-            "so it "
-            "is held at the control file's values. If those are only starts, give " + cure("shedding") + ".",
+            "so it is held at the control file's values. If those are only starts, give "
+            + cure("shedding")
+            + ".",
             "shedding",
         )
     ratio = np.where(scatter.value <= 1, 1.001, scatter.value)
@@ -52,17 +53,29 @@ def read_control(file: File, fleets: Fleets, groups: int, returning: set[str], s
     )
     settings.note(f"dispersion is the control file's overdispersion minus 1: {words}.", "dispersion")
     _reporting(file.name, reporting, names, set(fleets.names) - set(names), returning, settings)
+    _note_hidden_areas(fleets, reporting, returning, settings)
     if decay.estimated.any() or decay.value.any():
         settings.doubt(
             "Not carried over: the decay of reporting with time at liberty. Mortality will include it. To "
-            "allow "
-            "for it, give "
-            + cure("reporting", "VALUE", "reporting")
-            + " as a table by cohort, period and fishery.",
+            "allow for it, give " + REPORTING + " as a table by cohort, period and fishery.",
             "reporting",
         )
     if reporting.estimated.any() or scatter.estimated.any():
         settings.not_carried("the starts and bounds of the estimated parameters", "priors on overdispersion")
+
+
+def _note_hidden_areas(fleets: Fleets, reporting: Block, returning: set[str], settings: Settings) -> None:
+    """A fish that moves to where no tag is reported looks like one that died."""
+    reports = np.isin(fleets.names, list(returning))
+    reports[fleets.fishing] |= reporting.estimated | (_logistic(reporting.value) >= _UNREPORTED)
+    reached = {end for _, end in settings.options.get("routes", [])}
+    if hidden := sorted(reached - set(map(str, fleets.area[reports])), key=int):
+        settings.doubt(
+            f"Fish can move to area {listed(hidden)}, where no fleet reports tags. The returns can hardly "
+            "tell that from death, so mortality may come out too low, or even 0. Give movement as known, or "
+            "leave that area out of " + cure("routes") + ", so that mortality includes the fish that leave.",
+            "routes",
+        )
 
 
 def _logistic(values: np.ndarray) -> np.ndarray:
@@ -191,7 +204,6 @@ def _reporting(
     if len(belied := silent[silent.isin(returning)]):
         settings.doubt(
             f"{listed(belied)} returned tags after mixing, but have a reporting rate under {_UNREPORTED:g}. "
-            "Their "
-            "F will be far too high. Give " + cure("reporting", "VALUE", "reporting") + ".",
+            "Their F will be far too high. Give " + REPORTING + ".",
             "reporting",
         )

@@ -4,16 +4,15 @@ import numpy as np
 
 from jaxtag.errors import DataError, cure
 from jaxtag.io.packages.assembly import assembled, note_fishing
-from jaxtag.io.packages.contents import Contents, Numbering, Settings
+from jaxtag.io.packages.contents import SS3, Contents, Numbering, Settings
 from jaxtag.io.packages.files import File
 from jaxtag.io.packages.key import Key, in_one_area
+from jaxtag.io.packages.parameters import note_absent
 from jaxtag.io.packages.ss3.control import read_control
 from jaxtag.io.packages.ss3.fleets import Fleets, catch_table, read_fleets
 from jaxtag.io.packages.ss3.section import Section, find_section, read_section
 from jaxtag.io.packages.tokens import Tokens
 from jaxtag.util.wording import counted
-
-PACKAGE = "Stock Synthesis"
 
 
 def read(source: str, data: File, control: File | None) -> Contents:
@@ -37,8 +36,7 @@ def read(source: str, data: File, control: File | None) -> Contents:
     if fleets.areas > 1:
         settings.note(
             "Movement is continuous, and its rates are per year. Stock Synthesis moves fish in one step at "
-            "the "
-            "end of each season, as " + cure("moves", "end") + " does.",
+            "the end of each season, as " + cure("moves", "end") + " does.",
             "moves",
         )
     settings.not_carried(
@@ -46,7 +44,7 @@ def read(source: str, data: File, control: File | None) -> Contents:
     )
     numbers = {name: number + 1 for number, name in enumerate(fleets.names)}
     parsed = section.parsed._replace(returns=returns)
-    package = f"{PACKAGE} {fleets.version}"
+    package = f"{SS3} {fleets.version}"
     return assembled(package, source, parsed, effort, settings, Numbering(section.seasons, numbers))
 
 
@@ -60,8 +58,7 @@ def read_alone(source: str, file: File, control: File | None) -> Contents:
         Tokens(file), None, seasons, round(seasons * key.clock["years"], 12) if seasons else 1
     )
     if key:
-        parsed = key.restored(section.parsed, settings)
-        numbers = {name: number for number, (name, _) in key.entries["fishery"].items()}
+        parsed, numbers = key.restored(section.parsed, settings), key.fisheries
     else:
         parsed = in_one_area(section.parsed, settings, "the rest of the data file")
         settings.options["period_length"] = 1 / section.seasons
@@ -72,7 +69,7 @@ def read_alone(source: str, file: File, control: File | None) -> Contents:
         )
     _follow_up(section, settings)
     _without_control(settings, key.entries["area"].keys() > {1})
-    return assembled(PACKAGE, source, parsed, None, settings, Numbering(section.seasons, numbers))
+    return assembled(SS3, source, parsed, None, settings, Numbering(section.seasons, numbers))
 
 
 def _periods(fleets: Fleets, settings: Settings) -> None:
@@ -122,14 +119,7 @@ def _follow_up(section: Section, settings: Settings) -> None:
 
 def _without_control(settings: Settings, several_areas: bool) -> None:
     lacking = "With no control file, "
-    settings.note(
-        lacking
-        + "every tag is taken as reported. If not, F is too low and mortality too high: give that file, or "
-        + cure("reporting", "VALUE", "reporting")
-        + ".",
-        "reporting",
-    )
-    settings.note(lacking + "no tag is taken as lost.", "shedding")
+    note_absent(settings, "control")
     settings.note(lacking + "dispersion is estimated.", "dispersion")
     if several_areas:
         settings.note(lacking + "fish may move from each release area to every other.", "routes")

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from jaxtag.io.packages.contents import Contents, Note
+from jaxtag.io.packages.contents import SS3, Contents, Note
 from jaxtag.io.packages.groups import Groups, figures
-from jaxtag.io.packages.ss3.reading import PACKAGE
 from jaxtag.io.packages.ss3.section import SEXES
+from jaxtag.util.arguments import require_whole
 
 _SEX_CODES = {"f": 1, "female": 1, "m": 2, "male": 2}
 
 
 def text_of(contents: Contents) -> tuple[str, list[Note]]:
-    groups = Groups(contents, PACKAGE)
+    groups = Groups(contents, SS3)
     groups.require_alike("release_age")
     table, returns, options = groups.table, groups.returns, contents.options
     areas, fleets, entries = groups.places()
@@ -23,9 +23,11 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
     if mixing is None or isinstance(mixing, str):
         mixing = int(table["mixing"].max()) if "mixing" in table else 0
     longest = options.get("max_periods")
+    require_whole("mixing", mixing, 0)
+    require_whole("max_periods", 1 if longest is None else longest, 1)
     if longest is not None and not options.get("pool_late"):
         groups.note(
-            f"{PACKAGE} fits the returns after {longest} periods as one sum, and does not leave them out."
+            f"{SS3} fits the returns after {longest} periods as one sum, and does not leave them out."
         )
     longest = longest or max(groups.last - groups.first, mixing) + 1
     entries += groups.unobserved(numbers, fleets, mixing)
@@ -53,7 +55,7 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
         strict=True,
     )
     lines = [
-        f"# {PACKAGE} tag section, written by jaxtag",
+        f"# {SS3} tag section, written by jaxtag",
         *(f"# {comment}" for comment in comments),
         "1 # do tags",
         f"{len(table)} # tag groups",
@@ -81,7 +83,7 @@ def _fish(groups: Groups, seasons: int, season: np.ndarray) -> tuple[np.ndarray,
             groups.note("Ages are rounded down to whole years of the model.")
     else:
         groups.note(
-            f"The releases have no release_age, so every age is written as 0. {PACKAGE} needs true ages.",
+            f"The releases have no release_age, so every age is written as 0. {SS3} needs true ages.",
             True,
         )
     if "sex" in table:
