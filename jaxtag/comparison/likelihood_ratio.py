@@ -77,7 +77,8 @@ def lr_test(
         raise DataError(
             f"The alternative's log-likelihood is {null.loglik - alternative.loglik:.3g} below the null's. "
             "Either the null is no special case of it (use aic_table), or it missed its maximum (use "
-            "" + MORE_STARTS + ")."
+            + MORE_STARTS
+            + ")."
         )
     if df <= 0:
         # A fit at a singular point, such as a rate of 0 with a shape that then means nothing, hides some.

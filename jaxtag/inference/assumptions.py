@@ -28,10 +28,10 @@ def concerns_of(fit: Result) -> list[Concern]:
 
 
 def is_scattered(c_hat: float, df: float) -> bool:
-    return c_hat >= _LEAST_C_HAT and rough_tail(c_hat * df, df) < _SCATTER_LEVEL
+    return c_hat >= _LEAST_C_HAT and _rough_tail(c_hat * df, df) < _SCATTER_LEVEL
 
 
-def rough_tail(statistic: float, df: float) -> float:
+def _rough_tail(statistic: float, df: float) -> float:
     """Wilson and Hilferty's chi-square tail. SciPy's would take longer to import than most fits do."""
     spread = 2 / (9 * df)
     return NormalDist().cdf((1 - spread - (max(statistic, 0) / df) ** (1 / 3)) / math.sqrt(spread))
