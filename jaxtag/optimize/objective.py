@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from jaxtag.optimize.threads import threads
+from jaxtag.optimize.threads import reuse_memory, threads
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -104,6 +104,7 @@ class OneByOne(Objective):
             return np.asarray(self._programs[order](point, data))
 
         if self._in_parts:
+            reuse_memory()
             pool, task = threads("parts"), float64()(one)
             with np.errstate(invalid="ignore"):
                 return np.array([sum(pool.map(task, itertools.repeat(at), self._data)) for at in points])

@@ -1,8 +1,10 @@
-"""The threads that share out a process's own work."""
+"""The threads that share out a process's own work, and the memory that they work in."""
 
 import functools
 import os
 from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
 
 
 def cores() -> int:
@@ -22,3 +24,13 @@ def _pool(use: str, count: int, process: int) -> ThreadPoolExecutor:
     New threads would each get another of malloc's arenas, to page in and never give back.
     """
     return ThreadPoolExecutor(count, f"jaxtag-{use}")
+
+
+@functools.cache
+def reuse_memory() -> None:
+    """Free one large array, untouched, so that a program's arrays are not paged in afresh at every call.
+
+    glibc returns freed memory to the system unless it has seen a larger piece freed, of under 32 MiB.
+    The page faults add 16% to the refits of the `decoupled` benchmark without SEs, and 14% with them.
+    """
+    np.empty(31 * 2**20, np.uint8)

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtag.problem.likelihood import Data
 from jaxtag.terms.rules import Term
 
-_LANES = 320  # in a part, about
-_FEWEST_PARTS = 3  # A smaller programme stays whole.
+_LANES = 180  # in a part, about
+_FEWEST_PARTS = 4  # A smaller programme stays whole.
 _BY_LANE = ("carrying", "from_start", "home", "known_effort", "known_reporting", "moving", "reached")
 _BY_LANE += ("share", "size", "unknown_effort", "years")
 _BY_COHORT = {"fitted": 0, "spell": 0, "released": 0, "weight": 0, "mixing": -1, "returning": -1}

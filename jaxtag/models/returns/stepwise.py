@@ -27,8 +27,8 @@ from jaxtag.problem.likelihood import Data
 SOLVED = ("exact", "unadjusted")
 _OF_FISHING = ("catchability", "effort", "selectivity_50", "selectivity_95", "reporting")
 _BY_LAG = ("years", "share", "known_effort", "unknown_effort", "known_reporting", "size")
-_IN_CACHE = 200_000  # numbers in an array of one lag, over all the columns of a Hessian's pass
-_KEPT = 400_000  # cells, up to which a gradient stores each lag's work, and does not repeat it
+_IN_CACHE = 50_000  # numbers in an array of one lag, over all the columns of a Hessian's pass
+_KEPT = 50_000  # cells, up to which a gradient stores each lag's work, and does not repeat it
 
 Lag = dict[
     str, Any
