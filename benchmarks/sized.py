@@ -3,7 +3,7 @@
     python benchmarks/sized.py TABLES TAG_FILE [--moves start]
 
 TABLES is the folder of the tidy tables that `run.py` takes. TAG_FILE is the same programme's MULTIFAN-CL
-.tag file, which has the lengths. The files name no gears, so the fisheries are dealt among four.
+.tag file, which has the lengths. The exit status is 1 if the fit takes over 2 minutes or 4 GB.
 """
 
 import argparse
@@ -17,7 +17,8 @@ import programmes
 
 import jaxtag
 
-GEARS = ("pole", "school", "raft", "other")
+# The files name no gears. These are our reading of the 31 fisheries, from their regions and catches.
+GEARS = np.take(["pole and line", "purse seine", "other"], list(map(int, "0120120122210112201120201120112")))
 GROWTH = jaxtag.Growth(linf=80, k=0.85)  # about that of the assessment
 
 
@@ -42,7 +43,7 @@ def arguments(folder, tag_file):
     given = programmes.read(folder)
     releases = pd.read_csv(given["releases"]).drop(columns="released").merge(release_lengths(tag_file))
     effort = pd.read_csv(given["effort"])
-    effort["gear"] = np.take(GEARS, effort.fishery.factorize()[0] % len(GEARS))
+    effort["gear"] = GEARS[effort.fishery.factorize(sort=True)[0]]
     design = {"period_length": 0.25, "reporting": 0.6, "max_periods": 20, "on_bad": "drop"}
     sizes = {"growth": GROWTH, "selectivity": "logistic", "selectivity_50": "gear", "selectivity_95": "gear"}
     return (
@@ -58,7 +59,9 @@ if __name__ == "__main__":
     asked = parser.parse_args()
     began = time.perf_counter()
     fit = jaxtag.ReturnsModel(**arguments(asked.tables, asked.tag_file), moves=asked.moves).fit()
+    seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(fit.params.filter(regex="mortality|selectivity").to_string())
     print(f"log-likelihood {fit.loglik:.3f}, converged {fit.converged}")
-    print(f"{time.perf_counter() - began:.0f} s, {time.process_time():.0f} s of CPU, {peak:.2f} GB")
+    print(f"{seconds:.0f} s, {time.process_time():.0f} s of CPU, {peak:.2f} GB")
+    raise SystemExit(int(seconds > 120 or peak > 4))

@@ -16,6 +16,7 @@ from jax.ad_checkpoint import checkpoint_name
 STRAINED = 6.0
 ROOT = "root"  # the name by which a `jax.checkpoint` can keep it, and not search again
 _POWER = 6  # of the smooth term, which so has five continuous derivatives
+_SPAN = 2.0  # the further F over which that term grows to make up all the returns
 _FIRST_RATE, _FIRST_STEPS = 1e-3, 8  # These steps need no Jacobian, and spare about half of Newton's.
 _MOST_STEPS = 60
 _Rates = Annotated[Array, "fishery cohort"]
@@ -34,7 +35,7 @@ def fishing_for(
     some = returns > 0
 
     def excess(rates: Array, expected: Array) -> Array:
-        lacking = jnp.where(rates > STRAINED, rates / STRAINED - 1, 0.0) ** _POWER
+        lacking = jnp.where(rates > STRAINED, (rates - STRAINED) / _SPAN, 0.0) ** _POWER
         return jnp.where(some, expected / jnp.where(some, returns, 1.0) - 1 + lacking, rates)
 
     frozen = jax.lax.stop_gradient(inputs)
@@ -42,7 +43,7 @@ def fishing_for(
     def scaled(_: Array, rates: Array) -> Array:
         """Each rate times the returns over those expected, but no further than the smooth term allows."""
         share = search(rates, frozen)[0] / jnp.where(some, returns, 1.0)
-        most = STRAINED * (1 + jnp.maximum(1 - share, 0) ** (1 / _POWER))
+        most = STRAINED + _SPAN * jnp.maximum(1 - share, 0) ** (1 / _POWER)
         return jnp.where(some, jnp.where(rates < most * share, rates / share, most), 0.0)
 
     start = jax.lax.fori_loop(0, _FIRST_STEPS, scaled, jnp.where(some, _FIRST_RATE, 0).astype(returns.dtype))
@@ -59,13 +60,13 @@ def fishing_for(
 
 
 def limited(rates: Array) -> Array:
-    """The same up to twice `STRAINED`, and then rising smoothly to no more than three times it.
+    """The same up to 8, and then rising smoothly to no more than 10.
 
     A steep selectivity can put all of a cohort's F on a few fish. More than this would only be slow to solve.
     """
-    over = jnp.maximum(rates / STRAINED - 2, 0).clip(max=1e3)
+    over = jnp.maximum((rates - STRAINED) / _SPAN - 1, 0).clip(max=1e3)
     eighth_root = jnp.sqrt(jnp.sqrt(jax.lax.rsqrt(1 + over**8)))
-    return jnp.where(over > 0, STRAINED * (2 + over * eighth_root), rates)
+    return jnp.where(over > 0, STRAINED + _SPAN * (1 + over * eighth_root), rates)
 
 
 def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
@@ -77,7 +78,7 @@ def _newton(excess: Callable[[Array], Array], start: Array) -> tuple[Array, Arra
         count, rates, _, _ = state
         value, linear = jax.linearize(excess, rates)
         inverse = _inverse(jax.vmap(linear, out_axes=1)(identity) + eps**2 * identity)
-        closer = jnp.clip(rates - _times(inverse, value), rates / 8, 2 * STRAINED)
+        closer = jnp.clip(rates - _times(inverse, value), rates / 8, STRAINED + _SPAN)
         return count + 1, closer, inverse, jnp.abs(value).max(0) > eps**0.5
 
     first = (0, start, identity, jnp.ones(start.shape[1], bool))

@@ -17,7 +17,7 @@ from jax.scipy.special import gammaln
 from jaxtag.core.exponential import Step
 from jaxtag.core.lanes import largest, product
 
-_PART, _MOST_TERMS = 11, 48  # The largest λ of one part, and the terms that then leave out under 1e-14.
+_PART, _MOST_TERMS = 20, 68  # The largest λ of one part, and the terms that then leave out under 1e-14.
 _MOST_LOSS = 1000
 
 

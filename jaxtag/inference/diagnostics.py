@@ -9,6 +9,7 @@ from jaxtag.inference.assumptions import concerns_of
 from jaxtag.inference.marginal import breaks_down
 from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import OneByOne
+from jaxtag.optimize.ridges import stopped_early
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import LocalOptima, Result
 from jaxtag.util.arguments import normal_limit
@@ -67,8 +68,11 @@ def _of_search(fit: Result) -> list[str]:
             "values. Fix some of these parameters, or simplify the model."
         )
     elif not fit.converged:
+        why = (
+            "still improving slowly" if stopped_early(fit.search) else Status(int(fit.search.status)).message
+        )
         found.append(
-            f"The fit did not converge: {Status(int(fit.search.status)).message}. Do not use its values. "
+            f"The fit did not converge: {why}. Do not use its values. "
             "Fix a parameter, simplify the model, or give other starting values with "
             + cure("start", python="start={...}")
             + "."

@@ -3,7 +3,7 @@
 There a Hessian costs as much as a gradient for each parameter, and Newton's method needs ten or so of them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from jax import Array
@@ -11,35 +11,64 @@ from jax import Array
 from jaxtag.core.newton import rounding
 from jaxtag.optimize.compiling import compiled, float64, run
 from jaxtag.optimize.objective import Objective
+from jaxtag.problem.likelihood import Likelihood
 from jaxtag.util.progress import count_step
 
 _MEMORY = 100
 _MOST_STEPS = 500
 _NEAR = 1e-9  # an estimated Newton decrement
 _STRIDE = 0.5  # the longest step in a coordinate, as a share of its size or of 1
+_GAP_STRIDE = 0.2  # the same for a gap, as a share of its size. One that closed too soon could not reopen.
+_RECENT, _SLIGHT = 20, 0.25  # A climb has stalled when so many steps gain so little.
 
 
 class Coordinates(NamedTuple):
-    """Coordinates with no bounds, and the `scale` of each: about the root of the curvature along it.
+    """Coordinates with no bounds, and a `whitening` matrix W, for which W Wᵀ is about the covariance.
 
     Squares and squared sines, unlike logarithms, reach a bound, so that a maximum on one is an ordinary one.
+    They are of the gaps, `gaps @ point`. A gap is a parameter, or its excess over one that should be lower.
     """
 
     lower: np.ndarray
     upper: np.ndarray
     origin: np.ndarray
     span: np.ndarray
-    scale: np.ndarray
+    whitening: np.ndarray
+    gaps: np.ndarray
+    from_gaps: np.ndarray
 
     def of(self, point: np.ndarray) -> np.ndarray:
-        share = (point - self.origin) / np.where(self.span == 0, 1.0, self.span)
+        share = (self.gaps @ point - self.origin) / np.where(self.span == 0, 1.0, self.span)
         root = np.sqrt(np.abs(share))
         return self._by_kind(np.arcsin(np.minimum(root, 1)), share, root)
 
     def natural(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The parameters, and the slope of each in its coordinate."""
-        point = self.origin + self.span * self._by_kind(np.sin(z) ** 2, z, z**2)
-        return np.clip(point, self.lower, self.upper), self.span * self._by_kind(np.sin(2 * z), 1.0, 2 * z)
+        """The parameters, and the slope of each gap in its coordinate."""
+        gaps = np.clip(
+            self.origin + self.span * self._by_kind(np.sin(z) ** 2, z, z**2), self.lower, self.upper
+        )
+        return self.from_gaps @ gaps, self.span * self._by_kind(np.sin(2 * z), 1.0, 2 * z)
+
+    def gradient(self, gradient: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """In these coordinates. That of a fixed parameter may be anything."""
+        return np.where((slope == 0) & ~np.isfinite(gradient), 0.0, gradient) @ self.from_gaps * slope
+
+    def whitened(self, centre: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, near: bool) -> Self:
+        """By the derivatives at `centre`. Far from the maximum, only their diagonal is a guide."""
+        _, slope = self.natural(self.of(centre))
+        with np.errstate(all="ignore"):
+            slopes = self.from_gaps * slope
+            curvature = -slopes.T @ np.where(np.isfinite(hessian), hessian, 0.0) @ slopes
+            least = np.abs(self.gradient(gradient, slope)) + 1
+            scale = np.sqrt(np.abs(np.diagonal(curvature)) + least)
+        if not near or not np.isfinite(scale).all():
+            return self._replace(whitening=np.diag(1 / np.where(np.isfinite(scale), scale, 1.0)))
+        sizes, directions = np.linalg.eigh((curvature + np.diag(least)) / np.outer(scale, scale))
+        return self._replace(whitening=directions / np.sqrt(np.abs(sizes).clip(1e-6)) / scale[:, None])
+
+    def holding(self, held: np.ndarray) -> Self:
+        """In which those parameters do not move."""
+        return self._replace(whitening=self.whitening * ~held[:, None])
 
     def _by_kind(self, boxed: np.ndarray, free: np.ndarray | float, one_sided: np.ndarray) -> np.ndarray:
         below, above = np.isfinite(self.lower), np.isfinite(self.upper)
@@ -47,61 +76,88 @@ class Coordinates(NamedTuple):
 
 
 class End(NamedTuple):
-    """The best point that a search found, its value, and how many steps it took."""
+    """The best point that a search found, its value, its steps, and whether it met its tolerance."""
 
     point: np.ndarray
     value: float
     steps: int
+    arrived: bool = True
 
 
 def coordinates(
     objective: Objective, centre: np.ndarray, lower: np.ndarray, upper: np.ndarray, member: int
 ) -> Coordinates:
     """Those that suit the points around `centre`. Scales cut the steps to a third, if a Hessian is cheap."""
-    boxed, free = np.isfinite(upper - lower), np.isinf(lower) & np.isinf(upper)
-    origin = np.where(free, centre, np.where(np.isfinite(lower), lower, upper))
-    span = np.where(boxed, upper - lower, np.where(free, np.clip(np.abs(centre), 0.1, None), centre - origin))
-    plain = Coordinates(lower, upper, origin, span, np.ones(len(centre)))
+    plain = unscaled(objective.likelihood, centre, lower, upper)
     if not hasattr(objective.likelihood.kernel, "second_order"):
         return plain
     _, gradient, hessian = objective(2, centre[None], np.array([member]))
-    _, slope = plain.natural(plain.of(centre))
-    with np.errstate(all="ignore"):
-        scale = np.sqrt(np.abs(np.diagonal(hessian[0])) * slope**2 + np.abs(gradient[0] * slope) + 1)
-    return plain._replace(scale=np.where(np.isfinite(scale), scale, 1.0))
+    return plain.whitened(centre, gradient[0], hessian[0], near=False)
+
+
+def unscaled(likelihood: Likelihood, centre: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Coordinates:
+    gaps, lower = np.eye(len(centre)), lower.copy()
+    for high, low in getattr(likelihood.kernel, "ordered", ()):
+        if centre[high] >= centre[low] and np.isinf(upper[high]):
+            gaps[high, low], lower[high] = -1.0, 0.0
+    at, from_gaps = gaps @ centre, 2 * np.eye(len(centre)) - gaps
+    boxed, free = np.isfinite(upper - lower), np.isinf(lower) & np.isinf(upper)
+    origin = np.where(free, at, np.where(np.isfinite(lower), lower, upper))
+    span = np.where(boxed, upper - lower, np.where(free, np.clip(np.abs(at), 0.1, None), at - origin))
+    return Coordinates(lower, upper, origin, span, np.eye(len(centre)), gaps, from_gaps)
 
 
 def get_near(
-    objective: Objective, start: np.ndarray, axes: Coordinates, member: int, tolerance: float = _NEAR
+    objective: Objective,
+    start: np.ndarray,
+    axes: Coordinates,
+    member: int,
+    tolerance: float = _NEAR,
+    aim: float | None = None,
 ) -> End:
-    """Climb from `start`, for one member of a batch, to an estimated Newton decrement under `tolerance`."""
+    """Climb from `start`, for one member of a batch, to an estimated Newton decrement under `tolerance`.
+
+    With an `aim`, it also stops when it stalls, or its recent steps gain under a tenth of what it lacks.
+    """
 
     def evaluate(z: np.ndarray) -> tuple[float, np.ndarray]:
         point, slope = axes.natural(z)
         value, gradient, _ = objective(1, point[None], np.array([member]))
-        gradient = np.where(slope == 0, 0.0, gradient[0] * slope)
+        gradient = axes.gradient(gradient[0], slope)
         return (value[0] if np.isfinite(gradient).all() else np.nan), gradient
 
     with np.errstate(all="ignore"), float64():
-        z, scale, steps = axes.of(start), axes.scale, 0
+        z, whitening, gaps = axes.of(start), axes.whitening, (axes.gaps < 0).any(1)
         (value, gradient), state = evaluate(z), run(_empty_memory, (), z)
-        direction, fall = compiled(_direction, (), z, z, state, z), np.zeros(len(z))
-        while steps < _MOST_STEPS and np.isfinite(value):
-            descent, state = direction(-gradient / scale, fall / scale, state, z * scale)
-            step = -np.asarray(descent) / scale
-            if not (promised := step @ gradient) > tolerance:
+        direction, heights, promised = compiled(_direction, (), z, z, state, z), [value], np.inf
+        fall = travelled = np.zeros(len(z))
+        while len(heights) <= _MOST_STEPS and np.isfinite(value):
+            descent, state = direction(-gradient @ whitening, fall @ whitening, state, travelled)
+            step = -whitening @ (descent := np.asarray(descent))
+            stalled = (
+                aim is not None
+                and len(heights) > _RECENT
+                and value - heights[-_RECENT] < max(_SLIGHT, (aim - value) / 10)
+            )
+            if not (promised := step @ gradient) > tolerance or stalled:
                 break
-            stride = (np.abs(step) / np.maximum(np.abs(z), 1)).max()
-            for share in min(1.0, _STRIDE / stride) * 0.3 ** np.arange(8):
+            longest = np.where(
+                gaps, _GAP_STRIDE * np.maximum(np.abs(z), 0.1), _STRIDE * np.maximum(np.abs(z), 1)
+            )
+            for share in min(1.0, 1 / np.abs(step / longest).max()) * 0.3 ** np.arange(8):
                 new_value, new_gradient = evaluate(z + share * step)
                 if new_value + rounding(np, value) >= value + 1e-4 * share * promised:
                     break
             else:
                 break
             count_step()
-            fall = _damped(gradient - new_gradient, share * gradient, step)
-            z, value, gradient, steps = z + share * step, new_value, new_gradient, steps + 1
-    return End(axes.natural(z)[0], value, steps)
+            fall, travelled = (
+                _damped(gradient - new_gradient, share * gradient, step),
+                travelled - share * descent,
+            )
+            z, value, gradient = z + share * step, new_value, new_gradient
+            heights.append(value)
+    return End(axes.natural(z)[0], value, len(heights) - 1, promised <= tolerance)
 
 
 def _damped(fall: np.ndarray, foreseen: np.ndarray, step: np.ndarray) -> np.ndarray:

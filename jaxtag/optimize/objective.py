@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-from jaxtag.optimize.threads import reuse_memory, threads
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from jax import Array
 from jaxtag.core.derivatives import second_order
 from jaxtag.core.lanes import stored
 from jaxtag.optimize.compiling import compiled, float64
+from jaxtag.optimize.threads import reuse_memory, threads
 from jaxtag.optimize.vmap_last import vmap_last
 from jaxtag.problem.likelihood import (
     LANES,

@@ -40,10 +40,10 @@ def screened(
     objective: Objective, first: Search, member: int, table: Parameters, multimodal: np.ndarray
 ) -> tuple[Search, LocalOptima]:
     """The best of one member's `first` search and its restarts, and the other maxima that matter."""
-    centre = _tempered(first.point, table)
+    centre = tempered(first.point, table)
     axes = coordinates(objective, centre, table.lower, table.upper, member)
     known, ends = [first], []
-    for start in _starts(table):
+    for start in starts_of(table):
         ends.append(get_near(objective, np.where(multimodal, start, centre), axes, member, _ROUGH))
         if _enough(first, ends, objective.likelihood.size <= _SMALL):
             break
@@ -82,13 +82,13 @@ def _at(distance: np.ndarray, table: Parameters) -> np.ndarray:
     )
 
 
-def _tempered(point: np.ndarray, table: Parameters) -> np.ndarray:
+def tempered(point: np.ndarray, table: Parameters) -> np.ndarray:
     """The point, with its extreme values drawn in. From a bound, L-BFGS could not move them."""
-    tempered = _at(_distance(point, table).clip(-_EXTREME, _EXTREME), table)
-    return np.where(tempered < table.upper, tempered, table.start)
+    drawn_in = _at(_distance(point, table).clip(-_EXTREME, _EXTREME), table)
+    return np.where(drawn_in < table.upper, drawn_in, table.start)
 
 
-def _starts(table: Parameters) -> np.ndarray:
+def starts_of(table: Parameters) -> np.ndarray:
     shifts = np.random.default_rng(0).normal(0, _SPREAD, (_MOST // 2, len(table.names)))
     # In opposite pairs, so that a few restarts try each rate both high and low.
     return _at(np.stack([shifts, -shifts], 1).reshape(_MOST, -1), table)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxtag.core.newton import Search, Status
-from jaxtag.optimize import divergence, multistart, ridges, screening
+from jaxtag.optimize import divergence, multistart, ridges, screening, stages
 from jaxtag.optimize.boundary import across_boundary
 from jaxtag.optimize.objective import OneByOne
 from jaxtag.optimize.solve import solve
@@ -24,8 +24,19 @@ def maximise(
     objective = OneByOne(problems[0].likelihood, [problem.data for problem in problems])
     objective.patience = ridges.patience(objective.likelihood)
     tables, modes = [problem.parameters for problem in problems], problems[0].capabilities.modes
+    if objective.likelihood.costly and (rough := objective.rough()) is not None:
+        best, other = stages.by_way_of(rough, objective, points[0], tables[0], modes, starts)
+        search = Search(*(np.array([field]) for field in best))
+        if best.status == Status.CONVERGED:
+            divergence.mark(objective, search, tables)
+        return search, {} if other is None else {0: other}, search.status != Status.CONVERGED
+
+    sharp = [table.of_keywords(modes.sharp) & table.estimated for table in tables]
+    if staged := objective.likelihood.costly and bool(np.any(sharp)):
+        each = enumerate(zip(points, tables, sharp, strict=True))
+        points = np.array([stages.approached(objective, *one, row) for row, one in each])
     default, lower, upper = stacked(tables)
-    search = solve(objective, points, lower, upper)
+    search = solve(objective, points, lower, upper, near=staged)
     optima = _across_boundary(
         objective, tables[0].of_keywords(modes.two_sided), search, default, lower, upper
     )

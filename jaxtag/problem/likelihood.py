@@ -29,6 +29,9 @@ class Likelihood(NamedTuple):
     - `second_order(point, data)`: its own value, gradient and Hessian, or None where those do not pay;
     - `fast_path`: a faster kernel for large batches, equal to it wherever it is not NaN;
     - `interpolation(data)`: an `Interpolation`, or None;
+    - `parts(data)`: a list of data sets of one shape whose log-likelihoods add up to that of `data`, and
+      perhaps a shorter list whose sum is nearly the same; or neither;
+    - `ordered`: pairs of positions in the vector, of which the first should stay above the second;
     - `linear_in`: the entries of the data that it is linear in;
     - `general`: an equal kernel that every JAX transformation accepts, if it only has a Hessian itself.
     """

@@ -114,12 +114,14 @@ class Modes(NamedTuple):
 
     `rugged(problem, point)` says whether there may be others near this one. The parameters of the
     `multimodal` keywords tend to differ between optima. Those of the `two_sided` keywords may have one
-    maximum on their lower bound and another above it.
+    maximum on their lower bound and another above it. Those of the `sharp` keywords make the likelihood
+    rugged where they are extreme.
     """
 
     rugged: Callable[["Problem", np.ndarray], bool] | None = None
     multimodal: tuple[str, ...] = ()
     two_sided: tuple[str, ...] = ()
+    sharp: tuple[str, ...] = ()
 
 
 class Capabilities(NamedTuple):

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtag.optimize.boundary import across_boundary
 from jaxtag.optimize.objective import Block
 from jaxtag.optimize.solve import Refits, keep, refit
+from jaxtag.optimize.threads import reuse_memory
 from jaxtag.optimize.warm_start import MOST_COUNTS, WarmStart, warm_start
 from jaxtag.problem.likelihood import Data, Interpolation, concatenated
 from jaxtag.problem.priors import in_basis
@@ -34,16 +35,6 @@ def capacity(problem: Problem) -> int:
 
 def one_of_batch(drawn: Data, row: int) -> Data:
     return jax.tree.map(lambda rows: rows[row], drawn)
-
-
-@functools.cache
-def _reuse_memory() -> None:
-    """Free one large array, untouched, so that a block's arrays are not paged in afresh at every step.
-
-    glibc returns freed memory to the system unless it has seen a larger piece freed, of under 32 MiB.
-    The page faults add 16% to the refits of the `decoupled` benchmark without SEs, and 14% with them.
-    """
-    np.empty(31 * 2**20, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +108,7 @@ class Job:
         return block if self._interpolation is None else block.interpolated(self._interpolation)
 
     def __call__(self, first: int, stop: int) -> Refits:
-        _reuse_memory()
+        reuse_memory()
         problem, varying = self.draws.problem, self.draws.data(first, stop)
         table, block = problem.parameters, self.draws.block(varying)
         leader = self._leader(block)

@@ -1,39 +1,23 @@
 """Runs the ranges of a job, on every core or on an executor, and keeps those that finish."""
 
 import contextlib
-import functools
 import itertools
 import math
-import os
 import queue
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from jaxtag.optimize.solve import Refits
+from jaxtag.optimize.threads import threads
 from jaxtag.resampling.job import Job, capacity
 from jaxtag.resampling.workers import Workers, workers_for
 
 Span = tuple[int, int]
 
 _CHECKPOINTED_ROUNDS = 16
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@functools.lru_cache(maxsize=1)
-def _threads(count: int, process: int) -> ThreadPoolExecutor:
-    """One pool for all the jobs of a `process`: a forked child inherits no threads.
-
-    New threads would each get another of malloc's arenas, to page in and never give back.
-    """
-    return ThreadPoolExecutor(count, "jaxtag")
 
 
 def run_job(
@@ -58,7 +42,7 @@ def run_job(
 
     with contextlib.ExitStack() as cleanup:
         if executor is None:
-            executor = _threads(cores(), os.getpid())
+            executor = threads("refits")
         workers, folder = workers_for(job, executor), None
         if checkpoint is not None:
             from jaxtag.resampling.checkpoint.folder import Checkpoint

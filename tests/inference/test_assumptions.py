@@ -1,5 +1,7 @@
 """Every fit checks itself, and names the cure."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,7 +100,12 @@ def test_a_fleet_that_reports_no_tags_is_named_until_its_fishing_is_known(misspe
     releases, returns, effort = misspecified.programme(np.random.default_rng(1))
     effort = pd.concat([effort.assign(fishery="line"), effort.assign(fishery="seine", effort=1.0)])
     tables = releases, returns.assign(fishery="line"), effort
-    assert any("No tag came back from seine" in text for text in jaxtag.ReturnsModel(*tables).fit().warnings)
+    for timed in (releases, releases.assign(release_time=0.01)):
+        fit = jaxtag.ReturnsModel(timed, *tables[1:]).fit()
+        (text,) = (text for text in fit.warnings if "No tag came back from seine" in text)
+        line = effort[effort.fishery == "line"].set_index("period").effort
+        about = float(re.search(r"about ([\d,]+)", text)[1].replace(",", ""))
+        assert about == pytest.approx((returns.returns / returns.period.map(line)).sum(), rel=0.1)
     known = {"reporting[line]": 1, "reporting[seine]": 0, "catchability[seine]": 0.1}
     assert not jaxtag.ReturnsModel(*tables, reporting="fishery", fixed=known).fit().warnings
 

@@ -48,7 +48,7 @@ def test_a_thread_for_each_core_works_at_once_and_serves_the_next_run_too(monkey
         together.wait()
         return fit_range(*arguments)
 
-    monkeypatch.setattr(run, "cores", lambda: 3)
+    monkeypatch.setattr("jaxtag.optimize.threads.cores", lambda: 3)
     monkeypatch.setattr(Job, "__call__", when_all_have_begun)
     for seed in (1, 2):
         assert shedding_fit().bootstrap(600, seed).converged.all()

@@ -1,6 +1,7 @@
 """Whether returns scatter as a model assumes: from cell to cell, just after release, and between fleets."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from jaxtag.errors import QUASI, cure
 from jaxtag.inference.assumptions import concerns_of, is_scattered
 from jaxtag.models.returns.checks import reporting_fisheries
 from jaxtag.models.returns.goodness import pooled_statistic
+from jaxtag.models.returns.options import SELECTIVITY
 from jaxtag.models.returns.seeding import COUNTS
 from jaxtag.models.returns.structure import (
     ReturnsProblem,
@@ -36,6 +38,7 @@ _EARLY_LEVEL = 0.05
 _LEAST_EXCESS = 0.05  # in the early returns
 _LEAST_SHIFT = 0.5  # SEs
 _LEAST_EXPECTED = 10.0  # returns
+_TRACE = 1e-9
 _MOST_SLOPES = 3_000_000  # cells × parameters
 
 
@@ -236,18 +239,10 @@ def _silent_fleets(problem: ReturnsProblem, point: np.ndarray) -> list[Concern]:
         returns.all()
         or not returns.any()
         or not (separate and estimated)
-        or cells is not problem.layout.detail
+        or problem.layout.pooling.pools_fisheries
     ):
         return []
-    found = expected_at(problem, point)
-    if found.in_areas is None:
-        return []
-    fish = found.in_areas * (cells.at_risk(problem.data)[cells.cohort] * cells.counted)[:, None]
-    by_period = np.zeros((cells.effort.shape[1], fish.shape[1]))
-    np.add.at(by_period, cells.period, fish)
-    exposure = np.vecdot(by_period.T[cells.fishery_area], cells.effort)
-    others = (returns > 0) & (exposure > 0)
-    expected = exposure * np.median(returns[others] / exposure[others]) if others.any() else 0 * exposure
+    expected = _as_a_typical_fleet(problem, point, returns == 0)
     silent = (returns == 0) & (expected >= _LEAST_EXPECTED) & reporting_fisheries(problem)
     if not silent.any():
         return []
@@ -264,3 +259,22 @@ def _silent_fleets(problem: ReturnsProblem, point: np.ndarray) -> list[Concern]:
         if held and each.group == "catchability"
     }
     return [] if {(name,) for name in np.array(cells.fisheries)[silent]} <= names else [Concern(text)]
+
+
+def _as_a_typical_fleet(problem: ReturnsProblem, point: np.ndarray, silent: np.ndarray) -> np.ndarray:
+    """The returns of the `silent` fleets, if each unit of their effort gave as many as the median fleet's."""
+    structure, data, rates = problem.layout, dict(problem.data), np.ones(len(silent))
+    keywords = ("catchability", "reporting")
+    for key in keywords:
+        live = structure.grids[key].live
+        rates *= (structure.rules[key].span(point, point)[0] * live).sum(1) / np.maximum(live.sum(1), 1)
+    others = np.flatnonzero(~silent)
+    typical = others[np.argsort(rates[others])[len(others) // 2]]
+    for key in (*keywords, *SELECTIVITY, "known_reporting"):
+        if np.ndim(data.get(key, 0)) and data[key].shape[axis := -2 if key == "known_reporting" else 0] > 1:
+            data[key] = data[key].take(np.where(silent, typical, np.arange(len(silent))), axis)
+    # So little of their effort acts that it takes no fish from the others.
+    for key in data.keys() & {"known_effort", "unknown_effort"}:
+        data[key] = (data[key] * np.where(silent, _TRACE, 1)[:, None]).astype(data[key].dtype)
+    chances = expected_at(replace(problem, data=data), point).chances()
+    return structure.cells.at_risk(data)[structure.cells.cohort] @ chances * silent / _TRACE

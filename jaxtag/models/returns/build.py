@@ -1,6 +1,5 @@
 """The tables of a tagging programme, and a model's options, as a `Problem`."""
 
-from jaxtag.models.returns.rough import rough_portions
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +26,7 @@ from jaxtag.models.returns.options import (
 )
 from jaxtag.models.returns.pooling import Pooling, pooled, shared_columns
 from jaxtag.models.returns.retention import lay_out_shedding
+from jaxtag.models.returns.rough import rough_portions
 from jaxtag.models.returns.seeding import COUNTS, read_seeding, seeding_data
 from jaxtag.models.returns.stepwise import StepwiseKernel
 from jaxtag.models.returns.structure import ReturnsProblem, Structure, released_count
@@ -46,7 +46,7 @@ from jaxtag.problem.problem import (
 )
 from jaxtag.tables import Programme, Source, read_programme
 from jaxtag.tables.source.names import fold
-from jaxtag.terms.rules import CHANCE, RATE, Value, columns_of, make_rules
+from jaxtag.terms.rules import CHANCE, RATE, Rule, Value, columns_of, make_rules
 
 _OF_MATRICES, _OF_CELLS = ("mortality", "catchability", "movement"), ("reporting", "dispersion")
 _TABLES = ("releases", "returns", "effort")
@@ -135,11 +135,23 @@ def _laid_out(spec: Spec, programme: Programme) -> ReturnsProblem:
         data.setdefault("joint_slots", {})[part.name] = part.in_slots
     common = (options["solver"], options["family"], tuple(rule.term for rule in rules.values()), tuple(joint))
     rest = {name: options[name] for name in ("moves", "selectivity", "mixing_rule")}
-    kernel = StepwiseKernel(*common, **rest) if reasons else ReturnsKernel(*common)
+    kernel = StepwiseKernel(*common, **rest, ordered=_ordered(rules)) if reasons else ReturnsKernel(*common)
     parameters = Parameters.joined(parts).constrained(options["fixed"], options["priors"])
     spec = replace(spec, keywords=tuple(keyword for keyword in rules if keyword in options))
     size = max(_size(structure, family), data["returns"].size)
     return Problem(spec, parameters, kernel, size, data, structure, _CAPABILITIES)
+
+
+def _ordered(rules: Mapping[str, Rule]) -> tuple[tuple[int, int], ...]:
+    """Each estimate of selectivity_95 that goes with only one of selectivity_50, and that one."""
+    own = [
+        rules[key] for key in SELECTIVITY if key in rules and rules[key].term.kind in ("estimate", "columns")
+    ]
+    if len(own) < 2:
+        return ()
+    low, high = np.broadcast_arrays(*(rule.term.first + rule.array().astype(int) for rule in own))
+    pairs = np.unique([high.ravel(), low.ravel()], axis=1)
+    return tuple(map(tuple, pairs[:, np.bincount(pairs[0])[pairs[0]] == 1].T.tolist()))
 
 
 def _size(structure: Structure, family: Family) -> int:
@@ -175,7 +187,11 @@ def _data(options: Options, structure: Structure) -> dict[str, Any]:
         data["size"] = steps.by_lag(
             sizes(structure.detail, options["growth"], options["max_age"])[steps.of_step]
         )
-    if options["growth"] is not None and "pool" in data and (rough := rough_portions(structure.pooling)) is not None:
+    if (
+        options["growth"] is not None
+        and "pool" in data
+        and (rough := rough_portions(structure.pooling)) is not None
+    ):
         data["rough"] = rough
     if "dispersion" in rules and data["dispersion"].ndim:
         data["dispersion"] = _of_sums(structure, steps, data)
@@ -263,5 +279,5 @@ _CAPABILITIES = Capabilities(
     counting=Counting(released_count, predictions.observations),
     checks=Checks(checks.before_fitting, checks.cautions),
     assumptions=Assumptions(assumptions.concerns, assumptions.scatter, assumptions.clusters),
-    modes=Modes(checks.meets_floor, multimodal=("movement",), two_sided=("dispersion",)),
+    modes=Modes(checks.meets_floor, multimodal=("movement",), two_sided=("dispersion",), sharp=SELECTIVITY),
 )

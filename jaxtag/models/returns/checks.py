@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from jaxtag.core.selectivity import KNIFE_EDGE
 from jaxtag.errors import Message, cure
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.models.returns.expected import Seen, strained
 from jaxtag.models.returns.impossible import ceiling
 from jaxtag.models.returns.layout import CellLayout
-from jaxtag.models.returns.options import BY_COHORT, CHANCES, from_column
+from jaxtag.models.returns.options import BY_COHORT, CHANCES, SELECTIVITY, from_column
 from jaxtag.models.returns.stepwise import SOLVED
 from jaxtag.models.returns.structure import (
     ReturnsProblem,
@@ -23,6 +24,7 @@ from jaxtag.problem.result import Result
 from jaxtag.tables import provenance
 from jaxtag.tables.source.faults import plural
 from jaxtag.util.arguments import is_number
+from jaxtag.util.wording import listed
 
 _HEAVY = 1 / 3  # of the fish caught while mixing, where the bias in movement nears a tenth
 _FLEETING = 100  # a rate of movement per period, far past what returns by period can measure
@@ -73,7 +75,7 @@ def cautions(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
     seen = problem.layout.seen({key: problem.layout.rules[key].span(point, point)[0] for key in CHANCES})
     found += [_too_many(problem, seen), _heavy_mixing(problem, seen), _emptied(problem, point)]
     found += [_too_fast(problem, point), _unsolved(problem, point), _unreported(problem), _ratio(problem)]
-    found += _overridden(problem)
+    found += [*_overridden(problem), *_odd_selectivity(problem, point)]
     for place, part in joint_problems(problem):
         found += [f"{place.name}: " + text for text in shedding_checks.cautions(part, place.own(point))]
     return [text for text in found if text]
@@ -226,6 +228,36 @@ def _unsolved(problem: ReturnsProblem, point: np.ndarray) -> str:
         + cure("mixing_rule", other)
         + "."
     )
+
+
+def _odd_selectivity(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
+    """Curves that do not rise through the sizes of the fish that they act on."""
+    structure, name = problem.layout, problem.spec.options["selectivity"]
+    if name is None:
+        return []
+    low, high = (structure.rules[key].span(point, point)[0] for key in SELECTIVITY)
+    live, size = structure.grids[SELECTIVITY[0]].live, problem.data["size"].ravel()
+    estimated = problem.parameters.of_keywords(SELECTIVITY) & problem.parameters.estimated
+    edge = KNIFE_EDGE * (low + high) / 2
+    flat = ((size > high + 3 * np.abs(high - low)) | ~live).all(1, keepdims=True) & (name == "logistic")
+    hold = "Give it known sizes, or let it share those of another fishery."
+    kinds = {
+        "falls with size, since selectivity_95 is under selectivity_50. If it should rise, exchange them, or "
+        + cure("start", python="start={...}")
+        + " a fit from other sizes.": high < low - edge,
+        "is a knife edge, so the SEs of its sizes are too small and there may be other optima. " + hold: (
+            np.abs(high - low) < edge
+        )
+        & ~flat
+        & estimated.any(),
+        "is 1 for all the tagged fish, so its sizes are not determined. " + hold: flat & estimated.any(),
+    }
+    fisheries = np.array(structure.detail.fisheries)
+    return [
+        f"The selectivity of {listed(fisheries[(odd & live).any(1)], 8)} " + text
+        for text, odd in kinds.items()
+        if (odd & live).any()
+    ]
 
 
 def reporting_fisheries(problem: ReturnsProblem) -> np.ndarray:

@@ -14,6 +14,7 @@ from jaxtag.terms.rules import Term
 
 _LANES = 180  # in a part, about
 _FEWEST_PARTS = 4  # A smaller programme stays whole.
+_AWAY = 0.01  # the share of fish that get to another area while they mix, more or less
 _BY_LANE = ("carrying", "from_start", "home", "known_effort", "known_reporting", "moving", "reached")
 _BY_LANE += ("share", "size", "unknown_effort", "years")
 _BY_COHORT = {"fitted": 0, "spell": 0, "released": 0, "weight": 0, "mixing": -1, "returning": -1}
@@ -25,8 +26,7 @@ def parts(terms: Iterable[Term], joint: Mapping[str, Iterable[Term]], data: Data
     portions = [data.get("portion", data["released"] > 0), *([data["rough"]] if "rough" in data else [])]
     if np.count_nonzero(portions[0]) < _FEWEST_PARTS * _LANES:
         return []
-    # Heavy fishing while fish mix takes long loops, so the cohorts that have it share a few parts.
-    order = np.argsort(-_early_share(data), kind="stable")
+    order = np.argsort(-_strain(data, pool), kind="stable")
     sizes = [np.bincount(pool, portion != 0, len(order))[order] for portion in portions]
     fewest = _count(sizes[-1].sum(), _LANES)
     dealt = [
@@ -43,11 +43,19 @@ def parts(terms: Iterable[Term], joint: Mapping[str, Iterable[Term]], data: Data
     ]
 
 
-def _early_share(data: Data) -> np.ndarray:
+def _strain(data: Data, pool: np.ndarray) -> np.ndarray:
+    """About how heavily each cohort is fished while it mixes. Those with long loops share a few parts."""
     if "mixing" not in data:
         return np.zeros(len(data["released"]))
-    returns = np.append(data["returns"].sum(1), 0).take(data["spell"][:, : len(data["mixing"])], mode="clip")
-    return (returns * data["mixing"].T).sum(1) / np.maximum(data["released"], 1)
+    returns = np.pad(data["returns"], [(0, 1), (0, 0)]).take(
+        data["spell"][:, : len(data["mixing"])], 0, mode="clip"
+    )
+    early = (returns * data["mixing"].T[..., None]).sum(1) / np.maximum(data["released"], 1)[:, None]
+    if "group" in data:
+        return early.sum(1)
+    home = np.zeros(early.shape, bool)
+    home[pool] = data["home"][data.get("fishery_area", slice(None))].T
+    return np.where(home, early, early / _AWAY).sum(1)
 
 
 def _count(lanes: float, each: float) -> int:
@@ -81,7 +89,9 @@ def _part(
     place = np.zeros(whole, np.int32)
     place[cohorts] = np.arange(len(cohorts))
     kept = np.arange(shape[1]) < len(lanes)
-    cohorts, lanes = (np.pad(at, (0, size - len(at)), "edge") for at, size in zip((cohorts, lanes), shape, strict=True))
+    cohorts, lanes = (
+        np.pad(at, (0, size - len(at)), "edge") for at, size in zip((cohorts, lanes), shape, strict=True)
+    )
 
     def by_step(values: np.ndarray, axis: int) -> np.ndarray:
         if values.ndim < -axis or values.shape[axis] == 1:

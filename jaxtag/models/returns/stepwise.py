@@ -3,8 +3,6 @@
 It follows every release through one lag after another: see `lags`.
 """
 
-from jaxtag.core.lanes import laid_out
-from jaxtag.models.returns.parts import parts
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -18,10 +16,12 @@ from jaxtag.core.catch_equation import ROOT, fishing_for, limited
 from jaxtag.core.cells import Cells
 from jaxtag.core.derivatives import second_order
 from jaxtag.core.families import FAMILIES, Chances
+from jaxtag.core.lanes import laid_out
 from jaxtag.core.observation import left_after_mixing
 from jaxtag.core.selectivity import SELECTIVITIES
 from jaxtag.core.slices import Method, Period, through_period
 from jaxtag.models.returns.likelihood import ReturnsKernel, Values
+from jaxtag.models.returns.parts import parts
 from jaxtag.problem.likelihood import Data
 
 SOLVED = ("exact", "unadjusted")
@@ -42,6 +42,7 @@ class StepwiseKernel(ReturnsKernel):
     moves: str = "continuous"
     selectivity: str | None = None
     mixing_rule: str = "proportional"
+    ordered: tuple[tuple[int, int], ...] = ()
 
     @property
     def fast_path(self) -> None:
@@ -55,8 +56,12 @@ class StepwiseKernel(ReturnsKernel):
         walk = _Walk(self, point, data)
         chances, _ = walk.chances()
         found = Chances(chances, walk.cells.by_cohort(chances), chances)
-        logliks = FAMILIES[self.family].loglik(walk.later, found, walk.at_risk, walk.values("dispersion"), walk.cells)
-        return walk.values.floats("weight") @ logliks + data.get("other_weight", 1) * walk.values.other_logliks()
+        logliks = FAMILIES[self.family].loglik(
+            walk.later, found, walk.at_risk, walk.values("dispersion"), walk.cells
+        )
+        return (
+            walk.values.floats("weight") @ logliks + data.get("other_weight", 1) * walk.values.other_logliks()
+        )
 
     def parts(self, data: Data) -> list[list[Data]]:
         return parts(self.terms, {part.name: part.kernel.terms for part in self.joint}, data)
@@ -81,7 +86,6 @@ class _Walk:
         self._released = self.values.floats("released")
         self._derivatives = "reverse" if kernel.quick else "any"
         self.cells = Cells(len(self._released))
-        self._fisheries = Cells(0, fishery_area=data.get("fishery_area"))
         counts = self.values.floats("returns").at[data["spell"]].get(mode="fill", fill_value=0).swapaxes(1, 2)
         self.later, self.at_risk = jnp.where(data["fitted"], counts, 0.0), self._released
         if "mixing" in data:
@@ -199,7 +203,10 @@ class _Walk:
     def _advance(self, numbers: Array, lag: Lag, fishing: Array, derivatives: str) -> tuple[Array, Array]:
         kernel = self._kernel
         period = Period(lag["years"], lag["mortality"], lag.get("movement"), lag.get("moving"))
-        by_area = self._fisheries.by_area(fishing * lag["share"], len(numbers))
+        by_area = fishing * lag["share"]
+        if "fishery_area" in self._data:  # A fused sum takes a tenth of the time of so thin a `matmul`.
+            within = jnp.arange(len(numbers))[:, None] == self._data["fishery_area"]
+            by_area = (within[..., None] * by_area[:, None]).sum(2)
         after, present = through_period(
             numbers, period, by_area, Method(kernel.moves, kernel.solver, derivatives)
         )

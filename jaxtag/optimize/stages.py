@@ -1,0 +1,139 @@
+"""The search of a large model that has sharp parameters, or a rough objective, in stages.
+
+A sharp parameter, such as a size of selectivity, makes the likelihood rugged if it moves before the others
+have settled. A rough objective costs a small part of the exact one. It finds the way and makes the restarts,
+and its Hessian guides the climb of the exact one, which then needs one Hessian of its own.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxtag.core import newton
+from jaxtag.core.newton import Search, Status
+from jaxtag.optimize import screening
+from jaxtag.optimize.lbfgs import Coordinates, End, coordinates, get_near, unscaled
+from jaxtag.optimize.objective import Objective
+from jaxtag.problem.parameters import Parameters
+from jaxtag.problem.problem import Modes
+from jaxtag.problem.result import LocalOptima
+from jaxtag.util.progress import count_step
+
+_SETTLED, _ROUGH, _NEAR = 1.0, 0.02, 1e-8  # estimated Newton decrements
+_NARROWEST = 0.15  # of a gap's start. A rough objective cannot tell a narrower one from none.
+_RESTARTS = 4  # or twice as many, once one of them is higher
+_SAME = 1.0  # in the rough log-likelihood, and in its fall along the parabola of a maximum
+_CONTENDER = 10.0  # the furthest below the best that a rough maximum can be, and yet matter
+_DISTINCT = 1e-3
+_CLOSE = 1e-3  # the squared distance, in units of each parameter's curvature, over which a Hessian holds
+_SHORT = 1.0  # the same distance, beyond which a step from a stalled climb is one along a ridge
+_MOST_HESSIANS = 3
+
+
+def approached(
+    objective: Objective, start: np.ndarray, table: Parameters, sharp: np.ndarray, member: int
+) -> np.ndarray:
+    """Near a maximum, for a model with no rough objective."""
+    axes = coordinates(objective, start, table.lower, table.upper, member)
+    return get_near(
+        objective, get_near(objective, start, axes.holding(sharp), member, _SETTLED).point, axes, member
+    ).point
+
+
+def by_way_of(
+    rough: Objective, exact: Objective, start: np.ndarray, table: Parameters, modes: Modes, starts: int
+) -> tuple[Search, LocalOptima | None]:
+    """The best maximum of an exact objective with one member, and the others that matter."""
+    sharp, multimodal = (
+        table.of_keywords(names) & table.estimated for names in (modes.sharp, modes.multimodal)
+    )
+    axes = coordinates(rough, start, table.lower, table.upper, 0)
+    ends = [_first(rough, start, axes, sharp)]
+    centre = np.where(sharp, ends[0].point, screening.tempered(ends[0].point, table))
+    scattered = multimodal if multimodal.any() else table.estimated & ~sharp
+    for count, other in enumerate(screening.starts_of(table)):
+        higher = any(end.value > ends[0].value + _SAME for end in ends)
+        if count >= max(starts - 1, _RESTARTS * (1 + higher) * multimodal.any()):
+            break
+        aim = max(end.value for end in ends)
+        ends.append(get_near(rough, np.where(scattered, other, centre), axes.holding(sharp), 0, _ROUGH, aim))
+
+    peaks = _by_height(ends)
+    hessian = rough(2, peaks[0].point[None], np.zeros(1, int)).hessian[0]
+
+    def climbed(point: np.ndarray, tolerance: float) -> End:
+        own = unscaled(exact.likelihood, point, table.lower, table.upper)
+        return get_near(
+            exact, point, own.whitened(point, 0 * point, hessian, near=True), 0, tolerance, -np.inf
+        )
+
+    def finished(end: End) -> End:
+        if sharp.any():
+            end = _at_extremes(exact, climbed(end.point, _ROUGH / 10), axes)
+        return climbed(end.point, _NEAR)
+
+    best, *rest = _by_height(map(finished, _contenders(peaks, hessian)))
+    search = _confirmed(exact, best, table)
+    rest = [end for end in rest if end.arrived and end.value < search.value - _DISTINCT]
+    points, values = np.array([end.point for end in rest]), np.array([end.value for end in rest])
+    return search, LocalOptima(len(ends), points, values) if rest else None
+
+
+def _first(rough: Objective, start: np.ndarray, axes: Coordinates, sharp: np.ndarray) -> End:
+    """A rough maximum, with the `sharp` parameters held where they ended."""
+    point = start
+    if sharp.any():
+        point = get_near(rough, point, axes.holding(sharp), 0, _SETTLED, -np.inf).point
+        gaps = axes.gaps @ get_near(rough, point, axes, 0, _ROUGH, -np.inf).point
+        least = np.where((axes.gaps < 0).any(1), _NARROWEST * axes.gaps @ start, -np.inf)
+        point = axes.from_gaps @ np.maximum(gaps, least)
+    return get_near(rough, point, axes.holding(sharp), 0, _ROUGH, -np.inf)
+
+
+def _at_extremes(objective: Objective, end: End, axes: Coordinates) -> End:
+    """Closes each gap, where that is no worse: at the bound of its lower parameter, or else where that is.
+
+    The likelihood levels off toward both, so that a climb would only creep there.
+    """
+    for high, low in np.argwhere(axes.gaps < 0):
+        for place, gap in ((axes.lower[low], axes.span[high] / 100), (end.point[low], 0.0)):
+            gaps = axes.gaps @ end.point
+            gaps[[low, high]] = place, gap
+            point = axes.from_gaps @ gaps
+            if (value := objective(1, point[None], np.zeros(1, int)).value[0]) > end.value - _DISTINCT:
+                end = end._replace(point=point, value=value)
+                break
+    return end
+
+
+def _by_height(ends: Iterable[End]) -> list[End]:
+    return sorted(ends, key=lambda end: -end.value if np.isfinite(end.value) else np.inf)
+
+
+def _contenders(ends: list[End], hessian: np.ndarray) -> list[End]:
+    """The highest end, and one for each other maximum that is not far below it."""
+    kept = ends[:1]
+    for end in ends[1:]:
+        steps = np.array([end.point - peak.point for peak in kept])
+        falls = np.maximum(-np.vecdot(steps @ hessian, steps) / 2, [peak.value - end.value for peak in kept])
+        if end.value > ends[0].value - _CONTENDER and (falls > _SAME).all():
+            kept.append(end)
+    return kept
+
+
+def _confirmed(objective: Objective, end: End, table: Parameters) -> Search:
+    """Newton's method with few Hessians. On a ridge where the gradients stalled, it takes no second one."""
+    search, member = newton.begin(np, end.point, table.lower, table.upper), np.zeros(1, int)
+    taken: list[np.ndarray] = []
+    while search.running:
+        distance = np.abs(np.diagonal(search.hessian)) @ (search.trial - taken[-1]) ** 2 if taken else np.inf
+        fresh = not distance < _CLOSE
+        if fresh and len(taken) >= (_MOST_HESSIANS if end.arrived or distance < _SHORT else 1):
+            return search._replace(running=np.False_, status=np.int32(Status.ITERATION_LIMIT))
+        value, gradient, hessian = (part[0] for part in objective(1 + fresh, search.trial[None], member))
+        taken += [search.trial] * fresh
+        with np.errstate(all="ignore"):
+            curvature = hessian if fresh else search.hessian
+            search = newton.advance(np, search, value, gradient, curvature, table.lower, table.upper)
+        count_step()
+    return search
