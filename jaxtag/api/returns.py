@@ -84,8 +84,8 @@ class ReturnsModel(Model):
     - A column, or a list of columns: one estimate for each level, named like `KEYWORD[LEVEL]`.
     - A formula, such as "~ length + sex": a regression on the log scale, or on the logit scale for a
       probability. Its coefficients are named like `KEYWORD:length`.
-    - A DataFrame of key columns, with `value` for known values, or `group` for rows that share an estimate.
       It may add random effects, `(1 | fishery:period)`, and random walks, `rw(period, by=fishery)`.
+    - A DataFrame of key columns, with `value` for known values, or `group` for rows that share an estimate.
 
     Besides the tables' own columns there are `area`, `fishery`, `route`, `period` and `age`, which is
     `release_age` plus the time at liberty, in whole years. With `growth` there is `length`. Columns replace

@@ -3,6 +3,7 @@
 There a Hessian costs as much as a gradient for each parameter, and Newton's method needs ten or so of them.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ _MOST_STEPS = 500
 _NEAR = 1e-9  # an estimated Newton decrement
 _STRIDE = 0.5  # the longest step in a coordinate, as a share of its size or of 1
 _GAP_STRIDE = 0.2  # the same for a gap, as a share of its size. One that closed too soon could not reopen.
-_RECENT, _SLIGHT = 20, 0.25  # A climb has stalled when so many steps gain so little.
+_RECENT = 20  # steps
 
 
 class Coordinates(NamedTuple):
@@ -113,11 +114,11 @@ def get_near(
     axes: Coordinates,
     member: int,
     tolerance: float = _NEAR,
-    aim: float | None = None,
+    least_gain: Callable[[float], float] | None = None,
 ) -> End:
     """Climb from `start`, for one member of a batch, to an estimated Newton decrement under `tolerance`.
 
-    With an `aim`, it also stops when it stalls, or its recent steps gain under a tenth of what it lacks.
+    It also stops when its recent steps gain less than the `least_gain` for the value that it has reached.
     """
 
     def evaluate(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -134,11 +135,7 @@ def get_near(
         while len(heights) <= _MOST_STEPS and np.isfinite(value):
             descent, state = direction(-gradient @ whitening, fall @ whitening, state, travelled)
             step = -whitening @ (descent := np.asarray(descent))
-            stalled = (
-                aim is not None
-                and len(heights) > _RECENT
-                and value - heights[-_RECENT] < max(_SLIGHT, (aim - value) / 10)
-            )
+            stalled = least_gain and len(heights) > _RECENT and value - heights[-_RECENT] < least_gain(value)
             if not (promised := step @ gradient) > tolerance or stalled:
                 break
             longest = np.where(

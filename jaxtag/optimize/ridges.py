@@ -10,7 +10,7 @@ from jaxtag.core.newton import MAX_ITERATIONS, Search, Status, held
 from jaxtag.problem.basis import Basis
 from jaxtag.problem.likelihood import Likelihood
 
-_SLIGHT = 0.25  # a gain in log-likelihood that is not worth a long wait
+SLIGHT = 0.25  # a gain in log-likelihood that is not worth a long wait
 _AFFORDABLE = 6_000_000  # numbers in a Hessian's pass, summed over the iterations of a crawl
 _AT_LEAST = 20  # iterations, in which a search that is nearing a maximum or a limit would end
 _NEARLY_FLAT = 1e-3  # a scaled curvature
@@ -37,7 +37,7 @@ class Watch:
 
     def stop_crawls(self, search: Search, lower: np.ndarray, upper: np.ndarray) -> None:
         """End those that are on a ridge, unless they are about to show that an estimate does not exist."""
-        rose = search.value > self._height + _SLIGHT
+        rose = search.value > self._height + SLIGHT
         self._height[rose], self._since[rose] = search.value[rose], search.iterations[rose]
         slow = search.running & (search.iterations >= self._since + self._patience) & ~search.creeps.any(-1)
         for row in np.flatnonzero(slow):

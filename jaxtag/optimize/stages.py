@@ -5,13 +5,13 @@ have settled. A rough objective costs a small part of the exact one. It finds th
 and its Hessian guides the climb of the exact one, which then needs one Hessian of its own.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from jaxtag.core import newton
 from jaxtag.core.newton import Search, Status
-from jaxtag.optimize import screening
+from jaxtag.optimize import ridges, screening
 from jaxtag.optimize.lbfgs import Coordinates, End, coordinates, get_near, unscaled
 from jaxtag.optimize.objective import Objective
 from jaxtag.problem.parameters import Parameters
@@ -19,14 +19,17 @@ from jaxtag.problem.problem import Modes
 from jaxtag.problem.result import LocalOptima
 from jaxtag.util.progress import count_step
 
-_SETTLED, _ROUGH, _NEAR = 1.0, 0.02, 1e-8  # estimated Newton decrements
+_SETTLED, _ROUGH, _NEAR = 1.0, 0.02, 1e-11  # estimated Newton decrements
 _NARROWEST = 0.15  # of a gap's start. A rough objective cannot tell a narrower one from none.
 _RESTARTS = 4  # or twice as many, once one of them is higher
 _SAME = 1.0  # in the rough log-likelihood, and in its fall along the parabola of a maximum
 _CONTENDER = 10.0  # the furthest below the best that a rough maximum can be, and yet matter
 _DISTINCT = 1e-3
-_CLOSE = 1e-3  # the squared distance, in units of each parameter's curvature, over which a Hessian holds
-_SHORT = 1.0  # the same distance, beyond which a step from a stalled climb is one along a ridge
+_HAIR = 1e-5  # of the way from a bound to the start
+_DIFFERENCE = 1e-7
+# Squared distances, in units of each parameter's curvature. A Hessian is that of any point that is `_CLOSE`,
+# and guides the steps to one that is `_NEARBY`. A stalled climb that lacks more than `_SHORT` is on a ridge.
+_CLOSE, _NEARBY, _SHORT = 1e-8, 1e-6, 1.0
 _MOST_HESSIANS = 3
 
 
@@ -56,21 +59,24 @@ def by_way_of(
         if count >= max(starts - 1, _RESTARTS * (1 + higher) * multimodal.any()):
             break
         aim = max(end.value for end in ends)
-        ends.append(get_near(rough, np.where(scattered, other, centre), axes.holding(sharp), 0, _ROUGH, aim))
+        ends.append(
+            get_near(
+                rough, np.where(scattered, other, centre), axes.holding(sharp), 0, _ROUGH, _on_course_for(aim)
+            )
+        )
 
     peaks = _by_height(ends)
     hessian = rough(2, peaks[0].point[None], np.zeros(1, int)).hessian[0]
 
-    def climbed(point: np.ndarray, tolerance: float) -> End:
+    def climbed(point: np.ndarray, tolerance: float, least_gain: Callable[[float], float]) -> End:
         own = unscaled(exact.likelihood, point, table.lower, table.upper)
-        return get_near(
-            exact, point, own.whitened(point, 0 * point, hessian, near=True), 0, tolerance, -np.inf
-        )
+        own = own.whitened(point, 0 * point, _corrected(exact, point, hessian, sharp), near=True)
+        return get_near(exact, point, own, 0, tolerance, least_gain)
 
     def finished(end: End) -> End:
         if sharp.any():
-            end = _at_extremes(exact, climbed(end.point, _ROUGH / 10), axes)
-        return climbed(end.point, _NEAR)
+            end = _at_extremes(exact, climbed(end.point, _ROUGH, _slight), axes)
+        return climbed(end.point, _NEAR, (lambda _: _DISTINCT**2) if end.arrived else _slight)
 
     best, *rest = _by_height(map(finished, _contenders(peaks, hessian)))
     search = _confirmed(exact, best, table)
@@ -79,15 +85,37 @@ def by_way_of(
     return search, LocalOptima(len(ends), points, values) if rest else None
 
 
+def _slight(_: float) -> float:
+    return ridges.SLIGHT
+
+
+def _on_course_for(aim: float) -> Callable[[float], float]:
+    """A restart that is far below the best, and climbs slowly, is often on its way to an infinite rate."""
+    return lambda value: max(ridges.SLIGHT, (aim - value) / 10)
+
+
 def _first(rough: Objective, start: np.ndarray, axes: Coordinates, sharp: np.ndarray) -> End:
     """A rough maximum, with the `sharp` parameters held where they ended."""
     point = start
     if sharp.any():
-        point = get_near(rough, point, axes.holding(sharp), 0, _SETTLED, -np.inf).point
-        gaps = axes.gaps @ get_near(rough, point, axes, 0, _ROUGH, -np.inf).point
+        point = get_near(rough, point, axes.holding(sharp), 0, _SETTLED, _slight).point
+        gaps = axes.gaps @ get_near(rough, point, axes, 0, _ROUGH, _slight).point
         least = np.where((axes.gaps < 0).any(1), _NARROWEST * axes.gaps @ start, -np.inf)
         point = axes.from_gaps @ np.maximum(gaps, least)
-    return get_near(rough, point, axes.holding(sharp), 0, _ROUGH, -np.inf)
+    return get_near(rough, point, axes.holding(sharp), 0, _ROUGH, _slight)
+
+
+def _corrected(exact: Objective, point: np.ndarray, hessian: np.ndarray, sharp: np.ndarray) -> np.ndarray:
+    """The rough Hessian, with differences of exact gradients for the `sharp` parameters, where it is poor."""
+    if not sharp.any():
+        return hessian
+    steps = _DIFFERENCE * np.maximum(np.abs(point), 1)
+    points = point + np.r_[0 * point[None], np.diag(steps)[sharp]]
+    gradients = exact(1, points, np.zeros(len(points), int)).gradient
+    hessian = hessian.copy()
+    hessian[sharp] = (gradients[1:] - gradients[0]) / steps[sharp, None]
+    hessian[:, sharp] = hessian[sharp].T
+    return hessian
 
 
 def _at_extremes(objective: Objective, end: End, axes: Coordinates) -> End:
@@ -123,17 +151,31 @@ def _contenders(ends: list[End], hessian: np.ndarray) -> list[End]:
 
 def _confirmed(objective: Objective, end: End, table: Parameters) -> Search:
     """Newton's method with few Hessians. On a ridge where the gradients stalled, it takes no second one."""
-    search, member = newton.begin(np, end.point, table.lower, table.upper), np.zeros(1, int)
-    taken: list[np.ndarray] = []
+    member = np.zeros(1, int)
+    slope = objective(1, end.point[None], member).gradient[0]
+    bound = np.where(slope < 0, table.lower, table.upper)
+    with np.errstate(invalid="ignore"):  # Squared coordinates leave a parameter a hair off its bound.
+        reached = (
+            np.isfinite(bound)
+            & (np.abs(bound - end.point) < _HAIR * np.abs(bound - table.start))
+            & (slope != 0)
+        )
+    search = newton.begin(np, np.where(reached, bound, end.point), table.lower, table.upper)
+    taken: list[Search] = []
+
+    def distance(point: np.ndarray) -> float:
+        return np.abs(np.diagonal(search.hessian)) @ (point - taken[-1].point) ** 2 if taken else np.inf
+
     while search.running:
-        distance = np.abs(np.diagonal(search.hessian)) @ (search.trial - taken[-1]) ** 2 if taken else np.inf
-        fresh = not distance < _CLOSE
-        if fresh and len(taken) >= (_MOST_HESSIANS if end.arrived or distance < _SHORT else 1):
+        fresh = not distance(search.trial) < _NEARBY
+        if fresh and len(taken) >= (_MOST_HESSIANS if end.arrived or distance(search.trial) < _SHORT else 1):
             return search._replace(running=np.False_, status=np.int32(Status.ITERATION_LIMIT))
         value, gradient, hessian = (part[0] for part in objective(1 + fresh, search.trial[None], member))
-        taken += [search.trial] * fresh
         with np.errstate(all="ignore"):
             curvature = hessian if fresh else search.hessian
             search = newton.advance(np, search, value, gradient, curvature, table.lower, table.upper)
+        taken += [search] * fresh
         count_step()
-    return search
+    if distance(search.point) < _CLOSE:
+        return search
+    return taken[-1]._replace(running=search.running, status=search.status, creeps=search.creeps)

@@ -160,7 +160,7 @@ def _scatter_and_mixing(fit: Result) -> list[Concern]:
         text = (
             f"The returns scatter more than the model allows (c-hat {statistic / df:.1f} on {df:,.0f} df), "
             f"so the SEs are about {math.sqrt(statistic / df):.1f} times too small. Fish that keep in "
-            f"schools do this. Use "
+            f"schools cause such overdispersion. Use "
             + cure("family", "negative_binomial")
             + ". To keep these estimates, use "
             + QUASI

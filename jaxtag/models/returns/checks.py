@@ -238,7 +238,7 @@ def _odd_selectivity(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
     low, high = (structure.rules[key].span(point, point)[0] for key in SELECTIVITY)
     live, size = structure.grids[SELECTIVITY[0]].live, problem.data["size"].ravel()
     estimated = problem.parameters.of_keywords(SELECTIVITY) & problem.parameters.estimated
-    edge = KNIFE_EDGE * (low + high) / 2
+    edge = KNIFE_EDGE * low
     flat = ((size > high + 3 * np.abs(high - low)) | ~live).all(1, keepdims=True) & (name == "logistic")
     hold = "Give it known sizes, or let it share those of another fishery."
     kinds = {

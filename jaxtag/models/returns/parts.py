@@ -15,8 +15,19 @@ from jaxtag.terms.rules import Term
 _LANES = 180  # in a part, about
 _FEWEST_PARTS = 4  # A smaller programme stays whole.
 _AWAY = 0.01  # the share of fish that get to another area while they mix, more or less
-_BY_LANE = ("carrying", "from_start", "home", "known_effort", "known_reporting", "moving", "reached")
-_BY_LANE += ("share", "size", "unknown_effort", "years")
+_BY_LANE = (
+    "carrying",
+    "from_start",
+    "home",
+    "known_effort",
+    "known_reporting",
+    "moving",
+    "reached",
+    "share",
+    "size",
+    "unknown_effort",
+    "years",
+)
 _BY_COHORT = {"fitted": 0, "spell": 0, "released": 0, "weight": 0, "mixing": -1, "returning": -1}
 
 
