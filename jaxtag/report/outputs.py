@@ -67,13 +67,25 @@ def check_destination(result: Result | Results, path: str | PathLike, suffix: st
     target = Path(path).expanduser()
     if target.is_file() and isinstance(result, Result | SeparateFits | Replicates):
         origins = [provenance(table) for table in all_tables(result.problem).values()]
-        for name in (origin.source for origin in origins if origin.from_file):
-            files = [Path(file).expanduser() for file in (name, name.partition("#")[0])]
-            if any(os.path.isfile(file) and file.samefile(target) for file in files):
-                raise DataError(
-                    f"{path} holds the data of this fit, which would be lost. Choose another name."
-                )
+        if any(_names(origin.source, target) for origin in origins if origin.from_file):
+            raise DataError(f"{path} holds the data of this fit, which would be lost. Choose another name.")
     check_suffix(path, suffix)
+
+
+def _names(source: str, target: Path) -> bool:
+    """Whether a table's source may be this file. It can name several files, and a sheet after any "#"."""
+    for name in {source, *source.split(", ")}:
+        ends = [at for at, character in enumerate(name + "#") if character == "#" and at]
+        files = [Path(os.path.expanduser(name[:end])) for end in ends]
+        if present := [file for file in files if os.path.isfile(file)]:
+            if any(file.samefile(target) for file in present):
+                return True
+            continue
+        # The working folder has changed since it was read, so only the end of its path is known.
+        tails = ([part for part in Path(os.path.normpath(file)).parts if part != ".."] for file in files)
+        if any(list(target.resolve().parts[-len(tail) :]) == tail for tail in tails):
+            return True
+    return False
 
 
 def report(

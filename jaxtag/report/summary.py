@@ -1,6 +1,8 @@
 """What a summary says. The terminal, a notebook and the report all show these sections."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -22,6 +24,8 @@ from jaxtag.util.wording import counted, label, listed, number
 
 _ROWS_SHOWN = 40
 _WARNINGS_SHOWN = 20
+_READING = "How the data were read"
+_OF_PACKAGE = re.compile(r"([\w -]+) files, with [\d,.]+ fish released")  # the first of a programme's notes
 _REDRAWN = "This is a replicate: its counts were drawn at random, and are not the observed ones."
 
 
@@ -30,15 +34,16 @@ def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "")
     problem = fit.problem
     title = "Estimates" if fit.converged else "Where the search stopped (not estimates)"
     errors, adjusted = _both_errors(fit)
-    table = pd.DataFrame({"estimate" if fit.converged else "value": fit.params, **errors})
-    table = table if intervals is None else table.join(intervals)
+    table = fit.params.to_frame("estimate" if fit.converged else "value")
+    table = (table if intervals is None else table.join(intervals)).assign(**errors)
     if any((measures := units_of(problem, table.index)).values()):
         table["units"] = measures
     if (flags := notes(fit)).any():
         table["note"] = flags
+    caveats = [*_caveats(fit, listing=intervals is None), _outcome(fit)]
     return [
         Section("Warnings", [list(warnings_of(fit))], alarming=True),
-        Section(title, [table.rename_axis("parameter"), legend, adjusted, *_caveats(fit), _outcome(fit)]),
+        Section(title, [_assumed(problem), legend, table.rename_axis("parameter"), adjusted, *caveats]),
         Section("Model", [*described(problem), *_constraints(problem)]),
         Section("Data", [_REDRAWN if problem.redrawn else "", *_data(all_tables(problem))]),
         _reading(problem),
@@ -103,10 +108,22 @@ def _reading(problem: Problem) -> Section:
     for name, table in all_tables(problem).items():
         if found := provenance(table).notes:
             blocks += [f"{name[:1].upper()}{name[1:]}:", list(found)]
-    return Section("How the data were read", blocks, notes=True)
+    return Section(_READING, blocks, notes=True)
 
 
-def _caveats(fit: Result) -> list[str]:
+def _assumed(problem: Problem) -> str:
+    """What was assumed of another package's files moves the estimates, so it must not stay out of sight."""
+    said = (note for table in problem.inputs().values() for note in provenance(table).notes)
+    if (found := next(filter(None, map(_OF_PACKAGE.match, said)), None)) is None:
+        return ""
+    return (
+        f"These numbers depend on what was assumed in reading the {found[1]} files. "
+        f'See "{_READING}", at the end.'
+    )
+
+
+def _caveats(fit: Result, listing: bool) -> list[str]:
+    """With `listing`, they say how to list any random effects. A report has their plot instead."""
     if not fit.converged:
         return []
     sentences = []
@@ -127,9 +144,10 @@ def _caveats(fit: Result) -> list[str]:
     if fit.problem.marginal is not None:
         terms = fit.problem.conditional.parameters.random
         counts = listed(f"{len(each.levels):,} for {each.name}" for each in terms)
+        advice = " " + cure("show", "effects", "fit.effects()") + " lists them." if listing else ""
         sentences.append(
             f"Random effects ({counts}) are integrated out by the Laplace approximation. Their SDs are on "
-            f"the scale of the link. " + cure("show", "effects", "fit.effects()") + " lists them."
+            "the scale of the link." + advice
         )
     return sentences
 
@@ -203,7 +221,10 @@ def _of_separate_fits(fits: SeparateFits, whole: bool) -> list[Section]:
         estimates["converged"] = fits.converged.to_numpy()[:shown]
     cut = f"The first {shown} of {len(fits):,} fits are shown; fits.params has all." * (shown < len(fits))
     return [
-        Section("Estimates (SE)", [estimates, cut, *_legend(members), _converged_in_words(fits, "fit")]),
+        Section(
+            "Estimates (SE)",
+            [_assumed(fits.problem), estimates, cut, *_legend(members), _converged_in_words(fits, "fit")],
+        ),
         Section("Model", [*words, *described(problem), *_constraints(problem)]),
         Section("Data", data),
         _reading(fits.problem),
@@ -244,8 +265,9 @@ def _of_stored(fits: StoredReplicates) -> list[Section]:
 
 def _of_replicates(fits: Replicates) -> list[Section]:
     problem = fits.problem
+    spread = replicates(fits)
     return [
-        replicates(fits),
+        replace(spread, blocks=[_assumed(problem), *spread.blocks]),
         Section("Model", [*described(problem), *_constraints(problem)]),
         Section("Data" if fits.parent is not None else "Design", _data(all_tables(problem))),
         _reading(problem),
@@ -261,6 +283,8 @@ def replicates(fits: Replicates) -> Section:
     if parent is None and arguments.get("source") is None and "truth" in arguments:
         table["truth"] = limits.vector(arguments["truth"], "truth")[limits.estimated]
     table = table.join(_spread_of(good))
+    if parent is not None:  # The interval is what a bootstrap is for.
+        table = table[["estimate", "2.5%", "97.5%", "SE", "SD", "mean", "median"]]
     on_bound = ((good <= limits.lower[limits.estimated]) | (good >= limits.upper[limits.estimated])).sum()
     if on_bound.any():
         table["on a bound"] = on_bound

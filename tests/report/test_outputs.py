@@ -2,6 +2,7 @@ import base64
 import re
 import subprocess
 import sys
+import warnings
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from records import table_of
+from returns_programmes import one_area
 from saved_fits import bluefin, loaded
 
 import jaxtag
 from jaxtag import DataError, FitWarning
+from jaxtag.report import affordable, summary
 from jaxtag.report.script import script
 
 LABELS = ["<b>", "=1+1", "$x$", "[red]", '"><script>', "$\\bad{$"]
@@ -113,7 +116,7 @@ def test_a_report_is_whole_and_its_call_gives_the_fit_again(tmp_path, monkeypatc
         assert words in page.text
     row = page.pieces[page.pieces.index("rate") + 1 :][:4]
     np.testing.assert_allclose(
-        list(map(float, row)), [fit.params["rate"], fit.se["rate"], *fit.confint().loc["rate"]], rtol=1e-3
+        list(map(float, row)), [fit.params["rate"], *fit.confint().loc["rate"], fit.se["rate"]], rtol=1e-3
     )
     assert len(page.pictures) == 6
     assert not {"b", "i", "script", "link"} & {tag for tag, _ in page.elements}
@@ -142,16 +145,14 @@ def test_the_call_of_a_joint_model_builds_it_again():
 
 def test_a_report_of_many_fits_shows_labels_as_typed(each, tmp_path):
     page = reported(each, tmp_path)
-    assert len(page.pictures) == 2
+    assert len(page.pictures) == 3
     assert all(label in text for label in LABELS for text in (page.text, *page.pictures, each.summary()))
     assert not {"b", "script"} & {tag for tag, _ in page.elements}
 
 
 def test_a_report_of_many_fits_names_those_that_fit_poorly(tmp_path):
     page = reported(bluefin(7).model.sweep(initial_retention=[0.92, 0.999]), tmp_path)
-    named = re.findall(
-        r"initial_retention ([\d.]+): Over time at liberty", " ".join(page.after("Warnings", 4))
-    )
+    named = re.findall(r"initial_retention ([\d.]+): Over time at liberty", page.text)
     assert named == ["0.999"]
 
 
@@ -160,7 +161,60 @@ def test_a_report_leads_with_a_poor_fit(tmp_path):
     page = reported(loaded("returns"), tmp_path)
     assert page.after("Warnings")[0].startswith("The returns scatter more")
     assert page.after("To reproduce this")[0].endswith("returns_v1.json')")
-    assert len(page.pictures) == 5
+    assert len(page.pictures) == 9
+    assert "predictive band" in page.pictures[0]
+
+
+def test_a_costly_model_has_only_some_profiles_and_says_which(tmp_path, monkeypatch):
+    fit = jaxtag.SheddingModel(table_of(bluefin().model)).fit()
+    monkeypatch.setattr(affordable, "_BUDGET", fit._record.problem.size * 2)
+    page = reported(fit, tmp_path)
+    assert "Wald intervals, but for rate, which is by profile" in page.text
+    assert "Profiles:" not in page.text
+    for name, method in (("rate", "profile"), ("initial_retention", "Wald")):
+        *limits, said = page.pieces[page.pieces.index(name) + 2 :][:3]
+        np.testing.assert_allclose(
+            list(map(float, limits)), bluefin().confint(method.lower()).loc[name], rtol=1e-3
+        )
+        assert said == method
+    fit.confint()
+    assert "Wald" not in reported(fit, tmp_path).text
+
+
+def test_a_bootstraps_report_repeats_the_warnings_of_its_fit(tmp_path):
+    fit = bluefin(7)
+    assert reported(fit.bootstrap(20), tmp_path).after("Warnings") == [fit.warnings[0]]
+
+
+@pytest.mark.parametrize(("format", "package"), [("mark", "MARK"), ("mfcl", "MULTIFAN-CL")])
+def test_what_was_assumed_of_a_packages_files_is_pointed_to_from_the_top(format, package, tmp_path):
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        jaxtag.Programme(*one_area()[:2]).write(tmp_path / "tags", format)
+        model = jaxtag.read_programme(tmp_path / "tags").model()
+    assert f"assumed in reading the {package} files" in summary._assumed(model._record)
+    assert not summary._assumed(bluefin().model._record)
+
+
+def test_an_output_spares_a_workbook_with_a_hash_in_its_path(tmp_path):
+    book = tmp_path / "trip #2" / "fish.dat"
+    book.parent.mkdir()
+    table_of(bluefin().model).to_excel(book, sheet_name="tags", index=False, engine="openpyxl")
+    fit = jaxtag.SheddingModel(f"{book}#tags").fit()
+    with pytest.raises(DataError, match="holds the data of this fit"):
+        fit.to_csv(book)
+
+
+def test_an_output_spares_its_source_from_another_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table_of(bluefin().model).to_csv("fish.csv", index=False)
+    fit = jaxtag.SheddingModel("fish.csv").fit()
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "fish.csv").touch()
+    fit.to_csv("out/fish.csv")
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir("work")
+    with pytest.raises(DataError, match="holds the data of this fit"):
+        fit.to_csv("../fish.csv")
 
 
 def test_a_failed_fit_is_reported_as_failed(tmp_path):
@@ -183,7 +237,7 @@ def test_a_report_refuses_the_bootstrap_of_another_fit(tmp_path):
 def test_your_own_model_has_a_report(tmp_path):
     model = jaxtag.Model(lambda params, y: -((y - params["mean"]) ** 2).sum() / 2, {"mean": 0.0}, np.ones(4))
     page = reported(model.fit(), tmp_path)
-    assert page.after("mean", 4) == ["1.000", "0.5000", "0.02002", "1.980"]
+    assert page.after("mean", 4) == ["1.000", "0.02002", "1.980", "0.5000"]
     assert len(page.pictures) == 1
 
 

@@ -70,12 +70,26 @@ def test_under_unequal_reporting_the_curve_is_what_the_recaptures_should_show():
 
 def test_panels_follow_the_covariates_or_any_column():
     fit = loaded("shedding")
-    titles = [axes.get_title() for axes in fit.plot(by="tagger").axes]
-    assert titles == ["Tagger <b>", "Tagger =1+1", "Tagger Ø $x$"]
+    titles = [axes.get_title() for axes in fit.plot(by="tagger", separate=True).axes]
+    assert [title.partition("\n")[0] for title in titles] == ["Tagger <b>", "Tagger =1+1", "Tagger Ø $x$"]
     figure = fit.plot()
     assert len(figure.axes) == 9
     assert figure.axes[0].get_title().startswith("length 40 to ")
     assert "their mean is drawn" in figure.get_supxlabel()
+
+
+def test_groups_share_one_panel_and_show_their_sample_sizes():
+    table = jaxtag.datasets.load("sbt_double_tag_returns").query("experiment in (5, 7)")
+    fits = jaxtag.SheddingModel(table.rename(columns={"experiment": "_trip"})).fit_each("_trip")
+    figure = fits.plot("fit")
+    (axes,) = figure.axes
+    names = [text.get_text().strip() for text in figure.legends[0].get_texts()]
+    assert names == ["_trip 5 (n = 528 fish)", "_trip 7 (n = 2,325 fish)"]
+    for name, (_, (rate, at_first)) in zip(names, fits.params.iterrows(), strict=True):
+        curve, _ = (line for line in axes.lines if line.get_label().strip() == name)
+        np.testing.assert_allclose(curve.get_ydata(), 1 - at_first * np.exp(-rate * curve.get_xdata()))
+    written = [text.get_text() for text in fits.plot("fit", separate=True).axes[1].texts]
+    assert written == [f"{fish:,}" for fish in table.query("experiment == 7").eval("both + one")]
 
 
 def test_classes_of_time_are_in_order_and_none_is_tiny():
@@ -88,10 +102,10 @@ def test_classes_of_time_are_in_order_and_none_is_tiny():
 
 def test_returns_have_a_panel_for_each_release_and_recapture_area():
     fit, table = loaded("returns"), jaxtag.datasets.load("sbt_analysis_a_returns")
-    panels = {axes.get_title(): axes for axes in fit.plot().axes}
+    panels = {" ".join(axes.get_title().split()): axes for axes in fit.plot().axes}
     assert len(panels) == 6
     for (home, area), rows in table.groupby(["release_area", "recapture_area"]):
-        axes = panels[f"released in {home}, caught in {area}"]
+        axes = panels[f"released in {home}, caught in {area} {rows.returns.sum():,} returns"]
         np.testing.assert_array_equal(drawn(axes, "observed"), rows[["period", "returns"]].T)
         expected = fit.predict().query("release_area == @home and recapture_area == @area")["expected"]
         np.testing.assert_allclose(drawn(axes, "expected")[1], expected)
@@ -99,7 +113,7 @@ def test_returns_have_a_panel_for_each_release_and_recapture_area():
 
 def test_a_cell_that_was_not_observed_is_a_gap_and_not_a_zero():
     axes = loaded("joint").plot().axes[0]
-    assert axes.get_title() == "released in period 2001"
+    assert axes.get_title().startswith("released in period 2001\n")
     assert np.isnan(drawn(axes, "observed")[1]).tolist() == [False, False, True, False]
 
 

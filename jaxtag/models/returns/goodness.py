@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxtag.errors import DataError, cure, warn
+from jaxtag.inference.assumptions import is_scattered
 from jaxtag.inference.effects import fitted_count
 from jaxtag.inference.marginal import with_modes
 from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
@@ -19,6 +20,7 @@ from jaxtag.util.arguments import is_number
 _STEP = 1e-5  # of a finite difference, in standard errors
 _LEAST_DF = 0.5
 _MANY_POOLS = 200  # for each parameter
+_GIVE_REPLICATES = " Give " + cure("replicates", python="replicates=") + "."
 
 
 @dataclass(frozen=True)
@@ -44,20 +46,13 @@ class GoodnessOfFit:
     replicates: int = 0
 
     def __str__(self) -> str:
-        text = f"Pearson's statistic is {self.statistic:,.2f} on {self.cells:,} pooled cells"
-        if math.isnan(self.c_hat):
-            return f"{text}. The fit leaves no degree of freedom, so there is no test."
-        text += f", with {self.df:,.1f} degrees of freedom: c-hat {self.c_hat:.2f}"
-        if math.isnan(self.p_value):
-            return (
-                f"{text}. This family has a p-value only by bootstrap: give "
-                + cure("replicates", python="replicates=")
-                + "."
-            )
-        reference = f"{self.replicates:,} bootstrap refits" if self.replicates else "chi-square"
-        text += f", p {'< 1e-300' if self.p_value < 1e-300 else f'= {self.p_value:.3g}'} by {reference}."
-        if self.p_value >= 0.05:
+        text = in_words(self)
+        if math.isnan(self.c_hat) or self.p_value >= 0.05:
             return text
+        if math.isnan(self.p_value):
+            return text + _GIVE_REPLICATES
+        if not is_scattered(self.c_hat, self.df):
+            return f"{text} Allowing for it would widen the SEs by about {math.sqrt(self.c_hat) - 1:.0%}."
         return (
             f"{text} The returns scatter more than the model allows, so its standard errors are too small, "
             f"by a factor of about {math.sqrt(self.c_hat):.1f} if the scatter is only noise. Look for a "
@@ -65,9 +60,31 @@ class GoodnessOfFit:
         )
 
 
+def in_words(test: GoodnessOfFit) -> str:
+    """The result alone, with no advice."""
+    text = f"Pearson's statistic is {test.statistic:,.2f} on {test.cells:,} pooled cells"
+    if math.isnan(test.c_hat):
+        return f"{text}. The fit leaves no degree of freedom, so there is no test."
+    text += f", with {test.df:,.1f} degrees of freedom: c-hat {test.c_hat:.2f}"
+    if math.isnan(test.p_value):
+        return f"{text}. This family has a p-value only by bootstrap."
+    reference = f"{test.replicates:,} bootstrap refits" if test.replicates else "chi-square"
+    return f"{text}, p {'< 1e-300' if test.p_value < 1e-300 else f'= {test.p_value:.3g}'} by {reference}."
+
+
 def goodness_of_fit(
     fit: Result, least: float = 5.0, replicates: int | None = None, seed: int = 0
 ) -> GoodnessOfFit:
+    test, doubt = pearson_test(fit, least, replicates, seed)
+    if doubt:
+        warn(doubt + _GIVE_REPLICATES)
+    return test
+
+
+def pearson_test(
+    fit: Result, least: float = 5.0, replicates: int | None = None, seed: int = 0, quick: bool = False
+) -> tuple[GoodnessOfFit, str]:
+    """The test, and any reason to doubt its p-value. If `quick`, each parameter takes one whole df."""
     from scipy.special import chdtrc
 
     if not (is_number(least) and 0 < least < math.inf):
@@ -79,22 +96,19 @@ def goodness_of_fit(
         raise DataError("No return lies in a fitted cell, so there is nothing to test.")
     pools = _Pools(problem, point, least)
     statistic = pools.statistic(problem, point)
-    df = round(max(pools.count - _absorbed(fit, pools), 0.0), 2)
+    df = round(max(pools.count - (fitted_count(fit) if quick else _absorbed(fit, pools)), 0.0), 2)
     if df < _LEAST_DF:
-        return GoodnessOfFit(statistic, df, math.nan, math.nan, pools.count)
+        return GoodnessOfFit(statistic, df, math.nan, math.nan, pools.count), ""
     if replicates is not None:
         drawn = _bootstrapped(fit, pools, replicates, seed)
         p_value = float(1 + (drawn >= statistic).sum()) / (1 + len(drawn))
-        return GoodnessOfFit(statistic, df, p_value, statistic / float(drawn.mean()), pools.count, len(drawn))
+        c_hat = statistic / float(drawn.mean())
+        return GoodnessOfFit(statistic, df, p_value, c_hat, pools.count, len(drawn)), ""
     if family_of(problem).dispersed:
-        return GoodnessOfFit(statistic, df, math.nan, statistic / df, pools.count)
-    if pools.smallest < 1:
-        warn(
-            f"A cell expects {pools.smallest:.2g} returns, too few for chi-square. Give "
-            + cure("replicates", python="replicates=")
-            + "."
-        )
-    return GoodnessOfFit(statistic, df, float(chdtrc(df, statistic)), statistic / df, pools.count)
+        return GoodnessOfFit(statistic, df, math.nan, statistic / df, pools.count), ""
+    doubt = f"A cell expects {pools.smallest:.2g} returns, too few for chi-square."
+    test = GoodnessOfFit(statistic, df, float(chdtrc(df, statistic)), statistic / df, pools.count)
+    return test, doubt if pools.smallest < 1 else ""
 
 
 def pooled_statistic(fit: Result) -> tuple[float, float]:

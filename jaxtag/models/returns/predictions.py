@@ -13,6 +13,7 @@ from jaxtag.errors import DataError, one_of
 from jaxtag.inference.derived import delta, frame
 from jaxtag.models.returns import fates
 from jaxtag.models.returns.grids import sizes
+from jaxtag.models.returns.layout import Rows
 from jaxtag.models.returns.options import SELECTIVITY
 from jaxtag.models.returns.structure import ReturnsProblem, expected_returns, family_of, listed_cells
 from jaxtag.problem.likelihood import Data
@@ -57,14 +58,20 @@ def returns(fit: Result, by: str | Sequence[str] | None) -> pd.DataFrame:
     )
     if by is None:
         return table
-    releases = layout.programme.releases
-    covariates = releases[releases.columns.difference(table.columns, sort=False)].iloc[layout.cohort[spell]]
-    known = table.drop(columns=["observed", "expected", "fitted"]).join(covariates.reset_index(drop=True))
-    names = list(dict.fromkeys(find_column(known, name) for name in ([by] if isinstance(by, str) else by)))
-    if not names:
+    keys = columns_of(problem, cells, [by] if isinstance(by, str) else by)
+    if keys.columns.empty:
         raise DataError("by names no column. Give one, as in by='fishery', or leave it out.")
-    summed = known[names].join(table[["observed", "expected"]])[table["fitted"]]
-    return summed.groupby(names, as_index=False, observed=True, dropna=False).sum()
+    summed = keys.join(table[["observed", "expected"]])[table["fitted"]]
+    return summed.groupby(list(keys), as_index=False, observed=True, dropna=False).sum()
+
+
+def columns_of(problem: ReturnsProblem, cells: Rows, names: Sequence[str]) -> pd.DataFrame:
+    """For these cells, the named columns of the returns or of the releases, or `years` at liberty."""
+    layout, spell = problem.layout.cells, cells.at[0]
+    table, releases = cells.table.assign(years=layout.years[spell]), layout.programme.releases
+    others = releases.columns.difference([*table.columns, "observed", "expected", "fitted"], sort=False)
+    known = table.join(releases[others].iloc[layout.cohort[spell]].reset_index(drop=True))
+    return known[list(dict.fromkeys(find_column(known, name) for name in names))]
 
 
 def observations(problem: ReturnsProblem, point: np.ndarray) -> Observations:

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtag.errors import DataError, one_of
 from jaxtag.inference import intervals
 from jaxtag.problem.result import Result, Results, SeparateFits
+from jaxtag.report.affordable import method_for
 from jaxtag.report.plots.display import (
     METHOD_WORDS,
     NOT_CONVERGED,
@@ -16,7 +17,6 @@ from jaxtag.report.plots.display import (
     Names,
     Plots,
     chosen,
-    interval_method,
     titled,
 )
 from jaxtag.report.plots.returns import ReturnsDisplay
@@ -59,7 +59,7 @@ class _OfSeparateFits(Plots):
     def _estimates(self, names: Names = None, method: str | None = None, page: int = 1) -> Figure:
         fits, index = self.fits, self.fits.params.index
         shown, others = paged(chosen(fits.params.columns, names), page)
-        method = method or interval_method(*fits.params.shape)
+        method = method or method_for(fits.members)
         one_of("method", method, METHOD_WORDS)
         notes = [_failures(fits, "fit"), others]
         rows = []

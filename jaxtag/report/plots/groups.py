@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.models.shedding.layout import SheddingProblem, began_with_both, fish_of, rows_of_fish
+from jaxtag.report.plots.display import rounded
 from jaxtag.tables import COUNTS, find_column
 from jaxtag.util import limits
 from jaxtag.util.wording import label
@@ -75,7 +76,3 @@ def time_classes(years: np.ndarray, fish: np.ndarray) -> np.ndarray:
         before, after = np.pad(sizes, 1, constant_values=np.inf)[[small, small + 2]]
         classes = classes - (classes >= small + (after < before))  # It joins its smaller neighbour.
     return classes[codes]
-
-
-def rounded(value: object) -> str:
-    return f"{value:.5g}" if isinstance(value, float) else label(value)

@@ -1,7 +1,7 @@
 """The proportion of tags shed, fitted and observed, by time at liberty."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +18,11 @@ from jaxtag.models.shedding.observed import shed_limits, shed_share
 from jaxtag.models.shedding.uncertainty import Wanted
 from jaxtag.optimize.compiling import run
 from jaxtag.problem.result import Result
-from jaxtag.report.plots.display import Names, as_list
+from jaxtag.report.plots.display import YEARS, Names, as_list
 from jaxtag.report.plots.groups import Group, groups, time_classes
 from jaxtag.report.render.overlays import Overlay, Panel, Series
 from jaxtag.tables import COUNTS
 
-YEARS = "Time at liberty (years)"
 _TIMES = 60  # along a curve
 _AVERAGED = 16  # fish, whose curves stand for a group in which they differ
 
@@ -68,10 +67,18 @@ class Proportions:
         if "gap" in problem.data or not is_timed(problem.layout.table):
             return self._without_curve(found, y, notes)
         if any(len(self._kinds_of_fish(group)[0]) > 1 for group in found):
-            notes.append("Where the fish of a panel have different curves, their mean is drawn.")
-        panels = [Panel(group.title, functools.partial(self._shed_series, group)) for group in found]
+            notes.append("Where the fish of a group have different curves, their mean is drawn.")
+        panels = self._panels(found, self._shed_series)
         profiled = all(map(self._is_predicted, found))
-        return Overlay(panels, YEARS, y, notes + band_notes(self._fit, profiled), shared=True)
+        notes += band_notes(self._fit, profiled)
+        return Overlay(panels, YEARS, y, notes, shared=True, each=len(self._tags))
+
+    def _panels(self, found: list[Group], series: Callable[[Group], list[Series]]) -> list[Panel]:
+        noun = "sightings" if "gap" in self._problem.data else "fish"
+        return [
+            Panel(group.title, functools.partial(series, group), f"n = {group.counts.sum():,.0f} {noun}")
+            for group in found
+        ]
 
     def _without_curve(self, found: list[Group], y: str, notes: list[str]) -> Overlay:
         """Where no one curve describes the points, the line joins what is expected of each."""
@@ -89,14 +96,16 @@ class Proportions:
                 for tag, own in points.items()
             ]
 
-        panels = [Panel(group.title, functools.partial(series, group)) for group in found]
+        panels = self._panels(found, series)
         if "gap" not in self._problem.data:
             return Overlay(panels, "No time at liberty is known", y, notes, shared=True)
         notes = [
             *notes,
             "Of animals last seen with both tags. The line joins what is expected of each point.",
         ]
-        return Overlay(panels, "Time since the previous sighting (years)", y, notes, shared=True)
+        return Overlay(
+            panels, "Time since the previous sighting (years)", y, notes, shared=True, each=len(self._tags)
+        )
 
     def _shed_series(self, group: Group) -> list[Series]:
         years, data = self._grid(group)
@@ -169,6 +178,7 @@ class Proportions:
         counts = _by_state(untagged, dict(zip(COUNTS, map(total, group.counts.T), strict=True)))
         with np.errstate(invalid="ignore"):
             points = pd.DataFrame({"x": total(fish * years) / total(fish), "y": shed_share(counts, tag)})
+            points["fish"] = total(fish)
             points["lower"], points["upper"] = shed_limits(counts, tag, 0.95)
             if mixed:
                 expected = {name: total(fish * chance[group.rows]) for name, chance in self._chances.items()}

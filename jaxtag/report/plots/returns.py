@@ -4,14 +4,27 @@ import functools
 
 import pandas as pd
 
-from jaxtag.errors import one_of
+from jaxtag.errors import cure, one_of
 from jaxtag.models.returns import goodness, predictions
+from jaxtag.models.returns.fates import VALUES
 from jaxtag.models.returns.structure import joint_problems
-from jaxtag.report.plots.display import Display, Kind, Names, as_list
-from jaxtag.report.plots.proportions import YEARS, Proportions
+from jaxtag.report.plots import movement, totals
+from jaxtag.report.plots.display import (
+    YEARS,
+    Display,
+    Kind,
+    Names,
+    NotApplicable,
+    View,
+    as_list,
+    in_order,
+    in_words,
+)
+from jaxtag.report.plots.proportions import Proportions, band_notes
 from jaxtag.report.render.document import Block
+from jaxtag.report.render.figures import PANELS, Figure
 from jaxtag.report.render.overlays import Overlay, Panel, Series, side_by_side
-from jaxtag.util.wording import label
+from jaxtag.util.wording import counted, label
 
 _MOST_ACROSS = 4
 _MOST_TOTALS = 60
@@ -36,23 +49,68 @@ class ReturnsDisplay(Display):
         return "Period (years)" if length == 1 else f"Period (of {length:.3g} years)"
 
     def overlays(self) -> dict[str, Kind]:
-        kinds = {
+        return {
             "fit": Kind(self._returns, "Observed and expected returns, summed over each panel's cohorts."),
+            "attrition": Kind(
+                self._attrition,
+                "Returns by time at liberty. If the model is right, about 95% of the points are in the band.",
+            ),
+            "cohorts": Kind(
+                self._cohorts,
+                "Residuals of each cohort's returns in each period. A row of one colour is a cohort that the "
+                "model misses, and a column is a period.",
+            ),
+            "movement": Kind(self._movement, "Movement from each area to each other one."),
             "fishing": Kind(self._fishing, "Fishing mortality, with its band by the delta method."),
+            "selectivity": Kind(self._selectivity, "Selectivity, with its band by the delta method."),
+            "shedding": Kind(self._shedding, "The shedding curves of this fit, over the recaptures."),
         }
-        if self.fit.problem.kernel.joint:
-            kinds["shedding"] = Kind(self._shedding, "The shedding curves of this fit, over the recaptures.")
-        return kinds
+
+    def views(self) -> list[View]:
+        """Attrition leads, since it has one panel however large the programme is."""
+        cells = self.fit.problem.layout.cells
+        fit, attrition, *others = super().views()
+        homes = len(set(cells.release_area[cells.in_play]))
+        if homes * len(cells.fisheries) > PANELS:
+            fit = fit._replace(options={"by": "recapture_area" if len(cells.areas) > 1 else "fishery"})
+        by_area = View(
+            "attrition", "Returns by time at liberty, for each area of release.", {"by": "release_area"}
+        )
+        return [attrition, fit, *[by_area] * (homes > 1), *others]
 
     def goodness(self) -> list[Block]:
-        totals, test = (
-            predictions.returns(self.fit, ["release_area", "fishery"]),
-            goodness.goodness_of_fit(self.fit),
-        )
-        totals = totals if len(totals) <= _MOST_TOTALS else predictions.returns(self.fit, "fishery")
-        if (totals["observed"] % 1 == 0).all():
-            totals = totals.astype({"observed": int})
-        return [str(test), "The returns of the fitted cells:", totals]
+        quick = self.fit.problem.likelihood.costly
+        test, doubt = goodness.pearson_test(self.fit, quick=quick)
+        doubt += " Each parameter is taken to use one whole degree of freedom." * quick
+        sums = predictions.returns(self.fit, ["release_area", "fishery"])
+        sums = sums if len(sums) <= _MOST_TOTALS else predictions.returns(self.fit, "fishery")
+        if (sums["observed"] % 1 == 0).all():
+            sums = sums.astype({"observed": int})
+        return [goodness.in_words(test), doubt.strip(), "The returns of the fitted cells:", sums]
+
+    def _attrition(self, by: Names = None) -> Overlay:
+        return totals.attrition(self.fit, [] if by is None else as_list(by), self._in_order, self._title)
+
+    def _cohorts(self, page: int = 1) -> Figure:
+        return totals.cohorts(self.fit, self._period, page)
+
+    def _movement(self) -> Figure:
+        return movement.matrix(self.fit)
+
+    def _selectivity(self) -> Overlay:
+        options = self.fit.problem.spec.options
+        if options["selectivity"] is None:
+            raise NotApplicable(
+                "This model has no selectivity to plot. Fit it with " + cure("selectivity", "logistic") + "."
+            )
+        table = predictions.selectivity(self.fit, 0.95)
+        size, x = ("age", "Age (years)") if options["growth"] is None else ("length", "Length")
+        keys = [name for name in table if name not in (size, *VALUES)]
+        panels = [
+            Panel(in_words(dict(zip(keys, levels, strict=True))), functools.partial(_curve, rows, size))
+            for levels, rows in (table.groupby(keys, observed=True) if keys else [((), table)])
+        ]
+        return Overlay(panels, x, "Selectivity", band_notes(self.fit, profiled=False), shared=True, each=1)
 
     def _returns(self, by: Names = None, against: str = "period") -> Overlay:
         one_of("against", against, ["period", "years"])
@@ -70,7 +128,8 @@ class ReturnsDisplay(Display):
         for levels, rows in table.groupby(keys, dropna=False, observed=True) if keys else [((), table)]:
             if rows[["observed", "expected"]].to_numpy().any():
                 title = self._title(dict(zip(keys, levels, strict=True)))
-                panels.append(Panel(title, functools.partial(self._counts, rows, against)))
+                size = counted(rows["observed"].sum(), "return")
+                panels.append(Panel(title, functools.partial(self._counts, rows, against), size))
         across = table[keys[-1]].nunique() if len(keys) == 2 else 0
         whole_rows = 1 < across <= _MOST_ACROSS and len(panels) == across * table[keys[0]].nunique()
         x = self.residual_axes()[against]
@@ -80,7 +139,7 @@ class ReturnsDisplay(Display):
         """Areas and fisheries in the user's order, so that fish that stayed are on the diagonal."""
         cells, detail = self.fit.problem.layout.cells, self.fit.problem.layout.detail
         areas, fisheries = (
-            [*dict.fromkeys(each)]
+            in_order(dict.fromkeys(each))
             for each in (detail.areas + cells.areas, cells.fisheries + detail.fisheries)
         )
         orders = {"release_area": areas, "recapture_area": areas, "fishery": fisheries}
@@ -102,7 +161,8 @@ class ReturnsDisplay(Display):
         return [Series("", *frames)]
 
     def _shedding(self) -> Overlay:
-        parts = joint_problems(self.fit.problem)
+        if not (parts := joint_problems(self.fit.problem)):
+            raise NotApplicable("This fit does not estimate shedding, so it has no shedding curve to plot.")
         return side_by_side(
             {place.name: Proportions(self.fit, part, place.first).overlay() for place, part in parts}
         )
@@ -113,14 +173,14 @@ class ReturnsDisplay(Display):
             "fishery", observed=True
         ):
             unknown = rows["se"].isna().any() and self.fit.unidentified
-            panels.append(
-                Panel(label(fishery) + " (not identified)" * bool(unknown), functools.partial(_rates, rows))
-            )
+            title = label(fishery) + " (not identified)" * bool(unknown)
+            panels.append(Panel(title, functools.partial(_curve, rows, "period")))
         return Overlay(panels, self._period, "Fishing mortality (per year)")
 
 
-def _rates(rows: pd.DataFrame) -> list[Series]:
-    return [Series("", _with_gaps(rows).rename(columns={"period": "x", "estimate": "y"}))]
+def _curve(rows: pd.DataFrame, x: str) -> list[Series]:
+    rows = _with_gaps(rows) if x == "period" else rows
+    return [Series("", rows[["lower", "upper"]].assign(x=rows[x], y=rows["estimate"]))]
 
 
 def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:

@@ -10,9 +10,8 @@ from jaxtag.models.shedding import observed, predictions
 from jaxtag.models.shedding.cases import Covariates, covariate_rows, tag_labels
 from jaxtag.models.shedding.layout import is_timed
 from jaxtag.models.shedding.uncertainty import Wanted
-from jaxtag.report.plots.display import Display, Kind
-from jaxtag.report.plots.groups import rounded
-from jaxtag.report.plots.proportions import YEARS, Proportions, band_notes, times_to
+from jaxtag.report.plots.display import YEARS, Display, Kind, in_words
+from jaxtag.report.plots.proportions import Proportions, band_notes, times_to
 from jaxtag.report.render.document import Block, Section
 from jaxtag.report.render.overlays import Overlay, Panel, Series
 
@@ -76,9 +75,10 @@ class SheddingDisplay(Display):
         panels = []
         for position in range(len(rows)):
             row = rows.iloc[[position]]
-            title = ", ".join(f"{name} {rounded(row[name].iloc[0])}" for name in row)
+            title = in_words({name: row[name].iloc[0] for name in row})
             panels.append(Panel(title, functools.partial(self._predicted_series, kind, row)))
-        return Overlay(panels, YEARS, _PREDICTED[kind], band_notes(self.fit), shared=True, line="")
+        each = len(tag_labels(self.fit.problem, None, double=kind == "retention"))
+        return Overlay(panels, YEARS, _PREDICTED[kind], band_notes(self.fit), shared=True, line="", each=each)
 
     def _predicted_series(self, kind: str, row: pd.DataFrame) -> list[Series]:
         problem, found = self.fit.problem, []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxtag.report.render.figures import GUIDE, LITERAL, STYLES, Figure, finish, panels, wrapped
+from jaxtag.report.render.figures import GUIDE, LITERAL, STYLES, Figure, finish, panels, thinned, wrapped
 from jaxtag.util.wording import label
 
 CUT_OFF = NormalDist().inv_cdf(0.975) ** 2
@@ -46,7 +46,7 @@ def _places(axes: Axes, column: pd.Series) -> np.ndarray:
             axes.xaxis.set_major_formatter("{x:g}")
         return places
     codes, levels = pd.factorize(column, sort=True, use_na_sentinel=False)
-    ticks = np.arange(0, len(levels), -(-len(levels) // _MOST_LEVELS))
+    ticks = thinned(len(levels), _MOST_LEVELS)
     names = [wrapped(levels[tick], 18, 1) for tick in ticks]
     axes.set_xticks(ticks, names, rotation=90 if sum(map(len, names)) > 24 else 0, **LITERAL)
     # Not by a seeded stream, which the residuals' own could match, and so draw a trend that is not there.

@@ -5,34 +5,25 @@ import io
 import math
 import os
 import textwrap
-import warnings
 from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import matplotlib.figure
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.font_manager import fontManager
-from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from jaxtag.errors import DataError
+from jaxtag.report.render import fonts
 from jaxtag.util.files import replacing
 from jaxtag.util.wording import label
 
 FORMATS = ("png", "svg", "pdf")
 PANELS = 24  # on one page
+_DIGIT = 5.5  # points across one digit of a tick label
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # or $x$ would be read as mathematics
-# Matplotlib's own font lacks these scripts.
-_EAST_ASIAN = (
-    "Noto Sans CJK JP",
-    "Hiragino Sans",
-    "Arial Unicode MS",
-    "Yu Gothic",
-    "Malgun Gothic",
-    "SimSun",
-)
 Item = TypeVar("Item")
 Title = str | tuple[str, ...]  # one line, or several
 
@@ -51,6 +42,8 @@ STYLES = (
     Style("#8e4585", "D", ":"),
     Style("#555555", "v", (0, (6, 1, 1, 1, 1, 1))),
     Style("#8a6d00", "P", (0, (8, 3))),
+    Style("#b3202c", "X", (0, (3, 1))),
+    Style("#1b8fb5", "<", (0, (1, 1, 5, 3))),
 )
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "linestyle": "--"}
 
@@ -63,6 +56,28 @@ class Figure(matplotlib.figure.Figure):
         self.savefig(buffer, format="png", dpi=100)
         return buffer.getvalue()
 
+    def draw(self, renderer: Any) -> None:
+        with fonts.quiet_glyphs():
+            super().draw(renderer)
+
+    def get_tightbbox(self, *args: Any, **kwargs: Any) -> Any:
+        with fonts.quiet_glyphs():
+            return super().get_tightbbox(*args, **kwargs)
+
+
+class _Ticks(MaxNLocator):
+    """Round numbers along an x axis, thinned until their labels have room."""
+
+    def __call__(self) -> Any:
+        ticks, axes = np.asarray(super().__call__()), self.axis.axes  # type: ignore[union-attr]
+        low, high = sorted(axes.get_xlim())
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        if len(ticks) < 2:
+            return ticks
+        apart = axes.bbox.width * 72 / axes.figure.dpi * (ticks[1] - ticks[0]) / (high - low)
+        needed = _DIGIT * (1 + max(len(_tick(value)) for value in ticks))
+        return ticks[:: math.ceil(needed / max(apart, 1))]
+
 
 def wrapped(text: object, width: int, lines: int = 3) -> str:
     """A label over a few lines. One too long for them loses its middle, since names differ at their ends."""
@@ -72,6 +87,11 @@ def wrapped(text: object, width: int, lines: int = 3) -> str:
     # A long name such as shedding[NSW].initial_retention breaks between its parts.
     parts = text.replace("].", "].\0").split("\0") if len(text) > width and " " not in text else [text]
     return "\n".join(line for part in parts for line in textwrap.wrap(part, width, break_on_hyphens=False))
+
+
+def thinned(count: int, most: int) -> np.ndarray:
+    """Evenly spaced positions among `count`, for at most so many labels."""
+    return np.arange(0, count, math.ceil(count / most))
 
 
 def paged(items: Sequence[Item], page: int, size: int = PANELS) -> tuple[Sequence[Item], str]:
@@ -103,21 +123,24 @@ def panels(
         axes.set_title("\n".join(filter(None, lines)), fontsize=9.5, **LITERAL)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8.5, labelbottom=True)
-        axes.xaxis.set_major_locator(
-            MaxNLocator(4 if across > 2 else 7, steps=[1, 2, 4, 5, 10], min_n_ticks=3)
-        )
+        axes.xaxis.set_major_locator(_Ticks(4 if across > 2 else 7, steps=[1, 2, 4, 5, 10], min_n_ticks=3))
         # Each tick is a whole number to read: a shared factor or offset is easily overlooked.
         axes.xaxis.set_major_formatter(_tick)
         axes.yaxis.set_major_formatter(_tick)
     return figure, grid[:count]
 
 
-def _tick(value: float, _: int) -> str:
+def whole_ticks(axes: Axes) -> None:
+    """For an x axis of periods."""
+    axes.xaxis.set_major_locator(_Ticks(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def _tick(value: float, _: int = 0) -> str:
     return "0" if abs(value) < 1e-15 else f"{value:.7g}".replace("-", "−")
 
 
 def finish(figure: Figure, x: str = "", y: str = "", notes: Sequence[str] = ()) -> Figure:
-    """Label the axes, and give the figure one legend and any notes."""
+    """Label the axes, and give the figure one legend and any notes. Marks of one name share an entry."""
     width = int(figure.get_figwidth() * 13)
     for axes in figure.axes:
         place = axes.get_subplotspec()
@@ -130,20 +153,20 @@ def finish(figure: Figure, x: str = "", y: str = "", notes: Sequence[str] = ()) 
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
+        marks = list(zip(handles, labels, strict=True))
+        entries |= {name: tuple(mark for mark, own in marks if own == name) for name in labels}
     if entries:
         names = [wrapped(name, 60, 1) for name in entries]
         across = max(1, width // (max(map(len, names)) + 7))
+        figure.set_figheight(figure.get_figheight() + 0.18 * ((len(names) - 1) // across))
         layout: dict[str, Any] = {"loc": "outside upper center", "ncols": across, "frameon": False}
-        legend = figure.legend(list(entries.values()), names, fontsize=9, **layout)
-        for text in legend.get_texts():
-            text.set(**LITERAL)
+        # Matplotlib would leave out a name that begins with an underscore.
+        legend = figure.legend(list(entries.values()), ["name"] * len(names), fontsize=9, **layout)
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set(text=name, **LITERAL)
     if note := " ".join(filter(None, notes)):
         figure.supxlabel(wrapped(note, width, 5), fontsize=9, style="italic", **LITERAL)
-    if installed := [name for name in _EAST_ASIAN if name in fontManager.get_font_names()]:
-        for text in figure.findobj(Text):
-            if not text.get_text().isascii():
-                text.set_fontfamily([*text.get_fontfamily(), *installed])
+    fonts.cover(figure)
     return figure
 
 
@@ -177,7 +200,6 @@ def page_style() -> Iterator[None]:
 
 def as_svg(figure: matplotlib.figure.Figure) -> bytes:
     buffer = io.BytesIO()
-    with page_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with page_style():
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return buffer.getvalue()

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from jaxtag.report.render.document import Block, Code, Section
+from jaxtag.report.render.document import Block, Code, Picture, Section
 from jaxtag.report.render.text import Column, columns
 from jaxtag.util.wording import printable
 
 # The page can neither run a script nor fetch anything, whatever a label holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_WIDE, _TALL = 7, 5.4  # inches. On a phone, a wide figure scrolls, since its text would be too small.
 
 _SHARED_STYLE = """
 .jaxtag .scroll { overflow-x: auto; }
@@ -23,13 +24,18 @@ _SHARED_STYLE = """
 """
 _PAGE_STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; margin: 0; }
-main { max-width: 62rem; margin: 0 auto; padding: 1.5rem 1.2rem 4rem; }
-h1 { font-size: 1.7rem; line-height: 1.2; margin: .6em 0 .2em; overflow-wrap: anywhere; }
-h2 { font-size: 1.2rem; margin: .8em 0 .4em; border-bottom: 1px solid #ccc; break-after: avoid; }
+main { max-width: 90rem; margin: 0 auto; padding: .6rem 1.2rem 4rem; }
+main > section p, main > section ul, figcaption, pre { max-width: 62rem; }
+h1 { font-size: 1.5rem; line-height: 1.2; margin: .4em 0 .2em; overflow-wrap: anywhere; }
+h2 { font-size: 1.15rem; margin: .5em 0 .3em; border-bottom: 1px solid #ccc; break-after: avoid; }
+header p { font-size: .85rem; color: #444; }
 section { margin-top: 1.8em; }
-nav { margin-top: .8em; font-size: .9rem; }
+nav { font-size: .9rem; }
 nav a { color: #0b5394; margin-right: .8em; display: inline-block; }
-table { font-size: .92rem; }
+.lead section, .lead figure { margin: .8em 0 0; }
+.lead p, .lead ul { font-size: .92rem; line-height: 1.4; }
+ul { padding-left: 1.2em; }
+table { font-size: .88rem; }
 thead th { border-bottom: 1.5px solid #555; }
 tbody th { font-weight: normal; }
 tbody tr:nth-child(even) { background: #f3f4f6; }
@@ -38,6 +44,24 @@ figcaption { font-size: .9rem; color: #444; }
 img { max-width: 100%; height: auto; }
 pre { background: #f3f4f6; padding: .8em 1em; font-size: .85rem; }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; }
+.lead { display: flex; flex-direction: column; }
+.lead figure { order: 1; }
+@media screen and (min-width: 60rem) {
+  .lead, .lead .alarming, .lead h2 { display: flow-root; }
+  .lead figure { float: right; width: 41%; margin-left: 1.5rem; }
+  .lead figure.wide { width: 55%; }
+  /* A table that has no room beside a short picture goes below it. */
+  .lead figure:not(.tall) ~ section .scroll { width: max-content; max-width: 100%; }
+}
+@media screen and (max-width: 40rem) {
+  main { padding: .4rem .7rem 3rem; }
+  table { font-size: .8rem; }
+  .jaxtag table th, .jaxtag table td { padding: .22em .4em; }
+  .jaxtag .lead tbody th { white-space: pre-wrap; overflow-wrap: anywhere; min-width: 8rem; }
+  nav { white-space: nowrap; overflow-x: auto; }
+  h1 { font-size: 1.2rem; }
+  .wide img { max-width: 42rem; }
+}
 @media print { nav { display: none; } body { font-size: 11pt; } .jaxtag table td { white-space: normal; } }
 """
 
@@ -73,7 +97,10 @@ def _block(block: Block) -> str:
 
     source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(block.figure)).decode()
     caption = _escaped(block.caption)
-    return f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'
+    width, height = block.figure.get_size_inches()
+    shape = " ".join(["wide"] * bool(width > _WIDE) + ["tall"] * bool(height > _TALL))
+    image = f'<div class="scroll"><img alt="{caption}" src="{source}"></div>'
+    return f'<figure class="{shape}">{image}<figcaption>{caption}</figcaption></figure>'
 
 
 def _section(section: Section, heading: str, anchor: str = "") -> str:
@@ -90,13 +117,16 @@ def fragment(sections: Iterable[Section]) -> str:
     return f'<div class="jaxtag tex2jax_ignore mathjax_ignore"><style>{_SHARED_STYLE}</style>\n{body}</div>'
 
 
-def page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
-    """One self-contained page."""
+def page(title: str, subtitle: str, sections: Sequence[Section], main: Picture | None) -> str:
+    """One self-contained page. On a wide screen, the `main` picture is beside the first two sections."""
     shown = {f"part-{at}": section for at, section in enumerate(sections) if section.filled}
     links = " ".join(
         f'<a href="#{anchor}">{_escaped(section.title)}</a>' for anchor, section in shown.items()
     )
-    body = "\n".join(_section(section, "h2", anchor) for anchor, section in shown.items())
+    parts = [_section(section, "h2", anchor) for anchor, section in shown.items()]
+    if main is not None:
+        parts[:2] = [f'<div class="lead">{_block(main)}\n{"".join(parts[:2])}</div>']
+    body = "\n".join(parts)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -108,9 +138,11 @@ def page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
 </head>
 <body>
 <main class="jaxtag">
+<header>
 <h1>{_escaped(title)}</h1>
 <p>{_escaped(subtitle)}</p>
 <nav>{links}</nav>
+</header>
 {body}
 </main>
 </body>

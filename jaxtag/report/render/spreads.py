@@ -1,4 +1,4 @@
-"""Plots of many fits: the distributions of replicates, and estimates side by side."""
+"""Plots of many values: the distributions of replicates, and estimates or random effects side by side."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxtag.report.render.figures import GUIDE, LITERAL, STYLES, Figure, Style, Title, finish, panels, wrapped
+from jaxtag.report.render.figures import (
+    GUIDE,
+    LITERAL,
+    STYLES,
+    Figure,
+    Style,
+    Title,
+    finish,
+    panels,
+    thinned,
+    whole_ticks,
+    wrapped,
+)
 from jaxtag.util.wording import counted, label
 
 _MOST_TICKS = 26
@@ -64,7 +76,7 @@ def estimates(
             notes.append(f"The first {len(STYLES)} of {counted(len(lines), 'combination')} are drawn.")
     else:
         places = np.arange(len(index), dtype=float)
-    ticks = np.arange(0, len(index), -(-len(index) // _MOST_TICKS))
+    ticks = thinned(len(index), _MOST_TICKS)
     names = [wrapped(index[tick], 24, 1) for tick in ticks]
     upright = not swept and sum(map(len, names)) + len(names) > 30
     height = 2.4 + 0.07 * max(map(len, names)) if upright else None
@@ -83,6 +95,27 @@ def estimates(
         notes.append(f"Each bar is a {interval}.")
     x = swept or ", ".join(label(name) for name in index.names if name is not None)
     return finish(figure, x, "Estimate", notes)
+
+
+def effects(tables: Mapping[str, pd.DataFrame], notes: Sequence[str]) -> Figure:
+    """A panel for each table, which has `estimate`, `lower` and `upper`, by level.
+
+    Where the levels are numbers, they are the times of a random walk.
+    """
+    longest = max(len(wrapped(level, 20, 1)) for table in tables.values() for level in table.index)
+    figure, grid = panels(list(tables), min(len(tables), 2), 2.6 + 0.07 * longest)
+    for axes, table in zip(grid, tables.values(), strict=True):
+        walk = table.index.dtype.kind in "iuf"
+        x = table.index.to_numpy() if walk else np.arange(len(table))
+        axes.axhline(0, **GUIDE)
+        _intervals(axes, x, table.assign(at_bound=False), STYLES[0], "effect, with 95% interval", walk)
+        if not walk:
+            ticks = thinned(len(table), _MOST_TICKS if len(tables) > 1 else 40)
+            names = [wrapped(table.index[at], 20, 1) for at in ticks]
+            axes.set_xticks(ticks, names, rotation=90 * (len(" ".join(names)) > 40), **LITERAL)
+        elif (x % 1 == 0).all():
+            whole_ticks(axes)
+    return finish(figure, y="Effect, on the scale of the link", notes=notes)
 
 
 def _intervals(axes: Axes, x: np.ndarray, table: pd.DataFrame, style: Style, name: str, joined: bool) -> None:

@@ -1,10 +1,14 @@
+import io
+import itertools
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtag import DataError
+from jaxtag import DataError, FitWarning
 from jaxtag.report.render import diagnostics, overlays, spreads
-from jaxtag.report.render.figures import STYLES, write_figure
+from jaxtag.report.render.figures import STYLES, finish, panels, write_figure
 
 
 def test_series_differ_without_their_colour():
@@ -49,6 +53,31 @@ def test_an_endless_interval_ends_in_an_arrow():
     (arrow,) = (line for line in figure.axes[0].lines if line.get_marker() == "^")
     assert list(arrow.get_xdata()) == [1]
     assert 2 < arrow.get_ydata()[0] < np.inf
+
+
+def test_long_tick_labels_do_not_overlap():
+    figure, grid = panels([""] * 12)
+    for width, axes in enumerate(grid, 1):
+        axes.set_xlim(1.0125e-4, 1.0125e-4 + 2e-7 * width)
+    finish(figure).draw_without_rendering()
+    for axes in grid:
+        boxes = [text.get_window_extent() for text in axes.get_xticklabels()]
+        assert len(boxes) >= 2
+        assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_a_label_falls_back_to_any_font_that_has_its_characters():
+    title = "zone \N{SCRIPT SMALL G}\N{ARC}"  # Of matplotlib's own fonts, DejaVu Sans lacks the second.
+    figure = finish(panels([title])[0])
+    with warnings.catch_warnings(action="error"):
+        figure.axes[0].title.get_window_extent()
+    assert len(figure.axes[0].title.get_fontfamily()) > 1
+
+
+def test_characters_that_no_font_has_draw_one_warning():
+    with pytest.warns(FitWarning, match="Install a font") as caught:
+        finish(panels(["\N{NUSHU CHARACTER-1B170}\N{CYPRO-MINOAN SIGN CM001}"] * 2)[0]).savefig(io.BytesIO())
+    assert len(caught) == 1
 
 
 def test_a_figure_is_written_in_the_format_of_its_name(tmp_path):
