@@ -40,6 +40,8 @@ def of_fit(fit: Result, intervals: pd.DataFrame | None = None, legend: str = "")
         table["units"] = measures
     if (flags := notes(fit)).any():
         table["note"] = flags
+    if legend and "adjusted SE" in errors:
+        legend = "The intervals are not adjusted for the scatter. " + legend
     caveats = [*_caveats(fit, listing=intervals is None), _outcome(fit)]
     return [
         Section("Warnings", [list(warnings_of(fit))], alarming=True),

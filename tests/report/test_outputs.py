@@ -162,6 +162,7 @@ def test_a_report_leads_with_a_poor_fit(tmp_path):
     assert page.after("Warnings")[0].startswith("The returns scatter more")
     assert page.after("To reproduce this")[0].endswith("returns_v1.json')")
     assert len(page.pictures) == 9
+    assert "The intervals are not adjusted" in page.text
     assert "predictive band" in page.pictures[0]
 
 

@@ -84,6 +84,7 @@ class ReturnsDisplay(Display):
         doubt += " Each parameter is taken to use one whole degree of freedom." * quick
         sums = predictions.returns(self.fit, ["release_area", "fishery"])
         sums = sums if len(sums) <= _MOST_TOTALS else predictions.returns(self.fit, "fishery")
+        sums = self._in_order(sums).sort_values(list(sums.columns[:-2]), ignore_index=True)
         if (sums["observed"] % 1 == 0).all():
             sums = sums.astype({"observed": int})
         return [goodness.in_words(test), doubt.strip(), "The returns of the fitted cells:", sums]

@@ -16,6 +16,7 @@ from jaxtag.report.render.figures import Figure
 from jaxtag.report.render.overlays import Overlay, Panel, Series
 from jaxtag.util.wording import counted, label
 
+_NONE_EXPECTED = 0.01  # returns. Years of such cells would squeeze the others.
 _GIVEN = "The conditional family takes each cohort's total in each period as given, so "
 
 
@@ -74,7 +75,7 @@ def cohorts(fit: Result, period: str, page: int) -> Figure:
         raise NotApplicable(_GIVEN + "each residual would be 0. The 'residuals' plot has those of the cells.")
     found, layout = totals.Totals(fit), fit.problem.layout.cells
     sums = found.summed(found.cells, ["cohort", "period"])
-    sums = sums[(sums["expected"] > 0) | (sums["observed"] > 0)]
+    sums = sums[(sums["expected"] > _NONE_EXPECTED) | (sums["observed"] > 0)]
     if sums.empty:
         raise NotApplicable("No return is expected in any fitted cell, so there is no residual to plot.")
     releases, cohort = layout.copies(fit.problem.data["weight"])
@@ -84,9 +85,8 @@ def cohorts(fit: Result, period: str, page: int) -> Figure:
     rows = {at: row for row, at in enumerate(shown)}
     residuals = totals.residuals(sums).rename(rows, level="cohort").sort_index()
     names = [f"{label(every[at])} ({layout.released[cohort[at]]:,.0f})" for at in shown]
-    notes = [
-        f"Above 0, more came back than expected. The SD is {_allowing(fit, found)}. White is not fitted."
-    ]
+    notes = [f"Above 0, more came back than expected. The SD is {_allowing(fit, found)}."]
+    notes.append("A white cell is not fitted, or no return was expected or seen in it.")
     notes += ["A cohort's late returns are summed in its last cell."] * fit.problem.spec.options["pool_late"]
     return matrices.cohorts(residuals, names, period, notes, page)
 
