@@ -166,6 +166,7 @@ def test_a_report_leads_with_a_poor_fit(tmp_path):
     assert "predictive band" in page.pictures[0]
 
 
+@pytest.mark.slow
 def test_a_costly_model_has_only_some_profiles_and_says_which(tmp_path, monkeypatch):
     fit = jaxtag.SheddingModel(table_of(bluefin().model)).fit()
     monkeypatch.setattr(affordable, "_BUDGET", fit._record.problem.size * 2)

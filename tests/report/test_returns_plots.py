@@ -58,7 +58,7 @@ def drawn_sums(cells, family, d, draws=20_000):
     ("family", "drawn"),
     [
         ("multinomial", ("multinomial",)),
-        ("negative_binomial", ("negative_binomial", 0.1)),
+        slow("negative_binomial", ("negative_binomial", 0.1)),
         slow("poisson", ("poisson",)),
         slow("dirichlet_multinomial", ("dirichlet_multinomial", 0.002)),
         slow("negative_binomial_linear", ("negative_binomial", 0.1)),
@@ -77,7 +77,7 @@ def test_the_band_of_attrition_holds_95_percent_of_the_familys_draws(family, dra
     assert axes.get_title() == f"{sums.returns.sum():,} returns of 24,000 fish"
 
 
-@pytest.mark.parametrize(("method", "cluster"), [("quasi", None), ("sandwich", "cohort")])
+@pytest.mark.parametrize(("method", "cluster"), [("quasi", None), slow("sandwich", "cohort")])
 def test_a_robust_fits_band_and_residuals_allow_for_its_scatter(method, cluster):
     plain = ReturnsModel(*programmes.one_area("dirichlet_multinomial", 0.002)).fit()
     robust, wider = plain.robust(method, cluster=cluster), plain.goodness_of_fit().c_hat ** 0.5
