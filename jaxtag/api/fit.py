@@ -255,8 +255,10 @@ class Fit:
 
         Args:
             kind: Any fit has "profiles" and "correlations". A built-in model has "fit" (the default) and
-                "residuals". A shedding fit adds "retention" and "hazard". A returns fit adds "fishing" and,
-                for a joint model, "shedding".
+                "residuals". A shedding fit adds "retention" and "hazard". A returns fit adds "fishing",
+                "attrition" (returns by time at liberty), "cohorts" (residuals by cohort and period) and,
+                where the model has them, "movement", "selectivity" and "shedding". A fit with random
+                effects adds "effects".
             **options: `by` names columns to group by, in "fit" and "residuals". `names` picks parameters, in
                 "profiles" and "correlations". `at` sets covariates, in "retention" and "hazard". `page=2`
                 draws the next 24 panels. The manual's page on results has the others.
@@ -310,7 +312,7 @@ class Fit:
 
 
 class Fits:
-    """Many fits, from `fit_each`, `sweep`, `bootstrap` or `study`. Failed fits are kept, and flagged.
+    """Many fits, from `fit_each`, `sweep`, `bootstrap`, `study` or `jaxtag.load`. Failed fits stay, flagged.
 
     A fit's label is its level, its swept value or its replicate number. `fits[label]` is that whole `Fit`, a
     loop over `fits` gives each in turn, and `len(fits)` is their number.
@@ -444,6 +446,23 @@ class Fits:
         """
         outputs.to_csv(self._record, path)
 
+    @working("Saving")
+    def save(self, path: str | PathLike) -> None:
+        """Write these fits, with their model and its data, as JSON. `jaxtag.load` opens them with no refit.
+
+        A file holds no code. So of your own `Model` it keeps the numbers, and not the likelihood or the data.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            >>> fit.bootstrap(200, seed=1).save("bootstrap.json")
+            >>> len(jaxtag.load("bootstrap.json"))
+            200
+        """
+        outputs.check_destination(self._record, path, "json")
+        writing.save(self._record, path)
+
     def __repr__(self) -> str:
         return str(self.summary())
 
@@ -455,7 +474,8 @@ class Fits:
         if not isinstance(self._record, SeparateFits | Replicates):
             raise DataError(
                 "A checkpoint holds estimates, but no model or data. Use its params, se, loglik, converged, "
-                "summary() or to_csv(). For more, repeat the call that wrote it, with the same checkpoint."
+                "summary(), to_csv() or save(). For more, repeat the call that wrote it, with the same "
+                "checkpoint."
             )
         return self._record
 

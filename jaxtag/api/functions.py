@@ -15,10 +15,12 @@ from jaxtag.comparison import criteria, likelihood_ratio
 from jaxtag.comparison.likelihood_ratio import LikelihoodRatio
 from jaxtag.errors import DataError
 from jaxtag.io import reading
+from jaxtag.problem.result import Result, SeparateFits
 from jaxtag.resampling.checkpoint.loading import load_checkpoint
+from jaxtag.resampling.replicates import Replicates
 from jaxtag.util.progress import working
 
-_MODELS: dict[str, type[Model]] = {"ReturnsModel": ReturnsModel, "SheddingModel": SheddingModel}
+_MODELS: dict[str, type[Model]] = {kind.__name__: kind for kind in (Model, ReturnsModel, SheddingModel)}
 
 
 @working("Testing")
@@ -74,14 +76,14 @@ def aic_table(
 
 
 def load(path: str | os.PathLike) -> Fit | Fits:
-    """Open a saved fit, or the finished replicates of a checkpoint.
+    """Open a saved fit, saved fits, or the finished replicates of a checkpoint.
 
     Args:
-        path: A file that `fit.save` wrote, or the folder of a checkpoint.
+        path: A file that `fit.save` or `fits.save` wrote, or the folder of a checkpoint.
 
     Returns:
-        For a file, the `Fit` with its model and data. It is checked, but not fitted again. For a checkpoint,
-        `Fits` that have `params`, `se`, `loglik` and `converged`, but no model or data.
+        For a file, the `Fit` or the `Fits`, with the model and its data. They are checked, but not fitted
+        again. For a checkpoint, `Fits` that have `params`, `se`, `loglik` and `converged`, but no model.
 
     Example:
         >>> fit.save("fit.json")
@@ -91,17 +93,20 @@ def load(path: str | os.PathLike) -> Fit | Fits:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"load takes the path of a saved fit, not a {type(path).__name__}.")
     name = os.fsdecode(path)
-    if not os.path.isdir(os.path.expanduser(name)):
-        return load_fit(name)
-    return Fits(load_checkpoint(Path(name).expanduser()), None)
-
-
-@working("Loading")
-def load_fit(name: str) -> Fit:
-    result = reading.load_fit(name)
+    with working("Loading"):
+        folder = Path(os.path.expanduser(name))
+        result = load_checkpoint(folder) if os.path.isdir(folder) else reading.load(name)
+    if not isinstance(result, Result | SeparateFits | Replicates):
+        return Fits(result, None)
     model = object.__new__(_MODELS[result.problem.spec.kind])
     model._record = result.problem
-    return model._fit_of(result)
+    return model._fit_of(result) if isinstance(result, Result) else Fits(result, model)
+
+
+def bootstrapped(fits: Fits) -> Fit | None:
+    """The fit that these are a bootstrap of, if they are one."""
+    record = fits._record
+    return fits._model._fit_of(record.parent) if isinstance(record, Replicates) and record.parent else None
 
 
 def _result(fit: Any) -> Any:

@@ -7,11 +7,15 @@ import click
 
 from jaxtag import __version__
 from jaxtag.cli import options
-from jaxtag.cli.options import Command, count, flag, section
+from jaxtag.cli.classic_commands import classic
+from jaxtag.cli.help import Command, Group
+from jaxtag.cli.options import count, flag, fraction, named, section
 from jaxtag.cli.requests import check_request
 
+_FITTING, _SAVED, _FILES = "Fit a model", "Use saved fits", "Data files"
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+
+@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, "--version", message="%(prog)s %(version)s")
 def jaxtag() -> None:
     """Tag shedding, mortality and movement from fish tagging data.
@@ -22,47 +26,58 @@ def jaxtag() -> None:
     """
 
 
-@jaxtag.command(cls=Command, short_help="Fit tag shedding to the recaptures of double-tagged fish.")
+@jaxtag.command(cls=Command, topic=_FITTING, short_help="Fit tag shedding to double-tagged recaptures.")
 @click.argument("file")
 @section(
     "Data",
-    options.SHEET,
-    *options.RECAPTURES,
-    flag("--where", takes="COLUMN=A,B,...", many=True, help="Use only the fish with these values."),
+    options.JOINING[0],
+    options.WHERE,
+    *named(options.SHEET, options.JOINING[1], *options.OF_ANY_RECAPTURES, *options.OBSERVING),
 )
 @options.reading
 @section(
     "Model",
     flag("--curve", takes="NAME", type=str.lower, help="The retention curve, as above. Default: constant."),
-    flag("--knots", takes="A,B,...", help="In years, for piecewise and spline. Default: from the data."),
-    flag(
-        "--permanent-mark",
-        takes="[COLUMN]",
-        is_flag=False,
-        flag_value="",
-        help="Fish that lost both tags are recognised too: all, or those with yes in this column.",
+    *named(
+        flag("--knots", takes="A,B,...", help="In years, for piecewise and spline. Default: from the data."),
+        flag(
+            "--permanent-mark",
+            takes="[COLUMN]",
+            help="Fish that lost both tags are recognised too: all, or those with yes in this column.",
+        ),
+        flag("--mortality", takes="FILE", help="Known death rates that depend on the tags carried."),
     ),
 )
 @options.parameters
 @section(
     "Several fits",
     *options.SEVERAL,
-    flag("--select", help="Choose among Hampton & Kirkwood's four models, and report the chosen one."),
+    flag("--select", help="Choose among Hampton & Kirkwood's four models."),
     flag("--compare", takes="COLUMN", help="Test whether the levels of a column shed alike."),
+    flag("--average", takes="[CURVE,...]", help="Average curves by AIC. Default: constant,gamma,weibull."),
+    flag(
+        "--search-hazard", takes="COLUMN", help="Choose among rates that are linear in a column and in time."
+    ),
+    *named(
+        flag("--search-tag", takes="A|B", help="Search the rate of this tag only."),
+        flag("--alpha", takes="P", callback=fraction, help="The level of their tests. Default: 0.05."),
+        flag("--period", takes="COLUMN|A,B,...", help="Classes of time, for --compare and --show observed."),
+    ),
 )
 @section(
-    "Export",
-    flag(
-        "--export", takes="FORMAT[=FILE]", help="The shedding as input to ss3, mfcl or casal2, on its scale."
+    "Simulation",
+    options.STUDY,
+    flag("--plan", help="Find how many recaptures give the precision of --cv or --se."),
+    *named(
+        flag("--cv", takes="[NAME=]X", many=True, help="The wanted CV, of each rate unless named."),
+        flag("--se", takes="[NAME=]X", many=True, help="The wanted SE, likewise."),
+        flag("--simulate", takes="[N]", help="Draw one table of recaptures, of N fish or of the file's own."),
+        *options.TRUTH,
     ),
-    flag("--tags", takes="1|2|A|B", help="The tags on the assessment's fish. Default: 1."),
-    flag("--horizon", takes="YEARS", help="Match the curves up to this time. Default: the last recapture."),
-    flag("--period-length", takes="YEARS", help="The period of the mfcl model. Default: 0.25."),
-    flag("--groups", takes="N", type=count(1), help="The assessment's release groups. Default: 1."),
-    flag("--at", takes="COLUMN=VALUE", many=True, help="The covariates of its fish."),
 )
+@options.predictions
 @options.uncertainty
-@options.output
+@section("Output", *options.OUTPUT)
 def shedding(**given: Any) -> int:
     """Fit tag shedding to FILE, the recaptures of double-tagged fish.
 
@@ -73,7 +88,7 @@ def shedding(**given: Any) -> int:
     piecewise and spline (with knots). The other parameters are rate and initial_retention; dependence,
     reporting_a and reporting_b, which are 1 unless set; and double_loss, which is 0 unless set.
 
-    The tables for --show are shedding, retention, hazard, observed, and by_year (for an assessment).
+    The tables for --show are shedding, retention, hazard, observed, by_year and equivalent_rate.
 
     \b
     jaxtag shedding fish.csv --curve gamma --each experiment
@@ -86,24 +101,23 @@ def shedding(**given: Any) -> int:
     return analyse(shedding_model, request)
 
 
-@jaxtag.command(cls=Command, short_help="Fit mortality, catchability and movement to tag returns.")
+@jaxtag.command(
+    cls=Command, topic=_FITTING, short_help="Fit mortality, catchability and movement to returns."
+)
 @section(
     "Data",
-    options.FROM,
     flag("--releases", takes="FILE", help="release_area and released, for each cohort."),
     flag("--returns", takes="FILE", help="By cohort, period and area; a matrix; or by fish."),
     flag("--effort", takes="FILE", help="period, area, and effort or catch."),
-    flag("--seeding", takes="FILE", help="seeded and returned, by the columns that reporting varies by."),
-    flag(
-        "--period-length",
-        takes="YEARS",
-        default="1",
-        help="As in 1 (default), 0.25 or 1/12; or by period, as in 0=1/3,1=2/3.",
+    options.FROM,
+    options.PERIODS,
+    *named(
+        flag("--seeding", takes="FILE", help="seeded and returned, by the columns that reporting varies by.")
     ),
 )
 @options.reading
 @section(
-    "Model",
+    "Shedding",
     flag(
         "--shedding",
         takes="[AREA=]SOURCE",
@@ -111,43 +125,48 @@ def shedding(**given: Any) -> int:
         help="A known curve, 'gamma(rate=0.78, heterogeneity=3.8)'; none; a saved fit, taken as known; "
         "or a file of recaptures, estimated jointly.",
     ),
-    flag("--shedding-curve", takes="[AREA=]NAME", many=True, help="The curve for a file of recaptures."),
-    *options.OF_ANY_RECAPTURES,
-    flag("--tags", takes="2|1|A|B", default="2", help="The tags put on each fish. Default: 2."),
+    *named(
+        flag("--shedding-curve", takes="[AREA=]NAME", many=True, help="The curve for a file of recaptures."),
+        *options.OF_ANY_RECAPTURES,
+        options.TAGS,
+    ),
+)
+@section(
+    "Model",
     flag("--route", takes="FROM:TO", many=True, help="Or none. Default: from each release area."),
-    flag(
-        "--family",
-        takes=[
-            *("multinomial", "poisson", "negative_binomial", "negative_binomial_linear"),
-            *("dirichlet_multinomial", "conditional"),
-        ],
-        default="multinomial",
-        help="The returns are",
-    ),
-    flag("--solver", takes=["expm", "decoupled", "hampton1991"], default="expm", help="Solve movement by"),
-    flag(
-        "--moves", takes=["continuous", "start", "end"], default="continuous", help="Movement in a period is"
-    ),
-    flag(
-        "--growth", takes="linf=L,k=K", help="Von Bertalanffy growth from release_length, which gives length."
-    ),
-    flag("--selectivity", takes=["logistic", "dome"], help="By length with --growth, and else by age:"),
     flag("--mixing", takes="N", type=int, help="Periods after release that are not fitted."),
-    flag(
-        "--mixing-rule",
-        takes=["proportional", "exact", "unadjusted", "fished"],
-        default="proportional",
-        help="How the fish caught in those periods leave their cohort:",
+    *named(
+        flag(
+            "--mixing-rule",
+            takes=["proportional", "exact", "unadjusted", "fished"],
+            default="proportional",
+            help="How the fish caught in those periods leave their cohort:",
+        ),
+        flag(
+            "--family",
+            takes=[
+                *("multinomial", "poisson", "negative_binomial", "negative_binomial_linear"),
+                *("dirichlet_multinomial", "conditional"),
+            ],
+            default="multinomial",
+            help="The returns are",
+        ),
+        flag(
+            "--solver", takes=["expm", "decoupled", "hampton1991"], default="expm", help="Solve movement by"
+        ),
+        flag("--moves", takes=["continuous", "start", "end"], default="continuous", help="Movement is"),
+        options.GROWTH,
+        flag("--selectivity", takes=["logistic", "dome"], help="By length with --growth, and else by age:"),
+        flag("--max-periods", takes="N", type=int, help="Follow each cohort for at most N periods."),
+        flag("--pool-late", help="Fit the returns after --max-periods, as one sum for each fishery."),
+        options.LAST_PERIOD,
+        flag("--max-age", takes="YEARS", type=int, help="The plus group, for parameters that vary by age."),
     ),
-    flag("--max-periods", takes="N", type=int, help="Follow each cohort for at most N periods."),
-    flag("--pool-late", help="Fit the returns after --max-periods, as one sum for each fishery."),
-    flag("--last-period", takes="PERIOD", type=int, help="End the follow-up here."),
-    flag("--max-age", takes="YEARS", type=int, help="The plus group, for parameters that vary by age."),
 )
 @options.parameters
-@section("Several fits", *options.SEVERAL)
+@section("Several fits", *options.SEVERAL, options.STUDY, *named(*options.TRUTH))
 @options.uncertainty
-@options.output
+@section("Output", *options.OUTPUT, *named(options.BY))
 def returns(**given: Any) -> int:
     """Fit natural mortality, catchability and movement to the returns of tagged cohorts.
 
@@ -171,7 +190,96 @@ def returns(**given: Any) -> int:
     return analyse(returns_model, request)
 
 
-@jaxtag.command(cls=Command, short_help="Show how a file is understood, and list its faults.")
+@jaxtag.command(cls=Command, topic=_SAVED, short_help="Print, plot or report saved fits again.")
+@click.argument("files", metavar="FILE [BOOTSTRAP]...", nargs=-1, required=True)
+@section("Output", *options.OUTPUT, *named(options.BY))
+@options.uncertainty
+@options.predictions
+def show(**given: Any) -> int:
+    """Show what --save wrote, with no refit: a fit, several fits, a bootstrap or a study.
+
+    FILE may be the folder of a checkpoint too. After a file of several fits, name their bootstraps.
+
+    \b
+    jaxtag show fit.bootstrap.json --intervals bca --report fit.html
+    """
+    from jaxtag.cli import saved
+
+    return saved.show(SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, topic=_SAVED, short_help="Rank saved fits of the same data by AIC.")
+@click.argument("files", metavar="FIT.json...", nargs=-1, required=True)
+@section(
+    "Options",
+    flag("--criterion", takes=["aic", "aicc", "qaic"], default="aic", help="Rank by"),
+    flag("--c-hat", takes="X", callback=fraction, help="For QAIC. Default: that of the largest model."),
+)
+@section("Output", options.CSV, options.JSON, options.NO_CACHE)
+def aic(**given: Any) -> int:
+    """Rank saved fits of the same data by an information criterion, and give their weights."""
+    from jaxtag.cli import answers, saved
+
+    return answers.answer(saved.aic, SimpleNamespace(**given))
+
+
+@jaxtag.command("lr-test", cls=Command, topic=_SAVED, short_help="Test a saved fit against a larger model's.")
+@click.argument("files", metavar="NULL.json ALTERNATIVE.json", nargs=2)
+@section(
+    "Options",
+    flag("--chi-square", help="Make no allowance for a null model that lies on a bound."),
+    flag(
+        "--bootstrap", takes="N", type=count(1), help="Take the p-value from N data sets drawn from the null."
+    ),
+    options.SEED,
+)
+@section("Output", options.CSV, options.JSON, options.NO_CACHE)
+def lr_test(**given: Any) -> int:
+    """Test a model against a larger one, by the likelihood ratio of their saved fits."""
+    from jaxtag.cli import answers, saved
+
+    return answers.answer(saved.lr_test, SimpleNamespace(**given))
+
+
+jaxtag.add_command(classic)
+
+
+@jaxtag.command(cls=Command, topic=Group.topic, short_help="Simulate a tagging programme, fish by fish.")
+@section(
+    "Design",
+    flag("--releases", takes="FILE", required=True, help="As for jaxtag returns."),
+    flag("--effort", takes="FILE", help="Likewise. Without it, give --last-period."),
+    *named(options.PERIODS, options.LAST_PERIOD, options.TAGS, options.COLUMN),
+)
+@section(
+    "Truth",
+    flag(
+        "--set", takes="NAME=NUMBER", many=True, help="A value for all, or for one: 'catchability[NSW]=0.2'."
+    ),
+    flag("--shedding", takes="[AREA=]SOURCE", many=True, help="A known curve, or a saved fit."),
+    *named(options.GROWTH),
+)
+@section(
+    "Output",
+    flag("--csv", takes="FILE", help="Write a row for each fish returned."),
+    flag("--repeat", takes="N", type=count(1), help="Simulate N programmes, in a column replicate."),
+    options.SEED,
+    options.JSON,
+)
+def simulate(**given: Any) -> int:
+    """Follow each fish in continuous time, until it dies, is caught or outlives the programme.
+
+    --set must give mortality and catchability. It may give movement, reporting and tagging_survival.
+
+    \b
+    jaxtag simulate --releases out.csv --last-period 9 --set mortality=0.2 --set catchability=0.3 --csv f.csv
+    """
+    from jaxtag.cli import answers, simulating
+
+    return answers.answer(simulating.simulate, SimpleNamespace(**given))
+
+
+@jaxtag.command(cls=Command, topic=_FILES, short_help="Show how a file is understood, and list its faults.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @section(
     "Data",
@@ -181,7 +289,9 @@ def returns(**given: Any) -> int:
         takes=["recaptures", "release_sheet", "releases", "returns", "effort"],
         help="Where the columns do not show it:",
     ),
-    *options.RECAPTURES,
+    *options.JOINING,
+    *options.OF_ANY_RECAPTURES,
+    *options.OBSERVING,
     options.PERIOD_LENGTH,
 )
 @section("Reading", *options.READING)
@@ -198,7 +308,9 @@ def check(**given: Any) -> int:
     return check_files(SimpleNamespace(**given))
 
 
-@jaxtag.command(cls=Command, short_help="Write a programme's tags in another package's format, or as CSV.")
+@jaxtag.command(
+    cls=Command, topic=_FILES, short_help="Write a programme's tags in another package's format, or as CSV."
+)
 @click.argument("files", metavar="FILE...", nargs=-1)
 @section(
     "Options",
@@ -222,7 +334,9 @@ def convert(**given: Any) -> int:
     return converting.convert(SimpleNamespace(**given))
 
 
-@jaxtag.command(cls=Command, short_help="Fit the published southern bluefin tuna data. Needs no file.")
+@jaxtag.command(
+    cls=Command, topic=_FITTING, short_help="Fit the published southern bluefin tuna data. Needs no file."
+)
 @section(
     "Options",
     flag("--bootstrap", takes="N", type=count(0), default=2000, help="Replicates. Default: 2000."),

@@ -1,8 +1,10 @@
-"""--select and --compare: the analyses that fit several shedding models, and report on one."""
+"""--select, --compare and --search-hazard: the analyses that fit several models, and report on one."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
+
+import pandas as pd
 
 from jaxtag.api.fit import Fit, Fits
 from jaxtag.api.model import fits_of_parts, parts_of
@@ -12,6 +14,13 @@ from jaxtag.cli.terminal import Cautions
 from jaxtag.report.findings import findings_of
 from jaxtag.report.render.document import Section
 
+# Each flag, and the tables that it adds to those of --show.
+TABLES = {
+    "select": ("models", "tests"),
+    "compare": ("estimates", "tests", "recaptures"),
+    "search_hazard": ("models",),
+}
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -20,14 +29,16 @@ class Finding:
     fit: Fit
     sections: list[Section]
     plain: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
 
 
-def findings(model: Any, given: SimpleNamespace, cautions: Cautions) -> tuple[Fit | Fits, list[Finding]]:
-    """The fit to report, or one for each level of --each, and what was found for each."""
-    if not given.each:
+def findings(
+    model: Any, columns: list[str], given: SimpleNamespace, cautions: Cautions
+) -> tuple[Fit | Fits, list[Finding]]:
+    """The fit to report, or one for each level of the `columns` of --each, and what was found for each."""
+    if not columns:
         finding = _finding(model, given, cautions)
         return finding.fit, [finding]
-    columns = values.columns(given.each)
     index, parts = parts_of(model, columns)
     found = []
     for levels, part in zip(index.to_frame().to_dict("records"), parts, strict=True):
@@ -38,13 +49,17 @@ def findings(model: Any, given: SimpleNamespace, cautions: Cautions) -> tuple[Fi
 
 def _finding(model: Any, given: SimpleNamespace, cautions: Cautions) -> Finding:
     if given.select:
-        result = model.select_curve()
+        result = model.select_curve(**values.alpha(given))
         fit, key, outcome = result.fit, "selection", {"selected": result.selected}
         if len(result.selected) > 1:
             (shown,) = (number for number in result.selected if result.fits[number] is fit)
             cautions.add(f"Models 2 and 3 cannot be told apart. The estimates are model {shown}'s, by AIC.")
+    elif given.search_hazard:
+        tag = given.search_tag and given.search_tag.upper()
+        result = model.search_hazard(given.search_hazard, tag=tag, **values.alpha(given))
+        fit, key, outcome = result.fit, "search", {"selected": result.selected}
     else:
-        result = model.compare_groups(given.compare)
+        result = model.compare_groups(given.compare, period=values.period(given), **values.alpha(given))
         fit, key, outcome = result.pooled, "comparison", {"may_pool": result.may_pool}
         if result.tests["rejected"].iloc[0]:
             cautions.add(
@@ -52,4 +67,4 @@ def _finding(model: Any, given: SimpleNamespace, cautions: Cautions) -> Finding:
                 "--each, or give their column to a parameter with --set."
             )
     plain = outcome | {"verdict": result.verdict, "tables": result.tables}
-    return Finding(fit, findings_of(record_of(result)), {key: plain})
+    return Finding(fit, findings_of(record_of(result)), {key: plain}, result.tables)

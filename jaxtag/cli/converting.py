@@ -19,26 +19,22 @@ def convert(given: SimpleNamespace) -> int:
         raise DataError(
             "Name the files to convert, as in: jaxtag convert skj.tag skj.frq --to csv --out tables"
         )
-    inputs = {_real(path) for file in files for path in (file, file.rpartition("#")[0] or file)}
-    inputs |= {_real(os.path.join(file, name)) for file in files for name in folder.FILES}
+    inputs = {values.real(values.file_of(file)) for file in files}
+    inputs |= {values.real(os.path.join(file, name)) for file in files for name in folder.FILES}
     outputs = [given.out, *(os.path.join(given.out, name) for name in folder.FILES)]
-    if inputs & set(map(_real, outputs)):
+    if inputs & set(map(values.real, outputs)):
         raise DataError(f"--out {given.out} would overwrite an input. Choose another name.")
     options = {name: value for name, value in values.reading(given).items() if value not in (None, {})}
     if given.period_length is not None:
         options["period_length"] = values.number("--period-length", given.period_length)
     contents = reading.read_files(files, **options)
     notes = writing.write(contents, given.out, given.to)
-    sections = [Section(contents.source, blocks_of(contents.notes)), Section(given.out, blocks_of(notes))]
+    sections = [Section(contents.source, _blocks(contents.notes)), Section(given.out, _blocks(notes))]
     say(text.document(map(section_with_flags, sections)))
     mention(f"Wrote {given.out}")
     return RESULT
 
 
-def blocks_of(notes: tuple[Note, ...] | list[Note]) -> list[Block]:
+def _blocks(notes: tuple[Note, ...] | list[Note]) -> list[Block]:
     doubts = [note.text for note in notes if note.doubt]
     return [[note.text for note in notes if not note.doubt], "Warnings:" * bool(doubts), doubts]
-
-
-def _real(name: str) -> str:
-    return os.path.realpath(os.path.expanduser(name))

@@ -1,52 +1,15 @@
 """The flags that several commands share, in the sections that --help shows."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from jaxtag.cli.help import Flag
 from jaxtag.cli.values import number
 from jaxtag.errors import suggest
 
 Decorator = Callable[[Callable], Callable]
-
-
-class Flag(click.Option):
-    """An option that belongs to a section of the help."""
-
-    def __init__(self, *args: Any, section: str = "Options", **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.section = section
-
-    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
-        record = super().get_help_record(ctx)
-        return record and (record[0], self.help or "")  # without click's [1<=x<=1000000000]
-
-
-class Command(click.Command):
-    """A command whose help has sections."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """A flag whose value is optional does not take the file that follows it."""
-        optional = {
-            name for each in self.params if getattr(each, "flag_value", None) == "" for name in each.opts
-        }
-        before_file = [os.path.exists(os.path.expanduser(arg.partition("#")[0])) for arg in [*args[1:], ""]]
-        bare = [
-            f"{arg}=" if arg in optional and file else arg
-            for arg, file in zip(args, before_file, strict=False)
-        ]
-        return super().parse_args(ctx, bare)
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Other"), []).append(record)
-        for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records)
 
 
 class Choice(click.Choice):
@@ -59,19 +22,29 @@ class Choice(click.Choice):
         return f"{value!r} is not known. {suggest(value, self.choices)}"
 
 
-def _fraction(ctx: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+def fraction(ctx: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
     return None if text is None else number(parameter.opts[0], text)
 
 
 def flag(*names: str, help: str, takes: Any = None, many: bool = False, **more: Any) -> tuple:
-    """One flag. `takes` is a list of choices, or the placeholder of a value; without it, a switch."""
+    """One flag. `takes` is a list of choices, or the placeholder of a value, in brackets if that is optional.
+
+    Without `takes`, the flag is a switch.
+    """
     if isinstance(takes, list):
         more |= {"type": Choice(takes), "metavar": "NAME"}
         choices = [f"{name} (default)" if name == more.get("default") else name for name in takes]
         help = f"{help} {', '.join(choices[:-1])} or {choices[-1]}."
     else:
         more |= {"metavar": takes} if takes else {"is_flag": True}
+        if takes and takes.startswith("[") and takes.endswith("]"):
+            more |= {"is_flag": False, "flag_value": ""}
     return names, {"help": f"{help} Repeatable." if many else help, "multiple": many, **more}
+
+
+def named(*flags: tuple) -> list[tuple]:
+    """These flags, which few runs need, so that --help only names them."""
+    return [(names, settings | {"rare": True}) for names, settings in flags]
 
 
 def section(title: str, *flags: tuple) -> Decorator:
@@ -92,28 +65,34 @@ OF_ANY_RECAPTURES = (
     flag("--release-date", takes="DATE", help="The day on which all the fish were released."),
     flag("--na", takes=["unknown", "lost"], default="unknown", help="NA in a tag's column means"),
 )
-RECAPTURES = (
+JOINING = (
     flag("--releases", takes="FILE", help="A release sheet to join, with a row for each fish or batch."),
     flag("--on", takes="COLUMN", many=True, help="The fish's id in both sheets. Default: either tag number."),
-    *OF_ANY_RECAPTURES,
+)
+OBSERVING = (
     flag(
         "--fish", takes="COLUMN", help="The animal's id, where each row is one of its successive sightings."
     ),
     flag(
         "--total-mortality",
         takes="Z",
-        callback=_fraction,
+        callback=fraction,
         help="Per year. Integrate over vague times, in place of using their midpoints.",
     ),
 )
+WHERE = flag("--where", takes="COLUMN=A,B,...", many=True, help="Use only the fish with these values.")
 PERIOD_LENGTH = flag(
-    "--period-length", takes="YEARS", default="1", callback=_fraction, help="As in 1 (default), 0.25 or 1/12."
+    "--period-length", takes="YEARS", default="1", callback=fraction, help="As in 1 (default), 0.25 or 1/12."
 )
-READING = (
-    flag("--column", takes="OURS=YOURS", many=True, help="Your name for a column, as in days=DAL."),
-    flag("--dayfirst/--monthfirst", default=None, help="Whether 03/04/2009 is 3 April or 4 March."),
+COLUMN = flag("--column", takes="OURS=YOURS", many=True, help="Your name for a column, as in days=DAL.")
+OF_TEXT = (
     flag("--decimal", takes="MARK", help="'.' or ',', where the file does not show which 1,234 has."),
     flag("--encoding", takes="NAME", help="A code page that is not Western European, as in cp1251."),
+)
+READING = (
+    COLUMN,
+    flag("--dayfirst/--monthfirst", default=None, help="Whether 03/04/2009 is 3 April or 4 March."),
+    *OF_TEXT,
 )
 FROM = flag(
     "--from",
@@ -124,11 +103,39 @@ FROM = flag(
 )
 NO_CACHE = flag("--no-cache", help="Neither read nor keep compiled programs.")
 JSON = flag("--json", help="Print strict JSON in place of the text.")
+CSV = flag("--csv", takes="FILE", help="Write the table of results.")
+SEED = flag(
+    "--seed", takes="S", type=click.IntRange(0, 2**62), default=0, help="Of the random numbers. Default: 0."
+)
+BY = flag("--by", takes="COLUMN", many=True, help="Sum the table of --show returns within its levels.")
+SEVERAL = (
+    flag("--each", takes="COLUMN", many=True, help="A separate fit for each level of a column."),
+    flag("--sweep", takes="NAME=A,B,...", many=True, help="A fit for each known value of a parameter."),
+)
+STUDY = flag("--study", takes="N", type=count(1), help="Fit N simulated data sets, for bias and coverage.")
+TRUTH = (
+    flag("--truth", takes="NAME=NUMBER", many=True, help="A true value. Default: the estimate."),
+    flag("--source", takes="FIT.json", help="A saved fit of another model, to draw the study's data."),
+)
+PERIODS = flag(
+    "--period-length",
+    takes="YEARS",
+    default="1",
+    help="As in 1 (default), 0.25 or 1/12; or by period, as in 0=1/3,1=2/3.",
+)
+TAGS = flag("--tags", takes="2|1|A|B", default="2", help="The tags put on each fish. Default: 2.")
+GROWTH = flag(
+    "--growth", takes="linf=L,k=K", help="Von Bertalanffy growth from release_length, which gives length."
+)
+LAST_PERIOD = flag("--last-period", takes="PERIOD", type=int, help="End the follow-up here.")
 
 reading = section(
     "Reading",
-    *READING,
-    flag("--on-bad", takes=["raise", "drop"], default="raise", help="What to do about bad rows:"),
+    COLUMN,
+    *named(
+        flag("--on-bad", takes=["raise", "drop"], default="raise", help="What to do about bad rows:"),
+        *READING[1:],
+    ),
 )
 parameters = section(
     "Parameters",
@@ -139,50 +146,63 @@ parameters = section(
         help="A parameter is 'estimate', a known number, columns (sex,area), a formula ('~ length + (1 | "
         "tagger)') or a table's file (rates.csv). One entry can be known too: 'rate[A]=0'.",
     ),
-    flag("--prior", takes="NAME=PRIOR", many=True, help="As in 'reporting=beta(30, 20)'."),
-    flag("--link", takes="NAME=LINK", many=True, help="The scale of a formula: log, logit or identity."),
-    flag("--start", takes="NAME=NUMBER", many=True, help="A starting value, for a fit that fails without."),
-    flag(
-        "--starts",
-        takes="N",
-        type=count(1, 10_000),
-        help="Search from N scattered points, and keep the best.",
+    *named(
+        flag("--prior", takes="NAME=PRIOR", many=True, help="As in 'reporting=beta(30, 20)'."),
+        flag("--link", takes="NAME=LINK", many=True, help="The scale of a formula: log, logit or identity."),
+        flag(
+            "--start", takes="NAME=NUMBER", many=True, help="A starting value, for a fit that fails without."
+        ),
+        flag("--starts", takes="N", type=count(1, 10_000), help="Keep the best of N scattered searches."),
     ),
 )
-SEVERAL = (
-    flag("--each", takes="COLUMN", many=True, help="A separate fit for each level of a column."),
-    flag("--sweep", takes="NAME=A,B,...", many=True, help="A fit for each known value of a parameter."),
+predictions = section(
+    "Shedding for an assessment",
+    flag("--export", takes="FORMAT[=FILE]", help="The shedding as input to ss3, mfcl or casal2."),
+    *named(
+        flag("--tags", takes="1|2|A|B", help="The tags on its fish, for this and for --show. Default: 1."),
+        flag("--at", takes="COLUMN=VALUE", many=True, help="The covariates of those fish."),
+        flag("--years", takes="A,B,...", help="The times at liberty to predict at. Default: whole years."),
+        flag("--horizon", takes="YEARS", help="The last time at liberty. Default: the last recapture."),
+        flag("--period-length", takes="YEARS", help="The period of the mfcl model. Default: 0.25."),
+        flag("--groups", takes="N", type=count(1), help="The assessment's release groups. Default: 1."),
+    ),
 )
 uncertainty = section(
     "Uncertainty",
     flag("--intervals", takes=["profile", "wald", "percentile", "bca"], help="Add intervals, by"),
-    flag(
-        "--robust",
-        takes=["quasi", "sandwich"],
-        help="Allow for extra scatter (the sandwich needs --cluster):",
-    ),
-    flag("--level", takes="P", callback=_fraction, help="Of the intervals. Default: 0.95."),
     flag("--bootstrap", takes="N", type=count(1), help="Refit N redrawn data sets."),
-    flag("--seed", takes="S", type=click.IntRange(0, 2**62), default=0, help="Of the bootstrap. Default: 0."),
-    flag("--resample", help="Redraw the fish themselves, and not from the fitted model."),
-    flag("--cluster", takes="COLUMN", help="The independent groups, for --resample and the sandwich."),
-    flag("--scheduler", takes="ADDRESS", help="Run the bootstrap on this Dask scheduler's workers."),
-    flag("--checkpoint", takes="FOLDER", help="Keep finished replicates here, and resume from them."),
+    *named(
+        flag(
+            "--robust",
+            takes=["quasi", "sandwich"],
+            help="Allow for extra scatter (the sandwich needs --cluster):",
+        ),
+        flag("--level", takes="P", callback=fraction, help="Of the intervals. Default: 0.95."),
+        SEED,
+        flag("--resample", help="Redraw the fish themselves, and not from the fitted model."),
+        flag("--cluster", takes="COLUMN", help="The independent groups, for --resample and the sandwich."),
+        flag("--scheduler", takes="ADDRESS", help="Fit the replicates on this Dask scheduler's workers."),
+        flag("--checkpoint", takes="FOLDER", help="Keep finished replicates here, and resume from them."),
+    ),
 )
-output = section(
-    "Output",
-    JSON,
+OUTPUT = (
+    flag("--report", takes="FILE.html", help="Write one self-contained page."),
+    flag("--csv", takes="FILE", help="Write the estimates."),
+    flag("--save", takes="FILE.json", help="Keep the result, and beside it any bootstrap, for jaxtag show."),
     flag(
         "--show",
         takes="TABLE[=FILE]",
         many=True,
-        help="Print a further table, or write it as CSV: correlations, residuals, effects, "
-        "goodness_of_fit, or one of the model's own, named above.",
+        help="Print a further table, or write it as CSV: correlations, residuals, effects, profiles, "
+        "goodness_of_fit, or one of the model's own.",
     ),
-    flag("--report", takes="FILE.html", help="Write one self-contained page."),
     flag("--plot", takes="FILE", help="Draw the fit, as .png, .svg or .pdf."),
-    flag("--csv", takes="FILE", help="Write the estimates."),
-    flag("--replicates", takes="FILE", help="Write the bootstrap's replicates, as CSV."),
-    flag("--save", takes="FILE.json", help="Write the fit, for `returns --shedding` and for jaxtag.load."),
-    NO_CACHE,
+    *named(
+        flag("--draw", takes="KIND=FILE", many=True, help="Another kind of plot, as in residuals=r.png."),
+        flag("--plot-option", takes="NAME=VALUE", many=True, help="Of the plots, as in by=tagger or page=2."),
+        JSON,
+        flag("--replicates", takes="FILE", help="Write the replicates of a bootstrap or a study, as CSV."),
+        NO_CACHE,
+    ),
 )
+table_output = section("Output", CSV, JSON)

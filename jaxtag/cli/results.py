@@ -1,6 +1,6 @@
 """What a command has found, as sections for the terminal and as plain values for JSON."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,8 +30,6 @@ class Row:
     finding: Finding | None = None
     intervals: pd.DataFrame | None = None
     replicates: Fits | None = None
-    seed: int = 0
-    drawn_by: str = ""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # of --show
     export: str = ""
 
@@ -64,6 +62,11 @@ class Results:
             row.finding = finding
 
     @property
+    def split(self) -> bool:
+        """Whether each fit is of its own part of the data."""
+        return isinstance(self.result, Fits) and record_of(self.result).call.method == "fit_each"
+
+    @property
     def converged(self) -> bool:
         return any(row.fit.converged for row in self.rows)
 
@@ -77,10 +80,13 @@ class Results:
                     row.intervals = source.confint(method, self.level)
 
     @working("Computing a table")
-    def add_table(self, name: str, make: Callable[[Fit], pd.DataFrame], printed: bool) -> None:
+    def add_table(self, name: str, make: Callable[[Fit], pd.DataFrame] | None, printed: bool) -> None:
+        """With nothing to `make` it, it is a table of the findings."""
         self._printed += [name] * printed
         for row in self.rows:
-            if row.fit.converged:
+            if make is None and row.finding:
+                row.tables[name] = row.finding.tables[name]
+            elif make is not None and row.fit.converged:
                 with self.cautions.about(row.levels):
                     row.tables[name] = make(row.fit)
 
@@ -123,25 +129,18 @@ class Results:
     def of_extras(self) -> list[Section]:
         """The tables and the findings that were asked for."""
         tables = {name: table for name in self._printed if (table := self.table(name)) is not None}
-        titled = [
-            Section(name.replace("_", " ").capitalize(), [labelled(table)]) for name, table in tables.items()
-        ]
         found = [row.titled(section) for row in self.rows if row.finding for section in row.finding.sections]
         exported = (
             [Section(self._export_title, [Code(self.export)])] if self._export_title and self.export else []
         )
-        return [*titled, *found, *exported]
+        return [*shown(tables), *found, *exported]
 
     def of_fits(self) -> list[Section]:
         if isinstance(self.result, Fit):
             sections = summary.of_fit(record_of(self.result))
         else:
             sections = summary.of_fits(record_of(self.result), whole=True)
-        # A terminal leaves the end of its output in view, so there the warnings come last.
-        return sorted(
-            [*sections, *self.of_intervals(), *self.of_extras()],
-            key=lambda section: (section.alarming, section.notes),
-        )
+        return [*sections, *self.of_intervals(), *self.of_extras()]
 
     def of_bootstraps(self) -> list[Section]:
         drawn = [(row, row.replicates) for row in self.rows if row.replicates is not None]
@@ -171,8 +170,7 @@ class Results:
             found["bootstrap"] = {
                 "n": len(replicates),
                 "converged": replicates.converged.sum(),
-                "seed": row.seed,
-                "method": row.drawn_by,
+                **{name: record_of(replicates).call.arguments[name] for name in ("seed", "method")},
                 "se": replicates.params[replicates.converged].std(),
                 "level": self.level,
                 **limits,
@@ -180,6 +178,11 @@ class Results:
         others = tuple(other.prefix for other in self.rows if other is not row)
         given = [text.removeprefix(row.prefix) for text in self.cautions.all if not text.startswith(others)]
         return found | {"warnings": list(dict.fromkeys([*fit.warnings, *given]))}
+
+
+def shown(tables: Mapping[str, pd.DataFrame]) -> list[Section]:
+    """Each table of --show under its name."""
+    return [Section(name.replace("_", " ").capitalize(), [labelled(table)]) for name, table in tables.items()]
 
 
 def _limits(intervals: pd.DataFrame) -> dict[str, pd.Series]:

@@ -103,7 +103,9 @@ class Cautions:
 
         for section in sections:
             self._told.update(text for block in section.blocks if isinstance(block, list) for text in block)
-        if shown := document(map(section_with_flags, sections)):
+        # A terminal leaves the end of its output in view, so there the warnings come last.
+        ordered = sorted(sections, key=lambda section: (section.alarming, section.notes))
+        if shown := document(map(section_with_flags, ordered)):
             say("\n" * self._started + shown)
             self._started = True
         self.tell()

@@ -1,7 +1,8 @@
 """Spells the cures in the library's messages, such as `on_bad="drop"`, as the flags that do the same."""
 
+import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -31,11 +32,53 @@ _FLAGS = {
     "routes": "--route",
     "start": "--start NAME=VALUE",
 }
+# The library's messages that name their cure in plain text.
+_PHRASES = {
+    "with period=": "with --period",
+    "with by=": "with --by",
+    "with last_period=": "with --last-period",
+    "columns={'count': 'returns'}": "--column count=returns",
+    "float('inf')": "inf",
+    "breaks in years such as [0, 1, 3]": "breaks in years such as 0,1,3",
+    "growth=jaxtag.Growth(linf=..., k=...)": "--growth linf=L,k=K",
+    "as in cv={'rate': 0.1}": "as in --cv rate=0.1",
+    "Give its se instead": "Give its --se instead",
+    "Use model.study": "Use --study",
+    "build a model of simulate(truth, n=...)": "draw a table with --simulate N",
+    "use its study(truth, ...)": "use --study on that",
+    "average_curves needs": "--average needs",
+    "as in ['constant', 'gamma']": "as in constant,gamma",
+    "average_curves compares": "--average compares",
+    "search_hazard compares": "--search-hazard compares",
+    "select_curve compares": "--select compares",
+    "compare_groups compares": "--compare compares",
+    "alpha is the level of": "--alpha is the level of",
+    "use aic_table": "use jaxtag aic",
+    "source must be the same kind": "--source must be the same kind",
+    "a Retention or a shedding fit": "a curve or a saved fit",
+    **{f"{word} SheddingModel": f"{word} jaxtag shedding" for word in ("use", "with", "or", "this.")},
+}
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def with_flags(message: object) -> str:
     """A message, an error or a warning, for someone who is not writing Python."""
-    return message_of(message).spelled(as_flag)
+    text = message_of(message).spelled(as_flag)
+    for python, typed in _PHRASES.items():
+        text = text.replace(python, typed)
+    return text
+
+
+def with_leading_flag(error: Exception, flags: Collection[str]) -> str:
+    """A message that begins with an argument's name, as "released must be" does, with its flag instead."""
+    text = with_flags(error)
+    match = re.match(r"(\w+)(?:\[(.+?)\])?(?=,? (?:must|has|is|names|gives|cannot|if)\b)", text)
+    if match is None or match[1] not in flags:
+        return text
+    return flag_of(match[1]) + (f" for {match[2]}" if match[2] else "") + text[match.end() :]
 
 
 def section_with_flags(section: "Section") -> "Section":
@@ -53,7 +96,7 @@ def as_flag(cure: Cure) -> str:
         name, value = "fixed", {name: value}
     if name == "dayfirst" and value is False:
         return "--monthfirst"
-    flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+    flag = _FLAGS.get(name, flag_of(name))
     if isinstance(value, Mapping):
         return " ".join(f"{flag} {_typed(f'{key}={_bare(item)}')}" for key, item in value.items())
     return flag if value is ... or value is True else f"{flag} {_typed(_bare(value))}"

@@ -4,119 +4,148 @@ import shlex
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import SimpleNamespace
+from typing import Any, TypeAlias
 
 import click
 import pandas as pd
 
-from jaxtag.api.fit import Fit
+from jaxtag.api.fit import Fit, Fits
 from jaxtag.api.records import record_of
 from jaxtag.cli import values
 from jaxtag.cli.plain import flat
-from jaxtag.cli.results import Results, Row
-from jaxtag.cli.terminal import complain_of, mention
+from jaxtag.cli.results import Results
+from jaxtag.cli.terminal import Cautions, complain_of, mention
 from jaxtag.cli.wording import section_with_flags
-from jaxtag.errors import DataError
+from jaxtag.errors import DataError, message_of, one_of
+from jaxtag.io.estimates import estimates_table
+from jaxtag.io.replicates import check_room
 from jaxtag.report import outputs
+from jaxtag.report.render.document import Section
 from jaxtag.util.files import write_whole
 
-
-def save(results: Results, given: SimpleNamespace) -> bool:
-    """Whether the fit was saved, if that was asked for."""
-    return _tried([partial(_save, results, given.save)] if given.save else [])
+# A path, if it was asked for, and a function that writes it. That gives False if there is nothing to write.
+Writer: TypeAlias = tuple[str | None, Callable[[str], bool | None]]
 
 
-def write_files(results: Results, given: SimpleNamespace) -> bool:
-    """Whether every file was written. One that fails does not cancel the others."""
-    writers: list[tuple[str | None, Callable[[str], None]]] = [
-        (given.csv, lambda path: _write_table(results.stacked(_estimates), path)),
-        (given.replicates, lambda path: _write_table(results.stacked(_replicates), path)),
-        *((file, partial(_write_table, results.table(name))) for name, file in values.tables(given.show)),
-        (values.export(given)[1], partial(_write_export, results)),
-        (given.plot, partial(_write_plot, results)),
-        (given.report, partial(_write_report, results)),
-    ]
-    return _tried([partial(write, path) for path, write in writers if path])
-
-
-def _tried(steps: Sequence[Callable[[], None]]) -> bool:
+def tried(writers: Sequence[Writer]) -> bool:
+    """Whether no file failed. One that does fail does not cancel the others."""
     succeeded = True
-    for step in steps:
+    for path, write in writers:
         try:
-            step()
+            if path and write(path) is False:
+                mention(f"{path} is not written, since no fit converged.")
+            elif path:
+                mention(f"Wrote {path}")
         except (DataError, OSError) as error:
             complain_of(error)
             succeeded = False
     return succeeded
 
 
-def _save(results: Results, path: str) -> None:
-    assert isinstance(results.result, Fit)
-    results.result.save(path)
-    _wrote(path)
+def save(result: Fit | Fits, path: str | None) -> bool:
+    return tried([(path, result.save)])
 
 
-def _write_export(results: Results, path: str) -> None:
-    if results.export:
-        write_whole(path, results.export)
-        _wrote(path)
-    else:
-        _not_written(path)
+def has_room(given: SimpleNamespace, replicates: int, parameters: int, cautions: Cautions) -> bool:
+    """Whether --save could keep so many replicates. If not, say so before they are fitted."""
+    try:
+        check_room(replicates if given.save else 0, parameters)
+    except DataError as error:
+        cautions.add("The replicates will not be saved. " + message_of(error))
+        cautions.tell()
+        return False
+    return True
 
 
-def _write_plot(results: Results, path: str) -> None:
-    if results.converged:
-        outputs.save_plot(record_of(results.result), path)
-        _wrote(path)
-    else:
-        _not_written(path)
+def bootstrap_files(results: Results, path: str) -> list[str]:
+    """Where each fit's bootstrap is saved. `path` itself stays the fit's, which `--shedding` reads."""
+    stem = path[:-5] if path.lower().endswith(".json") else path
+    numbers = [f"-{at}" * bool(row.levels) for at, row in enumerate(results.rows, start=1)]
+    return [f"{stem}.bootstrap{number}.json" for number in numbers]
 
 
-def _write_report(results: Results, path: str) -> None:
-    from jaxtag.report.plots.display import interval_method
-
-    single = isinstance(results.result, Fit)
-    its_own = interval_method(len(results.rows), results.result.params.shape[-1])
-    intervals = [] if results.method == its_own else results.of_intervals()
-    outputs.report(
-        record_of(results.result),
-        path,
-        record_of(results.rows[0].replicates) if single else None,
-        command=shlex.join(["jaxtag", *click.get_current_context().obj]),
-        extra=intervals + results.of_extras() + ([] if single else results.of_bootstraps()),
-        level=results.level,
-        reword=section_with_flags,
-        cautions=results.cautions.all,
-    )
-    _wrote(path)
+def of_fits(results: Results, given: SimpleNamespace) -> list[Writer]:
+    estimates = results.stacked(lambda row: estimates_table(record_of(row.fit), row.intervals))
+    replicates = results.stacked(lambda row: _rows(row.replicates)) if given.replicates else None
+    single = results.rows[0].replicates if isinstance(results.result, Fit) else None
+    return [
+        (given.csv, partial(write_table, estimates)),
+        (given.replicates, partial(write_table, replicates)),
+        *((file, partial(write_table, results.table(name))) for name, file in values.tables(given.show)),
+        (
+            values.export(given)[1],
+            lambda path: write_whole(path, results.export) if results.export else False,
+        ),
+        *_plots([results.result, *filter(None, [single])] if results.converged else [], given),
+        (given.report, partial(_report_of_fits, results, single)),
+    ]
 
 
-def _write_table(table: pd.DataFrame | None, path: str) -> None:
+def of_replicates(
+    fits: Fits, given: SimpleNamespace, extra: Sequence[Section], cautions: Cautions
+) -> list[Writer]:
+    return [
+        (given.replicates, lambda path: write_table(_rows(fits), path)),
+        *_plots([fits] if fits.converged.any() else [], given),
+        (given.report, lambda path: _report(fits, path, None, extra, given.level or 0.95, cautions)),
+    ]
+
+
+def write_table(table: pd.DataFrame | None, path: str) -> bool:
     from jaxtag.util.spreadsheet import write_csv
 
-    if table is None:
-        _not_written(path)
-    else:
+    if table is not None:
         write_csv(flat(table), path, index=False)
-        _wrote(path)
+    return table is not None
 
 
-def _wrote(path: str) -> None:
-    mention(f"Wrote {path}")
+def _rows(fits: Fits | None) -> pd.DataFrame | None:
+    return None if fits is None else fits.params.assign(loglik=fits.loglik, converged=fits.converged)
 
 
-def _not_written(path: str) -> None:
-    mention(f"{path} is not written, since no fit converged.")
+def _plots(subjects: Sequence[Fit | Fits], given: SimpleNamespace) -> list[Writer]:
+    wanted: list[tuple[str | None, str | None]] = [(None, given.plot), *values.tables(given.draw)]
+    return [(path, partial(_plot, subjects, kind, given)) for kind, path in wanted]
 
 
-def _estimates(row: Row) -> pd.DataFrame:
-    fit = row.fit
-    table = pd.DataFrame({"estimate": fit.params, "se": fit.se})
-    table = table if row.intervals is None else table.join(row.intervals[["lower", "upper"]])
-    flags = {name: table.index.isin(getattr(fit, name)) for name in ("at_bound", "unidentified")}
-    return table.assign(**flags, converged=fit.converged).rename_axis("parameter")
+def _plot(subjects: Sequence[Fit | Fits], kind: str | None, given: SimpleNamespace, path: str) -> bool:
+    """A kind is drawn from the first of the `subjects` that has it: a fit, or else its bootstrap."""
+    from jaxtag.report.plots.batch import plots_of
+
+    if not subjects:
+        return False
+    records = [record_of(each) for each in subjects]
+    owners: dict[Any, Any] = {name: each for each in reversed(records) for name in plots_of(each).kinds()}
+    if kind is not None:
+        one_of("--draw", kind, sorted(owners))
+    outputs.save_plot(owners.get(kind, records[0]), path, kind, **values.plot_options(given))
+    return True
 
 
-def _replicates(row: Row) -> pd.DataFrame | None:
-    if (fits := row.replicates) is None:
-        return None
-    return fits.params.assign(loglik=fits.loglik, converged=fits.converged)
+def _report_of_fits(results: Results, bootstrap: Fits | None, path: str) -> None:
+    from jaxtag.report.plots.display import interval_method
+
+    its_own = interval_method(len(results.rows), results.result.params.shape[-1])
+    extra = ([] if results.method == its_own else results.of_intervals()) + results.of_extras()
+    extra += [] if isinstance(results.result, Fit) else results.of_bootstraps()
+    _report(results.result, path, bootstrap, extra, results.level, results.cautions)
+
+
+def _report(
+    result: Fit | Fits,
+    path: str,
+    bootstrap: Fits | None,
+    extra: Sequence[Section],
+    level: float,
+    cautions: Cautions,
+) -> None:
+    outputs.report(
+        record_of(result),
+        path,
+        record_of(bootstrap),
+        command=shlex.join(["jaxtag", *click.get_current_context().obj]),
+        extra=extra,
+        level=level,
+        reword=section_with_flags,
+        cautions=cautions.all,
+    )

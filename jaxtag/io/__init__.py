@@ -1,1 +1,1 @@
-"""Fits as versioned JSON, and back."""
+"""One fit or many as versioned JSON, and back."""

@@ -2,6 +2,8 @@
 
 import json
 import os
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -41,6 +43,15 @@ def read_document(name: str) -> dict[str, Any]:
             "Upgrade jaxtag."
         )
     return document
+
+
+def compact(entry: Mapping[str, Any]) -> str:
+    return json.dumps(entry, allow_nan=False, separators=(",", ":"))
+
+
+def checksum(entry: Mapping[str, Any]) -> int:
+    """Of an object whose numbers cannot all be checked against a likelihood."""
+    return zlib.crc32(compact({key: value for key, value in entry.items() if key != "checksum"}).encode())
 
 
 def _refuse_constant(word: str) -> NoReturn:

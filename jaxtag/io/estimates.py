@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxtag.core.newton import Status, begin
 from jaxtag.errors import DataError
 from jaxtag.inference.diagnostics import warnings_of
 from jaxtag.inference.fitting import result_of
+from jaxtag.io.own_model import is_own
 from jaxtag.io.values import decode, decode_numbers, encode, encode_numbers
 from jaxtag.optimize import divergence
 from jaxtag.optimize.objective import evaluate
@@ -17,7 +19,7 @@ from jaxtag.problem.result import Result
 from jaxtag.util.wording import listed
 
 # These words are part of the format, so they do not follow the names in `Status`.
-_STATUSES = {
+STATUSES = {
     "converged": Status.CONVERGED,
     "iteration limit": Status.ITERATION_LIMIT,
     "not finite": Status.NOT_FINITE,
@@ -26,11 +28,19 @@ _STATUSES = {
 }
 
 
+def estimates_table(fit: Result, limits: pd.DataFrame | None) -> pd.DataFrame:
+    """A row for each parameter, as in a CSV file. `limits` are its `lower` and `upper`, if it has any."""
+    table = pd.DataFrame({"estimate": fit.params, "se": fit.se})
+    table = table if limits is None else table.join(limits[["lower", "upper"]])
+    flags = {name: table.index.isin(getattr(fit, name)) for name in ("at_bound", "unidentified")}
+    return table.assign(**flags, converged=fit.converged).rename_axis("parameter")
+
+
 def encode_estimates(fit: Result) -> dict[str, Any]:
     search, free = fit.search, fit.estimated
     gradient, hessian = fit.problem.parameters.basis.derivatives(search.gradient, search.hessian)
     return {
-        "status": next(word for word, status in _STATUSES.items() if status == search.status),
+        "status": next(word for word, status in STATUSES.items() if status == search.status),
         "loglik": encode(fit.loglik, str),
         "parameters": list(fit.names),
         "values": encode_numbers(fit.values[free]),
@@ -46,15 +56,18 @@ def encode_estimates(fit: Result) -> dict[str, Any]:
 
 def decode_estimates(problem: Problem, saved: Mapping[str, Any]) -> tuple[Result, str]:
     """The fit as it ended, and how it disagrees with the model's likelihood: "" if it does not."""
-    table, status, loglik = problem.parameters, _STATUSES[saved["status"]], float(decode(saved["loglik"], []))
-    at = _positions(problem, saved["parameters"])
+    table, status, loglik = problem.parameters, STATUSES[saved["status"]], float(decode(saved["loglik"], []))
+    at = positions(problem, saved["parameters"])
     basis, values = table.basis, table.start.copy()
     values[at] = decode_numbers(saved["values"]).reshape(len(at))
     if not ((table.lower <= values) & (values <= table.upper) & np.isfinite(values)).all():
         raise DataError("an estimate is missing, or outside its bounds.")
     point = basis.point(values)
 
-    value, true_gradient, true_hessian = map(np.array, evaluate(problem, point))
+    unknown = (0.0, 0 * point, 0 * np.outer(point, point))  # A user's own likelihood is not in the file.
+    value, true_gradient, true_hessian = map(
+        np.array, unknown if is_own(problem) else evaluate(problem, point)
+    )
     computed = basis.derivatives(true_gradient, true_hessian)
     gradient, hessian = (part.copy() for part in computed)
     gradient[at] = decode_numbers(saved["gradient"]).reshape(len(at))
@@ -64,6 +77,8 @@ def decode_estimates(problem: Problem, saved: Mapping[str, Any]) -> tuple[Result
     disagreement = ""
     if status == Status.NOT_FINITE:
         value = np.array(-np.inf)
+    elif is_own(problem):
+        value = value + (loglik - here)
     elif not abs(here - loglik) <= 1e-6 + 1e-11 * abs(value):
         disagreement = f"the log-likelihood at the estimates is {here:.6f}, but was saved as {loglik:.6f}"
     elif status == Status.CONVERGED and not _alike(values, gradient, hessian, *computed):
@@ -81,7 +96,7 @@ def decode_estimates(problem: Problem, saved: Mapping[str, Any]) -> tuple[Result
     return result_of(problem, search, divergence.Values(values, away)), disagreement
 
 
-def _positions(problem: Problem, names: list[str]) -> np.ndarray:
+def positions(problem: Problem, names: list[str]) -> np.ndarray:
     table = problem.parameters
     if sorted(names) != sorted(table.estimated_names):
         odd = sorted(set(names) ^ set(table.estimated_names))

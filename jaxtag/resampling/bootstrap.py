@@ -81,10 +81,18 @@ def study(
 def study_job(
     problem: Problem, truth: Mapping[str, float], seed: int, source: Problem | None, se: bool
 ) -> Job:
-    fitted, drawn = (problem, problem) if source is None else aligned(problem, source)
-    start = drawn.parameters.vector(truth, "truth")
-    draws = Draws.of(fitted, drawn.capabilities.simulation.sampler(drawn, start, "parametric", None), seed)
+    draws, start = study_draws(problem, truth, seed, source)
     return piloted(draws, start if source is None else None, se)
+
+
+def study_draws(
+    problem: Problem, truth: Mapping[str, float], seed: int, source: Problem | None
+) -> tuple[Draws, np.ndarray]:
+    """The data sets of a study, and the point of the model that draws them."""
+    fitted, drawn = (problem, problem) if source is None else aligned(problem, source)
+    point = drawn.parameters.vector(truth, "truth")
+    sampler = drawn.capabilities.simulation.sampler(drawn, point, "parametric", None)
+    return Draws.of(fitted, sampler, seed), point
 
 
 def aligned(problem: Problem, source: Problem) -> tuple[Problem, Problem]:

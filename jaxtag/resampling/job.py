@@ -20,6 +20,7 @@ from jaxtag.problem.likelihood import Data, Interpolation, concatenated
 from jaxtag.problem.priors import in_basis
 from jaxtag.problem.problem import Problem, Sampler
 
+LARGEST_GROUP = 256
 _BLOCK_NUMBERS = 2**21
 
 
@@ -57,7 +58,7 @@ class Draws:
 
     @classmethod
     def of(cls, problem: Problem, sampler: Sampler, seed: int) -> Self:
-        return cls(problem, sampler, seed, min(max(capacity(problem) // 8, 1), 256))
+        return cls(problem, sampler, seed, min(max(capacity(problem) // 8, 1), LARGEST_GROUP))
 
     def data(self, first: int, stop: int) -> Data:
         """Data sets `first` to `stop` − 1."""

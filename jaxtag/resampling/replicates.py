@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -77,13 +78,18 @@ def derived_values(fits: Replicates, fn: Callable) -> pd.DataFrame:
     return derived.values(fn, table.names, table.basis.values(fits.refits.point))
 
 
-def require_bootstrap_of(bootstrap: object, fit: object) -> Replicates:
-    if (
+def is_bootstrap_of(bootstrap: object, fit: object) -> TypeGuard[Replicates]:
+    """Either may have been saved and loaded, which can change the last digits."""
+    return (
         isinstance(bootstrap, Replicates)
         and isinstance(fit, Result)
         and (parent := bootstrap.parent) is not None
-        and parent.params.equals(fit.params)
-        and parent.loglik == fit.loglik
-    ):
-        return bootstrap
-    raise DataError("bootstrap must be the result of this fit's own bootstrap(n).")
+        and parent.names == fit.names
+        and np.allclose([*parent.params, parent.loglik], [*fit.params, fit.loglik], 1e-12, 0)
+    )
+
+
+def require_bootstrap_of(bootstrap: object, fit: object) -> Replicates:
+    if not is_bootstrap_of(bootstrap, fit):
+        raise DataError("bootstrap must be the result of this fit's own bootstrap(n).")
+    return bootstrap

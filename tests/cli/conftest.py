@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pytest
 
 from jaxtag import datasets
-from jaxtag.cli import main
+from jaxtag.cli import analysis, main
 
 
 @dataclass
@@ -42,6 +42,19 @@ def run(capsys):
         return Ran(main(shlex.split(line)), *capsys.readouterr())
 
     return ran
+
+
+@pytest.fixture
+def built(monkeypatch):
+    """The model that a command line builds, unfitted."""
+    models = []
+    monkeypatch.setattr(analysis, "analyse", lambda build, given: models.append(build(given)))
+
+    def model(line):
+        assert main(shlex.split(line)) == 0
+        return models.pop()
+
+    return model
 
 
 @pytest.fixture

@@ -52,7 +52,8 @@ def test_the_examples_of_the_reference_run(run, monkeypatch):
 
 
 def test_the_reference_has_every_flag_and_no_other():
-    options = [option for command in commands.commands.values() for option in command.params]
+    every = [*commands.commands.values(), *commands.commands["classic"].commands.values()]
+    options = [option for command in every for option in command.params]
     flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts) if flag[0] == "-"}
     written = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", (DOCS / "command-line.md").read_text("utf-8")))
     assert written == flags | {"--help"}

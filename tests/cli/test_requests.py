@@ -16,7 +16,17 @@ from jaxtag.errors import PROFILE, DataError, cure
     ("flags", "message"),
     [
         ("--each a --sweep rate=1,2", "--each cannot be used with --sweep"),
-        ("--each a --save fit.json", "--each cannot be used with --save"),
+        ("--study 9 --bootstrap 9", "--study cannot be used with --bootstrap"),
+        ("--average --save fit.json", "--average cannot be used with --save"),
+        ("--truth rate=1", "--truth is for --study or --plan or --simulate"),
+        ("--plan", "--plan is for --cv or --se"),
+        ("--at length=3 --show residuals", "--at is for --export or --average or --show shedding"),
+        ("--draw residuals.png", "--draw takes KIND=FILE"),
+        ("--draw fit=a.png --plot a.png", "would overwrite the file of --plot"),
+        ("--releases 'fish.csv#a#b' --mortality x.csv --csv x.csv", "would overwrite an input"),
+        ("--average constant", "--average needs two or more curves, as in constant,gamma"),
+        ("--select --alpha 5", "--alpha is the level"),
+        ("--study 9 --truth rat=1", "--truth names 'rat'"),
         ("--checkpoint kept", "Add --bootstrap N"),
         ("--intervals bca", "Add --bootstrap N"),
         ("--level 95", "as in 0.95"),
@@ -109,7 +119,7 @@ def test_no_text_can_command_the_terminal(capsys):
 def test_help_imports_neither_jax_nor_pandas():
     code = (
         "import sys; from jaxtag.cli import main\n"
-        "assert not any(main([*command, '--help']) for command in ([], ['shedding'], ['returns']))\n"
+        "assert not any(main([*command, '--help']) for command in ([], ['shedding'], ['classic', 'hsh']))\n"
         "sys.exit(' '.join({'jax', 'numpy', 'pandas'} & set(sys.modules)) or None)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -1,13 +1,11 @@
 """`jaxtag returns` passes every option on, and `jaxtag demo` shows the published analyses."""
 
-import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import jaxtag
-from jaxtag.cli import analysis, main
 
 pytestmark = pytest.mark.usefixtures("bluefin")
 
@@ -21,19 +19,6 @@ def expected(column, reporting=1.0):
     return (
         EXPECTED.query("analysis == 'A'").set_index(["reporting", "parameter"])[column][reporting].to_dict()
     )
-
-
-@pytest.fixture
-def built(monkeypatch):
-    """The model that a command line builds, unfitted."""
-    models = []
-    monkeypatch.setattr(analysis, "analyse", lambda build, given: models.append(build(given)))
-
-    def model(line):
-        assert main(shlex.split(line)) == 0
-        return models.pop()
-
-    return model
 
 
 @pytest.mark.slow

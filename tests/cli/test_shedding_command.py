@@ -93,7 +93,7 @@ def test_the_files_hold_what_was_printed(run):
     np.testing.assert_allclose(pd.read_csv("left.csv")["expected"], loaded.residuals()["expected"])
     assert ran.json["tables"]["correlations"][1]["rate"] == pytest.approx(loaded.corr.iloc[1, 0])
     written, _, warning = ran.err.partition("Warning:")
-    assert written.split()[::2] == ["Wrote"] * 4  # and no progress bar, in a pipe
+    assert written.split()[::2] == ["Wrote"] * 5  # and no progress bar, in a pipe
     assert warning.split()[-1] == "--total-mortality."
 
 

@@ -49,9 +49,21 @@ def load_checkpoint(folder: Path) -> StoredReplicates:
     estimated = np.ones(len(names), bool)
     if "names" in found:
         estimated = np.array(found["lower"], float) < np.array(found["upper"], float)
+    return stored(refits, names, estimated, numbers, found["seed"], folder)
+
+
+def stored(
+    refits: Refits,
+    names: Sequence[object],
+    estimated: np.ndarray,
+    numbers: np.ndarray,
+    seed: int,
+    folder: Path,
+) -> StoredReplicates:
+    """The replicates with these `numbers`. The `names` of the first format are numbers too."""
     rows = tabulated(refits, pd.Index(names), estimated, pd.Index(numbers, name="replicate"))
-    rows.warnings.extend([] if "names" in found else [_UNNAMED])
-    return StoredReplicates(**vars(rows), refits=refits, names=names, seed=found["seed"], folder=folder)
+    rows.warnings.extend([] if isinstance(names[0], str) else [_UNNAMED])
+    return StoredReplicates(**vars(rows), refits=refits, names=names, seed=seed, folder=folder)
 
 
 def _of_one_run(ranges: list[Range]) -> bool:
