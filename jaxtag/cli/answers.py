@@ -1,7 +1,7 @@
 """The result of an analysis that is not a fit, and how it is printed and written."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -16,6 +16,7 @@ from jaxtag.cli.requests import check_outputs
 from jaxtag.cli.results import shown
 from jaxtag.cli.terminal import BAD_INPUT, NOT_CONVERGED, RESULT, Cautions, collected_warnings, say
 from jaxtag.report.render.document import Section
+from jaxtag.tables import provenance
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ class Answer:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     fits: Fits | None = None
     summary: Sequence[Section] = ()
+
+    def of(self, data: pd.DataFrame) -> "Answer":
+        """The answer, saying which table it is of and what was left out of that."""
+        origin = provenance(data)
+        used = Section("Data", [f"Rows used: {len(data):,}, from {origin.source}.", list(origin.set_aside)])
+        return replace(
+            self, sections=[*self.sections, used], plain={**self.plain, "set_aside": origin.set_aside}
+        )
 
 
 def answer(work: Callable[[SimpleNamespace], Answer], given: SimpleNamespace) -> int:

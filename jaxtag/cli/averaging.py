@@ -24,4 +24,5 @@ def average(model: Any, given: SimpleNamespace) -> Answer:
         result = model.average_curves(curves) if curves else model.average_curves()
     tables = {name: makers[name](result) for name in dict.fromkeys(["shedding", *names])}
     sections = [*findings_of(record_of(result)), *shown({"averaged_shedding": tables["shedding"]})]
-    return Answer(sections, tables["shedding"], {"verdict": result.verdict, **result.tables}, tables=tables)
+    answer = Answer(sections, tables["shedding"], {"verdict": result.verdict, **result.tables}, tables=tables)
+    return answer.of(record_of(model).inputs()["recaptures"])

@@ -11,8 +11,8 @@ from jaxtag.cli import building, labels, values
 from jaxtag.cli.answers import Answer
 from jaxtag.cli.shedding_sources import known_shedding
 from jaxtag.errors import DataError
-from jaxtag.report.render.document import Block, Section
-from jaxtag.tables import COUNTS, find_column, provenance, read_table
+from jaxtag.report.render.document import Section
+from jaxtag.tables import COUNTS, find_column, read_table
 from jaxtag.tables.source.names import fold
 
 
@@ -106,10 +106,8 @@ def _answer(
     title: str, rows: pd.DataFrame, result: str, data: pd.DataFrame, blocks: list[Any] | None = None
 ) -> Answer:
     """Something was found if the column `result` has a value. By default, the `rows` are what is printed."""
-    origin = provenance(data)
-    used: list[Block] = [f"Rows used: {len(data):,}, from {origin.source}.", list(origin.set_aside)]
-    sections = [Section(title, blocks or [_unflagged(rows)]), Section("Data", used)]
-    return Answer(sections, rows, {"set_aside": origin.set_aside}, bool(rows[result].notna().any()))
+    sections = [Section(title, blocks or [_unflagged(rows)])]
+    return Answer(sections, rows, found=bool(rows[result].notna().any())).of(data)
 
 
 def _of_test(title: str, test: Any, data: pd.DataFrame) -> Answer:

@@ -10,14 +10,14 @@ import jaxtag
 from jaxtag.api.fit import Fit, Fits
 from jaxtag.api.functions import bootstrapped
 from jaxtag.api.records import record_of
-from jaxtag.cli import studies, writing
+from jaxtag.cli import studies
 from jaxtag.cli.analysis import adjusted, present
-from jaxtag.cli.answers import Answer, deliver
+from jaxtag.cli.answers import Answer
 from jaxtag.cli.cache import use_cache
 from jaxtag.cli.requests import check_request, check_shown_replicates
 from jaxtag.cli.results import Results
 from jaxtag.cli.shedding_sources import saved_fit
-from jaxtag.cli.terminal import BAD_INPUT, collected_warnings
+from jaxtag.cli.terminal import collected_warnings
 from jaxtag.errors import DataError
 from jaxtag.problem.result import SeparateFits
 from jaxtag.report.render.document import Section
@@ -33,9 +33,7 @@ def show(given: SimpleNamespace) -> int:
         parent = bootstrapped(result) if isinstance(result, Fits) else None
         if isinstance(result, Fits) and parent is None and not isinstance(record_of(result), SeparateFits):
             check_shown_replicates(given, study=isinstance(record_of(result), Replicates))
-            saved = writing.save(result, given.save)
-            status = deliver(studies.of_replicates(result, given), given, cautions)
-            return status if saved else BAD_INPUT
+            return studies.present(result, given, cautions)
         bootstraps = list(loaded.items())[parent is None :]
         check_request(given, drawn=bool(bootstraps))
         results = Results(adjusted(parent or result, given, cautions), [], given.level or 0.95, cautions)

@@ -12,9 +12,11 @@ from jaxtag.api.records import record_of
 from jaxtag.cli import values, writing
 from jaxtag.cli.answers import Answer, deliver
 from jaxtag.cli.cluster import executor_at, resumable
+from jaxtag.cli.requests import has
 from jaxtag.cli.shedding_sources import saved_fit
 from jaxtag.cli.terminal import BAD_INPUT, Cautions, mention
 from jaxtag.errors import DataError
+from jaxtag.io.replicates import check_room
 from jaxtag.report import summary
 from jaxtag.report.findings import findings_of
 from jaxtag.report.render.document import Section
@@ -24,44 +26,40 @@ from jaxtag.tables import COUNTS
 
 def run(model: Any, given: SimpleNamespace, cautions: Cautions) -> int:
     """Returns the exit status."""
+    if given.save and given.study:
+        check_room(given.study, len(record_of(model).parameters.estimated_names))
     source = saved_fit(given.source) if given.source else None
     truth = _truth(model, source, given)
-    if getattr(given, "simulate", None) is not None:
+    if has(given, "simulate"):
         return deliver(_recaptures(model, truth, given), given, cautions)
-    plan = None
-    if getattr(given, "plan", False):
-        wanted = {name: values.one_or_each(given, name, truth.keys) for name in ("cv", "se")}
-        plan = model.plan(
-            truth, **wanted, seed=given.seed, **{"replicates": given.study} if given.study else {}
-        )
-        fits = plan.study
-    else:
-        writing.has_room(given, given.study, len(record_of(model).parameters.estimated_names), cautions)
-        with executor_at(given.scheduler) as executor, resumable(given.checkpoint) as checkpoint:
-            fits = model.study(
-                truth,
-                given.study,
-                given.seed,
-                source and source.model,
-                executor=executor,
-                checkpoint=checkpoint,
-            )
+    if has(given, "plan"):
+        plan = _plan(model, truth, given)
+        assert plan.fits is not None
+        saved, status = writing.save(plan.fits, given.save), deliver(plan, given, cautions)
+        return status if saved else BAD_INPUT
+    with executor_at(given.scheduler) as executor, resumable(given.checkpoint) as checkpoint:
+        where = {"executor": executor, "checkpoint": checkpoint}
+        fits = model.study(truth, given.study, given.seed, source and source.model, **where)
+    return present(fits, given, cautions)
+
+
+def present(fits: Fits, given: SimpleNamespace, cautions: Cautions) -> int:
+    """A study or a checkpoint is saved first, since its intervals can take long. Returns the exit status."""
     saved = writing.save(fits, given.save)
-    result = of_replicates(fits, given)
-    if plan is not None:
-        found = {name: getattr(plan, name) for name in ("recaptures", "first_guess", "confirmed")}
-        result = Answer(
-            findings_of(record_of(plan)),
-            plan.precision.assign(**found),
-            found | {"verdict": plan.verdict},
-            plan.confirmed,
-            fits=fits,
-        )
-    status = deliver(result, given, cautions)
+    status = deliver(_of_replicates(fits, given), given, cautions)
     return status if saved else BAD_INPUT
 
 
-def of_replicates(fits: Fits, given: SimpleNamespace) -> Answer:
+def _plan(model: Any, truth: Mapping[str, float], given: SimpleNamespace) -> Answer:
+    wanted = {name: values.one_or_each(given, name, truth.keys) for name in ("cv", "se")}
+    plan = model.plan(truth, seed=given.seed, **wanted, **{"replicates": given.study} if given.study else {})
+    found = {name: getattr(plan, name) for name in ("recaptures", "first_guess", "confirmed")}
+    table, plain = plan.precision.assign(**found), found | {"verdict": plan.verdict}
+    answer = Answer(findings_of(record_of(plan)), table, plain, plan.confirmed, fits=plan.study)
+    return answer.of(record_of(model).inputs()["recaptures"])
+
+
+def _of_replicates(fits: Fits, given: SimpleNamespace) -> Answer:
     """The answer of a study, or of a checkpoint, whose truth is not known."""
     record, good = record_of(fits), fits.params[fits.converged]
     table = pd.DataFrame({"mean": good.mean(), "sd": good.std(), "mean_se": fits.se[fits.converged].mean()})

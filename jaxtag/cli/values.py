@@ -103,7 +103,7 @@ def parameter_value(name: str, text: str, known: labels.Known = tuple) -> Any:
         return text
     if text.lower() == "estimate":
         return "estimate"
-    bare = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    bare = text[1:-1] if re.fullmatch(r"\[[^\[\]]*\]", text) else text  # as Python writes a list
     columns = [column.strip("'\"") for column in labels.listed(bare, known)]
     if all(as_number(column) is not None for column in columns):
         raise DataError(
