@@ -5,7 +5,8 @@ returns: Hampton's analysis A, by his printed equations.
 joint: simulated returns with a blank cell and a formula; shedding from a known fit and a shared model.
 unfinished: a quadratic in calendar years, whose search stopped short and said that no estimate exists.
 
-In version 2, robust is a sandwich by tagger, and effects has a random effect.
+In version 2, robust is a sandwich by tagger, and effects has a random effect. bootstrap, study,
+each, sweep, own_model and checkpoint are saved `Fits`.
 """
 
 import functools

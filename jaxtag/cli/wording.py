@@ -56,7 +56,7 @@ _PHRASES = {
     "use aic_table": "use jaxtag aic",
     "source must be the same kind": "--source must be the same kind",
     "a Retention or a shedding fit": "a curve or a saved fit",
-    **{f"{word} SheddingModel": f"{word} jaxtag shedding" for word in ("use", "with", "or", "this.")},
+    **{f"{word} SheddingModel": f"{word} jaxtag shedding" for word in ("use", "with", "or", "this.", "only")},
 }
 
 

@@ -1,4 +1,4 @@
-"""Writes one fit or many, with the model and its data, as JSON. docs/results.md describes the format.
+"""Writes one fit or many, with the model and its data, as JSON. docs/results.md has the format.
 
 The file holds the arguments of public constructors and estimates by name, and nothing of how either is laid
 out in memory, so that every later version can read it.

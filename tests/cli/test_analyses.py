@@ -15,6 +15,7 @@ pytestmark = pytest.mark.usefixtures("bluefin")
 SEVEN = "shedding sbt.csv --where experiment=7"
 
 
+@pytest.mark.slow
 def test_an_average_predicts_as_the_librarys_does(run):
     flags = "--average constant,gamma --years 1,4 --tags 2 --intervals wald"
     ran = run(f"{SEVEN} {flags} --csv a.csv --show models --json")

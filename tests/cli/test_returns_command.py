@@ -66,11 +66,15 @@ def test_the_flags_build_the_model_that_the_keywords_do(built):
         "--family negative-binomial --mixing 1 --max-periods 12 --last-period 14 --period-length 1/2 "
         "--tags 1 --route NSW:SA,SA:Japan --route 'NSW>Japan' --route SA:NSW --set mortality=area "
         "--set 'catchability=~ 0 + fishery' --link catchability=log --set reporting=estimate "
+        "--moves start --mixing-rule fished --pool-late "
         "--prior 'reporting=beta(30, 20)' --set tagging-survival=0.9 --set 'mortality[Japan]=0.2'"
     )
     keywords = {
         "family": "negative_binomial",
         "mixing": 1,
+        "moves": "start",
+        "mixing_rule": "fished",
+        "pool_late": True,
         "max_periods": 12,
         "last_period": 14,
         "tags": 1,
