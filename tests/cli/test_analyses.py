@@ -80,7 +80,10 @@ def test_a_saved_bootstrap_is_shown_again_with_no_refit(run, monkeypatch):
     assert "Did you mean 'residuals'?" in misspelt.err
 
 
-@pytest.mark.parametrize("several", ["--each experiment", "--sweep initial_retention=0.9,0.95"])
+@pytest.mark.parametrize(
+    "several",
+    ["--each experiment", pytest.param("--sweep initial_retention=0.9,0.95", marks=pytest.mark.slow)],
+)
 def test_several_fits_are_saved_with_their_bootstraps(run, several):
     first = run(f"shedding sbt.csv --where experiment=5,7 {several} --bootstrap 9 --save f.json")
     assert run("show f.json f.bootstrap-2.json f.bootstrap-1.json").out == first.out
