@@ -26,6 +26,7 @@ def test_an_average_predicts_as_the_librarys_does(run):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*floored at zero")
 def test_a_hazard_search_reports_the_chosen_fit(run):
     ran = run("shedding sbt.csv --where experiment=5,7 --search-hazard experiment --show models=m.csv --json")
     search = jaxtag.SheddingModel(pd.concat([experiment(5), experiment(7)])).search_hazard("experiment")
