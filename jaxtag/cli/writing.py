@@ -20,6 +20,7 @@ from jaxtag.errors import DataError, message_of, one_of
 from jaxtag.io.estimates import estimates_table
 from jaxtag.io.replicates import check_room
 from jaxtag.report import outputs
+from jaxtag.report.affordable import method_for
 from jaxtag.report.render.document import Section
 from jaxtag.util.files import write_whole
 
@@ -123,9 +124,7 @@ def _plot(subjects: Sequence[Fit | Fits], kind: str | None, given: SimpleNamespa
 
 
 def _report_of_fits(results: Results, bootstrap: Fits | None, path: str) -> None:
-    from jaxtag.report.plots.display import interval_method
-
-    its_own = interval_method(len(results.rows), results.result.params.shape[-1])
+    its_own = method_for([record_of(row.fit) for row in results.rows])
     extra = ([] if results.method == its_own else results.of_intervals()) + results.of_extras()
     extra += [] if isinstance(results.result, Fit) else results.of_bootstraps()
     _report(results.result, path, bootstrap, extra, results.level, results.cautions)

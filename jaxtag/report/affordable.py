@@ -11,7 +11,7 @@ _BUDGET = 20_000_000  # the `_cost` of all the profiles
 _CURVE = 8  # intervals, for the cost of a whole curve
 
 
-def interval_method(fits: int, parameters: int, cost: float = 0) -> str:
+def _interval_method(fits: int, parameters: int, cost: float = 0) -> str:
     """How to find all the intervals of some fits, where to profile one parameter of each has this `cost`."""
     few = parameters <= _MOST_PROFILED and fits * parameters <= _MOST_PROFILED_IN_ALL
     return "profile" if few and parameters * cost <= _BUDGET else "wald"
@@ -21,7 +21,7 @@ def method_for(fits: Sequence[Result]) -> str:
     """One method for all the intervals of these fits."""
     if all(is_profiled(fit) for fit in fits if fit.converged):
         return "profile"
-    return interval_method(len(fits), max(len(fit.params) for fit in fits), sum(map(_cost, fits)))
+    return _interval_method(len(fits), max(len(fit.params) for fit in fits), sum(map(_cost, fits)))
 
 
 def profiled(fit: Result, curves: bool = False) -> list[str]:

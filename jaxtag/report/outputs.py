@@ -116,11 +116,12 @@ def to_csv(result: Result | Results, path: str | PathLike) -> None:
 
 
 def _estimates(fit: Result) -> pd.DataFrame:
-    table = pd.DataFrame({"estimate": fit.params, "se": fit.se, "lower": np.nan, "upper": np.nan})
-    if fit.converged and len(table):
-        table[["lower", "upper"]] = intervals.of_fit(fit, "profile", 0.95)[["lower", "upper"]]
-    flags = {name: table.index.isin(getattr(fit, name)) for name in ("at_bound", "unidentified")}
-    return table.assign(**flags, converged=fit.converged).rename_axis("parameter")
+    from jaxtag.io.estimates import estimates_table
+
+    limits = pd.DataFrame(np.nan, fit.params.index, ["lower", "upper"])
+    return estimates_table(
+        fit, intervals.of_fit(fit, "profile", 0.95) if fit.converged and len(limits) else limits
+    )
 
 
 def _rows(fits: Results) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtag.core.selectivity import KNIFE_EDGE
 from jaxtag.errors import Message, cure
 from jaxtag.inference.diagnostics import warnings_of
-from jaxtag.models.returns.expected import Seen, strained
+from jaxtag.models.returns.expected import Seen
 from jaxtag.models.returns.impossible import ceiling
 from jaxtag.models.returns.layout import CellLayout
 from jaxtag.models.returns.options import BY_COHORT, CHANCES, SELECTIVITY, from_column
@@ -214,11 +214,8 @@ def _too_fast(problem: ReturnsProblem, point: np.ndarray) -> str:
 
 def _unsolved(problem: ReturnsProblem, point: np.ndarray) -> str:
     layout, rule = problem.layout.cells, problem.spec.options["mixing_rule"]
-    if not (
-        rule in SOLVED
-        and layout.early.any()
-        and (over := strained(problem.kernel, point, problem.data)).any()
-    ):
+    over = expected_at(problem, point).strained if rule in SOLVED and layout.early.any() else None
+    if over is None or not over.any():
         return ""
     other = "unadjusted" if rule == "exact" else "proportional"
     return (

@@ -34,7 +34,7 @@ class Expected:
     """`visible` is (spell, area). `rate` is (step, fishery), and 0 in the cells that are not fitted.
 
     `dispersion` is by (step, fishery) in an open family, and by (cohort, 1) in a closed one. `owner` is
-    each spell's row in it.
+    each spell's row in it. `strained` marks the cohorts whose returns while mixing no F could give.
     """
 
     visible: np.ndarray
@@ -43,12 +43,7 @@ class Expected:
     fishery_area: np.ndarray
     dispersion: np.ndarray
     owner: np.ndarray
-    factored: bool = True
-
-    @property
-    def in_areas(self) -> np.ndarray | None:
-        """`visible`, if it is the numbers in each area and not already the chances."""
-        return self.visible if self.factored else None
+    strained: np.ndarray | None = None
 
     def chances(self, spells: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The chance of a return by (spell, fishery)."""
@@ -79,14 +74,9 @@ def expected(
     return Expected(visible, rate, steps.step, layout.fishery_area, dispersion, owner)
 
 
-def strained(kernel: ReturnsKernel, point: np.ndarray, data: Data) -> np.ndarray:
-    """The cohorts whose returns while mixing no fishing mortality could give."""
-    return run(StepwiseKernel.in_cells, (kernel,), point, data)[2] > STRAINED
-
-
 def _in_cells(kernel: ReturnsKernel, layout: CellLayout, point: np.ndarray, data: Data) -> Expected:
     """A stepwise kernel's chances have no factors, so each fishery serves as an area of its own."""
-    chances, dispersion, _ = run(StepwiseKernel.in_cells, (kernel,), point, data)
+    chances, dispersion, strain = run(StepwiseKernel.in_cells, (kernel,), point, data)
     lag, fisheries = np.clip(layout.elapsed, 0, chances.shape[-1] - 1), chances.shape[1]
     if dispersion.ndim == 1:
         dispersion = dispersion[:, None, None]
@@ -99,5 +89,5 @@ def _in_cells(kernel: ReturnsKernel, layout: CellLayout, point: np.ndarray, data
         np.arange(fisheries),
         spread,
         np.arange(len(lag)),
-        factored=False,
+        strain > STRAINED,
     )

@@ -115,14 +115,10 @@ def pooled_statistic(fit: Result) -> tuple[float, float]:
     """Pearson's statistic and its df, with no SciPy. Among many cells, each parameter takes one whole df."""
     pools = _Pools(fit.problem, fit.full, 5.0)
     count = fitted_count(fit)
-    absorbed = (
-        count
-        if pools.count > _MANY_POOLS * max(count, 1) or fit.problem.layout.cells.sparse
-        else _absorbed(fit, pools)
-    )
-    return pools.statistic(fit.problem, fit.full), round(
-        max(pools.count - absorbed, 0.0), 2
-    ) if pools.smallest >= 1 else 0.0
+    many = pools.count > _MANY_POOLS * max(count, 1) or fit.problem.layout.cells.sparse
+    absorbed = count if many or fit.problem.likelihood.costly else _absorbed(fit, pools)
+    df = round(max(pools.count - absorbed, 0.0), 2) if pools.smallest >= 1 else 0.0
+    return pools.statistic(fit.problem, fit.full), df
 
 
 class _Pools:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Structure:
 
 
 ReturnsProblem: TypeAlias = Problem[ReturnsKernel, Structure]
+_LAST: WeakKeyDictionary[ReturnsProblem, tuple[bytes, Expected]] = WeakKeyDictionary()
 
 
 def family_of(problem: ReturnsProblem) -> Family:
@@ -73,7 +75,12 @@ def listed_cells(problem: ReturnsProblem, mask: np.ndarray) -> Rows:
 
 
 def expected_at(problem: ReturnsProblem, point: np.ndarray) -> Expected:
-    return expected(problem.kernel, problem.layout.cells, problem.layout.steps, point, problem.data)
+    """The last answer for each problem is kept, since a fit's checks ask for it many times."""
+    at, found = _LAST.get(problem, (None, None))
+    if found is None or at != point.tobytes():
+        found = expected(problem.kernel, problem.layout.cells, problem.layout.steps, point, problem.data)
+        _LAST[problem] = point.tobytes(), found
+    return found
 
 
 def expected_returns(problem: ReturnsProblem, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,6 @@ from jaxtag.errors import DataError, one_of, suggest
 from jaxtag.inference import effects, intervals, residuals
 from jaxtag.problem.problem import Problem
 from jaxtag.problem.result import Result
-from jaxtag.report.affordable import interval_method as interval_method
 from jaxtag.report.affordable import profiled
 from jaxtag.report.description.kinds import units_of
 from jaxtag.report.render import diagnostics, overlays, spreads
