@@ -17,8 +17,8 @@ STRAINED = 6.0
 ROOT = "root"  # the name by which a `jax.checkpoint` can keep it, and not search again
 _POWER = 6  # of the smooth term, which so has five continuous derivatives
 _SPAN = 2.0  # the further F over which that term grows to make up all the returns
-_FIRST_RATE, _FIRST_STEPS = 1e-3, 8  # These steps need no Jacobian, and spare about half of Newton's.
-_MOST_STEPS = 60
+_FIRST_RATE, _FIRST_STEPS = 1e-3, 10  # These steps need no Jacobian, and spare most of Newton's.
+_MOST_POWER, _MOST_STEPS = 4, 60
 _Rates = Annotated[Array, "fishery cohort"]
 _Catch = Callable[[Array, Any], tuple[Array, Any]]
 
@@ -40,13 +40,21 @@ def fishing_for(
 
     frozen = jax.lax.stop_gradient(inputs)
 
-    def scaled(_: Array, rates: Array) -> Array:
-        """Each rate times the returns over those expected, but no further than the smooth term allows."""
-        share = search(rates, frozen)[0] / jnp.where(some, returns, 1.0)
-        most = STRAINED + _SPAN * jnp.maximum(1 - share, 0) ** (1 / _POWER)
-        return jnp.where(some, jnp.where(rates < most * share, rates / share, most), 0.0)
+    def scaled(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        """Each rate times the returns over those expected, but no further than the smooth term allows.
 
-    start = jax.lax.fori_loop(0, _FIRST_STEPS, scaled, jnp.where(some, _FIRST_RATE, 0).astype(returns.dtype))
+        Fishing depletes the fish, so that factor is raised to a power, which the last step's secant gives.
+        """
+        rates, last_rates, last_share = state
+        share = search(rates, frozen)[0] / jnp.where(some, returns, 1.0)
+        power = jnp.log(rates / last_rates) / jnp.log(share / last_share)
+        power = jnp.where((step > 1) & (power > 1), power.clip(max=_MOST_POWER), 1.0)
+        wanted = rates * jnp.where(share < 1 / 2, 1 / share, share**-power)
+        most = STRAINED + _SPAN * jnp.maximum(1 - share, 0) ** (1 / _POWER)
+        return jnp.where(some, jnp.where(wanted < most, wanted, most), 0.0), rates, share
+
+    first = jnp.where(some, _FIRST_RATE, 0).astype(returns.dtype)
+    start = jax.lax.fori_loop(0, _FIRST_STEPS, scaled, (first, first, first))[0]
     root, inverse = _newton(lambda rates: excess(rates, search(rates, frozen)[0]), start)
 
     root, inverse = checkpoint_name((root, inverse), ROOT)

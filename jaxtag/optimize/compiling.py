@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import jax
 import numpy as np
@@ -31,7 +32,8 @@ _JAX_CACHE = ("jax_enable_compilation_cache", "jax_compilation_cache_dir")
 _FEW_NUMBERS = 50_000
 _unknown_options: set[str] = set()
 _folder: Path | None = None
-_lock = threading.RLock()
+_lock = threading.Lock()
+_locks: WeakValueDictionary = WeakValueDictionary()  # Threads that want one program wait for one another.
 
 
 @contextlib.contextmanager
@@ -68,8 +70,11 @@ def compiled(
     """
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    key = (function, static, structure, shapes, work)
     with _lock:
-        return _program(function, static, structure, shapes, work)
+        own = _locks.setdefault(key, threading.RLock())
+    with own:
+        return _program(*key)
 
 
 def run(function: Callable, static: tuple[Hashable, ...], *arguments: Any) -> Any:

@@ -93,22 +93,34 @@ class OneByOne(Objective):
         vars(other).update(_data=self._rough[0], _rough=[])
         return other
 
-    def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def prepare(self, order: int) -> None:
+        """Begin to compile in another thread, while this one goes on with a lower order."""
+        threads("compiling").submit(float64()(self._program), order)
+
+    def _program(self, order: int) -> Callable:
         if order not in self._programs:
-            static = (self.likelihood.kernel, order, self.likelihood.columns)
-            work = "small" if self.likelihood.size * points.shape[1] < _SMALL else "large"
-            work = "batch" if self._in_parts else work
-            self._programs[order] = compiled(_derivatives, static, points[0], self._data[0], work=work)
+            likelihood, point = self.likelihood, np.zeros(len(self.likelihood.prior))
+            work = (
+                "batch" if self._in_parts else "small" if likelihood.size * len(point) < _SMALL else "large"
+            )
+            static = (likelihood.kernel, order, likelihood.columns)
+            self._programs[order] = compiled(_derivatives, static, point, self._data[0], work=work)
+        return self._programs[order]
+
+    def _packed(self, order: int, points: np.ndarray, members: np.ndarray) -> np.ndarray:
+        program = self._program(order)
 
         def one(point: np.ndarray, data: Data) -> np.ndarray:
-            return np.asarray(self._programs[order](point, data))
+            return np.asarray(program(point, data))
 
-        if self._in_parts:
-            reuse_memory()
-            pool, task = threads("parts"), float64()(one)
-            with np.errstate(invalid="ignore"):
-                return np.array([sum(pool.map(task, itertools.repeat(at), self._data)) for at in points])
-        return np.array([*map(one, points, (self._data[at if len(self._data) > 1 else 0] for at in members))])
+        if not self._in_parts:
+            return np.array(
+                [*map(one, points, (self._data[at if len(self._data) > 1 else 0] for at in members))]
+            )
+        reuse_memory()
+        each = [threads("parts").map(float64()(one), itertools.repeat(at), self._data) for at in points]
+        with np.errstate(invalid="ignore"):
+            return np.array([sum(parts) for parts in each])
 
 
 class Block(Objective):

@@ -2,7 +2,7 @@
 
 A sharp parameter, such as a size of selectivity, makes the likelihood rugged if it moves before the others
 have settled. A rough objective costs a small part of the exact one. It finds the way and makes the restarts,
-and its Hessian guides the climb of the exact one, which then needs one Hessian of its own.
+and its curvature guides the climb of the exact one, which then needs one Hessian.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,13 +13,13 @@ from jaxtag.core import newton
 from jaxtag.core.newton import Search, Status
 from jaxtag.optimize import ridges, screening
 from jaxtag.optimize.lbfgs import Coordinates, End, coordinates, get_near, unscaled
-from jaxtag.optimize.objective import Objective
+from jaxtag.optimize.objective import Objective, OneByOne
 from jaxtag.problem.parameters import Parameters
 from jaxtag.problem.problem import Modes
 from jaxtag.problem.result import LocalOptima
 from jaxtag.util.progress import count_step
 
-_SETTLED, _ROUGH, _NEAR = 1.0, 0.02, 1e-11  # estimated Newton decrements
+_SETTLED, _ROUGH, _NEAR = 1.0, 0.05, 1e-9  # estimated Newton decrements
 _NARROWEST = 0.15  # of a gap's start. A rough objective cannot tell a narrower one from none.
 _RESTARTS = 4  # or twice as many, once one of them is higher
 _SAME = 1.0  # in the rough log-likelihood, and in its fall along the parabola of a maximum
@@ -29,7 +29,7 @@ _HAIR = 1e-5  # of the way from a bound to the start
 _DIFFERENCE = 1e-7
 # Squared distances, in units of each parameter's curvature. A Hessian is that of any point that is `_CLOSE`,
 # and guides the steps to one that is `_NEARBY`. A stalled climb that lacks more than `_SHORT` is on a ridge.
-_CLOSE, _NEARBY, _SHORT = 1e-8, 1e-6, 1.0
+_CLOSE, _NEARBY, _SHORT = 1e-8, 1e-4, 1.0
 _MOST_HESSIANS = 3
 
 
@@ -44,13 +44,15 @@ def approached(
 
 
 def by_way_of(
-    rough: Objective, exact: Objective, start: np.ndarray, table: Parameters, modes: Modes, starts: int
+    rough: Objective, exact: OneByOne, start: np.ndarray, table: Parameters, modes: Modes, starts: int
 ) -> tuple[Search, LocalOptima | None]:
     """The best maximum of an exact objective with one member, and the others that matter."""
     sharp, multimodal = (
         table.of_keywords(names) & table.estimated for names in (modes.sharp, modes.multimodal)
     )
-    axes = coordinates(rough, start, table.lower, table.upper, 0)
+    exact.prepare(2)
+    axes = unscaled(rough.likelihood, start, table.lower, table.upper)
+    axes = axes.whitened(start, *_by_differences(rough, start, table, table.estimated), near=False)
     ends = [_first(rough, start, axes, sharp)]
     centre = np.where(sharp, ends[0].point, screening.tempered(ends[0].point, table))
     scattered = multimodal if multimodal.any() else table.estimated & ~sharp
@@ -66,11 +68,12 @@ def by_way_of(
         )
 
     peaks = _by_height(ends)
-    hessian = rough(2, peaks[0].point[None], np.zeros(1, int)).hessian[0]
+    hessian = _by_differences(rough, peaks[0].point, table, table.estimated)[1]
 
     def climbed(point: np.ndarray, tolerance: float, least_gain: Callable[[float], float]) -> End:
         own = unscaled(exact.likelihood, point, table.lower, table.upper)
-        own = own.whitened(point, 0 * point, _corrected(exact, point, hessian, sharp), near=True)
+        guide = np.where(sharp | sharp[:, None], _by_differences(exact, point, table, sharp)[1], hessian)
+        own = own.whitened(point, 0 * point, guide, near=True)
         return get_near(exact, point, own, 0, tolerance, least_gain)
 
     def finished(end: End) -> End:
@@ -105,17 +108,21 @@ def _first(rough: Objective, start: np.ndarray, axes: Coordinates, sharp: np.nda
     return get_near(rough, point, axes.holding(sharp), 0, _ROUGH, _slight)
 
 
-def _corrected(exact: Objective, point: np.ndarray, hessian: np.ndarray, sharp: np.ndarray) -> np.ndarray:
-    """The rough Hessian, with differences of exact gradients for the `sharp` parameters, where it is poor."""
-    if not sharp.any():
-        return hessian
-    steps = _DIFFERENCE * np.maximum(np.abs(point), 1)
-    points = point + np.r_[0 * point[None], np.diag(steps)[sharp]]
-    gradients = exact(1, points, np.zeros(len(points), int)).gradient
-    hessian = hessian.copy()
-    hessian[sharp] = (gradients[1:] - gradients[0]) / steps[sharp, None]
-    hessian[:, sharp] = hessian[sharp].T
-    return hessian
+def _by_differences(
+    objective: Objective, point: np.ndarray, table: Parameters, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient, and the `chosen` rows and columns of the Hessian. They serve only as a guide."""
+    size = np.maximum(np.abs(point), np.abs(table.start))
+    steps = _DIFFERENCE * np.where(size > 0, size, 1)
+    steps = np.where(point + steps > table.upper, -steps, steps)
+    points = point + np.r_[0 * point[None], np.diag(steps)[chosen]]
+    gradients, hessian = (
+        objective(1, points, np.zeros(len(points), int)).gradient,
+        np.zeros((len(point),) * 2),
+    )
+    with np.errstate(invalid="ignore"):
+        hessian[chosen] = (gradients[1:] - gradients[0]) / steps[chosen, None]
+        return gradients[0], (hessian + hessian.T) / (1 + np.outer(chosen, chosen))
 
 
 def _at_extremes(objective: Objective, end: End, axes: Coordinates) -> End:

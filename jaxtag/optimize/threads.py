@@ -17,7 +17,7 @@ def threads(use: str) -> ThreadPoolExecutor:
     return _pool(use, cores(), os.getpid())
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=3)
 def _pool(use: str, count: int, process: int) -> ThreadPoolExecutor:
     """One pool for all the work of a `process`: a forked child inherits no threads.
 
