@@ -68,7 +68,9 @@ class _Batch:
         varies = [jnp.ndim(value) > var.aval.ndim for value, var in zip(values, step.invars, strict=True)]
 
         def plain(*operands: Array) -> Sequence[Array]:
-            results = primitive.bind(*operands, **primitive.get_bind_params(options))
+            bound = primitive.get_bind_params(options)
+            functions, keywords = bound if isinstance(bound, tuple) else ((), bound)  # a pair in JAX 0.8
+            results = primitive.bind(*functions, *operands, **keywords)
             return results if primitive.multiple_results else [results]
 
         if not any(varies) or name in _UNAFFECTED:

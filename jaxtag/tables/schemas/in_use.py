@@ -43,7 +43,7 @@ def _slips(table: pd.DataFrame, name: str) -> Iterator[str]:
     if values.dtype.kind in "if":
         if (code := placeholder(values.to_numpy(float))) is not None:
             yield f"{code:g} is far from the other values: {where(code)}. If it means missing, make it blank."
-    elif values.dtype == "str" and len(rows := values.value_counts()) <= 1000:
+    elif pd.api.types.is_string_dtype(values.dtype) and len(rows := values.value_counts()) <= 1000:
         for pair in near_pairs(rows.index):
             rare, usual = sorted(pair, key=rows.__getitem__)
             if 5 * rows[rare] <= rows[usual]:

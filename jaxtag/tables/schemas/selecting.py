@@ -16,7 +16,7 @@ def select_rows(table: pd.DataFrame, column: str, wanted: Sequence[str]) -> pd.D
     name, origin = find_column(table, column), provenance(table)
     cells = table[name]
     numeric = pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
-    folded = cells if numeric else cells.astype(str).str.casefold()
+    folded = cells if numeric else cells.astype(str).str.casefold().mask(cells.isna())
     keep = np.zeros(len(table), dtype=bool)
     for value in wanted:
         rows = folded == (pd.to_numeric(value, errors="coerce") if numeric else value.casefold())

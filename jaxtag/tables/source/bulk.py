@@ -14,15 +14,17 @@ _CHUNK_CELLS = 1_000_000
 def read_even_rows(data: bytes, separator: str, skip: int, width: int) -> list[Column] | None:
     """The columns below the first `skip` lines, or None unless each line is one row of `width` cells.
 
-    pandas' parser fills out short rows and joins lines within quotes. Counting the separators and the
-    line ends proves that it did neither.
+    pandas' parser fills out short rows, may cut long ones, and joins lines within quotes. The order of the
+    separators and the line ends proves that it did none of these.
     """
     if separator == " " or width < 2 or b"\0" in data or data.count(b"\r") != data.count(b"\r\n"):
         return None
     *head, body = data.split(b"\n", skip)
     body = body.rstrip(b"\r\n")
     rows = body.count(b"\n") + 1
-    if any(line.count(b'"') % 2 for line in head) or body.count(separator.encode()) != rows * (width - 1):
+    marks = body.translate(None, bytes(set(range(256)) - {ord(separator), ord("\n")})) + b"\n"
+    even = len(marks) == rows * width and marks[width - 1 :: width] == b"\n" * rows
+    if not even or any(line.count(b'"') % 2 for line in head):
         return None
     parts: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(width)]
     try:

@@ -212,4 +212,5 @@ def check_mapping_used(mapping: Mapping[str, str], sheets: list[Sheet]) -> None:
 
 
 def _typed(values: Any) -> Any:
-    return pd.array(values, dtype="str") if values.dtype == object else values
+    """Through a Series, because pandas 2 would make an array's missing values the text "nan"."""
+    return pd.Series(values, dtype="str").array if values.dtype == object else values

@@ -260,7 +260,7 @@ def test_parquet_with_each_encoding_of_text(write, encoding):
 def test_parquet_keeps_its_types_and_its_named_index(write):
     table = read_recaptures(write(FRAME.set_index("tagger").to_parquet()))
     assert_is_the_fish(table)
-    assert table.index.tolist() == [1, 2, 3, 4] and table["tagger"].dtype == "str"
+    assert table.index.tolist() == [1, 2, 3, 4] and table["tagger"].dtype == FRAME["tagger"].dtype
     ordered = FRAME.astype({"tagger": pd.CategoricalDtype(["José", "Ann Lee"])})
     assert read_recaptures(write(ordered.to_parquet()))["tagger"].cat.categories.tolist() == [
         "José",
