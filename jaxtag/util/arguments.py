@@ -16,6 +16,11 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+def as_int(value: Any) -> Any:
+    """A whole number that came as a float, as all of R's do, as an int. Anything else is given back."""
+    return int(value) if isinstance(value, float | np.floating) and value.is_integer() else value
+
+
 def require_whole(name: str, value: object, least: int, kind: str = "a whole number") -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} must be {kind} from {least} up, not {value!r}.")

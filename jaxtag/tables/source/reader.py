@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError
-from jaxtag.tables.source import choosing, foreign, leftovers, r_text, text, worksheet
+from jaxtag.tables.source import choosing, foreign, leftovers, r_frames, r_text, text, worksheet
 from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.formats.book import Book, SavedFrame
 from jaxtag.tables.source.formats.frames import ArrowFrame, to_pandas
@@ -125,7 +125,10 @@ def _from_frame(table: object, layout: Layout, options: Options) -> Sheet:
     grid = _grid_of(frame, layout, origin.source)
     if has_provenance(frame):
         return Sheet(grid, origin, layout, options, tidy=True)
-    return Sheet(_trimmed(grid, layout, origin.source), origin, layout, options)
+    sheet = Sheet(_trimmed(grid, layout, origin.source), origin, layout, options)
+    for doubt in r_frames.doubts(frame, sheet.roles.values()):
+        sheet.warn(doubt)
+    return sheet
 
 
 def _grid_of(frame: pd.DataFrame, layout: Layout, source: str) -> Grid:
@@ -133,7 +136,7 @@ def _grid_of(frame: pd.DataFrame, layout: Layout, source: str) -> Grid:
     if frame.empty:
         raise DataError(f"{source} has no rows. Check the filter that made it.")
     names = _names_of(frame.columns, layout)
-    columns = [Column.of_series(series) for _, series in frame.items()]
+    columns = [Column.of_series(r_frames.with_missing(series)) for _, series in frame.items()]
     for level, name in enumerate(frame.index.names):  # as groupby and pivot leave them
         if name is not None and str(name) not in names:
             names.append(str(name))
