@@ -19,9 +19,9 @@ from jaxtag.tables.source.sheet import Sheet
 
 
 def _shown(times: Times) -> np.ndarray:
-    return (
-        pd.to_datetime(times.values, unit="D").array if times.dated else pd.array(times.values, dtype="Int64")
-    )
+    if times.dated:
+        return (times.values * 86400).astype("datetime64[s]")
+    return pd.array(times.values, dtype="Int64")
 
 
 def unjoined_recaptures(sheet: Sheet, na: str) -> pd.DataFrame:

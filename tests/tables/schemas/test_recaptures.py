@@ -168,3 +168,9 @@ def test_the_published_tables_keep_their_totals():
 def test_the_black_bears_are_read(outside):
     table = read_recaptures(outside / "black_bear" / "tattooed.csv")
     assert table[list(COUNTS)].sum().tolist() == [671, 94, 110, 0, 80]
+
+
+def test_an_integer_na_of_r_is_missing():
+    integers = np.array([3, -(2**31)], np.int32)
+    table = read_recaptures(pd.DataFrame({"days": [1, 2], "tags": 2, "length": integers}))
+    assert table["length"].fillna(-1).tolist() == [3, -1]

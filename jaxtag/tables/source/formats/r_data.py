@@ -186,7 +186,7 @@ class _Objects:
 def _moments(seconds: np.ndarray) -> pd.DatetimeIndex:
     """Seconds since 1970. One that no calendar holds, such as the min of no dates, is missing."""
     possible = np.where(np.abs(seconds) < _LATEST_DAY * 86400, np.floor(seconds), np.nan)
-    return pd.to_datetime(possible, unit="s", utc=True)
+    return pd.DatetimeIndex(possible.astype("datetime64[s]"), tz="UTC")  # pandas 2's own unit ends in 2262
 
 
 def _on_the_clock(moments: pd.DatetimeIndex, zone: str, name: str, doubts: list[str]) -> pd.DatetimeIndex:
