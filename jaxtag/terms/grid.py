@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtag.errors import DataError, suggest
-from jaxtag.tables.source.names import fold
+from jaxtag.tables.source.names import fold, spellings
 from jaxtag.tables.source.provenance import has_provenance, provenance
 
 _MOST_SAMPLED = 1_000_000  # Saved fits depend on this, if they have more fish.
@@ -49,9 +49,7 @@ class Grid:
 
     def find(self, name: str, keyword: str) -> str:
         """A column's own spelling."""
-        matches = (
-            [name] if name in self.columns else [each for each in self.columns if fold(each) == fold(name)]
-        )
+        matches = spellings(name, self.columns)
         if len(matches) != 1:
             hint = suggest(name, [*self.columns, "estimate"])
             raise DataError(f"{keyword} cannot vary by {name!r}, which is not one of its columns. {hint}")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 import pandas as pd
 
@@ -16,6 +17,11 @@ def fold(name: object) -> str:
     return _SPACING.sub("", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
+def spellings(name: str, known: Collection[str]) -> list[str]:
+    """The name if it is known exactly, and else those that differ from it only as `fold` allows."""
+    return [name] if name in known else [each for each in known if fold(each) == fold(name)]
+
+
 def naming(role: str, name: str | None = None) -> Message:
     """The cure that names the user's column for a role. Without a `name`, it is for the user to fill in."""
     if name is None:
@@ -25,9 +31,7 @@ def naming(role: str, name: str | None = None) -> Message:
 
 def find_column(table: pd.DataFrame, name: str) -> str:
     """The table's own spelling of a column, ignoring case, spaces and underscores."""
-    if name in table.columns:
-        return name
-    matches = [column for column in table.columns if fold(column) == fold(name)]
+    matches = spellings(name, table.columns)
     if len(matches) == 1:
         return matches[0]
     source = provenance(table).source

@@ -13,7 +13,7 @@ from jaxtag.tables.source.cells import Column
 from jaxtag.tables.source.faults import VALUES_LISTED, Faults, Mask, name_rows, plural
 from jaxtag.tables.source.grid import Grid
 from jaxtag.tables.source.layout import Layout, Options
-from jaxtag.tables.source.names import fold
+from jaxtag.tables.source.names import fold, spellings
 from jaxtag.tables.source.provenance import Provenance
 
 
@@ -70,7 +70,7 @@ class Sheet:
 
     def find(self, name: str) -> str | None:
         """The column of this name, ignoring case and spacing."""
-        matches = [name] if name in self.columns else [c for c in self.columns if fold(c) == fold(name)]
+        matches = spellings(name, self.columns)
         if len(matches) > 1:
             raise self._twice(name)
         return matches[0] if matches else None
