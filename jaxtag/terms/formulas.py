@@ -11,11 +11,9 @@ import pandas as pd
 from jaxtag.errors import DataError, suggest
 from jaxtag.tables.source.faults import first_few, name_rows, quoted
 from jaxtag.tables.source.provenance import has_provenance, provenance
-from jaxtag.terms.formula_syntax import FUNCTIONS, Syntax
+from jaxtag.terms.formula_syntax import Syntax
 from jaxtag.terms.grid import as_labels
 from jaxtag.util.limits import MAX_PARAMETERS
-
-__all__ = ["FUNCTIONS", "Design", "formula_columns", "is_formula"]
 
 MAX_DESIGN_CELLS = 50_000_000
 MAX_INTERACTION = 6

@@ -175,7 +175,11 @@ def _data(options: Options, structure: Structure) -> dict[str, Any]:
         data["size"] = steps.by_lag(
             sizes(structure.detail, options["growth"], options["max_age"])[steps.of_step]
         )
-    if options["growth"] is not None and "pool" in data and (rough := rough_portions(structure.pooling)) is not None:
+    if (
+        options["growth"] is not None
+        and "pool" in data
+        and (rough := rough_portions(structure.pooling)) is not None
+    ):
         data["rough"] = rough
     if "dispersion" in rules and data["dispersion"].ndim:
         data["dispersion"] = _of_sums(structure, steps, data)

@@ -81,7 +81,9 @@ def _part(
     place = np.zeros(whole, np.int32)
     place[cohorts] = np.arange(len(cohorts))
     kept = np.arange(shape[1]) < len(lanes)
-    cohorts, lanes = (np.pad(at, (0, size - len(at)), "edge") for at, size in zip((cohorts, lanes), shape, strict=True))
+    cohorts, lanes = (
+        np.pad(at, (0, size - len(at)), "edge") for at, size in zip((cohorts, lanes), shape, strict=True)
+    )
 
     def by_step(values: np.ndarray, axis: int) -> np.ndarray:
         if values.ndim < -axis or values.shape[axis] == 1:

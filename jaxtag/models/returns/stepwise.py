@@ -55,8 +55,12 @@ class StepwiseKernel(ReturnsKernel):
         walk = _Walk(self, point, data)
         chances, _ = walk.chances()
         found = Chances(chances, walk.cells.by_cohort(chances), chances)
-        logliks = FAMILIES[self.family].loglik(walk.later, found, walk.at_risk, walk.values("dispersion"), walk.cells)
-        return walk.values.floats("weight") @ logliks + data.get("other_weight", 1) * walk.values.other_logliks()
+        logliks = FAMILIES[self.family].loglik(
+            walk.later, found, walk.at_risk, walk.values("dispersion"), walk.cells
+        )
+        return (
+            walk.values.floats("weight") @ logliks + data.get("other_weight", 1) * walk.values.other_logliks()
+        )
 
     def parts(self, data: Data) -> list[list[Data]]:
         return parts(self.terms, {part.name: part.kernel.terms for part in self.joint}, data)
