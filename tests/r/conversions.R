@@ -29,7 +29,7 @@ stopifnot(
   identical(jaxtag$read_recaptures(fish[2, ])$b_only, 1L),
   jaxtag$read_recaptures(data.frame(days = as.difftime(2, units = "weeks"), tags = 2))$years == 14 / 365.25
 )
-for (column in c("release_date", "recapture_date", "tag_a")) {
+for (column in c("release_date", "recapture_date", "tag_b")) {
   gappy <- fish
   gappy["q", column] <- NA
   stopifnot(grepl(paste0("row q.*", column), refusal(jaxtag$read_recaptures(gappy))))
