@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 # Each was measured on the benchmarks. They change no result beyond rounding, and one that XLA no longer
-# knows is left out.
+# knows is left out. JAX 0.12 has dropped the first, and so takes two or three times as long to compile.
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,

@@ -16,9 +16,8 @@ ROOT = HERE.parents[1]
 def run_r(folder, *scripts):
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed")
-    code = (
-        'if (!requireNamespace("reticulate")) quit(status = 77); for (each in commandArgs(TRUE)) source(each)'
-    )
+    code = "if (!tryCatch(reticulate::py_available(TRUE), error = function(e) FALSE)) quit(status = 77); "
+    code += "for (each in commandArgs(TRUE)) source(each)"
     done = subprocess.run(
         ["Rscript", "-e", code, *scripts],
         cwd=folder,
@@ -27,7 +26,7 @@ def run_r(folder, *scripts):
         text=True,
     )
     if done.returncode == 77:
-        pytest.skip("reticulate is not installed")
+        pytest.skip("reticulate is not installed, or cannot start this Python")
     assert done.returncode == 0, done.stdout + done.stderr
     return done
 
