@@ -56,7 +56,10 @@ def effort():
 
 def counted(fish, key=KEY):
     return (
-        fish.groupby([*key, "period", "fishery"]).size().reset_index(name="returns").astype({"fishery": str})
+        fish.groupby([*key, "period", "fishery"], observed=True)
+        .size()
+        .reset_index(name="returns")
+        .astype({"fishery": str})
     )
 
 

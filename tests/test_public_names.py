@@ -33,7 +33,7 @@ def members(kind):
         yield from (f"{each.name} = {each.value}" for each in kind)
     bases = [base for base in kind.__mro__ if base.__module__.startswith("jaxtag")]
     own = [base for base in bases if base is kind or base.__name__ not in jaxtag.__all__]
-    names = {name for base in own for name in [*vars(base), *vars(base).get("__annotations__", {})]}
+    names = {name for base in own for name in [*vars(base), *inspect.get_annotations(base)]}
     names |= {name for base in own for name in re.findall(r"self\.(\w+)(?=[:,]| =)", inspect.getsource(base))}
     for name in sorted(name for name in names if not name.startswith("_") and not name.isupper()):
         member = inspect.getattr_static(kind, name, None)

@@ -19,6 +19,7 @@ from jaxtag.report import outputs
 from jaxtag.resampling import bootstrap
 from jaxtag.resampling import intervals as replicate_intervals
 from jaxtag.resampling.replicates import Replicates, derived_values, whole_fit
+from jaxtag.util.arguments import as_int
 from jaxtag.util.progress import working
 
 if TYPE_CHECKING:
@@ -484,7 +485,7 @@ class Fits:
         return [self._model._fit_of(member) for member in cast(SeparateFits, self._record).members]
 
     def _position(self, label: Hashable) -> int:
-        labels = self.params.index
+        label, labels = as_int(label), self.params.index
         if isinstance(labels, pd.RangeIndex) and isinstance(label, int | np.integer) and label in labels:
             return labels.get_loc(label)
         for position, known in enumerate(labels):

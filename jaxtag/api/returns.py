@@ -17,10 +17,11 @@ from jaxtag.models.returns.build import build
 from jaxtag.models.returns.goodness import GoodnessOfFit
 from jaxtag.tables import Source
 from jaxtag.terms.rules import Value
-from jaxtag.util.arguments import DefaultInt, unless_default
+from jaxtag.util.arguments import DefaultInt, as_int, unless_default
 from jaxtag.util.progress import working
 
 _ONE, _ZERO = DefaultInt(1), DefaultInt(0)
+_WHOLE = ("tags", "mixing", "max_periods", "last_period", "max_age")
 
 
 class ReturnsFit(Fit):
@@ -223,6 +224,7 @@ class ReturnsModel(Model):
         seeding: Source | None = None,
     ) -> None:
         arguments = {name: unless_default(value) for name, value in arguments_of(locals()).items()}
+        arguments |= {name: as_int(arguments[name]) for name in _WHOLE}
         self._record = build(**arguments | {"shedding": _records(shedding)})
 
     @property

@@ -16,6 +16,7 @@ from jaxtag.models.shedding.analyses.planning import Precision
 from jaxtag.models.shedding.cases import Covariates, tag_labels
 from jaxtag.models.shedding.observed import GoodnessOfFit
 from jaxtag.models.shedding.uncertainty import Members
+from jaxtag.util.arguments import as_int
 from jaxtag.util.progress import working
 
 
@@ -109,6 +110,7 @@ class SheddingFit(Predictions, Fit):
             >>> fit.export("casal2", tags=2).splitlines()[-1]
             'tag_loss_type double'
         """
+        tags, groups = as_int(tags), as_int(groups)
         export.check_export(format, horizon, period_length, groups)
         if not self.converged:
             raise DataError("This fit did not converge, so there is no curve to export. See its warnings.")

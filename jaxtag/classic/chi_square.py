@@ -64,12 +64,7 @@ def recovery_test(groups: Source, by: str, *, columns: Columns = None) -> ChiSqu
     with no_dropping():
         table = read_table(groups, columns=columns)
     group = find_column(table, by)
-    counts = (
-        _read_counts(table, group)
-        .groupby(table[group].array, sort=False, observed=True)
-        .sum()
-        .rename_axis(group)
-    )
+    counts = _read_counts(table, group).groupby(pd.Index(table[group]), sort=False, observed=True).sum()
     at_large = counts["released"] - counts["during_mixing"]
     test = _pearson(np.column_stack([counts["recovered"], at_large - counts["recovered"]]))
     _warn([test["flag"]])

@@ -165,9 +165,9 @@ def in_sheet(file: str, sheet: str | None) -> str:
 
 def file_of(name: str) -> str:
     """The file that a name such as book.xlsx#Sheet is in."""
-    from jaxtag.tables.source.opening import _split_name
+    from jaxtag.tables.source.opening import split_name
 
-    return os.path.expanduser(_split_name(name)[0])
+    return os.path.expanduser(split_name(name)[0])
 
 
 def real(name: str) -> Path:

@@ -21,7 +21,7 @@ def bootstrap_p_value(
     null: Result, alternative: Result, statistic: float, n: int, seed: int
 ) -> tuple[float, str]:
     """The p-value, which counts the observed data as one of the draws, and its source in words."""
-    require_run(n, seed)
+    n, seed = require_run(n, seed)
     if not null.converged:
         raise DataError("The null has no finite estimate to draw from. Use method='mixture'.")
     drawn = statistics(null, alternative, n, seed)

@@ -17,7 +17,7 @@ from jax.scipy.special import gammaln
 from jaxtag.core.exponential import Step
 from jaxtag.core.lanes import largest, product
 
-_PART, _MOST_TERMS = 20, 68  # The largest λ of one part, and the terms that then leave out under 1e-14.
+_PART, _MOST_TERMS = 20, 64  # The largest λ of one part, and the terms that then leave out under 1e-14.
 _MOST_LOSS = 1000
 
 
@@ -55,7 +55,7 @@ def advanced(
     losses = deaths + movement.sum(1) * years
     most = jax.lax.stop_gradient(losses).max()
     within = most <= _MOST_LOSS
-    rate = (largest(jnp.where(within, 2 * most, 0).astype("int32")) + 1).astype(losses.dtype) / 2
+    rate = (largest(jnp.where(within, 8 * most, 0).astype("int32")) + 1).astype(losses.dtype) / 8
     chain = _Chain(jnp.where(within, 1 - losses / rate, jnp.nan), movement, years / rate)
     return (_reversible if reverse else _forward)(numbers, chain, rate)
 
@@ -64,7 +64,7 @@ def _series(whole: Array) -> _Series:
     parts = jnp.ceil(whole / _PART)
     rate, counts = whole / parts, jnp.arange(1, _MOST_TERMS + 2, dtype=whole.dtype)
     chances = jnp.exp(counts * jnp.log(rate) - rate - gammaln(counts + 1))
-    terms = jnp.minimum(8 + rate + 9 * jnp.sqrt(rate), _MOST_TERMS).astype("int32")
+    terms = jnp.minimum(7.5 + rate + 8.3 * jnp.sqrt(rate), _MOST_TERMS).astype("int32")
     return _Series(parts.astype("int32"), terms, rate, jax.lax.cumsum(chances, reverse=True) / rate)
 
 

@@ -24,9 +24,9 @@ _BATCH_NUMBERS = 200_000  # in the Hessians of one batch
 
 def fit_one(problem: Problem, start: Mapping[str, float] | None, starts: int) -> Result:
     warn_before_fitting(problem)
-    require_whole("starts", starts, 1)
+    starts = require_whole("starts", starts, 1)
     point = problem.parameters.vector({} if start is None else start, "start", complete=False)
-    (fit,) = fit_quietly([problem], [point], int(starts))
+    (fit,) = fit_quietly([problem], [point], starts)
     arguments = ({} if start is None else {"start": dict(start)}) | ({"starts": starts} if starts > 1 else {})
     fit = replace(fit, origin=Origin(arguments))
     for caution in warnings_of(fit):

@@ -51,7 +51,7 @@ def of_separate_fits(fits: SeparateFits, method: str, level: float) -> pd.DataFr
 
 def curves(fit: Result, names: Names, points: int) -> pd.DataFrame:
     """Profiles out to a little past the 99% limits, or some way toward a limit that is infinite."""
-    require_whole("points", points, 3)
+    points = require_whole("points", points, 3)
     if not has_maximum(fit.search):
         raise DataError("This fit did not converge, so it has no profiles. See its warnings.")
     entries = _entries(fit, names)

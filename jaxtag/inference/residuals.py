@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtag.errors import DataError
 from jaxtag.problem.problem import Observations
 from jaxtag.problem.result import Result
+from jaxtag.util.arguments import require_whole
 
 _TAIL = 1e-300
 
@@ -123,6 +124,6 @@ def _normal_scores(below: np.ndarray, at: np.ndarray, above: np.ndarray, seed: i
     """Dunn and Smyth's residuals, from the nearer tail so that a wild count keeps its size."""
     from scipy.special import ndtri
 
-    share = np.random.default_rng(seed).uniform(size=len(at))
+    share = np.random.default_rng(require_whole("seed", seed, 0)).uniform(size=len(at))
     lower, upper = below + share * at, above + (1 - share) * at
     return np.where(lower < upper, 1, -1) * ndtri(np.maximum(np.minimum(lower, upper), _TAIL))

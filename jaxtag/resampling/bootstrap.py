@@ -35,7 +35,7 @@ def bootstrap(
     executor: Any,
     checkpoint: Checkpoint,
 ) -> Replicates:
-    require_run(n, seed)
+    n, seed = require_run(n, seed)
     one_of("method", method, ["parametric", "resample"])
     if cluster is not None and method != "resample":
         raise DataError("cluster= resamples whole clusters, so it needs method='resample'.")
@@ -73,7 +73,7 @@ def study(
     checkpoint: Checkpoint,
 ) -> Replicates:
     warn_before_fitting(problem)
-    require_run(n, seed)
+    n, seed = require_run(n, seed)
     call = Call("study", {"truth": dict(truth), "n": n, "seed": seed, "source": source})
     return _run(study_job(problem, truth, seed, source, se), call, executor, checkpoint, None)
 
@@ -116,9 +116,8 @@ def piloted(draws: Draws, start: np.ndarray | None, se: bool) -> Job:
     return Job(draws, start, guiding_inverse(information, (table.lower < start) & (start < table.upper)), se)
 
 
-def require_run(n: int, seed: int) -> None:
-    require_whole("n, the number of replicates,", n, 1)
-    require_whole("seed", seed, 0)
+def require_run(n: int, seed: int) -> tuple[int, int]:
+    return require_whole("n, the number of replicates,", n, 1), require_whole("seed", seed, 0)
 
 
 def _run(job: Job, call: Call, executor: Any, checkpoint: Checkpoint, parent: Result | None) -> Replicates:

@@ -59,8 +59,8 @@ def tabulated(refits: Refits, names: pd.Index, estimated: np.ndarray, index: pd.
     return Results(
         params=pd.DataFrame(refits.point[:, estimated], index, names[estimated]),
         se=pd.DataFrame(refits.se[:, estimated], index, names[estimated]),
-        loglik=pd.Series(refits.value, index, name="loglik"),
-        converged=pd.Series(converged, index, name="converged"),
+        loglik=pd.Series(refits.value, index, name="loglik", copy=True),
+        converged=pd.Series(converged, index, name="converged", copy=True),
         warnings=warnings,
     )
 

@@ -22,6 +22,8 @@ def as_int(value: Any) -> Any:
 
 
 def require_whole(name: str, value: object, least: int, kind: str = "a whole number") -> int:
+    """The value as an int. Use that, because a whole float passes too."""
+    value = as_int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} must be {kind} from {least} up, not {value!r}.")
     return int(value)

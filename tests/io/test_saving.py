@@ -92,7 +92,7 @@ def test_a_shared_shedding_model_is_loaded_once_and_redrawn():
     with pytest.warns(FitWarning, match="same prior"):
         replicates = fit.bootstrap(4, se=False)
     drawn = [replicates.table(i, "shedding[b,c]") for i in range(2)]
-    assert [table[["both", "one"]].sum(axis=None) for table in drawn] == [2325, 2325]
+    assert [table[["both", "one"]].to_numpy().sum() for table in drawn] == [2325, 2325]
     assert not drawn[0].equals(drawn[1])
 
 

@@ -89,5 +89,7 @@ def _summed(releases: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
     ):
         return releases
     keys = [name for name in releases if name not in ("released", "release_length", "release_age")]
-    rows = releases.assign(_line=releases.index).groupby(keys, sort=False, dropna=False, as_index=False)
+    rows = releases.assign(_line=releases.index).groupby(
+        keys, sort=False, dropna=False, observed=True, as_index=False
+    )
     return rows.agg({"released": "sum", "_line": "first"}).set_index("_line").rename_axis(None)

@@ -231,7 +231,7 @@ def _bootstrapped(fit: Result, pools: _Pools, replicates: int, seed: int) -> np.
     """The statistic of each refit that converged, on the same pools."""
     fits = bootstrap(fit, replicates, seed, "parametric", None, False, None, None)
     found = []
-    for rows, drawn in fits.draws.batches(replicates):
+    for rows, drawn in fits.draws.batches(len(fits.params)):
         for at in np.flatnonzero(fits.converged.iloc[rows]).tolist():
             problem = fit.problem.with_data(one_of_batch(drawn, at))
             found.append(pools.statistic(problem, with_modes(problem, fits.refits.point[rows[at]])))

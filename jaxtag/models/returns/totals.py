@@ -58,14 +58,14 @@ class Totals:
         parts = cells[~cells["mixing"]]
         if self._family.closed or self._family.conditional:
             rules = {"observed": "sum", "expected": "sum", "trials": "first", "dispersion": "first"}
-            parts = parts.groupby([*by, "draw"], as_index=False).agg(rules)
+            parts = parts.groupby([*by, "draw"], as_index=False, observed=True).agg(rules)
             trials, spread = parts["trials"], parts["dispersion"]
             rest = (1 - parts["expected"] / trials).fillna(0)
             ratio = rest.where(rest > _POISSON, 0) * (1 + trials * spread) / (1 + spread)
         else:
             ratio = 1 + parts["dispersion"] * parts["expected"]
         parts = parts.assign(variance=self.scatter * ratio * parts["expected"])
-        return parts.groupby(by)[["observed", "expected", "variance"]].sum()
+        return parts.groupby(by, observed=True)[["observed", "expected", "variance"]].sum()
 
 
 def limits(sums: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -74,7 +74,7 @@ def by_year(
 def equivalent_rate(
     members: Members, horizon: int, tags: Tags, at: Covariates, wanted: Wanted
 ) -> pd.DataFrame:
-    require_whole("horizon", horizon, 1)
+    horizon = require_whole("horizon", horizon, 1)
     problem = widest(members)
     times = np.arange(1.0, _horizon(problem, horizon) + 1)
     cases = crossed(problem, at, tag_labels(problem, tags), times)
@@ -100,7 +100,7 @@ def _carrying(members: Members, cases: Cases, quiet: bool = False) -> np.ndarray
 def _horizon(problem: SheddingProblem, horizon: int | None) -> int:
     if horizon is None:
         return int(np.clip(math.ceil(problem.layout.ages.max()), 1, _LONGEST_HORIZON))
-    require_whole("horizon", horizon, 1)
+    horizon = require_whole("horizon", horizon, 1)
     if horizon > _LONGEST_HORIZON:
         raise DataError(f"horizon is in years, and can be at most {_LONGEST_HORIZON}, not {horizon}.")
     return horizon

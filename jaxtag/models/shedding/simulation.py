@@ -106,7 +106,7 @@ def _resampler(problem: SheddingProblem, cluster: str | None) -> Resampler:
     codes, levels = pd.factorize(table[column], sort=True)
     for text in too_few_clusters(column, len(levels)):
         warn(text)
-    if fish_column not in (None, column) and (table.groupby(fish_column)[column].nunique() > 1).any():
+    if fish_column not in (None, column) and _in_several(table[fish_column], codes):
         raise DataError(
             f"Some animals were seen in several levels of {column!r}, and an animal must be resampled whole. "
             "Choose a column that is fixed at tagging, or leave the cluster out."
@@ -117,13 +117,17 @@ def _resampler(problem: SheddingProblem, cluster: str | None) -> Resampler:
     return Resampler(outcomes, size, np.ones(len(levels)), codes[fish], places, counts[fish, outcome])
 
 
+def _in_several(animals: pd.Series, clusters: np.ndarray) -> bool:
+    return bool((pd.Series(clusters).groupby(animals.to_numpy()).nunique() > 1).any())
+
+
 def simulate(problem: SheddingProblem, point: np.ndarray, n: int | None, seed: int) -> pd.DataFrame:
     """The model's table, with all its columns, and new counts."""
-    require_whole("seed", seed, 0)
+    seed = require_whole("seed", seed, 0)
     stream, table = np.random.default_rng(seed), fish_of(problem)
     fish = table[list(COUNTS)].to_numpy(np.int64).sum(1)
     if n is not None:
-        require_whole("n, the number of fish,", n, 1)
+        n = require_whole("n, the number of fish,", n, 1)
     if "gap" in problem.data:
         return _simulate_sightings(problem.conditional, with_drawn_effects(problem, point, stream), n, stream)
     if n is not None:

@@ -18,7 +18,7 @@ from jaxtag.models.simulator.timeline import Timeline
 from jaxtag.tables import Source
 from jaxtag.tables.schemas.plan import read_plan
 from jaxtag.util import limits
-from jaxtag.util.arguments import DefaultFloat, unless_default
+from jaxtag.util.arguments import DefaultFloat, as_int, unless_default
 
 _FISH_AT_ONCE = 100_000  # Few enough for the working arrays to stay in cache.
 _MAX_FISH = 50_000_000  # A few GB of returns.
@@ -91,6 +91,7 @@ def simulate_fish(
         >>> 500 < len(fish) < 700
         True
     """
+    tags, last_period, replicates, seed = map(as_int, (tags, last_period, replicates, seed))
     _check_options(tags, last_period, replicates, seed)
     cohorts, key, effort, clock = read_plan(releases, effort, columns, period_length)
     periods = _periods(cohorts, effort, last_period)

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxtag.errors import DataError
 from jaxtag.report.render import fonts
+from jaxtag.util.arguments import as_int
 from jaxtag.util.files import replacing
 from jaxtag.util.wording import label
 
@@ -97,9 +98,9 @@ def thinned(count: int, most: int) -> np.ndarray:
 def paged(items: Sequence[Item], page: int, size: int = PANELS) -> tuple[Sequence[Item], str]:
     """The items of one page, and a sentence that says so if there are other pages."""
     pages = max(1, math.ceil(len(items) / size))
-    if not (isinstance(page, Integral) and 1 <= page <= pages):
+    if not (isinstance(as_int(page), Integral) and 1 <= page <= pages):
         raise DataError(f"page must be a whole number from 1 to {pages}, not {page!r}.")
-    first = (page - 1) * size
+    first = (int(page) - 1) * size
     shown = items[first : first + size]
     others = f"Panels {first + 1} to {first + len(shown)} of {len(items):,}: plot(page=...) draws the others."
     return shown, others if pages > 1 else ""

@@ -34,7 +34,7 @@ class Opened:
 
 def open_file(path: str, encoding: str | None) -> Opened:
     """In "book.xlsx#Sheet" or "all.zip#fish.csv", what follows the # names a part of the file."""
-    name, wanted = _split_name(path)
+    name, wanted = split_name(path)
     data, notes = _read_bytes(name), list[str]()
     for _ in range(_MOST_LAYERS + 1):
         if method := archives.compression(data):
@@ -73,7 +73,7 @@ def _member(members: list[str], wanted: str | None, name: str) -> tuple[str, str
     return matches[0] if len(matches) == 1 else named(members, first, "file", name), rest if mark else None
 
 
-def _split_name(name: str) -> tuple[str, str | None]:
+def split_name(name: str) -> tuple[str, str | None]:
     """The two parts of book.xlsx#Sheet, unless a file has that very name."""
     if not os.path.exists(os.path.expanduser(name)):
         for mark in re.finditer("#", name):

@@ -81,7 +81,7 @@ def test_returns_match_the_matrix_exponential_with_rates_by_area_period_and_age(
     for area, start, age, released in RELEASES.itertuples(index=False):
         own = fish[(fish.release_area == area) & (fish.release_period == start)]
         cells = expm_returns(area, start, age, released * survival[area])
-        counts = own.groupby(["period", "fishery"]).size().reindex(cells.index, fill_value=0)
+        counts = own.groupby(["period", "fishery"], observed=True).size().reindex(cells.index, fill_value=0)
         assert counts.sum() == len(own)
         observed += [*counts, released - len(own)]
         expected += [*cells, released - cells.sum()]
@@ -93,7 +93,7 @@ def test_returns_match_the_matrix_exponential_with_rates_by_area_period_and_age(
 def test_a_groupby_gives_a_returns_table_that_the_reader_takes():
     releases = RELEASES.assign(released=500)
     fish = simulate_fish(releases, EFFORT, **RATES, period_length=0.25)
-    returns = fish.groupby(["release_area", "release_period", "period", "fishery"]).size()
+    returns = fish.groupby(["release_area", "release_period", "period", "fishery"], observed=True).size()
     programme = read_programme(releases, returns.reset_index(name="returns"), EFFORT)
     assert programme.returns.returns.sum() == len(fish) > 100
 

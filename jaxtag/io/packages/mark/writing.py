@@ -53,7 +53,8 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
 
 def _matrices(table: pd.DataFrame) -> np.ndarray:
     """Each cohort's matrix: one for each group or area, and more for cohorts that still share a period."""
-    kind = table.groupby([name for name in ("group", "release_area") if name in table], dropna=False).ngroup()
+    keys = [name for name in ("group", "release_area") if name in table]
+    kind = table.groupby(keys, dropna=False, observed=True).ngroup()
     rank = table.groupby([kind, "release_period"]).cumcount()
     return np.unique(kind * len(table) + rank, return_inverse=True)[1]
 

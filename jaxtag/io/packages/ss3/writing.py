@@ -23,8 +23,8 @@ def text_of(contents: Contents) -> tuple[str, list[Note]]:
     if mixing is None or isinstance(mixing, str):
         mixing = int(table["mixing"].max()) if "mixing" in table else 0
     longest = options.get("max_periods")
-    require_whole("mixing", mixing, 0)
-    require_whole("max_periods", 1 if longest is None else longest, 1)
+    mixing = require_whole("mixing", mixing, 0)
+    longest = None if longest is None else require_whole("max_periods", longest, 1)
     if longest is not None and not options.get("pool_late"):
         groups.note(
             f"{SS3} fits the returns after {longest} periods as one sum, and does not leave them out."

@@ -20,11 +20,16 @@ def corrected_table(
     refuse_total(levels)
     weights = pd.DataFrame({"recaptures": fish, "corrected": fish / own, "pooled": fish / pooled})
     blocks = {
-        when: _with_total(rows.groupby(codes[rows.index]).sum(skipna=False), list(levels))
+        when: _with_total(_sums(rows, codes[rows.index]), list(levels))
         for when, rows in weights.groupby(periods.reset_index(drop=True), observed=True)
     }
     name = f"{groups.name}_" if groups.name in ("period", "bias", "flag", *weights) else groups.name
     return pd.concat(blocks, names=["period", name]).reset_index()
+
+
+def _sums(rows: pd.DataFrame, codes: np.ndarray) -> pd.DataFrame:
+    """A sum with a missing term is missing. pandas 2 has no `skipna` for groups."""
+    return rows.groupby(codes).sum().mask(rows.isna().groupby(codes).any())
 
 
 def _with_total(sums: pd.DataFrame, levels: list[Any]) -> pd.DataFrame:

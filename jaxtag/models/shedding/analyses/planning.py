@@ -41,7 +41,7 @@ def plan(
     problem: SheddingProblem, point: np.ndarray, cv: Precision, se: Precision, replicates: int, seed: int
 ) -> SampleSize:
     warn_before_fitting(problem)
-    require_whole("replicates", replicates, 50)
+    replicates, seed = require_whole("replicates", replicates, 50), require_whole("seed", seed, 0)
     table = problem.parameters
     if "fish" in problem.spec.options:
         raise DataError(
