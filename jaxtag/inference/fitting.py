@@ -78,7 +78,8 @@ def fit_quietly(
     points = [problem.parameters.start for problem in problems] if points is None else points
     fits: dict[int, Result] = {}
     for positions in batches.values():
-        size = max(1, _BATCH_NUMBERS // (1 + len(points[positions[0]]) ** 2))
+        alone = problems[positions[0]].likelihood.costly  # Only a single model is cut into parts.
+        size = 1 if alone else max(1, _BATCH_NUMBERS // (1 + len(points[positions[0]]) ** 2))
         for some in (positions[first : first + size] for first in range(0, len(positions), size)):
             found = _fit_batch([problems[at] for at in some], np.array([points[at] for at in some]), starts)
             fits.update(zip(some, found, strict=True))

@@ -38,9 +38,8 @@ def approached(
 ) -> np.ndarray:
     """Near a maximum, for a model with no rough objective."""
     axes = coordinates(objective, start, table.lower, table.upper, member)
-    return get_near(
-        objective, get_near(objective, start, axes.holding(sharp), member, _SETTLED).point, axes, member
-    ).point
+    settled = get_near(objective, start, axes.holding(sharp), member, _SETTLED).point
+    return get_near(objective, settled, axes, member).point
 
 
 def by_way_of(
@@ -60,12 +59,8 @@ def by_way_of(
         higher = any(end.value > ends[0].value + _SAME for end in ends)
         if count >= max(starts - 1, _RESTARTS * (1 + higher) * multimodal.any()):
             break
-        aim = max(end.value for end in ends)
-        ends.append(
-            get_near(
-                rough, np.where(scattered, other, centre), axes.holding(sharp), 0, _ROUGH, _on_course_for(aim)
-            )
-        )
+        begin, least_gain = np.where(scattered, other, centre), _on_course_for(_by_height(ends)[0].value)
+        ends.append(get_near(rough, begin, axes.holding(sharp), 0, _ROUGH, least_gain))
 
     peaks = _by_height(ends)
     hessian = _by_differences(rough, peaks[0].point, table, table.estimated)[1]
@@ -116,10 +111,8 @@ def _by_differences(
     steps = _DIFFERENCE * np.where(size > 0, size, 1)
     steps = np.where(point + steps > table.upper, -steps, steps)
     points = point + np.r_[0 * point[None], np.diag(steps)[chosen]]
-    gradients, hessian = (
-        objective(1, points, np.zeros(len(points), int)).gradient,
-        np.zeros((len(point),) * 2),
-    )
+    gradients = objective(1, points, np.zeros(len(points), int)).gradient
+    hessian = np.zeros((len(point), len(point)))
     with np.errstate(invalid="ignore"):
         hessian[chosen] = (gradients[1:] - gradients[0]) / steps[chosen, None]
         return gradients[0], (hessian + hessian.T) / (1 + np.outer(chosen, chosen))
@@ -161,12 +154,8 @@ def _confirmed(objective: Objective, end: End, table: Parameters) -> Search:
     member = np.zeros(1, int)
     slope = objective(1, end.point[None], member).gradient[0]
     bound = np.where(slope < 0, table.lower, table.upper)
-    with np.errstate(invalid="ignore"):  # Squared coordinates leave a parameter a hair off its bound.
-        reached = (
-            np.isfinite(bound)
-            & (np.abs(bound - end.point) < _HAIR * np.abs(bound - table.start))
-            & (slope != 0)
-        )
+    # Squared coordinates leave a parameter a hair off its bound.
+    reached = (np.abs(bound - end.point) < _HAIR * np.abs(bound - table.start)) & (slope != 0)
     search = newton.begin(np, np.where(reached, bound, end.point), table.lower, table.upper)
     taken: list[Search] = []
 

@@ -13,22 +13,11 @@ from jaxtag.problem.likelihood import Data
 from jaxtag.terms.rules import Term
 
 _LANES = 180  # in a part, about
-_FEWEST_PARTS = 4  # A smaller programme stays whole.
+_FEWEST_PARTS, _MOST_PARTS = 4, 64  # A smaller programme stays whole, and a larger one has larger parts.
 _AWAY = 0.01  # the share of fish that get to another area while they mix, more or less
-_BY_LANE = (
-    "carrying",
-    "from_start",
-    "home",
-    "known_effort",
-    "known_reporting",
-    "moving",
-    "reached",
-    "share",
-    "size",
-    "unknown_effort",
-    "years",
-)
-_BY_COHORT = {"fitted": 0, "spell": 0, "released": 0, "weight": 0, "mixing": -1, "returning": -1}
+_BY_LANE = {"carrying", "from_start", "home", "known_effort", "known_reporting", "moving", "reached", "share"}
+_BY_LANE |= {"size", "unknown_effort", "years"}
+_BY_COHORT = {"fitted": 0, "released": 0, "weight": 0, "mixing": -1, "returning": -1}
 
 
 def parts(terms: Iterable[Term], joint: Mapping[str, Iterable[Term]], data: Data) -> list[list[Data]]:
@@ -39,10 +28,9 @@ def parts(terms: Iterable[Term], joint: Mapping[str, Iterable[Term]], data: Data
         return []
     order = np.argsort(-_strain(data, pool), kind="stable")
     sizes = [np.bincount(pool, portion != 0, len(order))[order] for portion in portions]
-    fewest = _count(sizes[-1].sum(), _LANES)
-    dealt = [
-        [order[run] for run in _runs(each, _count(each.sum(), sizes[-1].sum() / fewest))] for each in sizes
-    ]
+    lanes = sizes[-1].sum() / _count(sizes[-1].sum(), _LANES)
+    lanes = max(lanes, sizes[0].max(), sizes[0].sum() / _MOST_PARTS)
+    dealt = [[order[run] for run in _runs(each, _count(each.sum(), lanes))] for each in sizes]
     chosen = [
         [(cohorts, np.flatnonzero(np.isin(pool, cohorts) & (portion != 0))) for cohorts in each]
         for each, portion in zip(dealt, portions, strict=True)
@@ -58,15 +46,18 @@ def _strain(data: Data, pool: np.ndarray) -> np.ndarray:
     """About how heavily each cohort is fished while it mixes. Those with long loops share a few parts."""
     if "mixing" not in data:
         return np.zeros(len(data["released"]))
-    returns = np.pad(data["returns"], [(0, 1), (0, 0)]).take(
-        data["spell"][:, : len(data["mixing"])], 0, mode="clip"
-    )
+    returns = _returns(data, data["spell"][:, : len(data["mixing"])])
     early = (returns * data["mixing"].T[..., None]).sum(1) / np.maximum(data["released"], 1)[:, None]
     if "group" in data:
         return early.sum(1)
     home = np.zeros(early.shape, bool)
     home[pool] = data["home"][data.get("fishery_area", slice(None))].T
     return np.where(home, early, early / _AWAY).sum(1)
+
+
+def _returns(data: Data, spells: np.ndarray) -> np.ndarray:
+    """By fishery. A spell past the last has none."""
+    return data["returns"].take(spells, 0, mode="clip") * (spells < len(data["returns"]))[..., None]
 
 
 def _count(lanes: float, each: float) -> int:
@@ -93,7 +84,7 @@ def _part(
     shape: list[int],
     share: float,
 ) -> Data:
-    """Spare places repeat the first cohort with no weight, or its first lane with no portion."""
+    """Spare places repeat the last cohort with no weight, and the last lane with no portion."""
     pooled, whole, every = "pool" in data, len(data["released"]), data["moving"].shape[-1]
     cohorts = cohorts if pooled else lanes
     real = np.arange(shape[0]) < len(cohorts)
@@ -113,9 +104,11 @@ def _part(
     part |= {name: data[name].take(lanes, -1) for name in _BY_LANE if name in data}
     part |= {name: data[name].take(cohorts, axis) for name, axis in _BY_COHORT.items() if name in data}
     part |= {"weight": part["weight"] * real, "other_weight": np.array(share)}
+    spells = np.where(real[:, None] | (not pooled), data["spell"][cohorts], len(data["returns"]))
+    part["returns"] = _returns(data, spells.ravel())
+    part["spell"] = np.arange(spells.size, dtype=np.int32).reshape(spells.shape)
     if pooled:
         part |= {"pool": place[data["pool"][lanes]], "portion": data["portion"][lanes] * kept}
-        part["spell"] = np.where(real[:, None], part["spell"], np.int32(len(data["returns"])))
     if "routes" in data:
         part["routes"] = by_step(data["routes"], -1)
     for term in terms:

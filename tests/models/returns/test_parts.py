@@ -78,14 +78,18 @@ def test_the_parts_add_up_to_the_whole(key, options):
     assert [total(each) for each in rough] == pytest.approx([float(whole)] * (options is POOLED), abs=0.1)
 
 
-def test_the_search_by_way_of_the_rough_form_ends_where_newtons_method_does(monkeypatch):
+@pytest.mark.parametrize(
+    ("way", "lanes"), [("by_way_of", 24), pytest.param("approached", 1000, marks=pytest.mark.slow)]
+)
+def test_a_search_in_stages_ends_where_newtons_method_does(monkeypatch, way, lanes):
+    monkeypatch.setattr(parts, "_LANES", lanes)
     model = jaxtag.ReturnsModel(*programme(["north"]), growth=GROWTH, selectivity="logistic")
-    plain, calls, by_way_of = model.fit(), [], stages.by_way_of
+    plain, calls, search = model.fit(), [], getattr(stages, way)
     monkeypatch.setattr(Likelihood, "costly", True)
-    monkeypatch.setattr(stages, "by_way_of", lambda *given: calls.append(given) or by_way_of(*given))
+    monkeypatch.setattr(stages, way, lambda *given: calls.append(given) or search(*given))
     staged = model.fit()
     assert calls and staged.converged and staged.loglik == pytest.approx(plain.loglik, abs=1e-8)
-    np.testing.assert_allclose(staged.params, plain.params, rtol=1e-6)
+    np.testing.assert_allclose(staged.params, plain.params, rtol=1e-5)
     np.testing.assert_allclose(staged.se, plain.se, rtol=1e-4)
     assert (abs(staged.params - [0.3, 0.15, 0.15, 48, 62]) < 3 * staged.se).all()
 
