@@ -1,5 +1,6 @@
 """Pearson's chi-square tests of whether groups are returned alike, with no continuity correction."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,7 +78,7 @@ def return_rate_tests(
     """Compare the groups' return rates in each period: Tables 2 and 3 of Baglin et al. (1980).
 
     A return rate is the period's returns over the fish not returned before it. Periods are taken in sorted
-    order, unless their labels are text that the times at liberty put in another.
+    order. Labels with no number in them are put in the order of their times at liberty.
 
     Args:
         recaptures: A recapture table, as for `SheddingModel`.
@@ -169,12 +170,19 @@ def _returns_by_group(
 
 
 def _periods_in_order(table: pd.DataFrame, group: str) -> pd.Index:
-    """Sorted, unless that takes a group back in time, as "year 10" before "year 9" would."""
+    """Text is sorted by the numbers in it, as in "year 9", "year 10". With none, it is sorted by time."""
     times = table.groupby(["period", group], observed=True)["years"].mean().unstack()
-    is_text = all(isinstance(label, str) for label in times.index)
-    if is_text and (times < times.cummax()).any(axis=None):
-        return times.mean(axis="columns").sort_values(kind="stable").index
-    return times.index
+    periods = times.index
+    if getattr(periods, "ordered", False) or not all(isinstance(label, str) for label in periods):
+        return periods
+    if all(any(map(str.isdigit, label)) for label in periods):
+        return pd.Index(sorted(periods, key=_words_and_numbers), name=periods.name)
+    backward = (times < times.cummax()).any(axis=None)
+    return times.mean(axis="columns").sort_values(kind="stable").index if backward else periods
+
+
+def _words_and_numbers(label: str) -> list[str | float]:
+    return [float(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+(?:\.\d+)?)", label))]
 
 
 def _pearson(observed: NDArray) -> dict[str, Any]:

@@ -115,6 +115,14 @@ def hsh(
     return estimate
 
 
+def with_outcome(table: pd.DataFrame) -> pd.DataFrame:
+    """The reader of recaptures wants to know which tags were left, and HSH does not."""
+    if _has(table, "tags"):
+        name = find_column(table, "tags")
+        return table.assign(**{name: table[name].astype(object).fillna("one")})
+    return table if any(_has(table, name) for name in ("tag_a", "tag_b", *COUNTS)) else table.assign(tags=1)
+
+
 def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataFrame:
     """`cohort`, `years` and `count` of the rows that hold fish."""
     with no_dropping():
@@ -124,13 +132,7 @@ def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataF
             f"{provenance(table).source} has a column 'returns', but HSH takes a row for each fish. "
             "If it counts fish returned at that exact time, use columns={'count': 'returns'}."
         )
-    # The reader wants an outcome, which HSH does not use.
-    if _has(table, "tags"):
-        name = find_column(table, "tags")
-        table = table.assign(**{name: table[name].astype(object).fillna("one")})
-    elif not any(_has(table, name) for name in ("tag_a", "tag_b", *COUNTS)):
-        table = table.assign(tags=1)
-    table = tidy_recaptures(table)
+    table = tidy_recaptures(with_outcome(table))
     groups = [find_column(table, by)] if by is not None else []
     refuse(recapture_faults(table, groups))
     count = table[list(COUNTS)].sum(axis="columns")

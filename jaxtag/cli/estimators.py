@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from jaxtag import classic
+from jaxtag.classic.mortality import with_outcome
 from jaxtag.cli import building, labels, values
 from jaxtag.cli.answers import Answer
 from jaxtag.cli.shedding_sources import known_shedding
 from jaxtag.errors import DataError
 from jaxtag.report.render.document import Section
-from jaxtag.tables import COUNTS, find_column, read_table
-from jaxtag.tables.source.names import fold
+from jaxtag.tables import find_column, read_table
 
 
 def hsh(given: SimpleNamespace) -> Answer:
-    table = building.recaptures(given, _with_outcome(given), columns=None)
+    table = building.recaptures(given, with_outcome(_plain_table(given)), columns=None)
     known = _levels(table, given.by)
     options = {
         "shedding": values.one_or_each(given, "shedding", known, known_shedding),
@@ -123,15 +123,6 @@ def _unflagged(rows: pd.DataFrame) -> pd.DataFrame:
 def _plain_table(given: SimpleNamespace) -> pd.DataFrame:
     file = values.in_sheet(given.file, given.sheet)
     return read_table(file, columns=values.columns(given), **values.taken(given, "decimal", "encoding"))
-
-
-def _with_outcome(given: SimpleNamespace) -> pd.DataFrame:
-    """The reader of recaptures wants to know which tags were left, and HSH does not."""
-    table = _plain_table(given)
-    names = {fold(name): name for name in table}
-    if name := names.get("tags"):
-        return table.assign(**{name: table[name].astype(object).fillna("one")})
-    return table if names.keys() & set(map(fold, ("tag_a", "tag_b", *COUNTS))) else table.assign(tags=1)
 
 
 def _levels(table: pd.DataFrame, column: str | None) -> labels.Known:

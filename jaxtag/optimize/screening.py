@@ -43,7 +43,7 @@ def screened(
     centre = tempered(first.point, table)
     axes = coordinates(objective, centre, table.lower, table.upper, member)
     known, ends = [first], []
-    for start in starts_of(table):
+    for start in starts_of(table, _MOST):
         ends.append(get_near(objective, np.where(multimodal, start, centre), axes, member, _ROUGH))
         if _enough(first, ends, objective.likelihood.size <= _SMALL):
             break
@@ -88,10 +88,11 @@ def tempered(point: np.ndarray, table: Parameters) -> np.ndarray:
     return np.where(drawn_in < table.upper, drawn_in, table.start)
 
 
-def starts_of(table: Parameters) -> np.ndarray:
-    shifts = np.random.default_rng(0).normal(0, _SPREAD, (_MOST // 2, len(table.names)))
+def starts_of(table: Parameters, count: int, spread: np.ndarray | float = 1.0) -> np.ndarray:
+    """Scattered about the default start, by this share of the usual `spread`."""
+    shifts = np.random.default_rng(0).normal(0, _SPREAD, (-(-count // 2), len(table.names))) * spread
     # In opposite pairs, so that a few restarts try each rate both high and low.
-    return _at(np.stack([shifts, -shifts], 1).reshape(_MOST, -1), table)
+    return _at(np.stack([shifts, -shifts], 1).reshape(-1, len(table.names))[:count], table)
 
 
 def _found(peak: Search, end: End) -> bool:

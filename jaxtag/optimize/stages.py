@@ -22,6 +22,8 @@ from jaxtag.util.progress import count_step
 _SETTLED, _ROUGH, _NEAR = 1.0, 0.05, 1e-9  # estimated Newton decrements
 _NARROWEST = 0.15  # of a gap's start. A rough objective cannot tell a narrower one from none.
 _RESTARTS = 4  # or twice as many, once one of them is higher
+_SHARP_SPREAD = 0.15  # of the spread of other starts
+_BESIDE = 1e-3  # of the way from a bound to the start, for a restart on that side
 _SAME = 1.0  # in the rough log-likelihood, and in its fall along the parabola of a maximum
 _CONTENDER = 10.0  # the furthest below the best that a rough maximum can be, and yet matter
 _DISTINCT = 1e-3
@@ -46,21 +48,13 @@ def by_way_of(
     rough: Objective, exact: OneByOne, start: np.ndarray, table: Parameters, modes: Modes, starts: int
 ) -> tuple[Search, LocalOptima | None]:
     """The best maximum of an exact objective with one member, and the others that matter."""
-    sharp, multimodal = (
-        table.of_keywords(names) & table.estimated for names in (modes.sharp, modes.multimodal)
-    )
+    sharp = table.of_keywords(modes.sharp) & table.estimated
     exact.prepare(2)
     axes = unscaled(rough.likelihood, start, table.lower, table.upper)
     axes = axes.whitened(start, *_by_differences(rough, start, table, table.estimated), near=False)
-    ends = [_first(rough, start, axes, sharp)]
-    centre = np.where(sharp, ends[0].point, screening.tempered(ends[0].point, table))
-    scattered = multimodal if multimodal.any() else table.estimated & ~sharp
-    for count, other in enumerate(screening.starts_of(table)):
-        higher = any(end.value > ends[0].value + _SAME for end in ends)
-        if count >= max(starts - 1, _RESTARTS * (1 + higher) * multimodal.any()):
-            break
-        begin, least_gain = np.where(scattered, other, centre), _on_course_for(_by_height(ends)[0].value)
-        ends.append(get_near(rough, begin, axes.holding(sharp), 0, _ROUGH, least_gain))
+    ends = _restarted(rough, _first(rough, start, axes, sharp), axes, table, modes)
+    for other in screening.starts_of(table, starts - 1, np.where(sharp, _SHARP_SPREAD, 1.0)):
+        ends.append(_first(rough, other, axes, sharp))
 
     peaks = _by_height(ends)
     hessian = _by_differences(rough, peaks[0].point, table, table.estimated)[1]
@@ -83,6 +77,28 @@ def by_way_of(
     return search, LocalOptima(len(ends), points, values) if rest else None
 
 
+def _restarted(rough: Objective, first: End, axes: Coordinates, table: Parameters, modes: Modes) -> list[End]:
+    """The first end, and those of the restarts that nobody asked for, which hold the sharp parameters."""
+    kinds = (modes.sharp, modes.multimodal, modes.two_sided)
+    sharp, multimodal, two_sided = (table.of_keywords(names) & table.estimated for names in kinds)
+    centre, ends = np.where(sharp, first.point, screening.tempered(first.point, table)), [first]
+
+    def climb(begin: np.ndarray) -> None:
+        ends.append(
+            get_near(rough, begin, axes.holding(sharp), 0, _ROUGH, _on_course_for(_by_height(ends)[0].value))
+        )
+
+    if (two_sided := two_sided & np.isfinite(table.lower)).any():
+        beside = np.where(two_sided, table.lower, 0.0) * (1 - _BESIDE) + _BESIDE * table.start
+        climb(np.where(two_sided, np.where(first.point > beside, beside, table.start), centre))
+    if multimodal.any() or not first.arrived:
+        scattered = multimodal if multimodal.any() else table.estimated & ~sharp
+        for count, other in enumerate(screening.starts_of(table, 2 * _RESTARTS)):
+            if count < _RESTARTS or _by_height(ends)[0].value > first.value + _SAME:
+                climb(np.where(scattered, other, centre))
+    return ends
+
+
 def _slight(_: float) -> float:
     return ridges.SLIGHT
 
@@ -98,7 +114,7 @@ def _first(rough: Objective, start: np.ndarray, axes: Coordinates, sharp: np.nda
     if sharp.any():
         point = get_near(rough, point, axes.holding(sharp), 0, _SETTLED, _slight).point
         gaps = axes.gaps @ get_near(rough, point, axes, 0, _ROUGH, _slight).point
-        least = np.where((axes.gaps < 0).any(1), _NARROWEST * axes.gaps @ start, -np.inf)
+        least = np.where((axes.gaps < 0).any(1), _NARROWEST * np.abs(axes.gaps @ start), -np.inf)
         point = axes.from_gaps @ np.maximum(gaps, least)
     return get_near(rough, point, axes.holding(sharp), 0, _ROUGH, _slight)
 

@@ -172,6 +172,16 @@ def test_return_rates_follow_the_periods_in_order_of_time(labels):
     assert result["return_rate[x]"].tolist() == pytest.approx([55 / 200, 25 / 145])
 
 
+@pytest.mark.parametrize(
+    "labels", [["2001Q2", "2001Q3"], pd.Categorical(["wet", "dry"], ["wet", "dry"], ordered=True)]
+)
+def test_calendar_periods_keep_their_order_though_a_new_release_shortens_the_times(labels):
+    fish = pd.DataFrame({"years": [0.4, 0.4, 0.2, 0.2], "boat": ["x", "y"] * 2, "both": [50, 30, 20, 10]})
+    fish = fish.assign(one=5, when=pd.Series(labels).repeat(2).array)
+    result = classic.return_rate_tests(fish, {"x": 200, "y": 200}, "boat", period="when")
+    assert result["return_rate[x]"].tolist() == pytest.approx([55 / 200, 25 / 145])
+
+
 def test_a_class_of_time_that_spans_a_break_is_warned_of():
     fish = pd.DataFrame({"years_from": [0, 1], "years_to": [1, 9], "both": [50, 30], "one": [5, 20]})
     assert len(classic.chapman(fish, period=[0, 1, 10])) == 2

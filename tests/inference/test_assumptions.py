@@ -11,6 +11,7 @@ import jaxtag
 from jaxtag.comparison.likelihood_ratio import chi_square_tail
 from jaxtag.errors import message_of
 from jaxtag.inference.assumptions import is_scattered
+from jaxtag.models.returns.assumptions import _silent_fleets
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxtag.errors.FitWarning")
 
@@ -106,6 +107,10 @@ def test_a_fleet_that_reports_no_tags_is_named_until_its_fishing_is_known(misspe
         line = effort[effort.fishery == "line"].set_index("period").effort
         about = float(re.search(r"about ([\d,]+)", text)[1].replace(",", ""))
         assert about == pytest.approx((returns.returns / returns.period.map(line)).sum(), rel=0.1)
+    blank = effort.assign(effort=effort.effort.mask((effort.fishery == "seine") & (effort.period == 3)))
+    problem = jaxtag.ReturnsModel(*tables[:2], blank)._record
+    (concern,) = _silent_fleets(problem, problem.parameters.start)
+    assert float(re.search(r"about ([\d,]+)", concern.text)[1].replace(",", "")) < releases.released.sum()
     known = {"reporting[line]": 1, "reporting[seine]": 0, "catchability[seine]": 0.1}
     assert not jaxtag.ReturnsModel(*tables, reporting="fishery", fixed=known).fit().warnings
 

@@ -275,6 +275,9 @@ def _as_a_typical_fleet(problem: ReturnsProblem, point: np.ndarray, silent: np.n
             data[key] = data[key].take(np.where(silent, typical, np.arange(len(silent))), axis)
     # So little of their effort acts that it takes no fish from the others.
     for key in data.keys() & {"known_effort", "unknown_effort"}:
-        data[key] = (data[key] * np.where(silent, _TRACE, 1)[:, None]).astype(data[key].dtype)
-    chances = expected_at(replace(problem, data=data), point).chances()
-    return structure.cells.at_risk(data)[structure.cells.cohort] @ chances * silent / _TRACE
+        data[key] = data[key] * np.where(silent, _TRACE, 1)[:, None]
+    found, cells = expected_at(replace(problem, data=data), point), structure.cells
+    fish, returns = cells.at_risk(data)[cells.cohort] / _TRACE, np.zeros(len(silent))
+    for at in np.flatnonzero(silent):
+        returns[at] = fish @ (found.visible[:, found.fishery_area[at]] * found.rate[found.step, at])
+    return returns

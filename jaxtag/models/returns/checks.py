@@ -236,7 +236,8 @@ def _odd_selectivity(problem: ReturnsProblem, point: np.ndarray) -> list[str]:
     live, size = structure.grids[SELECTIVITY[0]].live, problem.data["size"].ravel()
     estimated = problem.parameters.of_keywords(SELECTIVITY) & problem.parameters.estimated
     edge = KNIFE_EDGE * low
-    flat = ((size > high + 3 * np.abs(high - low)) | ~live).all(1, keepdims=True) & (name == "logistic")
+    flat = ((size > high + 3 * np.abs(high - low)) | ~live) & (high > low - edge)
+    flat = flat.all(1, keepdims=True) & (name == "logistic")
     hold = "Give it known sizes, or let it share those of another fishery."
     kinds = {
         "falls with size, since selectivity_95 is under selectivity_50. If it should rise, exchange them, or "

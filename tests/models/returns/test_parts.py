@@ -92,6 +92,28 @@ def test_a_search_in_stages_ends_where_newtons_method_does(monkeypatch, way, lan
     np.testing.assert_allclose(staged.params, plain.params, rtol=1e-5)
     np.testing.assert_allclose(staged.se, plain.se, rtol=1e-4)
     assert (abs(staged.params - [0.3, 0.15, 0.15, 48, 62]) < 3 * staged.se).all()
+    assert model.fit(starts=3).loglik == pytest.approx(plain.loglik, abs=1e-8)
+
+
+@pytest.mark.slow
+def test_a_search_in_stages_finds_a_dispersion_on_either_side(monkeypatch):
+    releases, returns, effort = programme(["north"])
+    noisy = np.random.default_rng(2).negative_binomial(5, 5 / (5 + returns.returns))
+    for counts in (returns.returns, noisy):
+        model = jaxtag.ReturnsModel(
+            releases,
+            returns.assign(returns=counts),
+            effort,
+            growth=GROWTH,
+            mortality="~ log(length)",
+            family="negative_binomial",
+        )
+        plain = model.fit()
+        with monkeypatch.context() as patch:
+            patch.setattr(Likelihood, "costly", True)
+            staged = model.fit()
+        assert staged.converged and staged.loglik == pytest.approx(plain.loglik, abs=1e-6)
+        assert staged.at_bound == plain.at_bound
 
 
 @pytest.mark.parametrize(
