@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 import warnings
+import warnings
 
 import numpy as np
 import peers
@@ -188,6 +189,7 @@ def large(kind):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", module="__main__")  # Real data break the model's assumptions.
     measurements = {each.__name__: each for each in (refits, programme, effects, growth, vague, large)}
     steps = measurements[sys.argv[1]](*json.loads(sys.argv[2]))
     for line in sys.stdin:

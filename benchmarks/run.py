@@ -1,9 +1,9 @@
-"""Runs the speed and memory benchmarks, and prints the tables of docs/performance.md.
+"""Runs the speed and memory benchmarks, and prints the figures of docs/performance.md beside their limits.
 
     python benchmarks/run.py [refits] [programme] [effects] [startup] [growth] [areas] [vague] [large]
 
 With no names it runs all. It needs Linux, to pin a process to a core, and an idle machine.
-The exit status is 1 if a figure misses its limit.
+The exit status is 1 if a figure misses its limit. sized.py and embedded.py are run on their own.
 
 `programme` fits a simulated tagging programme, or else the one in FOLDER, which holds releases.csv (cohort,
 release_area, release_period, released), returns.csv (cohort, period, fishery, returns), effort.csv (period,
