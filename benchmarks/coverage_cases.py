@@ -70,7 +70,7 @@ def estimated_curves():
     estimates = shedding(300).study({"rate": RATE, "initial_retention": 0.9}, 20_000, se=False).params
     rate, kept = estimates.to_numpy().T[..., None, None]
     layout, steps = programme(False)._record.layout.cells, programme(False)._record.layout.steps
-    return kept * np.exp(-rate * layout.years(layout.elapsed[steps.spell]))
+    return kept * np.exp(-rate * layout.years[steps.spell])
 
 
 def job(case, seed):
