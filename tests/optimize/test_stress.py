@@ -39,5 +39,6 @@ def test_profile_intervals_cover_beside_a_bound(benchmark_module):
 @pytest.mark.slow
 def test_shedding_taken_as_known_covers_far_too_seldom(benchmark_module):
     study = benchmark_module("coverage_study")
-    rows = quietly(lambda: study.intervals(study.KNOWN, 0, bootstrap=False))
+    with quietly():
+        rows = study.intervals(study.KNOWN, 0, bootstrap=False)
     assert 0.3 < rows["profile"][rows["parameter"] == "mortality"].mean() < 0.6
