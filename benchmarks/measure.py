@@ -16,7 +16,6 @@ import sys
 import tempfile
 import time
 import warnings
-import warnings
 
 import numpy as np
 import peers
