@@ -16,7 +16,6 @@ from jaxtag.classic.inputs import (
     per_group,
     positive,
     read_double_tags,
-    refuse,
 )
 from jaxtag.errors import DataError, warn
 from jaxtag.tables import Faults, Source, find_column, read_table
@@ -147,7 +146,7 @@ def _read_counts(table: pd.DataFrame, group: str) -> pd.DataFrame:
         faults.add(bad, name, "this is not a number of fish", "Give zero or more.", values=cells)
     too_many = counts["recovered"] + counts["during_mixing"] > counts["released"]
     faults.add(too_many, "recovered", "more fish were recovered than released", "Correct the counts.")
-    refuse(faults)
+    faults.refuse()
     return counts
 
 

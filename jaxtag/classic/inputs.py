@@ -58,7 +58,7 @@ def read_double_tags(
                 + cure("period", python="period=")
                 + "."
             )
-    refuse(faults)
+    faults.refuse()
     if not (one + table["both"]).any():
         raise DataError(f"{provenance(table).source} holds no recaptured fish.")
     return table[groups].assign(period=periods, years=table["years"], both=table["both"], one=one), groups
@@ -81,12 +81,6 @@ def no_dropping() -> Iterator[None]:
             raise
         faults = message.parts[: -len(DROP_HINT.parts)]
         raise DataError(Message(*faults, "Correct these rows, or remove them.")) from None
-
-
-def refuse(faults: Faults) -> None:
-    """Raise for any fault, with no offer to drop the rows: these estimators have no `on_bad`."""
-    if report := faults.report():
-        raise DataError(report)
 
 
 def recapture_faults(table: pd.DataFrame, groups: list[str]) -> Faults:

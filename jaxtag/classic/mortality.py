@@ -18,7 +18,6 @@ from jaxtag.classic.inputs import (
     per_group,
     positive,
     recapture_faults,
-    refuse,
     tidy_recaptures,
 )
 from jaxtag.classic.jackknife import jackknife, padded
@@ -134,7 +133,7 @@ def _read_returns(returns: Source, by: str | None, columns: Columns) -> pd.DataF
         )
     table = tidy_recaptures(with_outcome(table))
     groups = [find_column(table, by)] if by is not None else []
-    refuse(recapture_faults(table, groups))
+    recapture_faults(table, groups).refuse()
     count = table[list(COUNTS)].sum(axis="columns")
     origin, vague = provenance(table), count[is_vague(table)].sum()
     if vague and not any(ANY_DAY in note for note in origin.notes):  # Vague dates have had their warning.

@@ -37,6 +37,5 @@ def fish_periods(fish: pd.DataFrame, period: Periods) -> pd.Series:
     """`periods_of` a table whose every row has fish."""
     faults = Faults(fish)
     periods = periods_of(fish, period, True, faults)
-    if report := faults.report():
-        raise DataError(report)
+    faults.refuse()
     return periods

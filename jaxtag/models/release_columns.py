@@ -19,6 +19,5 @@ def checked_column(releases: pd.DataFrame, name: str, needed_by: str = "") -> pd
     faults = Faults(releases)
     advice = "Correct it" + ", or rename the column if it means something else." * (not needed_by)
     faults.add(~fit, name, f"this must be {wanted}", advice, values=releases[name].to_numpy())
-    if report := faults.report():
-        raise DataError(report)
+    faults.refuse()
     return values

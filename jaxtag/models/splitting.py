@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError
 from jaxtag.tables import Faults, find_column
 from jaxtag.util.limits import within
 
@@ -17,8 +16,7 @@ def require_values(table: pd.DataFrame, columns: Sequence[str]) -> None:
     faults = Faults(table)
     for column in columns:
         faults.add(table[column].isna(), column, "the group is missing", "Fill it in, or remove the rows.")
-    if report := faults.report():
-        raise DataError(report)
+    faults.refuse()
 
 
 def levels_of(table: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.Index, list[np.ndarray]]:

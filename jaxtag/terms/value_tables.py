@@ -49,8 +49,7 @@ class ValueTable:
             unfit = ~(np.isfinite(self._entries) & (lower <= self._entries) & (self._entries <= upper))
             problem = f"{keyword} must be a number from {lower:g} to {upper:g}"
             faults.add(unfit & ~faults.bad, field, problem, "Correct it.", values=table[field].to_numpy())
-        if report := faults.report():
-            raise DataError(report)
+        faults.refuse()
         self.groups: list[str] | None = None
         if not known:
             names = table[field].map(label).to_numpy(object)

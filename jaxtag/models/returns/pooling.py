@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtag.errors import DataError, cure
+from jaxtag.errors import cure
 from jaxtag.models.returns.layout import CellLayout, FollowUp
 from jaxtag.models.returns.routes import fewest_moves
 from jaxtag.tables import Faults, Programme, provenance
@@ -183,8 +183,7 @@ def _require_summable(programme: Programme, follow_up: FollowUp, detail: CellLay
     for option, used in (("mixing", mixing > 0), ("max_periods", follow_up.max_periods is not None)):
         fault = summed + "another release period, so their time at liberty is not known"
         faults.add((period != period[first]) & used, None, fault, advice + "do without " + cure(option) + ".")
-    if report := faults.report():
-        raise DataError(report)
+    faults.refuse()
     if follow_up.pooled:
         late = returns["period"].to_numpy() - period[programme.cohort_of_return] >= follow_up.max_periods
         faults = Faults(returns)
@@ -194,5 +193,4 @@ def _require_summable(programme: Programme, follow_up: FollowUp, detail: CellLay
             "the count is blank, so the sum of the late returns is not known",
             "Give the count, or do without " + cure("pool_late") + ".",
         )
-        if report := faults.report():
-            raise DataError(report)
+        faults.refuse()

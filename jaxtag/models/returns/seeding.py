@@ -33,8 +33,7 @@ def read_seeding(source: Source, decimal: str | None, encoding: str | None) -> p
     faults.add(
         counts["returned"] > counts["seeded"], "returned", "more came back than were seeded", "Correct one."
     )
-    if report := faults.report():
-        raise DataError(report)
+    faults.refuse()
     return table.assign(**counts.astype(int))
 
 

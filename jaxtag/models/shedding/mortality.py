@@ -46,8 +46,7 @@ def read_mortality(source: Source | Mapping[str, Any]) -> pd.DataFrame:
         faults.add(bad, name, "this is not a number from 0 up", "Correct it.", values=cells)
     for name in key_columns(table):
         faults.add(table[name].isna(), name, "the group is missing", "Fill it in.")
-    if report := faults.report():
-        raise DataError(report)
+    faults.refuse()
     return table.assign(tags=states, **numbers)
 
 

@@ -113,6 +113,11 @@ class Faults:
         heading = f"{provenance(self.table).source}: {plural(self.bad.sum(), 'row')} cannot be used."
         return Message("\n").join([heading, *lines])
 
+    def refuse(self) -> None:
+        """Raise the `report`, if there is one."""
+        if report := self.report():
+            raise DataError(report)
+
     def sentences(self) -> tuple[str, ...]:
         """What `set_aside` says of these rows. A row with several faults counts under its first."""
         counted = np.zeros_like(self.bad)
