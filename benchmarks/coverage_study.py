@@ -120,7 +120,11 @@ def main():
     for seed in range(options.replicates // ROUND):
         for name, (measure, cases, _) in parts.items():
             path = options.out / f"{name}.csv"
-            done = set(pd.read_csv(path).groupby(["case", "seed"]).groups) if path.exists() else set()
+            done = (
+                set(pd.read_csv(path, low_memory=False).groupby(["case", "seed"]).groups)
+                if path.exists()
+                else set()
+            )
             for case in cases:
                 if re.search(options.only, case) and (case, seed) not in done:
                     began = time.process_time()
@@ -129,7 +133,7 @@ def main():
     missed = False
     for name, (_, _, tabulate) in parts.items():
         if (path := options.out / f"{name}.csv").exists():
-            table = tabulate(pd.read_csv(path))
+            table = tabulate(pd.read_csv(path, low_memory=False))
             print(f"\n{table.to_string(float_format='{:.3g}'.format)}")
             missed |= "holds" in table and (table["holds"] == "NO").any()
     return int(missed)
